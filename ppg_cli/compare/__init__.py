@@ -1,0 +1,1 @@
+"""The fused discrepancy of two graphs, with bounds."""

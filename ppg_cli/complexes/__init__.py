@@ -1,0 +1,1 @@
+"""Filtered complexes: their cells, their order and their validation."""

@@ -1,0 +1,85 @@
+"""Sparse matrices of integers, stored by columns."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class SparseMatrix(NamedTuple):
+    """Column j has the entries `data[k]` in the rows `indices[k]`, for k in indptr[j]:indptr[j+1].
+
+    Rows ascend within a column. Over F_p the entries lie in 1…p−1.
+    """
+
+    indptr: NDArray[np.int64]
+    indices: NDArray[np.int32]
+    data: NDArray[np.int32]
+
+    @classmethod
+    def from_entries(
+        cls, rows: ArrayLike, columns: ArrayLike, data: ArrayLike, width: int
+    ) -> SparseMatrix:
+        """The matrix of `width` columns with these entries, no two in one place."""
+        rows, columns = np.asarray(rows, np.int32), np.asarray(columns, np.int64)
+        order = np.argsort(columns << 32 | rows)
+        return cls(
+            offsets(np.bincount(columns, minlength=width)),
+            rows[order],
+            np.asarray(data, np.int32)[order],
+        )
+
+    @property
+    def width(self) -> int:
+        return len(self.indptr) - 1
+
+    def column(self, j: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """The rows and entries of column j."""
+        span = slice(self.indptr[j], self.indptr[j + 1])
+        return self.indices[span], self.data[span]
+
+    def entry_columns(self) -> NDArray[np.int32]:
+        """The column of each entry."""
+        return np.repeat(np.arange(self.width, dtype=np.int32), np.diff(self.indptr))
+
+    def lows(self) -> NDArray[np.int32]:
+        """The last row of each column, or −1 where the column is zero."""
+        nonzero = np.diff(self.indptr) > 0
+        lows = np.full(self.width, -1, np.int32)
+        lows[nonzero] = self.indices[self.indptr[1:][nonzero] - 1]
+        return lows
+
+    def take(self, columns: ArrayLike) -> SparseMatrix:
+        """The matrix of these columns, in this order."""
+        columns = np.asarray(columns, np.int64)
+        starts = self.indptr[columns]
+        lengths = self.indptr[columns + 1] - starts
+        indptr = offsets(lengths)
+        picked = np.repeat(starts - indptr[:-1], lengths) + np.arange(indptr[-1])
+        return SparseMatrix(indptr, self.indices[picked], self.data[picked])
+
+    def keep(self, entries: NDArray[np.bool_]) -> SparseMatrix:
+        """The matrix with zeros in place of the entries that are not marked."""
+        return SparseMatrix(
+            offsets(entries)[self.indptr], self.indices[entries], self.data[entries]
+        )
+
+    def beside(self, other: SparseMatrix) -> SparseMatrix:
+        """The matrix [self | other]."""
+        return SparseMatrix(
+            np.concatenate([self.indptr, self.indptr[-1] + other.indptr[1:]]),
+            np.concatenate([self.indices, other.indices]),
+            np.concatenate([self.data, other.data]),
+        )
+
+    def equals(self, other: SparseMatrix) -> bool:
+        return all(np.array_equal(a, b) for a, b in zip(self, other, strict=True))
+
+
+def offsets(lengths: NDArray) -> NDArray[np.int64]:
+    """Where consecutive runs of these lengths start, and where the last one ends."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts

@@ -1,0 +1,1 @@
+"""The persistence pairing graph, its subgraphs and its invariants."""

@@ -1,0 +1,68 @@
+"""Induced subgraphs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.errors import PpgError
+from ppg_cli.graph.graph import PairingGraph, Places
+
+
+def select(
+    graph: PairingGraph,
+    *,
+    dims: Iterable[int] | None = None,
+    min_persistence: float | None = None,
+    top: int | None = None,
+) -> PairingGraph:
+    """The subgraph on the nodes in `dims` of persistence > `min_persistence`, keeping their ids.
+
+    With `top`, only that many of the longest in each dimension stay; of equals, the earlier born.
+    """
+    if top is not None and top < 0:
+        raise PpgError(f"cannot keep the top {top} nodes; give a count of 0 or more")
+    keep = np.ones(len(graph), bool)
+    if dims is not None:
+        dims = tuple(sorted({int(q) for q in dims}))
+        _require_dims(graph, dims)
+        graph = replace(graph, dims=dims)
+        keep &= np.isin(graph.dim, dims)
+    if min_persistence is not None:
+        keep &= graph.essential | (graph.persistence > min_persistence)
+    if top is not None:
+        persistence = graph.persistence
+        for q in np.unique(graph.dim):
+            nodes = np.flatnonzero(keep & (graph.dim == q))
+            keep[nodes[np.argsort(-persistence[nodes], kind="stable")[top:]]] = False
+    return induced(graph, keep)
+
+
+def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
+    """The marked nodes and the edges among them."""
+    if keep.all():
+        return graph
+    edges = keep[graph.positions(graph.source)] & keep[graph.positions(graph.target)]
+    return replace(
+        graph,
+        id=graph.id[keep],
+        dim=graph.dim[keep],
+        birth=graph.birth[keep],
+        death=graph.death[keep],
+        essential=graph.essential[keep],
+        places=Places(*(None if column is None else column[keep] for column in graph.places)),
+        source=graph.source[edges],
+        target=graph.target[edges],
+        weight=graph.weight[edges],
+    )
+
+
+def _require_dims(graph: PairingGraph, dims: tuple[int, ...]) -> None:
+    for q in dims:
+        if graph.dims is not None and q not in graph.dims:
+            raise PpgError(
+                f"dimension {q} was left out by --max-dim or --dim; make the graph again with it"
+            )

@@ -1,0 +1,1 @@
+"""From a filtration to its intervals, transition coefficients and cycles."""
