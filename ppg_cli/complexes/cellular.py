@@ -1,0 +1,205 @@
+"""Filtrations of finite CW complexes, given by their cells and incidence numbers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.sparse import SparseMatrix, offsets
+from ppg_cli.errors import PpgError
+
+MAX_DIMENSION = 10_000
+
+# The terms of ∂∂ are summed about this many at a time.
+_TERMS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class CellFiltration:
+    """The cells in cell order: by value, then dimension. A cell's number is its position.
+
+    `ids` is an object array of text, and `values` are int64 or float64. `boundary` holds the
+    integer incidences, where a stored 0 is a face that cancels. A cell at +inf (−inf if
+    `superlevel`) never enters. What is not a filtered complex over any field is refused.
+    """
+
+    ids: NDArray[np.object_]
+    dims: NDArray[np.int32]
+    values: NDArray
+    boundary: SparseMatrix
+    superlevel: bool = False
+
+    construction: ClassVar[None] = None
+
+    def __post_init__(self) -> None:
+        self._check_cells()
+        self._check_faces()
+        if (cell := _first(self._defects == 1)) is not None:
+            raise self._not_a_cycle(cell, "in any field")
+
+    @classmethod
+    def from_cells(
+        cls,
+        ids: Sequence[str] | NDArray,
+        dims: ArrayLike,
+        values: ArrayLike,
+        boundary: SparseMatrix,
+        superlevel: bool = False,
+    ) -> CellFiltration:
+        """The filtration of cells that come in any order, which breaks the ties."""
+        dims = np.asarray(dims, np.int32)
+        values = np.asarray(values) + 0  # −0.0 becomes 0.0
+        order = np.lexsort((dims, entering_key(values, superlevel)))
+        number = np.argsort(order)
+        boundary = SparseMatrix.from_entries(
+            number[boundary.indices], number[boundary.entry_columns()], boundary.data, len(order)
+        )
+        return cls(np.asarray(ids, object)[order], dims[order], values[order], boundary, superlevel)
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.dims.max())
+
+    def cell_values(self, cells: NDArray) -> NDArray:
+        return self.values[cells]
+
+    def cell_dims(self, cells: NDArray) -> NDArray[np.int32]:
+        return self.dims[cells]
+
+    def cell_names(self, cells: NDArray) -> NDArray[np.object_]:
+        return self.ids[cells]
+
+    def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
+        """The cells that enter, up to `max_dim`, with their boundary matrix over F_p."""
+        if (cell := _first(self._defects % p != 0)) is not None:
+            raise self._not_a_cycle(cell, f"in F_{p}")
+        kept = self._enters() if max_dim is None else self._enters() & (self.dims <= max_dim)
+        cells = np.flatnonzero(kept)
+        indptr, faces, incidences = self.boundary.take(cells)
+        position = np.cumsum(kept, dtype=np.int32) - 1
+        D = SparseMatrix(indptr, position[faces], incidences % np.int32(p))
+        return OrderedComplex(cells, self.dims[cells], self.values[cells], D.keep(D.data != 0))
+
+    def euler_curve(self) -> tuple[NDArray, NDArray[np.int64]]:
+        """The values t in the order in which they enter, and χ(K_t) at each."""
+        enters = self._enters()
+        values = self.values[enters]
+        chi = np.cumsum(1 - 2 * (self.dims[enters] % 2), dtype=np.int64)
+        last = np.ones(len(values), bool)
+        last[:-1] = values[:-1] != values[1:]
+        return values[last], chi[last]
+
+    def _enters(self) -> NDArray[np.bool_]:
+        return self.values != (-np.inf if self.superlevel else np.inf)
+
+    def _check_cells(self) -> None:
+        ids, dims = self.ids, self.dims
+        if not self.size:
+            raise PpgError("the complex has no cells; give it at least a vertex")
+        if len(set(ids)) < self.size:
+            [(repeated, _)] = Counter(ids).most_common(1)
+            raise PpgError(f"the id {repeated!r} is repeated; give each cell its own")
+        if (cell := _first((dims < 0) | (dims > MAX_DIMENSION))) is not None:
+            raise PpgError(
+                f"cell {ids[cell]!r} has dimension {dims[cell]}; give one from 0 to {MAX_DIMENSION}"
+            )
+        if (cell := _first(np.isnan(self.values))) is not None:
+            raise PpgError(f"cell {ids[cell]!r} has the value NaN; give it a number")
+        key = entering_key(self.values, self.superlevel)
+        early = (key[1:] < key[:-1]) | ((key[1:] == key[:-1]) & (dims[1:] < dims[:-1]))
+        if (cell := _first(early)) is not None:
+            raise PpgError(
+                f"cell {ids[cell + 1]!r} is out of order; sort the cells by value, then dimension"
+            )
+
+    def _check_faces(self) -> None:
+        ids, dims, values = self.ids, self.dims, self.values
+        faces, cofaces = self.boundary.indices, self.boundary.entry_columns()
+        if (k := _first(dims[faces] != dims[cofaces] - 1)) is not None:
+            face, cell = faces[k], cofaces[k]
+            raise PpgError(
+                f"cell {ids[cell]!r} of dimension {dims[cell]} has the face {ids[face]!r} of "
+                f"dimension {dims[face]}; a boundary holds only cells of one dimension less"
+            )
+        if (k := _first(faces > cofaces)) is not None:
+            face, cell = faces[k], cofaces[k]
+            bound = "at least" if self.superlevel else "at most"
+            raise PpgError(
+                f"cell {ids[cell]!r} enters at {values[cell]}, before its face {ids[face]!r} at "
+                f"{values[face]}; a face's value must be {bound} its coface's"
+                + (" in a superlevel filtration" if self.superlevel else "")
+            )
+        face_count = np.bincount(cofaces[self.boundary.data != 0], minlength=self.size)
+        if (cell := _first((dims == 1) & (face_count > 2))) is not None:
+            raise PpgError(
+                f"edge {ids[cell]!r} has {face_count[cell]} ends; give it two, as {{a: -1, b: 1}}"
+            )
+
+    @cached_property
+    def _defects(self) -> NDArray:
+        """The gcd of the coefficients of ∂∂σ for each cell σ: ∂∂σ = 0 in F_p iff p divides it.
+
+        ∂ is augmented, so that an edge's incidences have to cancel.
+        """
+        vertices = np.flatnonzero(self.dims == 0)
+        augmented = SparseMatrix.from_entries(
+            np.append(self.boundary.indices, np.zeros_like(vertices)),
+            np.append(self.boundary.entry_columns(), vertices),
+            np.append(self.boundary.data, np.ones_like(vertices)),
+            self.size,
+        )
+        return _column_gcds(augmented, self.boundary)
+
+    def _not_a_cycle(self, cell: int, where: str) -> PpgError:
+        if self.dims[cell] == 1:
+            return PpgError(
+                f"the incidences of edge {self.ids[cell]!r} do not cancel {where}; "
+                "write {a: -1, b: 1} for an edge from a to b, or {a: 0} for a loop"
+            )
+        return PpgError(
+            f"the boundary of cell {self.ids[cell]!r} is not a cycle (∂∂ ≠ 0) {where}; "
+            "check its faces and the signs of their incidences"
+        )
+
+
+def entering_key(values: NDArray, superlevel: bool) -> NDArray:
+    """Keys that ascend as the values enter."""
+    if not superlevel:
+        return values
+    return -values if values.dtype.kind == "f" else ~values  # the least integer has no negative
+
+
+def _column_gcds(A: SparseMatrix, B: SparseMatrix) -> NDArray:
+    """The gcd of each column of AB over the integers, without holding all of AB."""
+    largest = max(int(np.abs(M.data, dtype=np.int64).max(initial=0)) for M in (A, B))
+    fits = largest**2 * int(np.diff(B.indptr).max()) < 2**63
+    gcds = np.zeros(B.width, np.int64 if fits else object)
+    terms_before = offsets(np.diff(A.indptr)[B.indices])[B.indptr]
+    cuts = np.flatnonzero(np.diff(terms_before // _TERMS))
+    for start, stop in pairwise([0, *cuts, B.width]):
+        block = B.take(np.arange(start, stop))
+        picked = A.take(block.indices)
+        entry = picked.entry_columns()
+        terms = picked.data.astype(gcds.dtype) * block.data[entry].astype(gcds.dtype)
+        places = (block.entry_columns()[entry].astype(np.int64) + start) << 32 | picked.indices
+        places, term_places = np.unique(places, return_inverse=True)
+        sums = np.zeros(len(places), gcds.dtype)
+        np.add.at(sums, term_places, terms)
+        np.gcd.at(gcds, places >> 32, sums)
+    return gcds
+
+
+def _first(marks: NDArray[np.bool_]) -> int | None:
+    return int(marks.argmax()) if marks.any() else None
