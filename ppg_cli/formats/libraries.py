@@ -1,0 +1,59 @@
+"""Calling the libraries that decode files, whose failures and remarks are not meant for users."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ppg_cli.errors import PpgError
+
+
+def damaged(form: str, cause: str) -> PpgError:
+    return PpgError(f"the {form} file is truncated or damaged ({cause}); copy or export it again")
+
+
+@contextmanager
+def guarded(form: str) -> Iterator[None]:
+    """Silence warnings, and turn any failure within into a refusal of the file.
+
+    Decoders raise almost every type of exception on damaged bytes, and document none of them.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (PpgError, ImportError):
+        raise
+    except MemoryError:
+        raise PpgError(
+            f"memory ran out in decoding the {form} file; it is too large, or damaged"
+        ) from None
+    except Exception as error:
+        raise damaged(form, one_line(str(error)) or type(error).__name__) from error
+
+
+@contextmanager
+def overheard(library: str) -> Iterator[list[str]]:
+    """Collect the warnings that `library` logs, and keep them from every handler."""
+    messages: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        messages.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger(library)
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    logger.addFilter(collect)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(collect)
+        logger.setLevel(level)
+
+
+def one_line(text: str, width: int = 120) -> str:
+    """Foreign text made fit to quote in a message."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text[: 4 * width]).split())
+    return line if len(line) <= width else line[: width - 3] + "..."

@@ -1,0 +1,54 @@
+"""Bytes to text, in the encodings that editors, spreadsheets and shells write."""
+
+from __future__ import annotations
+
+import re
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.source import Source
+from ppg_cli.memory import require_memory
+
+# UTF-32 comes first, as its mark begins like that of UTF-16. Without a mark, the zeros in the
+# first two characters tell the encoding, as in YAML and JSON.
+_ENCODINGS = {
+    "utf-32-le": re.compile(rb"\xff\xfe\0\0|[^\0]\0\0\0"),
+    "utf-32-be": re.compile(rb"\0\0\xfe\xff|\0\0\0[^\0]"),
+    "utf-16-le": re.compile(rb"\xff\xfe|[^\0]\0[^\0]\0"),
+    "utf-16-be": re.compile(rb"\xfe\xff|\0[^\0]\0[^\0]"),
+}
+
+
+def decode_text(source: Source) -> str:
+    """The file's text, with no byte-order mark and with "\\n" at the end of each line."""
+    require_memory(3 * source.size, "reading the text")
+    data = source.read()
+    encoding = _encoding_of(data)
+    try:
+        return _tidy(data.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = decode_loosely(data[: error.start]).count("\n") + 1
+        raise PpgError(
+            f"line {line} is not valid {encoding.upper()} (byte 0x{data[error.start]:02x}); "
+            "save the file as UTF-8",
+            source.name,
+        ) from None
+
+
+def decode_loosely(data: bytes) -> str:
+    """The same with U+FFFD for what does not decode, where only numbers and keywords matter."""
+    return _tidy(data.decode(_encoding_of(data), "replace"))
+
+
+def is_binary(text: str) -> bool:
+    """Whether `text` holds control characters that no text file does."""
+    return re.search(r"[\x00-\x08\x0e-\x1f]", text) is not None
+
+
+def _encoding_of(data: bytes) -> str:
+    return next((name for name, start in _ENCODINGS.items() if start.match(data)), "utf-8")
+
+
+def _tidy(text: str) -> str:
+    # DOS tools end a file with Ctrl-Z. Text mode on Windows turns "\r\n" into "\r\r\n".
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
