@@ -1,0 +1,89 @@
+"""Options against what a file has already fixed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ppg_cli import report
+from ppg_cli.cli.options import Settings
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.load import preparation
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.reduction.reduction import Filtration, Reduction
+
+
+def check_agreement(content: Filtration | Reduction | PairingGraph, settings: Settings) -> None:
+    """Refuse an option that `content` was not made with. One that repeats its making is fine."""
+    if isinstance(content, PairingGraph):
+        _check_graph(content, settings)
+    elif isinstance(content, Reduction):
+        _check_filtration(content.filtration, settings)
+        _check_reduction(content, settings)
+    else:
+        _check_filtration(content, settings)
+
+
+def _check_filtration(filtration: Filtration, settings: Settings) -> None:
+    _agree("superlevel", settings.superlevel or None, filtration.superlevel or None)
+    asked = {"construction": settings.construction, **_preparation(settings)}
+    if not isinstance(filtration, CubicalFiltration):
+        _refuse_array_options(asked)
+        return
+    fixed = {"construction": filtration.construction, **filtration.preparation}
+    for name, value in asked.items():
+        _agree(name, value, fixed.get(name))
+
+
+def _check_reduction(reduction: Reduction, settings: Settings) -> None:
+    _agree("field", settings.field, reduction.field)
+    # Any bound from the top dimension on is the same as none.
+    top = reduction.filtration.dimension
+    stored = top if reduction.max_dim is None else min(reduction.max_dim, top)
+    if settings.max_dim is not None and min(settings.max_dim, top) != stored:
+        _agree("max_dim", settings.max_dim, reduction.max_dim)
+
+
+def _check_graph(graph: PairingGraph, settings: Settings) -> None:
+    convention = graph.convention
+    _agree("superlevel", settings.superlevel or None, convention.superlevel or None)
+    _agree("field", settings.field, convention.field)
+    _agree("basis", settings.basis, convention.basis)
+    if convention.construction is None:
+        _refuse_array_options({"construction": settings.construction, **_preparation(settings)})
+    _agree("construction", settings.construction, convention.construction)
+    if settings.add_cycles:
+        raise PpgError("a graph has no cycles for --add-cycle to change; give its reduction")
+    if settings.max_dim is not None and (graph.dim > settings.max_dim).any():
+        raise PpgError(f"has nodes above --max-dim {settings.max_dim}; select with --dim instead")
+    # These may be meant for an image beside it, and a graph does not record them.
+    for name, value in {**_preparation(settings), "method": settings.method}.items():
+        if value is not None:
+            report.notice(f"{_spell(name, value)} has no effect on a graph file")
+
+
+def _preparation(settings: Settings) -> dict[str, Any]:
+    return preparation(settings.reading, settings.signed_distance, settings.spacing)
+
+
+def _refuse_array_options(asked: dict[str, Any]) -> None:
+    for name, value in asked.items():
+        if value is not None:
+            raise PpgError(f"{_spell(name, value)} is for arrays, not cell complexes; leave it out")
+
+
+def _agree(name: str, asked: object, fixed: object) -> None:
+    if asked is not None and asked != fixed:
+        made = f"without {_spell(name, True)}" if fixed is None else f"with {_spell(name, fixed)}"
+        raise PpgError(
+            f"was made {made}, which {_spell(name, asked)} contradicts; "
+            "leave the option out, or start from an earlier stage"
+        )
+
+
+def _spell(name: str, value: object) -> str:
+    """An option as it is typed."""
+    flag = "--" + name.replace("_", "-")
+    if value is True:
+        return flag
+    return f"{flag} {','.join(map(str, value)) if isinstance(value, list) else value}"

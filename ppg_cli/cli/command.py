@@ -1,0 +1,44 @@
+"""What every command has: `--quiet`, and a help page that ends in examples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from ppg_cli.cli import terminal
+
+
+class Command(click.Command):
+    """Use as `@click.command("name", cls=Command, examples=EXAMPLES)`.
+
+    `examples` holds a shell command a line. The tests run them in order, in a folder that holds
+    only a copy of sample_data/.
+    """
+
+    def __init__(self, *args: Any, examples: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.examples = [line.strip() for line in examples.strip().splitlines()]
+        self.params.append(
+            click.Option(
+                ["-q", "--quiet"],
+                is_flag=True,
+                expose_value=False,
+                callback=_hush,
+                help="Show errors only: no notices, no progress.",
+            )
+        )
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for line in self.examples:  # unwrapped, so that they can be pasted
+                formatter.write(f"  {line}\n")
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with terminal.session(quiet=ctx.meta.get("ppg.quiet", False)):
+            return super().invoke(ctx)
+
+
+def _hush(ctx: click.Context, parameter: click.Parameter, quiet: bool) -> None:
+    if quiet:
+        ctx.meta["ppg.quiet"] = True  # shared by `ppg -q graph` and `ppg graph -q`

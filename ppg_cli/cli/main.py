@@ -1,0 +1,103 @@
+"""The `ppg` command: it finds a subcommand, and turns however that ends into an exit status."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import os
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+from click.shell_completion import CompletionItem
+
+from ppg_cli import __version__
+from ppg_cli.cli import terminal
+from ppg_cli.cli.command import Command
+from ppg_cli.cli.failure import EXPECTED, Signalled, explain, raise_signalled
+
+# Each is the `command` of the module of its name, which loads only when it is run.
+COMMANDS = {
+    "filter": "Make the filtration of an image or a cell complex.",
+    "reduce": "Reduce a filtration over a prime field.",
+    "graph": "Build the persistence pairing graph.",
+    "compare": "Measure the fused discrepancy between graphs.",
+    "cycles": "Give the cycles that represent a graph's nodes.",
+    "plot": "Draw a graph or a comparison.",
+    "check": "Say what a ppg file holds, and verify it.",
+}
+
+EXAMPLES = """
+ppg graph sample_data/pants.csv
+ppg graph sample_data/pants.csv -o pants.graph.json
+ppg filter sample_data/pants.yaml | ppg reduce - | ppg graph -
+"""
+
+SIGPIPE = 13
+
+
+class Ppg(Command, click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"ppg_cli.cli.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        return [
+            CompletionItem(name, help=summary)
+            for name, summary in COMMANDS.items()
+            if name.startswith(incomplete)
+        ] + click.Command.shell_complete(self, ctx, incomplete)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return click.Group.invoke(self, ctx)
+        except BrokenPipeError:
+            raise Signalled(SIGPIPE) from None
+        except click.UsageError as error:
+            error.message = "\n".join(map(terminal.printable, error.message.split("\n")))
+            raise
+        except EXPECTED as error:
+            raise click.ClickException(terminal.printable(str(explain(error)))) from None
+
+
+@click.group(cls=Ppg, examples=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="ppg", message="%(prog)s %(version)s")
+def ppg() -> None:
+    """Persistence pairing graphs of images and cell complexes.
+
+    The stages are filter, reduce, graph and compare. Each takes the file of the stage before it,
+    or anything earlier, and runs what is missing. `ppg COMMAND --help` lists a command's options.
+    """
+
+
+def main() -> None:
+    """Run `ppg` as a process."""
+    # Idle BLAS threads cost start-up time and address space, and busy ones reorder sums.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, raise_signalled)
+    try:
+        ppg(prog_name="ppg")
+    except Signalled as stop:
+        _die_of(stop.number)
+
+
+def _die_of(number: int) -> NoReturn:
+    """End as the signal would have, now that all is tidy: a shell's loop then stops too."""
+    if os.name == "posix":
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+    os._exit(128 + number)

@@ -1,0 +1,212 @@
+"""Each stage's options, defined once.
+
+A decorator here adds a group of options to a command, and passes their values as one argument:
+
+    @click.command("plot", cls=Command, examples=EXAMPLES)
+    @click.argument("path", type=PATH)
+    @output_option("The figure.")       # output: str | None
+    @selection_options                  # selection: Selection
+    @stage_options("reduce")            # settings: Settings, for `filter` and `reduce`
+    @pool_options                       # pool: Pool
+    def command(path, output, selection, settings, pool): ...
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ppg_cli.cli import values
+from ppg_cli.cli.batch.runner import Pool
+from ppg_cli.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from ppg_cli.graph.graph import PairingGraph
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+# Unchecked, because a path that cannot be read is bad input (status 1), not bad usage.
+PATH = click.Path(allow_dash=True, readable=False)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that decide a whole graph.
+
+    None, False and () mean "not given": a stored file then decides, or else the default.
+    """
+
+    reading: ReadOptions = ReadOptions()  # noqa: RUF009 (it is frozen)
+    construction: str | None = None
+    superlevel: bool = False
+    signed_distance: float | None = None
+    spacing: tuple[float, ...] | None = None
+    field: int | None = None
+    max_dim: int | None = None
+    matrices: str | None = None
+    basis: str | None = None
+    add_cycles: tuple[tuple[int, int, int], ...] = ()
+    threads: int | None = None
+    method: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.spacing is not None and self.signed_distance is None:
+            raise click.UsageError("--spacing gives the voxel sizes for --signed-distance; add it.")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which nodes to keep. No `dims` means all."""
+
+    dims: tuple[int, ...] = ()
+    min_persistence: float | None = None
+    top: int | None = None
+
+    def apply(self, graph: PairingGraph) -> PairingGraph:
+        from ppg_cli.graph.selection import select
+
+        return select(
+            graph, dims=self.dims or None, min_persistence=self.min_persistence, top=self.top
+        )
+
+
+@dataclass(frozen=True)
+class BatchOptions:
+    pool: Pool
+    force: bool = False
+    report: str | None = None
+
+
+def _option(*names: str, metavar: str | None = None, help: str, **more: Any) -> Decorator:
+    return click.option(*names, metavar=metavar, help=help, **more)
+
+
+def _choice(name: str, choices: str, help: str) -> Decorator:
+    return click.option(name, type=click.Choice(choices.split("|")), metavar=choices, help=help)
+
+
+_READING = [
+    _option("--channel", type=values.CHANNEL, metavar="N|luma", help="Channel to read, from 0."),
+    _option("--frame", type=values.NATURAL, metavar="N", help="Time frame to read, from 0."),
+    _option("--key", metavar="NAME", help="Array to read in an .npz."),
+    _option(
+        "--shape", type=values.SHAPE, metavar="N,N,...", help="Raw bytes: axes, slowest first."
+    ),
+    _option("--dtype", type=values.DTYPE, metavar="TYPE", help="Raw bytes: uint8, '>u2', ..."),
+    _option("--stack", is_flag=True, help="Read a folder as the slices of one volume."),
+]
+
+_FILTER = [
+    _choice("--construction", "T|V", "Pixels are top cells (T, the default) or vertices (V)."),
+    _option("--superlevel", is_flag=True, help="Let high values enter first."),
+    _option(
+        "--signed-distance",
+        type=values.NUMBER,
+        metavar="THRESHOLD",
+        help="Filter by the distance to the boundary of the solid, the values above THRESHOLD.",
+    ),
+    _option(
+        "--spacing", type=values.SPACING, metavar="S,S,...", help="Voxel sizes for that distance."
+    ),
+]
+
+_REDUCE = [
+    _option("--field", type=values.PRIME, metavar="P", help="Work modulo this prime (default 2)."),
+    _option("--max-dim", type=values.NATURAL, metavar="Q", help="Skip homology above dimension Q."),
+    _choice(
+        "--matrices",
+        "auto|full|compact",
+        "Whether a reduction holds D, R and V; auto means up to 100,000 cells.",
+    ),
+    _choice("--basis", "standard|interval", "The birth cycles (default standard)."),
+    _option(
+        "--add-cycle",
+        "add_cycles",
+        type=(values.NATURAL, values.NATURAL, int),
+        multiple=True,
+        metavar="U V A",
+        help="Add A times node V's birth cycle to node U's. Repeatable.",
+    ),
+    _option("--threads", type=values.COUNT, metavar="N", help="Threads (default: all cores)."),
+]
+
+_GRAPH = [
+    _choice(
+        "--method",
+        "direct|kronecker",
+        "The route to the weights (default direct); kronecker is a slow cross-check.",
+    )
+]
+
+_SELECTION = [
+    _option(
+        "--dim",
+        "dims",
+        type=values.NATURAL,
+        multiple=True,
+        metavar="Q",
+        help="Keep dimension Q. Repeatable.",
+    ),
+    _option(
+        "--min-persistence",
+        type=values.NONNEGATIVE,
+        metavar="TAU",
+        help="Keep the nodes of persistence > TAU.",
+    ),
+    _option("--top", type=values.NATURAL, metavar="K", help="Keep the K longest per dimension."),
+]
+
+_POOL = [
+    _option("-j", "--jobs", type=values.COUNT, metavar="N", help="Workers (default: all cores)."),
+    _option(
+        "--scheduler",
+        type=values.ADDRESS,
+        metavar="ADDRESS",
+        help="Run on this Dask scheduler's workers.",
+    ),
+]
+
+_BATCH = [
+    _option("--force", is_flag=True, help="Redo a batch's outputs that are up to date, too."),
+    _option("--report", type=PATH, metavar="FILE.json", help="Write how each input fared."),
+]
+
+
+def _group(name: str, cls: type, *options: Decorator) -> Decorator:
+    """Add `options`, and pass those of their values that are fields of `cls` as one, `name`."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def gathering(**given: Any) -> Any:
+            mine = {f.name: given.pop(f.name) for f in fields(cls) if f.name in given}
+            return function(**given, **{name: cls(**mine)})
+
+        decorated: Callable[..., Any] = gathering
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def stage_options(last: str) -> Decorator:
+    """`settings`: the options of the stages up to `last`, "filter", "reduce" or "graph".
+
+    Those of "graph" are only `--method`; selection is a group of its own.
+    """
+    later = {"filter": [], "reduce": _REDUCE, "graph": [*_GRAPH, *_REDUCE]}[last]
+    return _group("settings", Settings, *later, *_FILTER, _group("reading", ReadOptions, *_READING))
+
+
+selection_options = _group("selection", Selection, *_SELECTION)
+pool_options = _group("pool", Pool, *_POOL)
+batch_options = _group("batch", BatchOptions, pool_options, *_BATCH)
+
+
+def output_option(help: str) -> Decorator:
+    """`output`: the path given with `-o`, or None. See `ppg_cli.cli.output`."""
+    return _option("-o", "--output", type=PATH, metavar="PATH", help=help)

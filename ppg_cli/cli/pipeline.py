@@ -1,0 +1,180 @@
+"""From any input to a filtration, a reduction or a graph, by the stages that are missing.
+
+`filtration_of`, `reduction_of` and `graph_of` take a path, or what `read_input` gave. They refuse
+a file of a later stage, and an option that contradicts what a stored file has fixed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ppg_cli import report
+from ppg_cli.cli.agreement import check_agreement
+from ppg_cli.cli.inputs import KINDS
+from ppg_cli.cli.options import Selection, Settings
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.formats.detect import kind_of
+from ppg_cli.formats.load import load
+from ppg_cli.formats.source import Source
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.reduction.reduction import Filtration, Reduction
+
+_NEEDED = {
+    "filter": "an image, an array or a cell complex",
+    "reduce": "an image, a cell complex, a filtration or a reduction",
+    "graph": "an image, a cell complex, a filtration, a reduction or a graph",
+}
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file that has been read. `kind` is as `kind_of` gives it; `name` is for messages."""
+
+    name: str
+    kind: str
+    content: Filtration | Reduction | PairingGraph
+
+    @property
+    def has_image(self) -> bool:
+        """True for an image, and for its stored filtration or reduction, which carry it."""
+        content = self.content.filtration if isinstance(self.content, Reduction) else self.content
+        return isinstance(content, CubicalFiltration)
+
+
+def read_input(path: str | Source | Input, settings: Settings, stage: str = "graph") -> Input:
+    """Read a file that `stage` can take, and hold `settings` against what it has fixed."""
+    if isinstance(path, Input):
+        _check_stage(path.name, path.kind, stage)
+        return path
+    source: str | Source
+    if isinstance(path, str) and path != "-" and Path(path).is_dir():
+        if not settings.reading.stack:
+            raise PpgError("is a folder; name a file, or add --stack to read its slices", path)
+        source, name, kind = path, path, "array"
+    else:
+        source = path if isinstance(path, Source) else Source.of(path)
+        name = source.name
+        with blame(name):
+            kind = kind_of(source)
+    _check_stage(name, kind, stage)
+    with blame(name), report.stage(f"Reading {name}"):
+        content = load(
+            source,
+            settings.reading,
+            construction=settings.construction or "T",
+            superlevel=settings.superlevel,
+            signed_distance=settings.signed_distance,
+            spacing=settings.spacing,
+            kind=kind,
+        )
+        check_agreement(content, settings)
+    return Input(name, kind, content)
+
+
+def filtration_of(path: str | Source | Input, settings: Settings) -> Filtration:
+    content = read_input(path, settings, "filter").content
+    assert not isinstance(content, Reduction | PairingGraph)
+    return content
+
+
+def reduction_of(
+    path: str | Source | Input, settings: Settings, *, rebase: bool = False
+) -> Reduction:
+    """The reduction: compact, unless it is stored in full or an option needs more.
+
+    The intervals and W of a stored full reduction are computed again from its V. With `rebase`,
+    another `--basis` than the stored one is a request and not a contradiction.
+    """
+    given = read_input(path, settings, "reduce")
+    assert not isinstance(given.content, PairingGraph)
+    with blame(given.name), report.stage("Reducing"):
+        if isinstance(given.content, Reduction):
+            return _resume(given.content, settings, rebase)
+        return _reduce(given.content, settings)
+
+
+def graph_of(
+    path: str | Source | Input, settings: Settings, selection: Selection | None = None
+) -> PairingGraph:
+    """The graph, or the selected part of it. Dimensions above the selected ones may be skipped."""
+    given = read_input(path, settings)
+    selection = selection or Selection()
+    with blame(given.name):
+        if isinstance(given.content, PairingGraph):
+            return selection.apply(given.content)
+        reduction = reduction_of(given, _sparing(settings, given, selection))
+        with report.stage("Building the graph"):
+            return selection.apply(_build(reduction, settings.method))
+
+
+def _check_stage(name: str, kind: str, stage: str) -> None:
+    if kind not in KINDS[stage]:
+        raise PpgError(f"is a {kind} file, which is past this stage; give {_NEEDED[stage]}", name)
+
+
+def _reduce(filtration: Filtration, settings: Settings) -> Reduction:
+    from ppg_cli.reduction.reduce import reduce_filtration
+
+    needs_v = settings.basis == "interval" or settings.add_cycles
+    return reduce_filtration(
+        filtration,
+        field=settings.field or 2,
+        max_dim=settings.max_dim,
+        matrices=settings.matrices or ("auto" if needs_v else "compact"),
+        basis=settings.basis or "standard",
+        add_cycles=settings.add_cycles,
+        threads=settings.threads,
+    )
+
+
+def _resume(stored: Reduction, settings: Settings, rebase: bool) -> Reduction:
+    """A stored reduction, with the changes of basis and form that the options ask for."""
+    from ppg_cli.reduction.basis import change_basis, from_stored_basis
+
+    reduction = from_stored_basis(stored)
+    if settings.basis not in (None, reduction.basis):
+        if not rebase:
+            raise PpgError(
+                f"was made in the {reduction.basis} basis, which --basis {settings.basis} "
+                "contradicts; leave the option out, or change the basis with ppg reduce"
+            )
+        # Both named bases are functions of the filtration alone.
+        fixed = replace(settings, field=stored.field, max_dim=stored.max_dim)
+        return _reduce(stored.filtration, fixed)
+    if settings.add_cycles or (settings.matrices == "full" and stored.factorization is None):
+        reduction = change_basis(reduction, add_cycles=settings.add_cycles)
+    if settings.matrices == "compact" and reduction.factorization is not None:
+        if reduction.basis != "standard":
+            raise PpgError(f"the {reduction.basis} basis needs V; leave out --matrices compact")
+        reduction = replace(reduction, factorization=None)
+    return reduction
+
+
+def _sparing(settings: Settings, given: Input, selection: Selection) -> Settings:
+    """`settings` that skip the dimensions above the selected ones, where nothing depends on them.
+
+    Nodes are numbered by dimension first, so their ids stay. A cell complex is verified in every
+    dimension, and a change of basis may concern any.
+    """
+    if (
+        isinstance(given.content, CubicalFiltration)
+        and selection.dims
+        and max(selection.dims) < given.content.dimension
+        and settings.max_dim is None
+        and settings.basis != "interval"
+        and not settings.add_cycles
+    ):
+        return replace(settings, max_dim=max(selection.dims))
+    return settings
+
+
+def _build(reduction: Reduction, method: str | None) -> PairingGraph:
+    if method == "kronecker":
+        from ppg_cli.graph.kronecker import kronecker_graph
+
+        return kronecker_graph(reduction)
+    from ppg_cli.graph.build import build_graph
+
+    return build_graph(reduction)
