@@ -73,9 +73,8 @@ def _distance_to(target: np.ndarray, sizes: list[float]) -> np.ndarray:
     # SciPy's own distances hold the offsets along all axes at once, in twice the memory.
     nearest = distance_transform_edt(~target, sizes, return_distances=False, return_indices=True)
     squares = np.zeros(target.shape)
-    for there, here, size in zip(
-        nearest, np.indices(target.shape, sparse=True), sizes, strict=True
-    ):
+    positions: Sequence[np.ndarray] = np.indices(target.shape, sparse=True)
+    for there, here, size in zip(nearest, positions, sizes, strict=True):
         there -= here
         offset = there * size
         squares += np.square(offset, out=offset)

@@ -1,0 +1,188 @@
+"""A table of numbers in text, and the titles, header and row labels that people put around it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.arrays.header import Header
+from ppg_cli.formats.arrays.numbers import Cells, is_number, is_word, parse_numbers
+from ppg_cli.formats.arrays.rows import Row, split_rows
+from ppg_cli.formats.libraries import one_line
+
+# The header rows of the tables that ppg writes, by their first columns.
+_OWN_TABLES = {
+    "id\tdim\tbirth\tdeath": "a graph's nodes",
+    "source\ttarget\tweight": "a graph's edges",
+    "dim\tvalue\t": "a graph's events",
+    "a\tb\tdim\talpha": "a comparison",
+}
+_LABEL_NAMES = re.compile(r"index|idx|id|row|label|name|unnamed: 0|x|y|i", re.I)
+
+
+def read_table(text: str) -> Header:
+    """Rows are the first axis. Nothing is skipped that could be a value, or without a notice."""
+    skipped: list[str] = []
+    notices: list[str] = []
+    rows, separator = split_rows(text, skipped)
+    _refuse_own_table(rows[0])
+    headings, body = _split_headings(rows)
+    margin = min(_leading_empty_cells(row) for row in headings[-1:] + body)
+    headings, body = _trimmed(headings, margin), _trimmed(body, margin)
+    if _is_numbered_header(body):
+        headings.append(body.pop(0))
+    if headings:
+        quoted = repr(one_line(headings[-1].text, 40))
+        lines = f"line {headings[-1].line}" if len(headings) == 1 else f"{len(headings)} lines"
+        skipped.append(f"a title or header of {lines} ({quoted})")
+    _require_rectangle(body)
+    has_labels = _has_labels(headings[-1] if headings else None, body)
+    if has_labels:
+        skipped.append("the row labels in the first column")
+        body = [Row(row.line, row.text.partition("\t")[2]) for row in body]
+    cells = Cells(
+        [row.text for row in body],
+        lambda i, j: f"row {body[i].line}, column {j + 1 + margin + has_labels}",
+    )
+    values = parse_numbers(cells, notices, usual_mark="," if separator == ";" else ".")
+    if skipped:
+        notices.insert(0, f"skipped {', '.join(skipped)}")
+    if not headings:
+        notices += _doubts(body, separator, cells)
+    elif not has_labels:
+        notices += _column_doubts(body)
+    return Header.of("text", values, notices)
+
+
+def _refuse_own_table(first: Row) -> None:
+    for start, what in _OWN_TABLES.items():
+        if first.text.startswith(start):
+            raise PpgError(
+                f"it is the CSV of {what}, as ppg writes it, and not an image; "
+                "give the image, or the graph as JSON or GraphML"
+            )
+
+
+def _split_headings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """A row of numbers with a slip in it is no heading: it stays, to be refused."""
+    width = Counter(len(row.text.rstrip("\t").split("\t")) for row in reversed(rows[-50:]))
+    usual = width.most_common(1)[0][0]
+    for k, row in enumerate(rows):
+        cells = row.text.rstrip("\t").split("\t")
+        words, numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
+        is_title = is_word(cells[0]) and len(cells) != usual and _is_title(cells, rows[-1])
+        if row.text.strip() and not is_title and words <= numbers:
+            return rows[:k], rows[k:]
+    raise PpgError(
+        f"it holds no table of numbers (line {rows[-1].line} is "
+        f"{one_line(rows[-1].text, 40)!r}); give an image, an array or a cell complex"
+    )
+
+
+def _is_title(cells: list[str], last: Row) -> bool:
+    """Whether a row that begins with a word is other than a labelled row of the wrong length."""
+    return not is_word(last.first) or not all(map(is_number, cells[1:]))
+
+
+def _leading_empty_cells(row: Row) -> int:
+    return len(row.text) - len(row.text.lstrip("\t"))
+
+
+def _trimmed(rows: list[Row], margin: int) -> list[Row]:
+    """Without the columns at either side that are empty in every row."""
+    right = min((len(row.text) - len(row.text.rstrip("\t")) for row in rows if row.text), default=0)
+    if not margin and not right:
+        return rows
+    return [Row(line, text[margin : len(text) - right]) for line, text in rows]
+
+
+def _is_numbered_header(body: list[Row]) -> bool:
+    """Whether the first row is the 0, 1, 2, ... that pandas writes, and cannot be values."""
+    top, rest = body[0], body[1:]
+    if not rest:
+        return False
+    column = [row.first for row in rest]
+    are_labels = _counts(column, start=None) or all(map(is_word, column))
+    if top.width == rest[0].width - 1 > 1:  # Without a corner, as R and to_string write it.
+        return are_labels and _counts(top.cells)
+    if not is_number(top.first):
+        # Beside labels that are words, a row that begins with a word is one more row.
+        is_corner = not top.first or (is_word(top.first) and not is_word(column[0]))
+        return is_corner and are_labels and _counts(top.cells[1:])
+    return top.width > 2 and _counts(top.cells, start=(0,)) and all(map(_all_decimals, rest))
+
+
+def _all_decimals(row: Row) -> bool:
+    return re.search(r"(^|\t)[-+]?\d+(\t|$)", row.text) is None
+
+
+def _has_labels(header: Row | None, body: list[Row]) -> bool:
+    if body[0].width < 2:
+        return False
+    column = [row.first for row in body]
+    if all(map(is_word, column)):
+        return header is not None or len(body) > 1
+    if header is None:
+        return False
+    if header.width == body[0].width - 1 > 1:
+        return _counts(column)
+    if header.width != body[0].width:
+        return False
+    is_named = _LABEL_NAMES.fullmatch(header.first) or _counts(header.cells[1:])
+    return not header.first or (
+        bool(is_named) and not is_number(header.first) and _counts(column, start=None)
+    )
+
+
+def _counts(cells: list[str], start: tuple[int, ...] | None = (0, 1)) -> bool:
+    """Whether `cells` are consecutive whole numbers, from one of `start` if that is given."""
+    if not cells or not re.fullmatch(r"[0-9]{1,9}", cells[0]):
+        return False
+    first = int(cells[0])
+    return (start is None or first in start) and all(
+        cell == str(number) for number, cell in enumerate(cells, first)
+    )
+
+
+def _require_rectangle(body: list[Row]) -> None:
+    usual = Counter(row.width for row in body).most_common(1)[0][0]
+    for row in body:
+        if row.width != usual:
+            fault = "missing" if row.width < usual else "extra"
+            column = f"column {min(row.width, usual) + 1} is {fault}"
+            other = next(other.line for other in body if other.width == usual)
+            raise PpgError(
+                f"row {row.line} is ragged: {column}, as it has {row.width} and row {other} has "
+                f"{usual}; give every row the same length"
+            )
+
+
+def _doubts(body: list[Row], separator: str, cells: Cells) -> list[str]:
+    """Notices on what is read as values, though it might not be."""
+    doubts = _column_doubts(body)
+    if len(body) > 1 and body[0].width > 1 and _counts(body[0].cells, start=(0,)):
+        doubts.append(
+            "the first row counts 0, 1, ... and is read as values; if it is a header, "
+            "put # before it, or save with header=False"
+        )
+    if separator == "," and all(re.fullmatch(r"-?\d+\t\d+", row.text) for row in body):
+        if not any(re.match(r"-?0\d", row.text) for row in body):
+            cells.refuse(
+                lambda cell: re.match(r"0\d", cell),
+                "so the commas may be decimal ones; if so, end each line with a semicolon",
+            )
+        if len(body) > 2:
+            doubts.append(
+                "read as two columns; if the commas are decimal, end each line with a semicolon"
+            )
+    return doubts
+
+
+def _column_doubts(body: list[Row]) -> list[str]:
+    if len(body) > 2 and body[0].width > 1 and _counts([row.first for row in body]):
+        return [
+            "the first column counts the rows and is read as values; if it holds labels, "
+            "remove it, or save with index=False"
+        ]
+    return []
