@@ -1,0 +1,91 @@
+"""What `ppg compare` reads: the graphs, and a scale for each dimension."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ppg_cli import report
+from ppg_cli.cli import terminal
+from ppg_cli.cli.options import Selection, Settings
+from ppg_cli.cli.pipeline import graph_of
+from ppg_cli.compare.collection import common_dims, occupied_dims, require_one_convention
+from ppg_cli.compare.measured import SCALE_QUANTILE, MeasuredGraph, measure, pooled_scale
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.comparison import read_comparison
+from ppg_cli.formats.source import Source
+from ppg_cli.graph.graph import PairingGraph
+
+# By dimension; the key None stands for all other dimensions.
+Scales = dict[int | None, float]
+
+
+class Layer(NamedTuple):
+    """All the graphs in one dimension, by name."""
+
+    dim: int
+    scale: float
+    graphs: dict[str, MeasuredGraph]
+
+
+def given_scales(options: Iterable[Scales | str]) -> Scales:
+    """The values of `--scale` as one, with earlier comparisons read. A later one wins."""
+    scales: Scales = {}
+    for option in options:
+        if isinstance(option, str):
+            scales |= {row["dim"]: row["scale"] for row in read_comparison(Source.of(option))}
+        else:
+            scales |= option
+    return scales
+
+
+def read_graphs(
+    names: Sequence[str], settings: Settings, selection: Selection, whole: bool, allow_mixed: bool
+) -> tuple[dict[str, PairingGraph], list[int]]:
+    """The selected part of each graph, or its `whole` dimensions, and the dimensions to compare.
+
+    The scale depends on every input, so one that cannot be read stops the run, once all are tried.
+    """
+    graphs: dict[str, PairingGraph] = {}
+    occupied: set[int] = set()
+    failures: list[PpgError] = []
+    with terminal.counting("Reading", len(names)) as advance:
+        for name in names:
+            try:
+                graph = graph_of(name, settings, Selection(selection.dims))
+            except PpgError as error:
+                failures.append(error)
+            else:
+                occupied |= occupied_dims(graph)
+                graphs[name] = graph if whole else selection.apply(graph)
+            advance()
+    if len(failures) == 1:
+        raise failures[0]
+    if failures:
+        for failure in failures:
+            terminal.say(str(failure))
+        raise PpgError(f"{len(failures)} of the {len(names)} inputs cannot be read; see above")
+    if not allow_mixed:
+        require_one_convention(graphs)
+    return graphs, sorted(set(selection.dims)) or common_dims(graphs, occupied)
+
+
+def layers(
+    graphs: Mapping[str, PairingGraph],
+    dims: Iterable[int],
+    weights: str,
+    scales: Scales,
+    quantile: float | None,
+) -> list[Layer]:
+    found = []
+    for dim in dims:
+        measured = {name: measure(graph, dim, weights) for name, graph in graphs.items()}
+        scale = scales.get(dim, scales.get(None))
+        if scale is None:
+            scale = pooled_scale(
+                measured.values(), SCALE_QUANTILE if quantile is None else quantile
+            )
+            if scales:
+                report.notice(f"--scale gives none for dimension {dim}; pooled it to {scale:g}")
+        found.append(Layer(dim, scale, measured))
+    return found

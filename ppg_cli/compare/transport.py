@@ -1,0 +1,113 @@
+"""Sparse transport plans, and POT's network simplex with its result checked."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from functools import cache
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.errors import PpgError
+
+# POT's own cap, 100,000 pivots, stops problems of a few thousand nodes short of their optimum.
+MAX_PIVOTS = 2**40
+# Entries below this share of the whole mass are what rounding leaves of a zero.
+SLIVER = 1e-15
+MARGINAL_TOLERANCE = 1e-9
+_OPTIMAL = 1
+
+Floats = NDArray[np.float64]
+
+
+class Plan(NamedTuple):
+    """The matrix T with T[source[k], target[k]] = mass[k]."""
+
+    source: NDArray[np.integer]
+    target: NDArray[np.integer]
+    mass: Floats
+
+    @classmethod
+    def from_dense(cls, matrix: Floats) -> Plan:
+        source, target = np.nonzero(matrix > SLIVER)
+        return cls(source, target, matrix[source, target])
+
+    @classmethod
+    def sum_of(cls, *plans: Plan) -> Plan:
+        """The sum of these matrices, sorted by source and then target."""
+        source, target, mass = (np.concatenate(column) for column in zip(*plans, strict=True))
+        places, place = np.unique(source.astype(np.int64) << 32 | target, return_inverse=True)
+        mass = np.bincount(place, mass)
+        return cls(places >> 32, places & 0xFFFFFFFF, mass).take(mass > SLIVER)
+
+    def take(self, entries: NDArray) -> Plan:
+        return Plan(self.source[entries], self.target[entries], self.mass[entries])
+
+    def times(self, factor: float) -> Plan:
+        return Plan(self.source, self.target, factor * self.mass)
+
+    def transposed(self) -> Plan:
+        return Plan(self.target, self.source, self.mass)
+
+    def require_marginals(self, mu: Floats, nu: Floats) -> None:
+        for nodes, wanted in ((self.source, mu), (self.target, nu)):
+            error = np.abs(np.bincount(nodes, self.mass, len(wanted)) - wanted).sum()
+            if not error <= MARGINAL_TOLERANCE:
+                raise PpgError(f"the transport plan misplaces {error:.1e} of the mass; try --top")
+
+
+def optimal_transport(mu: Floats, nu: Floats, cost: Any) -> tuple[Any, Floats]:
+    """The T of least ⟨cost, T⟩ with marginals μ and ν, and the dual potential of its columns.
+
+    A sparse `cost` forbids the routes that it lacks, and gives a sparse T.
+    """
+    emd = _pot().emd
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # It only warns of a failure, which is raised below.
+        plan, log = emd(
+            mu, nu, cost, MAX_PIVOTS, log=True, center_dual=False, check_marginals=False
+        )
+    if log["result_code"] != _OPTIMAL:
+        raise PpgError("the transport solver stopped short of its optimum; try --top")
+    return plan, log["v"]
+
+
+def monotone_plan(mu: Floats, nu: Floats) -> Plan:
+    """The coupling that keeps the order of both sides: the north-west corner rule."""
+    left, right = np.cumsum(mu), np.cumsum(nu)
+    cuts = np.union1d(left, right)
+    cuts = cuts[cuts <= min(left[-1], right[-1])]
+    return Plan(np.searchsorted(left, cuts), np.searchsorted(right, cuts), np.diff(cuts, prepend=0))
+
+
+def spread(plan: Plan, left: tuple[NDArray, Floats], right: tuple[NDArray, Floats]) -> Plan:
+    """Share out a plan between groups among their members, and keep it sparse.
+
+    `left` and `right` list each side's members by ascending group, with their masses.
+    """
+
+    def shares(own: NDArray, other: NDArray, members: NDArray, mass: Floats) -> Plan:
+        entries = np.lexsort((other, own))
+        cut = monotone_plan(plan.mass[entries], mass)
+        by_entry = np.argsort(entries[cut.source], kind="stable")
+        return Plan(entries[cut.source], members[cut.target], cut.mass).take(by_entry)
+
+    sent = shares(plan.source, plan.target, *left)
+    received = shares(plan.target, plan.source, *right)
+    joined = monotone_plan(sent.mass, received.mass)
+    return Plan.sum_of(
+        Plan(sent.target[joined.source], received.target[joined.target], joined.mass)
+    )
+
+
+@cache
+def _pot() -> ModuleType:
+    """POT, without the deep-learning frameworks that it would load if they are installed."""
+    for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
+        os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
+    import ot
+
+    return ot

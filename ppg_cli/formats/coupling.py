@@ -1,0 +1,58 @@
+"""The sparse transport plans of a comparison, as one .npz."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from ppg_cli.compare.transport import Plan
+from ppg_cli.errors import blame
+from ppg_cli.formats.archive import damaged, read_archive, write_archive
+from ppg_cli.formats.comparison import Comparison
+from ppg_cli.formats.header import header
+from ppg_cli.formats.source import Source
+
+
+class Coupling(NamedTuple):
+    """`plan` goes from the node ids of the input `a` to those of `b`."""
+
+    a: str
+    b: str
+    dim: int
+    plan: Plan
+
+
+def write_couplings(comparison: Comparison, plans: Sequence[Plan], stream: BinaryIO) -> None:
+    """The entries of all plans in one list; `row` says which result each belongs to."""
+    rows = comparison["results"]
+    source, target, mass = (np.concatenate(column) for column in zip(*plans, strict=True))
+    write_archive(
+        stream,
+        header("coupling") | {key: comparison[key] for key in ("settings", "inputs")},
+        {
+            **{key: np.array([row[key] for row in rows]) for key in ("a", "b", "dim")},
+            "row": np.repeat(np.arange(len(rows), dtype=np.int32), [len(p.mass) for p in plans]),
+            "source": source.astype(np.int32),
+            "target": target.astype(np.int32),
+            "mass": mass,
+        },
+    )
+
+
+def read_couplings(source: Source) -> list[Coupling]:
+    archive = read_archive(source, "coupling")
+    with blame(source.name):
+        dims = archive.integers("dim", range(2**31))
+        a, b = archive.array("a"), archive.array("b")
+        if any(names.dtype.kind != "U" or names.shape != dims.shape for names in (a, b)):
+            raise damaged("'a' and 'b' do not hold a name for each result")
+        mass = archive.vector("mass").astype(np.float64)
+        row = archive.integers("row", range(len(dims)), len(mass))
+        if (np.diff(row) < 0).any():
+            raise damaged("'row' is not sorted")
+        nodes = [archive.integers(name, range(2**31), len(mass)) for name in ("source", "target")]
+    starts = np.searchsorted(row, np.arange(1, len(dims)))
+    plans = map(Plan, *(np.split(column, starts) for column in (*nodes, mass)))
+    return list(map(Coupling, a.tolist(), b.tolist(), dims.tolist(), plans))
