@@ -12,7 +12,7 @@ import click
 from ppg_cli import report
 from ppg_cli.cli.terminal import plural
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.detect import is_input_name, kind_of, visible_files
+from ppg_cli.formats.detect import ARRAY_SUFFIXES, is_input_name, kind_of, suffix_of, visible_files
 from ppg_cli.formats.source import Source
 
 # What each stage takes, in the words of `kind_of`.
@@ -61,6 +61,14 @@ def expand(
 
 def is_folder(path: str) -> bool:
     return path not in ("", "-") and Path(path).is_dir()
+
+
+def files_of(path: str) -> list[str]:
+    """The files that one input consists of: itself, or a folder's slices."""
+    if not is_folder(path):
+        return [path]
+    files = visible_files(path, recursive=False)
+    return [str(file) for file in files if suffix_of(file) in ARRAY_SUFFIXES]
 
 
 def _inputs_in(folder: str, kinds: Collection[str], outside: str | None) -> Iterator[Found]:

@@ -15,6 +15,7 @@ from typing import BinaryIO
 import click
 
 from ppg_cli import report
+from ppg_cli.cli.inputs import files_of
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.output import open_output, refuse_overwriting
 
@@ -64,11 +65,11 @@ def check_output(output: str | None, inputs: Iterable[str], *, binary: str | Non
         raise click.UsageError(
             f"The output is binary and this is a terminal; add -o {binary}, or pipe it on."
         )
+    if output == "":
+        raise click.UsageError("The output's name is empty.")
+    refuse_overwriting(output, (file for path in inputs for file in files_of(path)))
     if output is None or output == "-":
         return
-    if not output:
-        raise click.UsageError("The output's name is empty.")
-    refuse_overwriting(output, list(inputs))
     if Path(output).is_dir():
         raise PpgError("is a folder; name a file", output)
     if not Path(output).parent.is_dir():

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from ppg_cli.compare.objective import Objective, best_step
+from ppg_cli.compare.objective import Objective
 from ppg_cli.compare.transport import Floats, Plan, optimal_transport
 
 BLOCK = 200
@@ -36,7 +36,8 @@ def improve(objective: Objective, plan: Plan, bound: float) -> Plan:
         with_edges = objective.alpha * objective.edge_reach > 10 * NEGLIGIBLE * value
         whole = objective.matrix(plan) if with_edges else None
         vertex = Plan.sum_of(*(_solve(objective, plan.take(block), whole) for block in blocks))
-        plan, value = _line_search(objective, plan, value, vertex)
+        if (found := objective.value(vertex)) < value:
+            plan, value = vertex, found
     return plan
 
 
@@ -63,10 +64,3 @@ def _solve(objective: Objective, block: Plan, whole: csr_array | None) -> Plan:
     plan, _ = optimal_transport(np.bincount(row, share), np.bincount(column, share), costs)
     source, target, mass = Plan.from_dense(plan)
     return Plan(rows[source], columns[target], mass * total)
-
-
-def _line_search(
-    objective: Objective, plan: Plan, value: float, vertex: Plan
-) -> tuple[Plan, float]:
-    end = objective.value(vertex)
-    return (vertex, end) if end < value else (plan, value)

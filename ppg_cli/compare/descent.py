@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.compare.objective import Objective, best_step
-from ppg_cli.compare.transport import Floats, Plan, optimal_transport
+from ppg_cli.compare.objective import Objective
+from ppg_cli.compare.transport import Floats, Plan, fused_plan, optimal_transport
 
+# A gap or a gain below this is none.
 TOLERANCE = 1e-12
-MAX_STEPS = 100
+MAX_STEPS = 60
 # Up to this many nodes, every permutation is tried.
 TINY = 8
-PATIENCE = 8
-NOISE = 1.0
+# Up to this many pairs of nodes, POT's own solver gives starts, and the best plan is shaken.
+THOROUGH = 512**2
+SHAKES = 3
 
 
 class Minimum(NamedTuple):
@@ -33,41 +35,105 @@ def solve_small(objective: Objective) -> tuple[Plan, float]:
     plan, potential = optimal_transport(mu, nu, relaxed)
     # The dual value, with the other potential made feasible, holds whatever the solver rounded.
     potential = potential - potential.max()
-    bound = float((mu * (relaxed - potential).min(axis=1)).sum() + (nu * potential).sum())
+    bound = _inner(mu, (relaxed - potential).min(axis=1)) + _inner(nu, potential)
     return Plan.from_dense(_search(objective, plan, bound).plan), bound
 
 
 def _search(objective: Objective, first: Floats, bound: float) -> Minimum:
+    """The best of several descents. They end early if one reaches the bound."""
     costs = objective.node_costs(*objective.points)
     best = _descend(objective, costs, first)
-    for start in _fixed_starts(objective, costs):
-        if best.value <= bound + TOLERANCE:
-            return best
+
+    def starts() -> Iterator[Floats]:
+        yield from _best_permutation(objective, costs)
+        yield _anneal(objective, costs)
+        if costs.size <= THOROUGH:
+            yield from _pot_plans(objective)
+            random = np.random.default_rng(0)
+            for _ in range(SHAKES):
+                yield _shake(objective, costs, best.plan, random)
+
+    remaining = starts()
+    while best.value > bound + TOLERANCE and (start := next(remaining, None)) is not None:
         best = min(best, _descend(objective, costs, start), key=lambda found: found.value)
     return best
 
 
-def _fixed_starts(objective, costs):
-    yield objective.a.mass[:, None] * objective.b.mass
+def _best_permutation(objective: Objective, costs: Floats) -> Iterator[Floats]:
+    """The best one-to-one coupling, if the graphs are tiny and their masses all alike."""
+    a, b = objective.a, objective.b
+    n = len(a)
+    if n == len(b) <= TINY and np.ptp([a.mass, b.mass]) == 0:
+        images = _permutations(n)
+        shared = b.adjacency.toarray()[images[:, a.source], images[:, a.target]].sum(axis=1)
+        values = costs[range(n), images].sum(axis=1) - 2 * objective.alpha * shared / n
+        yield np.eye(n)[images[values.argmin()]] / n
+
+
+@cache
+def _permutations(n: int) -> NDArray[np.intp]:
+    return np.array(list(itertools.permutations(range(n))))
+
+
+def _anneal(objective: Objective, costs: Floats) -> Floats:
+    """Cool a blurred coupling slowly, so that the edges decide before the plan commits itself."""
+    mu, nu = objective.a.mass, objective.b.mass
+    edge_gain = 2 * objective.alpha / max(costs.shape)
+    plan = mu[:, None] * nu
+    for temperature in np.geomspace(3, 0.2, 10) * edge_gain:
+        gradient = costs - 2 * _pull(objective, plan)
+        gradient -= gradient.min(axis=1, keepdims=True)
+        gradient -= gradient.min(axis=0)
+        plan = np.exp(-np.minimum(gradient, 100 * temperature) / temperature)
+        plan *= nu
+        for _ in range(8):  # Sinkhorn's scaling
+            plan *= (mu / plan.sum(axis=1))[:, None]
+            plan *= nu / plan.sum(axis=0)
+    return _vertex(objective, costs - 2 * _pull(objective, plan))
+
+
+def _pot_plans(objective: Objective) -> Iterator[Floats]:
+    """Where POT's solver ends, either way round.
+
+    It follows the same gradient from the product coupling, but ties make its path a matter of
+    rounding. Only starting from its very result makes sure of never doing worse.
+    """
+    a, b = objective.a, objective.b
+    costs, A, B = objective.interval_costs(), a.adjacency.toarray(), b.adjacency.toarray()
+    if (plan := fused_plan(costs, A, B, a.mass, b.mass, objective.alpha)) is not None:
+        yield plan
+    if (plan := fused_plan(costs.T.copy(), B, A, b.mass, a.mass, objective.alpha)) is not None:
+        yield plan.T
+
+
+def _shake(objective: Objective, costs: Floats, plan: Floats, random: np.random.Generator) -> Floats:
+    """A vertex near `plan`, found under noise that is worth a few shared edges."""
+    edge_gain = 2 * objective.alpha * np.minimum(objective.a.mass[:, None], objective.b.mass)
+    noise = 4 * edge_gain * random.random(costs.shape)
+    return _vertex(objective, costs - 2 * _pull(objective, plan) + noise)
 
 
 def _descend(objective: Objective, costs: Floats, plan: Floats) -> Minimum:
     """Frank–Wolfe with exact line search, until no vertex of the polytope lies downhill."""
-    mu, nu = objective.a.mass, objective.b.mass
     pull = _pull(objective, plan)
     for _ in range(MAX_STEPS):
         gradient = costs - 2 * pull
-        # POT's solver may call a problem with negative costs infeasible.
-        vertex, _ = optimal_transport(mu, nu, gradient - gradient.min())
+        vertex = _vertex(objective, gradient)
         direction = vertex - plan
         change = _pull(objective, vertex) - pull
+        # F(plan + t·direction) − F(plan) = slope·t + curvature·t²
         slope, curvature = _inner(gradient, direction), -_inner(change, direction)
-        step = best_step(slope, curvature)
+        step = -slope / (2 * curvature) if 0 < -slope < 2 * curvature else 1.0
         if slope * step + curvature * step**2 > -TOLERANCE:
             break
         plan = vertex if step == 1 else plan + step * direction
         pull += step * change
     return Minimum(objective.alpha * objective.edge_reach + _inner(costs - pull, plan), plan)
+
+
+def _vertex(objective: Objective, gradient: Floats) -> Floats:
+    # POT's solver may call a problem with negative costs infeasible.
+    return optimal_transport(objective.a.mass, objective.b.mass, gradient - gradient.min())[0]
 
 
 def _pull(objective: Objective, plan: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
     F(T) = (1 − α)·Σ T[u,v]·c(u,v) + α·Σ T[u,v]·T[u′,v′]·|A[u,u′] − B[v,v′]|
 
-As A and B hold only 0 and 1, the second sum is μᵀAμ + νᵀBν − 2⟨AᵀTB, T⟩. Nothing in this package
-multiplies dense matrices or vectors: BLAS rounds differently with the number of threads.
+As A and B hold only 0 and 1, the second sum is μᵀAμ + νᵀBν − 2⟨AᵀTB, T⟩. Dense matrices and
+vectors are never multiplied with `@` here, as BLAS rounds differently with the number of threads.
 """
 
 from __future__ import annotations
@@ -53,6 +53,12 @@ class Objective:
         """μᵀAμ + νᵀBν, which no coupling's edge term exceeds."""
         return self.a.edge_mass + self.b.edge_mass
 
+    def interval_costs(self) -> Floats:
+        """The whole matrix c, rounded just as its definition would be."""
+        a, b = self.a, self.b
+        distances = np.maximum(_distances(a.birth, b.birth), _distances(a.death, b.death))
+        return np.minimum(distances, self.scale) / self.scale
+
     def node_costs(self, x: Floats, y: Floats) -> Floats:
         """(1 − α)·c between all rows of x and of y."""
         costs = cdist(x[:, :2], y[:, :2], "chebyshev")
@@ -99,11 +105,11 @@ class Objective:
         return float(shared)
 
 
-def best_step(slope: float, curvature: float) -> float:
-    """The t in [0, 1] that minimises slope·t + curvature·t²."""
-    if curvature > 0:
-        return min(max(-slope / (2 * curvature), 0.0), 1.0)
-    return 1.0 if slope + curvature < 0 else 0.0
+def _distances(x: NDArray, y: NDArray) -> Floats:
+    """|x[u] − y[v]| for all u and v, and 0 between equal infinities."""
+    x, y = np.split(pooled_values(x, y), [len(x)])
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(x[:, None] == y, 0, np.abs(x[:, None] - y)).astype(np.float64)
 
 
 def _in_scales(values: NDArray, scale: float) -> Floats:

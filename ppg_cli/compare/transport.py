@@ -15,6 +15,8 @@ from ppg_cli.errors import PpgError
 
 # POT's own cap, 100,000 pivots, stops problems of a few thousand nodes short of their optimum.
 MAX_PIVOTS = 2**40
+# POT's fused solver may zigzag for long; its steps times the size of its matrix stay below this.
+FUSED_WORK = 50_000_000
 # Entries below this share of the whole mass are what rounding leaves of a zero.
 SLIVER = 1e-15
 MARGINAL_TOLERANCE = 1e-9
@@ -65,14 +67,25 @@ def optimal_transport(mu: Floats, nu: Floats, cost: Any) -> tuple[Any, Floats]:
     A sparse `cost` forbids the routes that it lacks, and gives a sparse T.
     """
     emd = _pot().emd
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It only warns of a failure, which is raised below.
+    with warnings.catch_warnings(action="ignore"):  # It only warns of a failure, raised below.
         plan, log = emd(
             mu, nu, cost, MAX_PIVOTS, log=True, center_dual=False, check_marginals=False
         )
     if log["result_code"] != _OPTIMAL:
         raise PpgError("the transport solver stopped short of its optimum; try --top")
     return plan, log["v"]
+
+
+def fused_plan(
+    costs: Floats, A: Floats, B: Floats, mu: Floats, nu: Floats, alpha: float
+) -> Floats | None:
+    """The coupling that POT's dense fused solver finds, unless that has lost mass."""
+    solve = _pot().gromov.fused_gromov_wasserstein
+    steps = min(FUSED_WORK // costs.size, 10_000)
+    with _thread_pools().limit(limits=1, user_api="blas"), warnings.catch_warnings(action="ignore"):
+        plan = solve(costs, A, B, mu, nu, symmetric=False, alpha=alpha, max_iter=steps)
+    misplaced = np.abs(plan.sum(axis=1) - mu).sum() + np.abs(plan.sum(axis=0) - nu).sum()
+    return plan if misplaced < MARGINAL_TOLERANCE / 100 and plan.min() > -SLIVER else None
 
 
 def monotone_plan(mu: Floats, nu: Floats) -> Plan:
@@ -111,3 +124,10 @@ def _pot() -> ModuleType:
     import ot
 
     return ot
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

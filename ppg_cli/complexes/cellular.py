@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +17,11 @@ from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 
+MAX_CELLS = 10_000_000
 MAX_DIMENSION = 10_000
+
+# What XML cannot hold, so neither can a graph file.
+UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 # The terms of ∂∂ are summed about this many at a time.
 _TERMS = 1 << 20
@@ -108,6 +113,9 @@ class CellFiltration:
         ids, dims = self.ids, self.dims
         if not self.size:
             raise PpgError("the complex has no cells; give it at least a vertex")
+        if UNWRITABLE.search("".join(ids)):
+            odd = next(filter(UNWRITABLE.search, ids))
+            raise PpgError(f"the id {odd!r} holds a control character; remove it")
         if len(set(ids)) < self.size:
             [(repeated, _)] = Counter(ids).most_common(1)
             raise PpgError(f"the id {repeated!r} is repeated; give each cell its own")
@@ -171,6 +179,15 @@ class CellFiltration:
         return PpgError(
             f"the boundary of cell {self.ids[cell]!r} is not a cycle (∂∂ ≠ 0) {where}; "
             "check its faces and the signs of their incidences"
+        )
+
+
+def check_size(size: int, what: str) -> None:
+    """Refuse a complex that is known to have at least `size` cells, if that is too many."""
+    if size > MAX_CELLS:
+        raise PpgError(
+            f"{what} has at least {size:,} cells, over the limit of {MAX_CELLS:,}; "
+            "give a smaller complex, such as a skeleton"
         )
 
 

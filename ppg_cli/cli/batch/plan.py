@@ -1,0 +1,79 @@
+"""Which input of a batch goes to which output."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ppg_cli.cli.inputs import Found, is_folder
+from ppg_cli.errors import PpgError
+
+_ENDING = re.compile(
+    r"(?<=.)(\.(filtration|reduction)\.npz|\.graph\.(json|graphml)|(\.[a-z]\w*)?\.gz|\.[a-z]\w*)$",
+    re.IGNORECASE,
+)
+
+
+class Job(NamedTuple):
+    input: str
+    output: str
+
+
+def stem(name: str) -> str:
+    """The X of X.tif, X.nii.gz or X.reduction.npz."""
+    return _ENDING.sub("", name)
+
+
+def plan(found: Sequence[Found], folder: str, ending: str) -> list[Job]:
+    """A job for each input. It is refused if two share an output, or an output is an input."""
+    jobs = {file: Job(file.path, str(folder / _output_name(file, ending))) for file in found}
+    # A batch that writes beside its inputs meets its own outputs when it is run again.
+    made_from_others = {
+        _identity(job.output)
+        for job in jobs.values()
+        if _identity(job.input) != _identity(job.output)
+    } - {None}
+    kept = [
+        job
+        for file, job in jobs.items()
+        if not (file.in_folder and _identity(job.input) in made_from_others)
+    ]
+    kept = _distinct(kept)
+    inputs = {_identity(job.input) for job in kept} - {None}
+    for job in kept:
+        if _identity(job.output) in inputs:
+            raise PpgError("is an input, and an output would replace it; change -o", job.output)
+    return kept
+
+
+def _output_name(file: Found, ending: str) -> Path:
+    name = file.relative.name
+    return file.relative.parent / ((name if is_folder(file.path) else stem(name)) + ending)
+
+
+def _distinct(jobs: list[Job]) -> list[Job]:
+    """A file that is named twice is done once."""
+    by_output: dict[str, Job] = {}
+    for job in jobs:
+        # These systems take A and a for one name.
+        name = job.output.casefold() if sys.platform in ("darwin", "win32") else job.output
+        first = by_output.setdefault(name, job)
+        if first is not job and os.path.realpath(first.input) != os.path.realpath(job.input):
+            raise PpgError(
+                f"{first.input} and {job.input} would both be written to {job.output}; "
+                "rename one, or run them apart"
+            )
+    return list(by_output.values())
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    """The same for every name of one file, links included."""
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

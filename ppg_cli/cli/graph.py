@@ -1,0 +1,86 @@
+"""`ppg graph`."""
+
+from __future__ import annotations
+
+import click
+
+from ppg_cli.cli.batch.files import Step, batch_folder, run_batch
+from ppg_cli.cli.command import Command
+from ppg_cli.cli.graph_table import show_graph
+from ppg_cli.cli.options import (
+    PATH,
+    BatchOptions,
+    Selection,
+    Settings,
+    batch_options,
+    output_option,
+    selection_options,
+    stage_options,
+)
+from ppg_cli.cli.output import check_output, choose_format, wants_table, writing
+from ppg_cli.cli.pipeline import graph_of
+from ppg_cli.formats.graphs import write_graph
+
+# A batch's names, by format.
+ENDINGS = {
+    "json": ".graph.json",
+    "graphml": ".graph.graphml",
+    "nodes-csv": ".nodes.csv",
+    "edges-csv": ".edges.csv",
+    "events-csv": ".events.csv",
+}
+FORMATS = {ending.removeprefix(".graph"): format for format, ending in ENDINGS.items()}
+
+EXAMPLES = """
+ppg graph sample_data/pants.csv
+ppg graph sample_data/pants.csv -o pants.graph.json
+ppg graph pants.graph.json --dim 1 --top 2 -o loops.graphml
+ppg graph sample_data/moebius.yaml --field 3 --format edges-csv
+ppg graph sample_data/images -o graphs
+"""
+
+
+@click.command("graph", cls=Command, examples=EXAMPLES)
+@click.argument("paths", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@output_option("The graph, X.graph.json; for a batch, a folder.")
+@click.option(
+    "--format",
+    type=click.Choice(list(ENDINGS)),
+    metavar="FORMAT",
+    help=f"{', '.join(ENDINGS)} (default: by the output's name, else json).",
+)
+@selection_options
+@stage_options("graph")
+@batch_options
+def command(
+    paths: tuple[str, ...],
+    output: str | None,
+    format: str | None,
+    selection: Selection,
+    settings: Settings,
+    batch: BatchOptions,
+) -> None:
+    """Build the persistence pairing graph.
+
+    INPUT is a reduction, or anything earlier, such as an image; or a graph, to select from or to
+    convert. A node is an interval. An edge u -> v says that u's birth cycle, as it dies, has a
+    coordinate on v's. Without -o, a terminal gets a table and a pipe gets JSON.
+    """
+    if folder := batch_folder(paths, output, settings, batch):
+        format = format or "json"
+        step = Step("graph", ENDINGS[format], write, settings, (selection, format))
+        run_batch(step, paths, folder, batch)
+    elif wants_table(output, format):
+        show_graph(graph_of(paths[0], settings, selection), selection.top)
+    else:
+        format = choose_format(output, format, FORMATS, "json")
+        check_output(output, paths)
+        write(paths[0], output, settings, selection, format)
+
+
+def write(
+    path: str, output: str | None, settings: Settings, selection: Selection, format: str
+) -> None:
+    graph = graph_of(path, settings, selection)
+    with writing(output) as stream:
+        write_graph(graph, stream, format)

@@ -1,0 +1,70 @@
+"""A graph, for a person at a terminal."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ppg_cli.cli.terminal import plural, print_line, print_table
+from ppg_cli.graph.graph import Convention, PairingGraph
+from ppg_cli.graph.selection import select
+
+NODES_SHOWN = 6  # per dimension
+TARGETS_SHOWN = 4  # per node
+
+
+def show_graph(graph: PairingGraph, top: int | None = None) -> None:
+    """The counts, and then each dimension's `top` longest nodes with their edges."""
+    counts = f"{plural(len(graph), 'node')}, {plural(len(graph.source), 'edge')}"
+    print_line(f"{counts} ({_describe(graph.convention)})")
+    if not len(graph):
+        return
+    print_line()
+    print_table(["dim", "nodes", "essential", "edges"], _count_rows(graph))
+    longest = select(graph, top=top or NODES_SHOWN)
+    order = np.lexsort((-longest.persistence, longest.dim))
+    print_line()
+    print_table(
+        ["dim", "node", "birth", "death", "edges to"],
+        [_node_row(graph, u) for u in graph.positions(longest.id[order])],
+    )
+    if len(longest) < len(graph):
+        left = plural(len(graph) - len(longest), "shorter node")
+        print_line(f"... and {left}. --top K shows more; -o X.graph.json writes all.")
+
+
+def _describe(convention: Convention) -> str:
+    field, construction, superlevel, basis = convention
+    complex = f"{construction}-construction" if construction else "cell complex"
+    return f"{complex}, {'superlevel' if superlevel else 'sublevel'}, F_{field}, {basis} basis"
+
+
+def _count_rows(graph: PairingGraph) -> list[tuple[int, ...]]:
+    edge_dims = graph.dim[graph.positions(graph.source)]
+    return [
+        (
+            q,
+            *(
+                np.count_nonzero(dims == q)
+                for dims in (graph.dim, graph.dim[graph.essential], edge_dims)
+            ),
+        )
+        for q in np.unique(graph.dim)
+    ]
+
+
+def _node_row(graph: PairingGraph, u: int) -> tuple[object, ...]:
+    start, stop = np.searchsorted(graph.source, [graph.id[u], graph.id[u] + 1])
+    shown = slice(start, min(stop, start + TARGETS_SHOWN))
+    targets = ", ".join(
+        str(v) if weight == 1 else f"{v} (weight {weight})"
+        for v, weight in zip(graph.target[shown], graph.weight[shown], strict=True)
+    )
+    if stop > shown.stop:
+        targets += f" and {stop - shown.stop:,} more"
+    birth, death = (
+        int(value) if graph.integral and math.isfinite(value) else value
+        for value in (graph.birth[u], graph.death[u])
+    )
+    return graph.dim[u], graph.id[u], birth, death, targets

@@ -1,0 +1,64 @@
+"""`ppg reduce`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import click
+
+from ppg_cli import report
+from ppg_cli.cli.batch.files import Step, batch_folder, run_batch
+from ppg_cli.cli.command import Command
+from ppg_cli.cli.options import (
+    PATH,
+    BatchOptions,
+    Settings,
+    batch_options,
+    output_option,
+    stage_options,
+)
+from ppg_cli.cli.output import check_output, choose_format, writing
+from ppg_cli.cli.pipeline import reduction_of
+from ppg_cli.formats.stored import write_reduction
+
+ENDING = ".reduction.npz"
+
+EXAMPLES = """
+ppg reduce sample_data/pants.csv -o pants.reduction.npz
+ppg reduce sample_data/moebius.yaml --field 3 -o moebius.reduction.npz
+ppg reduce pants.reduction.npz --basis interval -o interval.reduction.npz
+ppg reduce sample_data/images --matrices compact -o reductions
+"""
+
+
+@click.command("reduce", cls=Command, examples=EXAMPLES)
+@click.argument("paths", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@output_option("The reduction, X.reduction.npz; for a batch, a folder.")
+@stage_options("reduce")
+@batch_options
+def command(
+    paths: tuple[str, ...], output: str | None, settings: Settings, batch: BatchOptions
+) -> None:
+    """Reduce a filtration over a prime field.
+
+    INPUT is a filtration, or anything that `ppg filter` reads; or a reduction, to change its basis
+    or form. The compact form holds the intervals and the transition matrix W, which is all that a
+    graph needs. The full form adds D, R and V, with R = DV.
+    """
+    settings = replace(settings, matrices=settings.matrices or "auto")
+    if folder := batch_folder(paths, output, settings, batch):
+        run_batch(Step("reduce", ENDING, write, settings), paths, folder, batch)
+        return
+    choose_format(output, None, {".npz": "npz"}, "npz")
+    check_output(output, paths, binary="X" + ENDING)
+    write(paths[0], output, settings)
+
+
+def write(path: str, output: str | None, settings: Settings) -> None:
+    reduction = reduction_of(path, settings, rebase=True)
+    with writing(output) as stream:
+        write_reduction(reduction, stream)
+    if reduction.factorization is None:
+        report.notice("wrote the compact form: the intervals and W")
+    else:
+        report.notice("wrote the full form: the intervals, W, D, R and V")

@@ -1,0 +1,154 @@
+"""ppg's .npz files: named arrays, and a JSON string `meta` that says what they are."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import ArrayLike, NDArray
+
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.formats.header import check_header
+from ppg_cli.formats.source import Source
+from ppg_cli.memory import require_memory
+
+
+class Archive(NamedTuple):
+    meta: dict[str, Any]
+    arrays: dict[str, NDArray]
+
+    def array(self, name: str) -> NDArray:
+        if name not in self.arrays:
+            raise PpgError(f"the array {name!r} is missing; put it back or make the file again")
+        return self.arrays[name]
+
+    def vector(self, name: str, length: int | None = None) -> NDArray:
+        """The array `name`, if it is a row of (`length`) real numbers."""
+        array = self.array(name)
+        if array.dtype.kind not in "biuf" or array.ndim != 1 or length not in (None, len(array)):
+            count = "" if length is None else f"{length} "
+            raise damaged(
+                f"{name!r} has shape {array.shape} and type {array.dtype}, "
+                f"but should be a row of {count}numbers"
+            )
+        return array
+
+    def integers(self, name: str, allowed: range, length: int | None = None) -> NDArray:
+        """The vector `name`, of any stored type, as int32 if `allowed` fits that, else int64."""
+        array = self.vector(name, length)
+        if array.dtype.kind == "f" and not (np.isfinite(array) & (array == np.floor(array))).all():
+            raise damaged(f"{name!r} holds numbers that are not integers")
+        for entry in (int(array.min()), int(array.max())) if len(array) else ():
+            if entry not in allowed:
+                raise damaged(f"{name!r} holds {entry}, outside {allowed.start}…{allowed.stop - 1}")
+        return array.astype(np.int32 if allowed.stop <= 2**31 else np.int64, copy=False)
+
+
+def damaged(cause: str) -> PpgError:
+    return PpgError(f"{cause}; correct it or make the file again")
+
+
+def write_archive(
+    stream: BinaryIO, meta: Mapping[str, Any], arrays: Mapping[str, ArrayLike]
+) -> None:
+    """Write an .npz whose bytes depend on nothing else, be `stream` a file or a pipe.
+
+    It is not compressed: that would take longer than the reduction, and vary with the zlib.
+    """
+    members = {"meta": json.dumps(meta, allow_nan=False), **arrays}
+    with zipfile.ZipFile(_Forward(stream), "w") as archive:
+        for name, array in members.items():
+            member = zipfile.ZipInfo(f"{name}.npy")  # dated 1980
+            member.create_system, member.external_attr = 3, 0o644 << 16
+            with archive.open(member, "w", force_zip64=True) as entry:
+                npy.write_array(entry, np.asarray(array, order="C"), allow_pickle=False)
+
+
+def read_archive(source: Source, kind: str) -> Archive:
+    """The contents of a ppg-`kind` file, once its version and its arrays' headers have passed."""
+    with blame(source.name), source.open() as stream:
+        with _unzipping():
+            archive = zipfile.ZipFile(stream)
+            members = {m.filename.removesuffix(".npy"): m for m in archive.infolist()}
+        if "meta" not in members:
+            raise PpgError(f"has no 'meta', so it is not a ppg file; give a {kind} file")
+        meta = _parse_meta(_read_members(archive, {"meta": members.pop("meta")})["meta"])
+        check_header(meta, kind)
+        return Archive(meta, _read_members(archive, members))
+
+
+class _Forward(io.RawIOBase):
+    """A stream that cannot seek, since zipfile lays out its members differently where it can."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+
+    def write(self, data: Any) -> int:
+        return self._stream.write(data)
+
+
+@contextmanager
+def _unzipping() -> Iterator[None]:
+    """zipfile, its codecs and NumPy's header parser meet damage with errors of a dozen types."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (PpgError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:100] or type(error).__name__
+        raise PpgError(f"is truncated or damaged ({cause}); copy or make it again") from None
+
+
+def _read_members(
+    archive: zipfile.ZipFile, members: dict[str, zipfile.ZipInfo]
+) -> dict[str, NDArray]:
+    arrays = {}
+    with _unzipping():
+        nbytes = sum(_declared_bytes(archive, member) for member in members.values())
+        require_memory(nbytes, "reading its arrays")
+        for name, member in members.items():
+            with archive.open(member) as entry:
+                array = npy.read_array(entry, allow_pickle=False)
+            arrays[name] = array.astype(array.dtype.newbyteorder("="), order="C", copy=False)
+    return arrays
+
+
+def _declared_bytes(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
+    with archive.open(member) as entry:
+        first = npy.read_magic(entry) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(entry)
+        if dtype.hasobject:
+            raise PpgError(
+                f"{member.filename!r} is a pickle, which is never loaded; save plain arrays, "
+                "and a sparse matrix M as M_data, M_indices and M_indptr"
+            )
+        nbytes = math.prod(shape) * dtype.itemsize
+        if nbytes != member.file_size - entry.tell() or not dtype.itemsize:
+            raise damaged(f"{member.filename!r} does not have the size that its header gives")
+    return nbytes
+
+
+def _parse_meta(array: NDArray) -> dict[str, Any]:
+    try:
+        meta = json.loads(array.item(), parse_constant=_finite, parse_float=_finite)
+    except (ValueError, TypeError, RecursionError, SystemError):
+        meta = None
+    if not isinstance(meta, dict):
+        raise damaged("'meta' is not a JSON object in a string")
+    return meta
+
+
+def _finite(text: str) -> float:
+    """Only what could be written again is read."""
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number

@@ -1,0 +1,168 @@
+"""Findings on comparisons, couplings, cycles and the reports of batches."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.archive import Archive, damaged, read_archive
+from ppg_cli.formats.audit.findings import Findings, convention, sides, title
+from ppg_cli.formats.comparison import Row, read_comparison, write_comparison
+from ppg_cli.formats.coupling import read_couplings
+from ppg_cli.formats.cycles import parse_cycles
+from ppg_cli.formats.header import check_header
+from ppg_cli.formats.labels import read_labels
+from ppg_cli.formats.source import Source
+from ppg_cli.formats.text import decode_text
+from ppg_cli.graph.invariants import Verdict, for_all
+from ppg_cli.graph.result_invariants import chain_verdicts, comparison_verdicts, coupling_verdicts
+from ppg_cli.memory import require_memory
+
+_STATUSES = ("done", "skipped", "failed")
+_MEMORY_PER_BYTE = 20
+
+
+def audit_comparison(source: Source) -> Findings:
+    rows = read_comparison(source)
+    verdicts = list(comparison_verdicts(rows))
+    if source.read(2) == b"PK":
+        archive = read_archive(source, "comparison")
+        verdicts.append(_matrices_verdict(archive, rows))
+        meta = archive.meta
+    else:
+        meta = _document(source, "comparison")
+    counts = {"results": [row["dim"] for row in rows]}
+    return Findings(title("comparison"), _input_facts(meta), counts, verdicts)
+
+
+def audit_coupling(source: Source) -> Findings:
+    couplings, meta = read_couplings(source), read_archive(source, "coupling").meta
+    plans = [coupling.plan for coupling in couplings]
+    facts = _input_facts(meta) | {"entries": f"{sum(len(plan.mass) for plan in plans):,}"}
+    settings = meta.get("settings")
+    uniform = isinstance(settings, dict) and settings.get("weights") == "uniform"
+    counts = {"plans": [coupling.dim for coupling in couplings]}
+    return Findings(title("coupling"), facts, counts, coupling_verdicts(plans, uniform))
+
+
+def audit_cycles(source: Source) -> Findings:
+    document = _document(source, "cycles")
+    chains, p, grid_shape = parse_cycles(document)
+    facts = _cycle_facts(document) | {"cells": f"{sum(len(chain.cells) for chain in chains):,}"}
+    if grid_shape is None:
+        facts["cells"] += ", by id, so their boundaries are not known here"
+    counts = {"cycles": [chain.dim for chain in chains]}
+    return Findings(title("cycles"), facts, counts, chain_verdicts(chains, p, grid_shape))
+
+
+def audit_labels(source: Source) -> Findings:
+    found = read_labels(source)
+    if found is None:
+        raise PpgError(
+            "is not a file that ppg check knows; give a filtration, a reduction, a graph in JSON "
+            "or GraphML, a comparison in JSON or .npz, a coupling, cycles, a batch's report or a "
+            "cell complex (to try an image or an array, run ppg filter on it)"
+        )
+    labels, legend = found
+    entries = _objects(legend, "labels")
+    if not all(type(entry.get("dim")) is int and 0 <= entry["dim"] <= 4 for entry in entries):
+        raise damaged("a label in its legend has no dimension")
+    used = np.unique(labels[labels != 0])
+    fits = list(labels.shape) == legend.get("shape")
+    verdicts = [
+        Verdict("it has the image's shape", None if fits else f"its own is {sides(labels.shape)}"),
+        for_all(
+            "every label is in the legend",
+            np.isin(used, np.arange(1, len(entries) + 1)),
+            lambda k: f"{used[k]} is not",
+        ),
+    ]
+    counts = {"cycles": [entry["dim"] for entry in entries]}
+    return Findings(f"label image of {title('cycles')}", _cycle_facts(legend), counts, verdicts)
+
+
+def audit_report(source: Source) -> Findings:
+    document = _document(source, "report")
+    rows = _objects(document, "results")
+    facts = {"command": f"ppg {document.get('command')}", "inputs": f"{len(rows):,}"}
+    facts |= {status: str(document.get(status)) for status in _STATUSES}
+    return Findings(title("report"), facts, {}, _report_verdicts(document, rows))
+
+
+def _document(source: Source, kind: str) -> dict[str, Any]:
+    require_memory(_MEMORY_PER_BYTE * source.size, "reading this JSON")
+    text = decode_text(source)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise PpgError(f"is truncated or not valid JSON ({error}); make it again") from None
+    check_header(document if isinstance(document, dict) else {}, kind)
+    return document
+
+
+def _objects(document: dict[str, Any], name: str, default: object = None) -> list[dict[str, Any]]:
+    listed = document.get(name, default)
+    if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
+        raise damaged(f"its {name!r} is not a list of objects")
+    return listed
+
+
+def _input_facts(meta: dict[str, Any]) -> dict[str, str]:
+    inputs = _objects(meta, "inputs", default=[])
+    conventions = "; ".join(dict.fromkeys(map(convention, inputs)))
+    return {"convention": conventions, "graphs": f"{len(inputs):,}"} if inputs else {}
+
+
+def _cycle_facts(meta: dict[str, Any]) -> dict[str, str]:
+    facts = {"convention": convention(meta), "kind": f"{meta.get('kind')} cycles"}
+    return facts | {"image": sides(meta["shape"])} if isinstance(meta.get("shape"), list) else facts
+
+
+def _matrices_verdict(archive: Archive, rows: list[Row]) -> Verdict:
+    """The other arrays of an .npz follow from its results, so writing those again gives them."""
+    again = io.BytesIO()
+    try:
+        write_comparison(archive.meta | {"results": rows}, again, "npz")
+    except (LookupError, TypeError, ValueError):
+        raise damaged("its results do not fit its settings") from None
+    expected = read_archive(Source("", again.getvalue()), "comparison").arrays
+    names = [name for name in expected if name != "results"]
+
+    def agrees(name: str) -> bool:
+        stored, wanted = archive.array(name), expected[name]
+        return stored.dtype.kind == wanted.dtype.kind and np.array_equal(
+            stored, wanted, equal_nan=wanted.dtype.kind == "f"
+        )
+
+    return for_all(
+        "the names and matrices agree with the results",
+        np.array([agrees(name) for name in names]),
+        lambda k: f"{names[k]!r} does not",
+    )
+
+
+def _report_verdicts(document: dict[str, Any], rows: list[dict[str, Any]]) -> Iterator[Verdict]:
+    statuses = [row.get("status") for row in rows]
+
+    def is_whole(row: dict[str, Any]) -> bool:
+        return (
+            all(isinstance(row.get(name), str) for name in ("input", "output"))
+            and row.get("status") in _STATUSES
+            and (row["status"] == "failed") == isinstance(row.get("error"), str)
+        )
+
+    yield for_all(
+        "every result has its files, a status, and an error just if it failed",
+        np.array([is_whole(row) for row in rows], bool),
+        lambda k: f"not result {k}",
+    )
+    yield for_all(
+        "the totals count the results",
+        np.array([document.get(status) == statuses.count(status) for status in _STATUSES]),
+        lambda k: f"{statuses.count(_STATUSES[k]):,} have the status {_STATUSES[k]!r}",
+    )

@@ -1,0 +1,189 @@
+"""A YAML document of one long list, read an entry at a time from the parser's events.
+
+No tree of the whole is built, and nothing is resolved: every scalar stays the text that was typed.
+"""
+
+from __future__ import annotations
+
+import difflib
+import json
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import yaml
+from yaml import AliasEvent, MappingEndEvent, MappingStartEvent, ScalarEvent, SequenceEndEvent
+
+from ppg_cli.errors import PpgError
+
+MAX_NESTING = 16
+MAX_ALIASED_ITEMS = 20_000_000
+
+Node = str | list["Node"] | dict[str, "Node"]
+
+_PLAIN_TAGS = {None, "!"} | {
+    f"tag:yaml.org,2002:{name}"
+    for name in ("str", "int", "float", "bool", "null", "seq", "map", "python/tuple")
+}
+_ESCAPE = re.compile(
+    r"\\(?:((?-i:u)d[89ab][0-9a-f]{2}\\(?-i:u)d[c-f][0-9a-f]{2})|\\)", re.IGNORECASE
+)
+
+
+def entries(text: str, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[str, int, Node]]:
+    """The list's name, the line and the content of each entry.
+
+    The document maps one of the names in `lists` to entries with the fields given there.
+    """
+    try:
+        yield from _Document(text).entries(lists)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        context = error.context or ""
+        if error.context_mark and error.context_mark.line + 1 != line:
+            context += f" from line {error.context_mark.line + 1}"
+        cause = f"{error.problem} {context}".strip()
+        raise PpgError(f"line {line}: not valid YAML or JSON ({cause}); correct it") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, text.find(chr(error.character))) + 1
+        raise PpgError(
+            f"line {line}: YAML cannot hold the character U+{error.character:04X}; remove it"
+        ) from None
+
+
+class _Document:
+    def __init__(self, text: str) -> None:
+        if re.match(r'\s*\{\s*"', text):
+            text = _json_as_yaml(text)
+        self._next: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)(text).get_event
+        self._anchors: dict[str, tuple[Node, int]] = {}
+        self._items = 0  # so far, as if every alias were written out
+        self._aliased_items = 0
+
+    def entries(self, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[str, int, Node]]:
+        expected = " or ".join(f"'{name}:'" for name in lists)
+        self._next(), self._next()  # the stream and the document start
+        if (
+            type(self._next()) is not MappingStartEvent
+            or type(key := self._next()) is MappingEndEvent
+        ):
+            raise PpgError(f"holds no cell complex; start the file with {expected}")
+        name = self._key(key, lists)
+        if type(self._next()) is not yaml.SequenceStartEvent:
+            raise _at(key, f"'{name}:' is not followed by a list; start each entry with '- '")
+        while type(event := self._next()) is not SequenceEndEvent:
+            yield name, event.start_mark.line + 1, self._node(event, 3, lists[name])
+        if type(key := self._next()) is not MappingEndEvent:
+            if self._key(key, lists) == name:
+                raise _at(key, f"the key {name!r} is repeated; join the two lists")
+            raise _at(key, f"a second list begins; give either {expected}")
+        self._next()  # the document ends
+        if type(event := self._next()) is not yaml.StreamEndEvent:
+            raise _at(event, "a second document begins; give one complex to a file")
+
+    def _node(self, event: Any, depth: int, fields: Collection[str] | None = None) -> Node:
+        kind = type(event)
+        if kind is AliasEvent:
+            return self._alias(event, fields)
+        if event.tag not in _PLAIN_TAGS:
+            raise _at(event, f"the tag {event.tag!r} is not read; write plain text and numbers")
+        before = self._items
+        if kind is ScalarEvent:
+            node = event.value
+        elif depth > MAX_NESTING:
+            raise _at(event, f"nesting is deeper than the limit of {MAX_NESTING}; flatten it")
+        else:
+            is_mapping = kind is MappingStartEvent
+            node = self._mapping(depth, fields) if is_mapping else self._sequence(depth)
+            self._items += len(node)
+        if event.anchor is not None:
+            # Long text counts as many items.
+            size = len(node) // 16 if kind is ScalarEvent else self._items - before
+            self._anchors[event.anchor] = node, size + 1
+        return node
+
+    def _sequence(self, depth: int) -> list[Node]:
+        items = []
+        while type(event := self._next()) is not SequenceEndEvent:
+            items.append(event.value if _is_bare(event) else self._node(event, depth + 1))
+        return items
+
+    def _mapping(self, depth: int, fields: Collection[str] | None) -> dict[str, Node]:
+        mapping: dict[str, Node] = {}
+        merged: dict[str, Node] = {}
+        while type(start := self._next()) is not MappingEndEvent:
+            key = start.value if _is_bare(start) else self._key(start, None, depth)
+            event = self._next()
+            value = event.value if _is_bare(event) else self._node(event, depth + 1)
+            if key == "<<" and not isinstance(value, str):
+                merged = _merge(start, value, fields) | merged
+                continue
+            if key in mapping:
+                raise _at(start, f"the key {key!r} is repeated; keep one")
+            if fields is not None and key not in fields:
+                raise _unknown_field(start, key, fields)
+            mapping[key] = value
+        return merged | mapping if merged else mapping
+
+    def _key(self, event: Any, fields: Collection[str] | None, depth: int = 1) -> str:
+        key = self._node(event, depth + 1)
+        if not isinstance(key, str):
+            raise _at(event, "a key is a list or a mapping; put it in quotes")
+        if fields is not None and key not in fields:
+            raise _unknown_field(event, key, fields)
+        return key
+
+    def _alias(self, event: Any, fields: Collection[str] | None) -> Node:
+        if event.anchor not in self._anchors:
+            raise _at(event, f"*{event.anchor} refers to nothing complete before it; define it")
+        node, size = self._anchors[event.anchor]
+        self._items += size
+        self._aliased_items += size
+        if self._aliased_items > MAX_ALIASED_ITEMS:
+            raise _at(
+                event,
+                f"aliases expand to {self._aliased_items:,} items, over the limit of "
+                f"{MAX_ALIASED_ITEMS:,}; use fewer",
+            )
+        if isinstance(node, dict):
+            _check_fields(event, node, fields)
+        return node
+
+
+def _is_bare(event: Any) -> bool:
+    """Nearly every event is a scalar with neither anchor nor tag."""
+    return type(event) is ScalarEvent and event.anchor is None and event.tag is None
+
+
+def _merge(event: Any, value: Node, fields: Collection[str] | None) -> dict[str, Node]:
+    """What `<<: value` brings in. Of several mappings, the first prevails."""
+    merged: dict[str, Node] = {}
+    for mapping in reversed(value) if isinstance(value, list) else [value]:
+        if not isinstance(mapping, dict):
+            raise _at(event, "'<<' merges only mappings; give it an alias of one")
+        merged |= mapping
+    _check_fields(event, merged, fields)
+    return merged
+
+
+def _check_fields(event: Any, mapping: dict[str, Node], fields: Collection[str] | None) -> None:
+    for key in mapping:
+        if fields is not None and key not in fields:
+            raise _unknown_field(event, key, fields)
+
+
+def _unknown_field(event: Any, key: str, fields: Collection[str]) -> PpgError:
+    close = difflib.get_close_matches(key.lower(), list(fields), n=1, cutoff=0.5)
+    cure = f"did you mean {close[0]!r}?" if close else f"the fields here are {', '.join(fields)}"
+    return _at(event, f"unknown field {key[:60]!r}; {cure}")
+
+
+def _at(event: Any, message: str) -> PpgError:
+    return PpgError(f"line {event.start_mark.line + 1}: {message}")
+
+
+def _json_as_yaml(text: str) -> str:
+    """JSON is YAML, but for tabs around the whole and characters escaped as surrogate pairs."""
+    start = text.index("{")
+    text = text[:start].replace("\t", " ") + text[start:].rstrip()
+    return _ESCAPE.sub(lambda match: json.loads(f'"{match[0]}"') if match[1] else match[0], text)

@@ -1,0 +1,42 @@
+"""What every file that ppg writes says of itself: its format, its version and its convention."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+from ppg_cli.errors import PpgError
+
+VERSION = 1
+
+CONSTRUCTIONS = ("T", "V", None)
+BASES = ("standard", "interval", "custom")
+
+
+def header(kind: str) -> dict[str, Any]:
+    return {"format": f"ppg-{kind}", "version": VERSION}
+
+
+def check_header(meta: Mapping[str, Any], kind: str) -> None:
+    """Refuse a file of another kind, or of a version that this ppg does not know."""
+    found, version = meta.get("format"), meta.get("version")
+    if found != f"ppg-{kind}":
+        raise PpgError(f"its format is {reprlib.repr(found)}, not 'ppg-{kind}'; give a {kind} file")
+    if type(version) is not int or version < 1:
+        raise PpgError(f"{reprlib.repr(version)} is no version of {found}; make the file again")
+    if version > VERSION:
+        raise PpgError(
+            f"it is {found} version {version}, newer than version {VERSION} which this ppg reads; "
+            "upgrade ppg"
+        )
+
+
+def choice(meta: Mapping[str, Any], name: str, choices: tuple) -> Any:
+    """The setting `name`, which must be one of `choices`."""
+    value = meta.get(name)
+    if not any(type(value) is type(allowed) and value == allowed for allowed in choices):
+        raise PpgError(
+            f"its {name} is {reprlib.repr(value)}; it must be {' or '.join(map(repr, choices))}"
+        )
+    return value

@@ -1,0 +1,163 @@
+"""Outputs that appear whole or not at all, and never in an input's place."""
+
+from __future__ import annotations
+
+import errno
+import os
+import shutil
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from ppg_cli.errors import PpgError
+
+PathName = str | os.PathLike[str]
+
+_MAX_LINKS = 40
+_CURES = {
+    errno.ENOENT: "make its folder first",
+    errno.EISDIR: "name a file",
+    errno.ENOSPC: "free some space or write elsewhere",
+    errno.EDQUOT: "free some space or write elsewhere",
+    errno.EACCES: "change the permissions or write elsewhere",
+}
+
+
+@contextmanager
+def open_output(path: PathName | None) -> Iterator[BinaryIO]:
+    """A stream to the file at `path`, or to standard output for None or "-".
+
+    A file takes its name only when the block ends without an error. Pipes and devices are written
+    as the bytes come. If a pipe's reader leaves, BrokenPipeError passes through to the caller.
+    """
+    name = "-" if path is None else os.fspath(path)
+    try:
+        with _standard_output() if name == "-" else _named_output(name) as stream:
+            yield stream
+            stream.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cure = _CURES.get(error.errno or 0, "write elsewhere")
+        raise PpgError(
+            f"cannot be written ({error.strerror or error}); {cure}",
+            "standard output" if name == "-" else name,
+        ) from None
+
+
+def refuse_overwriting(output: PathName | None, inputs: Iterable[PathName]) -> None:
+    """Refuse an output that is one of the inputs, by whatever name, link or redirection."""
+    name = "-" if output is None else os.fspath(output)
+    written = _regular_file(name, standard=1)
+    if written is None:
+        return
+    for path in inputs:
+        read = _regular_file(os.fspath(path), standard=0)
+        if read is not None and os.path.samestat(read, written):
+            raise PpgError(
+                "the output would replace this input; choose another name for it",
+                "standard input" if path == "-" else os.fspath(path),
+            )
+
+
+def _regular_file(name: str, standard: int) -> os.stat_result | None:
+    try:
+        status = os.fstat(standard) if name == "-" else Path(name).stat()
+    except OSError:
+        return None
+    return status if stat.S_ISREG(status.st_mode) else None
+
+
+def _standard_output() -> AbstractContextManager[BinaryIO]:
+    if sys.stdout is None:
+        raise OSError(errno.EBADF, "it is closed")
+    sys.stdout.flush()
+    if sys.stdout is not sys.__stdout__:
+        return nullcontext(sys.stdout.buffer)
+    # With a buffer of our own, Python has no unwritten bytes to complain of when it exits.
+    return os.fdopen(sys.stdout.fileno(), "wb", closefd=False)
+
+
+def _named_output(name: str) -> AbstractContextManager[BinaryIO]:
+    path = Path(name)
+    if name.endswith(os.sep):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if (descriptor := _descriptor(path)) is not None:
+        return os.fdopen(descriptor, "wb", closefd=False)
+    try:
+        earlier = path.stat()
+    except FileNotFoundError:
+        earlier = None
+    if earlier is not None and not stat.S_ISREG(earlier.st_mode):
+        return path.open("wb")
+    if earlier is not None and not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return _replacing(path.resolve(), earlier)
+
+
+def _descriptor(path: Path) -> int | None:
+    """The open descriptor that a path such as /dev/stdout stands for.
+
+    Opening or replacing the file behind it would lose what the shell has already put there.
+    """
+    descriptors = os.path.realpath("/dev/fd")
+    for _ in range(_MAX_LINKS):
+        if path.name.isdecimal() and os.path.realpath(path.parent) == descriptors:
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+@contextmanager
+def _replacing(path: Path, earlier: os.stat_result | None) -> Iterator[BinaryIO]:
+    """Write a draft beside `path`, and rename it when it is complete."""
+    draft = path.with_name(f".ppg-{os.urandom(8).hex()}.tmp")
+    try:
+        nameless = _nameless_file(path.parent)
+        with nameless or draft.open("x+b") as stream:
+            yield stream
+            stream.flush()
+            if earlier is not None:
+                os.fsync(stream.fileno())  # or a power cut could lose both the old and the new
+            if nameless:
+                _give_name(stream, draft)
+        if earlier is not None:
+            _copy_permissions(earlier, draft)
+        draft.replace(path)
+    except BaseException:
+        with suppress(OSError):
+            draft.unlink()
+        raise
+
+
+def _nameless_file(folder: Path) -> BinaryIO | None:
+    """A file that vanishes with this process however it ends, where the system offers one."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
+    return None
+
+
+def _give_name(stream: BinaryIO, path: Path) -> None:
+    try:
+        # Any src_dir_fd makes Python call linkat, which follows the link in /proc.
+        os.link(f"/proc/self/fd/{stream.fileno()}", path, src_dir_fd=stream.fileno())
+    except OSError:
+        stream.seek(0)
+        with path.open("xb") as copy:
+            shutil.copyfileobj(stream, copy)
+
+
+def _copy_permissions(status: os.stat_result, path: Path) -> None:
+    """As far as the user and the file system are allowed to."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.chown(path, -1, status.st_gid)
+            os.chown(path, status.st_uid, -1)
+    with suppress(OSError):
+        path.chmod(status.st_mode & 0o777)

@@ -1,0 +1,188 @@
+"""What is true of every graph and every reduction, held against one that is given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.complexes.cellular import entering_key
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.reduction.basis import from_stored_basis
+from ppg_cli.reduction.factorization import factorization_faults
+from ppg_cli.reduction.reduce import reduce_filtration
+from ppg_cli.reduction.reduction import Factorization, Filtration, Intervals, Reduction, Transitions
+
+
+class Verdict(NamedTuple):
+    """A claim that was tested, and where it fails. `fault` is None if it holds."""
+
+    claim: str
+    fault: str | None = None
+
+
+def for_all(claim: str, holds: NDArray[np.bool_], describe: Callable[[int], str]) -> Verdict:
+    """The verdict on a claim about many things. `describe` tells of the first that breaks it."""
+    broken = np.flatnonzero(~holds)
+    if not len(broken):
+        return Verdict(claim)
+    more = f" (and {len(broken) - 1:,} more)" if len(broken) > 1 else ""
+    return Verdict(claim, describe(int(broken[0])) + more)
+
+
+def filtration_verdicts(filtration: Filtration) -> Iterator[Verdict]:
+    """A filtration is validated as it is made, but for ∂∂ = 0, which may depend on the field."""
+    if isinstance(filtration, CubicalFiltration):
+        yield Verdict("the image is intact, and every pixel has a value")
+        return
+    yield Verdict("every face is known, is one dimension lower and enters no later")
+    modulus = int(np.gcd.reduce(filtration._defects))
+    if modulus == 1:
+        yield Verdict("D^2 = 0 in some field", "no prime suits all cells; ppg reduce names one")
+    else:
+        yield Verdict(f"D^2 = 0 in F_p for {f'p dividing {modulus}' if modulus else 'every p'}")
+
+
+def graph_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
+    """The theorems on graphs, which hold for every induced subgraph too."""
+    p, _, superlevel, basis = graph.convention
+    birth, death = (-graph.birth, -graph.death) if superlevel else (graph.birth, graph.death)
+    dim, u, v = graph.dim, graph.positions(graph.source), graph.positions(graph.target)
+
+    def node(k: int) -> str:
+        return f"node {graph.id[k]} is {_interval(graph, k)}"
+
+    def edge(k: int) -> str:
+        return (
+            f"edge {graph.source[k]} -> {graph.target[k]} of weight {graph.weight[k]} goes from "
+            f"{_interval(graph, u[k])} to {_interval(graph, v[k])}"
+        )
+
+    yield for_all("every node is born before it dies", birth < death, node)
+    yield for_all(
+        "nodes are numbered by dimension, then birth",
+        (dim[:-1] < dim[1:]) | ((dim[:-1] == dim[1:]) & (birth[:-1] <= birth[1:])),
+        lambda k: f"{node(k)}, and {node(k + 1)}",
+    )
+    yield for_all("every edge stays within one dimension", dim[u] == dim[v], edge)
+    nesting = "b_v >= b_u > d_u > d_v" if superlevel else "b_v <= b_u < d_u < d_v"
+    yield for_all(
+        f"every edge u -> v has {nesting}, so the graph is acyclic",
+        (birth[v] <= birth[u]) & (birth[u] < death[u]) & (death[u] < death[v]),
+        edge,
+    )
+    yield for_all(
+        f"every weight is a nonzero element of F_{p}", (graph.weight > 0) & (graph.weight < p), edge
+    )
+    if basis == "interval":
+        yield for_all("the interval basis gives no edges", np.zeros(len(u), bool), edge)
+    if basis == "standard":
+        yield _forest_verdict(graph)
+        yield for_all("every weight in dimension 0 is 1", (dim[u] > 0) | (graph.weight == 1), edge)
+
+
+def reduction_verdicts(reduction: Reduction) -> Iterator[Verdict]:
+    """The theorems on a reduction of either form, and on its graph."""
+    if reduction.factorization is not None:
+        yield from _full_verdicts(reduction, reduction.factorization)
+    else:
+        yield _recomputed_verdict(reduction)
+    if has_all_homology(reduction):
+        yield _euler_verdict(reduction)
+    yield from graph_verdicts(build_graph(reduction))
+
+
+def has_all_homology(reduction: Reduction) -> bool:
+    """Whether `max_dim` left out no Betti number that the Euler characteristic counts."""
+    filtration = reduction.filtration
+    # A part of d-dimensional space has no homology in dimension d.
+    top = filtration.dimension - isinstance(filtration, CubicalFiltration)
+    return reduction.max_dim is None or reduction.max_dim >= top
+
+
+def _interval(graph: PairingGraph, k: int) -> str:
+    birth, death = (str(ends[k]).removesuffix(".0") for ends in (graph.birth, graph.death))
+    return f"H{graph.dim[k]} [{birth}, {death})"
+
+
+def _forest_verdict(graph: PairingGraph) -> Verdict:
+    """A component that dies joins exactly one older one, which a selection may have left out."""
+    degree = np.bincount(graph.positions(graph.source), minlength=len(graph))
+    has_all_elders = graph.id == np.arange(len(graph))
+    orphan = (degree == 0) & ~graph.essential & has_all_elders
+    return for_all(
+        "dimension 0 is a forest, rooted at its essential nodes",
+        (graph.dim > 0) | ((degree <= 1) & ~orphan),
+        lambda k: f"node {graph.id[k]}, {_interval(graph, k)}, has {degree[k]} edges out",
+    )
+
+
+def _full_verdicts(reduction: Reduction, factorization: Factorization) -> Iterator[Verdict]:
+    faults = factorization_faults(factorization, reduction.field)
+    yield Verdict(
+        "D^2 = 0, R = DV, R is reduced, V is unitriangular and preserves dimension",
+        "; ".join(faults) or None,
+    )
+    if not faults:
+        yield Verdict(
+            "the intervals, W and the basis's name agree with R and V",
+            _difference(reduction, from_stored_basis(reduction)),
+        )
+
+
+def _recomputed_verdict(reduction: Reduction) -> Verdict:
+    """Without R and V, only reducing again can show that W is right, and not merely possible."""
+    fresh = reduce_filtration(
+        reduction.filtration, field=reduction.field, max_dim=reduction.max_dim, matrices="compact"
+    )
+    return Verdict(
+        "the intervals, W and the basis's name agree with the filtration",
+        _difference(reduction, fresh),
+    )
+
+
+def _difference(stored: Reduction, expected: Reduction) -> str | None:
+    """The first way in which two reductions of one filtration differ."""
+    if not _equal(stored.intervals, expected.intervals):
+        counts = len(stored.intervals.dim), len(expected.intervals.dim)
+        if counts[0] != counts[1]:
+            return "there are {:,} intervals, but should be {:,}".format(*counts)
+        differs = np.any(np.array(stored.intervals) != np.array(expected.intervals), axis=0)
+        return f"interval {differs.argmax()} has the wrong birth or death cell"
+    if not _equal(stored.W, expected.W):
+        found, wanted = _entries(stored.W), _entries(expected.W)
+        (u, v), _ = min(found.items() ^ wanted.items())
+        return f"W[{u}, {v}] is {found.get((u, v), 0)}, but should be {wanted.get((u, v), 0)}"
+    if stored.basis != expected.basis:
+        return f"the basis is called {stored.basis}, but is {expected.basis}"
+    return None
+
+
+def _equal(a: Intervals | Transitions, b: Intervals | Transitions) -> bool:
+    return all(np.array_equal(x, y) for x, y in zip(a, b, strict=True))
+
+
+def _entries(W: Transitions) -> dict[tuple[int, int], int]:
+    return {(u, v): w for u, v, w in np.column_stack(W).tolist()}
+
+
+def _euler_verdict(reduction: Reduction) -> Verdict:
+    """Σ (−1)^q β_q(K_t) = χ(K_t), where χ comes from counting cells."""
+    filtration, (dim, birth_cell, death_cell) = reduction.filtration, reduction.intervals
+    values, chi = filtration.euler_curve()
+    keys = entering_key(values, filtration.superlevel)
+    sign, finite = 1 - 2 * (dim.astype(np.int64) % 2), death_cell >= 0
+    change = np.zeros(len(values), np.int64)
+    for cells, step in ((birth_cell, sign), (death_cell[finite], -sign[finite])):
+        entering = entering_key(filtration.cell_values(cells), filtration.superlevel)
+        np.add.at(change, np.searchsorted(keys, entering), step)
+    betti = np.cumsum(change)
+    return for_all(
+        "the Betti numbers give the Euler characteristic at every value",
+        betti == chi,
+        lambda k: f"at {values[k]} their alternating sum is {betti[k]}, but the cells' is {chi[k]}",
+    )

@@ -1,0 +1,268 @@
+"""Arithmetic on chains over F_p, for every kernel that needs it.
+
+A chain is summed in a `Workspace` and then stored in its pool, where it never changes and is known
+by its offset. Kernels cannot allocate, so one that finds the pool full returns how far it came,
+and `run` calls it again with more room.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ppg_cli.complexes.sparse import SparseMatrix, offsets
+from ppg_cli.errors import PpgError
+from ppg_cli.kernels import Ints, Longs, kernel, subroutine
+from ppg_cli.memory import require_memory
+
+NONE = 0  # no chain, or not yet
+ZERO = 1  # the chain with no terms
+MAX_POOL = 2**31 - 1
+
+_ABSENT = -1
+_SUPPORT, _USED = range(2)
+
+
+class Workspace(NamedTuple):
+    p: int
+    coefficient: Ints  # of each row in the running sum, or _ABSENT if it is not in the support
+    support: Ints
+    pool: Ints  # for each chain its length, and then a row and a coefficient for each term
+    stack: Longs  # for kernels that would recurse
+    counts: Longs  # how much of the support and of the pool is in use
+
+
+def workspace(p: int, rows: int, room: int) -> Workspace:
+    """A workspace for chains on so many rows, whose pool starts with `room` to spare."""
+    pool = np.empty(min(room + 64, MAX_POOL), np.int32)
+    pool[NONE] = pool[ZERO] = 0
+    return Workspace(
+        p,
+        np.full(rows, _ABSENT, np.int32),
+        np.empty(rows, np.int32),
+        pool,
+        np.empty(64 + len(pool) // 16, np.int64),
+        np.array([0, ZERO + 1], np.int64),
+    )
+
+
+def run(
+    step: Callable[[Workspace, int], int], work: Workspace, total: int, *live: Ints
+) -> Workspace:
+    """Call `step(work, done)`, which returns how much is done now, until that is `total`.
+
+    If the `live` arrays are given, they hold all the chains that are still needed: the rest are
+    dropped when room runs out. Otherwise every chain keeps its offset.
+    """
+    done = step(work, 0)
+    while done < total:
+        work, before = _with_more_room(work, live), done
+        done = step(work, done)
+        if done == before:  # one step alone needs more
+            work = _with_more_room(work, ())
+    return work
+
+
+def _with_more_room(work: Workspace, live: tuple[Ints, ...]) -> Workspace:
+    size = 2 * len(work.pool)
+    if live:
+        kept = sum(len(chains) + 2 * int(work.pool[chains].sum()) for chains in live)
+        size = max(len(work.pool), 2 * kept)
+    if size > MAX_POOL == len(work.pool):
+        raise PpgError(
+            f"the chains of this reduction have over {MAX_POOL // 4:,} terms; "
+            "use --matrices compact or --max-dim, or crop or smooth the image"
+        )
+    require_memory(4 * size, "the reduction", cure="use --max-dim, or crop or smooth the image")
+    larger = workspace(work.p, len(work.support), size)
+    for chains in live:
+        _move(work, chains, larger)
+    if not live:
+        larger.counts[_USED] = used = work.counts[_USED]
+        larger.pool[:used] = work.pool[:used]
+    return larger
+
+
+def matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
+    """The matrix with these chains as columns, their rows left unsorted. −c is minus the chain c."""
+    indptr = offsets(work.pool[np.abs(chains)])
+    matrix = SparseMatrix(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.int32))
+    _write_columns(work, chains, matrix)
+    return matrix
+
+
+def transpose(matrix: SparseMatrix, height: int) -> SparseMatrix:
+    """The transpose of a matrix of `height` rows. Its rows ascend even if the matrix's don't."""
+    result = SparseMatrix(
+        np.zeros(height + 2, np.int64), np.empty_like(matrix.indices), np.empty_like(matrix.data)
+    )
+    _write_transpose(matrix, result)
+    return result._replace(indptr=result.indptr[:-1])
+
+
+def sorted_matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
+    return transpose(transpose(matrix_of(work, chains), len(work.support)), len(chains))
+
+
+@subroutine
+def times(a: int, b: int, p: int) -> int:
+    """a·b in F_p. Factors are nearly always ±1, which needs no division."""
+    if a == 1:
+        return b
+    return p - b if a == p - 1 else a * b % p
+
+
+@subroutine
+def inverse(a: int, p: int) -> int:
+    """1/a in F_p: it is a^(p−2)."""
+    if a == 1 or a == p - 1:
+        return a
+    result, square, exponent = 1, a + 0, p - 2
+    while exponent:
+        if exponent & 1:
+            result = result * square % p
+        square, exponent = square * square % p, exponent >> 1
+    return result
+
+
+@subroutine
+def length(work: Workspace, chain: int) -> int:
+    return work.pool[chain]
+
+
+@subroutine
+def term(work: Workspace, chain: int, k: int) -> tuple[int, int]:
+    """The row and the coefficient of a chain's k-th term."""
+    return work.pool[chain + 1 + 2 * k], work.pool[chain + 2 + 2 * k]
+
+
+@subroutine
+def add_term(work: Workspace, row: int, coefficient: int) -> bool:
+    """Add a term to the running sum, and say whether its row is new to the support."""
+    old = work.coefficient[row]
+    if old == _ABSENT:
+        work.support[work.counts[_SUPPORT]] = row
+        work.counts[_SUPPORT] += 1
+        work.coefficient[row] = coefficient
+        return True
+    new = old + coefficient
+    work.coefficient[row] = new - work.p if new >= work.p else new
+    return False
+
+
+@subroutine
+def add_chain(work: Workspace, chain: int, factor: int) -> None:
+    for k in range(length(work, chain)):
+        row, coefficient = term(work, chain, k)
+        add_term(work, row, times(factor, coefficient, work.p))
+
+
+@subroutine
+def youngest(work: Workspace) -> int:
+    """The last row of the running sum, or −1 if the sum is zero."""
+    last = -1
+    for k in range(work.counts[_SUPPORT]):
+        if work.coefficient[work.support[k]]:
+            last = max(last, work.support[k])
+    return last
+
+
+@subroutine
+def has_room(work: Workspace, terms: int) -> bool:
+    return work.counts[_USED] + 1 + 2 * terms <= len(work.pool)
+
+
+@subroutine
+def append(work: Workspace, chain: int, row: int, coefficient: int) -> None:
+    """Put a term at the end of the newest chain."""
+    used = work.counts[_USED]
+    work.pool[used], work.pool[used + 1] = row, coefficient
+    work.pool[chain] += 1
+    work.counts[_USED] = used + 2
+
+
+@subroutine
+def begin(work: Workspace) -> int:
+    """A new chain, with no terms yet."""
+    chain = work.counts[_USED]
+    work.pool[chain] = 0
+    work.counts[_USED] += 1
+    return chain
+
+
+@subroutine
+def store(work: Workspace, factor: int) -> int:
+    """Store factor·(the running sum) and start a new sum. Returns NONE if there is no room."""
+    if not has_room(work, work.counts[_SUPPORT]):
+        return NONE
+    chain = begin(work)
+    for k in range(work.counts[_SUPPORT]):
+        row = work.support[k]
+        if work.coefficient[row]:
+            append(work, chain, row, times(factor, work.coefficient[row], work.p))
+        work.coefficient[row] = _ABSENT
+    work.counts[_SUPPORT] = 0
+    if length(work, chain):
+        return chain
+    work.counts[_USED] = chain
+    return ZERO
+
+
+@kernel
+def _move(old: Workspace, chains: Ints, new: Workspace) -> None:
+    for i in range(len(chains)):
+        chain = chains[i]
+        if chain > ZERO:
+            chains[i] = begin(new)
+            for k in range(length(old, chain)):
+                row, coefficient = term(old, chain, k)
+                append(new, chains[i], row, coefficient)
+
+
+@kernel
+def _write_columns(work: Workspace, chains: Ints, matrix: SparseMatrix) -> None:
+    for j in range(len(chains)):
+        start = matrix.indptr[j]
+        for k in range(matrix.indptr[j + 1] - start):
+            row, coefficient = term(work, abs(chains[j]), k)
+            matrix.indices[start + k] = row
+            matrix.data[start + k] = coefficient if chains[j] > 0 else work.p - coefficient
+
+
+@kernel
+def _write_transpose(matrix: SparseMatrix, result: SparseMatrix) -> None:
+    """A counting sort. `result.indptr` has a spare place, so that it can serve as the cursors."""
+    cursor = result.indptr[1:]
+    for k in range(len(matrix.indices)):
+        cursor[matrix.indices[k] + 1] += 1
+    for row in range(1, len(cursor)):
+        cursor[row] += cursor[row - 1]
+    for j in range(len(matrix.indptr) - 1):
+        for k in range(matrix.indptr[j], matrix.indptr[j + 1]):
+            row = matrix.indices[k]
+            result.indices[cursor[row]], result.data[cursor[row]] = j, matrix.data[k]
+            cursor[row] += 1
+
+
+@subroutine
+def push(heap: Longs, size: int, item: int) -> None:
+    """Add an item to a max-heap of `size` items."""
+    while size and heap[(size - 1) >> 1] < item:
+        heap[size] = heap[(size - 1) >> 1]
+        size = (size - 1) >> 1
+    heap[size] = item
+
+
+@subroutine
+def pop(heap: Longs, size: int) -> int:
+    """Take the greatest item from a max-heap of `size` items."""
+    top, last, hole = heap[0], heap[size - 1], 0
+    while 2 * hole + 2 < size:
+        child = 2 * hole + 1 + (heap[2 * hole + 2] > heap[2 * hole + 1])
+        if heap[child] <= last:
+            break
+        heap[hole], hole = heap[child], child
+    heap[hole] = last
+    return top

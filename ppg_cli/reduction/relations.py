@@ -1,0 +1,192 @@
+"""The graph without V, in any dimension and over any field.
+
+The standard reduction only ever adds nonzero columns, so z_i = σ_i + (negative cells). Hence a
+cycle's coordinates in the basis {z_i} are its entries on positive cells. When class i dies, the
+boundary that kills it gives a *relation*: [z_i] as a sum of older classes. Relations are brought up
+to date only when they are used, as union-find compresses a path, and row u of W is the relation of
+u once all the cells of its death value have entered.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.kernels import Flags, Ints, kernel, subroutine
+from ppg_cli.reduction.chains import (
+    NONE,
+    Workspace,
+    add_chain,
+    add_term,
+    inverse,
+    length,
+    matrix_of,
+    run,
+    store,
+    term,
+    transpose,
+    workspace,
+    youngest,
+)
+from ppg_cli.reduction.layer import Layer, positions_among, transitions
+
+
+class Cells(NamedTuple):
+    """Some cells of one dimension, in cell order, with keys that ascend as their values enter."""
+
+    names: NDArray[np.int64]
+    keys: NDArray
+
+    def take(self, which: NDArray | slice) -> Cells:
+        return Cells(self.names[which], self.keys[which])
+
+
+class Classes(NamedTuple):
+    """The state of each class, and what each column did."""
+
+    relation: Ints  # a chain of older classes, or NONE while the class lives
+    current_at: Ints  # the step at which the relation last held living classes only
+    row: Ints  # its row of W
+    victim: Ints  # for each column, the class that it killed, or −1
+
+
+def reduce_relations(
+    boundaries: SparseMatrix, positive: Cells, cofaces: Cells, p: int
+) -> tuple[Layer, Flags]:
+    """The graph born at the `positive` cells, and which of the `cofaces` are negative.
+
+    `boundaries` has a column for each coface and a row for each positive cell.
+    """
+    n, m = len(positive.names), len(cofaces.names)
+    classes = Classes(*(np.zeros(n, np.int32) for _ in range(3)), np.full(m, -1, np.int32))
+    # For each column, how many classes were born at an earlier value, and where its value ends.
+    earlier = np.searchsorted(positive.keys, cofaces.keys).astype(np.int32)
+    closes = np.ones(m, bool)
+    closes[:-1] = cofaces.keys[1:] != cofaces.keys[:-1]
+    work = run(
+        lambda work, done: _enter(work, boundaries, earlier, closes, classes, done),
+        workspace(p, n, 8 * len(boundaries.data)),
+        2 * m,
+        classes.relation,
+        classes.row,
+    )
+
+    negative = classes.victim >= 0
+    death = np.full(n, -1, np.int64)
+    death[classes.victim[negative]] = cofaces.names[negative]
+    is_node = (classes.row != NONE) | (classes.relation == NONE)
+    nodes = np.flatnonzero(is_node)
+    W = matrix_of(work, classes.row[nodes])
+    del work
+    W = W._replace(indices=positions_among(is_node)[W.indices])
+    W = transpose(transpose(W, len(nodes)), len(nodes))
+    return Layer(positive.names[nodes], death[nodes], transitions(W)), negative
+
+
+@kernel
+def _enter(
+    work: Workspace,
+    boundaries: SparseMatrix,
+    earlier: Ints,
+    closes: Flags,
+    classes: Classes,
+    done: int,
+) -> int:
+    """Step 2j lets column j enter. Step 2j + 1 reads rows of W, if j is the last of its value."""
+    for step in range(done, 2 * len(closes)):
+        j = step >> 1
+        if step & 1 == 0:
+            if not _kill_youngest(work, boundaries, classes, j):
+                return step
+        elif closes[j] and not _read_rows(work, earlier, closes, classes, j):
+            return step
+    return 2 * len(closes)
+
+
+@subroutine
+def _kill_youngest(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> bool:
+    """Write ∂j in the living classes. Unless it is zero, it kills the youngest of them."""
+    entries = range(boundaries.indptr[j], boundaries.indptr[j + 1])
+    for k in entries:
+        if not _update(work, classes, boundaries.indices[k], j + 1):
+            return False
+    for k in entries:
+        _add_class(work, classes, boundaries.indices[k], boundaries.data[k])
+    i, factor = youngest(work), 1
+    if i >= 0:
+        factor = work.p - inverse(work.coefficient[i], work.p)
+        work.coefficient[i] = 0
+    relation = store(work, factor)
+    if i >= 0 and relation != NONE:
+        classes.relation[i], classes.victim[j] = relation, i
+        classes.current_at[i] = j + 2
+    return relation != NONE
+
+
+@subroutine
+def _read_rows(work: Workspace, earlier: Ints, closes: Flags, classes: Classes, last: int) -> bool:
+    """Record the relations of the classes that died at this value and were born before it."""
+    for j in range(last, -1, -1):
+        if j < last and closes[j]:
+            break
+        u = classes.victim[j]
+        if 0 <= u < earlier[j]:
+            if not _update(work, classes, u, last + 2):
+                return False
+            classes.row[u] = classes.relation[u]
+    return True
+
+
+@subroutine
+def _add_class(work: Workspace, classes: Classes, i: int, factor: int) -> None:
+    if classes.relation[i] == NONE:
+        add_term(work, i, factor)
+    else:
+        add_chain(work, classes.relation[i], factor)
+
+
+@subroutine
+def _is_stale(classes: Classes, i: int, now: int) -> bool:
+    return classes.relation[i] != NONE and classes.current_at[i] != now
+
+
+@subroutine
+def _update(work: Workspace, classes: Classes, start: int, now: int) -> bool:
+    """Rewrite a class's relation, and each that it leads to, in the classes that live `now`."""
+    if not _is_stale(classes, start, now):
+        return True
+    stack, size = work.stack, 1
+    stack[0] = start
+    while size:
+        i, waiting, outdated = stack[size - 1], size, False
+        if classes.current_at[i] != now:
+            relation = classes.relation[i]
+            if size + length(work, relation) > len(stack):
+                return False
+            for k in range(length(work, relation)):
+                other, _ = term(work, relation, k)
+                outdated |= classes.relation[other] != NONE
+                if _is_stale(classes, other, now):
+                    stack[size] = other
+                    size += 1
+        if size == waiting:
+            if outdated and not _substitute(work, classes, i):
+                return False
+            classes.current_at[i] = now
+            size -= 1
+    return True
+
+
+@subroutine
+def _substitute(work: Workspace, classes: Classes, i: int) -> bool:
+    """Replace the dead classes in a relation by their own relations, which are up to date."""
+    for k in range(length(work, classes.relation[i])):
+        other, coefficient = term(work, classes.relation[i], k)
+        _add_class(work, classes, other, coefficient)
+    relation = store(work, 1)
+    if relation != NONE:
+        classes.relation[i] = relation
+    return relation != NONE

@@ -1,0 +1,155 @@
+"""The graph in dimension d − 1 of a d-dimensional image, in time proportional to its size.
+
+By duality the positive cells form a spanning tree on the top cells and the outside. At a value t
+the dead ones cut it into *regions*, each with one top cell that has not entered: its sink. The
+cocycle dual to z_v is a unit flow along the tree that crosses σ_v and runs between the sinks of its
+two ends. So w_uv = ±1 if that flow crosses σ_u when u has just died, and is 0 otherwise.
+
+When a sink enters, its region drains by one dying cell, its *exit*, into another region. Column v
+of W is then the list of exits met from either end of σ_v, for as long as v lives.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.kernels import Flags, Ints, Longs, Table, kernel, subroutine
+from ppg_cli.reduction.components import Ends, elder_rule, find
+from ppg_cli.reduction.layer import Layer, transitions
+from ppg_cli.reduction.relations import Cells
+
+
+class DualTree(NamedTuple):
+    """Sinks are numbered from the last to enter, the outside being 0. Sink g kills `link[g]`."""
+
+    link: Longs  # a position among the critical cells of codimension 1
+    ends: Ends  # the sinks at the ends of that cell
+
+
+class Drainage(NamedTuple):
+    """For the region of each sink, at the value where the sink enters."""
+
+    exit: Ints  # the sink that kills the exit; negated if the region is at the exit's second end
+    into: Ints  # the sink of the region beyond
+
+
+def dual_tree(ends: Ends, order: Longs, sinks: int) -> DualTree:
+    """The tree of the links, where the k-th to enter has the ends ends[order[k]]."""
+    killer, _ = elder_rule(ends, order[::-1], sinks + 1)
+    link = len(order) - 1 - killer.astype(np.int64)
+    link[0] = 0  # the outside never enters
+    return DualTree(link, np.take(ends, order[link], axis=0) if sinks else np.zeros((1, 2), "i4"))
+
+
+def void_graph(tree: DualTree, links: Cells, sinks: Cells, entering: int, p: int) -> Layer:
+    """The graph born at `links` and killed by `sinks`, of which the first `entering` are unmasked."""
+    n = len(tree.link)
+    keys, names = sinks.keys[::-1], sinks.names[::-1].copy()
+    names[: n - 1 - entering] = -1
+    opens = np.ones(n, bool)  # a sink whose value differs from that of the sink numbered before
+    opens[2:] = keys[1:] != keys[:-1]
+    drainage = Drainage(np.zeros(n, np.int32), np.zeros(n, np.int32))
+    _drain(tree.ends, opens, np.arange(n, dtype=np.int32), np.zeros((n, 4), np.int32), drainage)
+
+    killer = np.zeros(len(links.names), np.int32)
+    lasting = 1 + np.flatnonzero(links.keys[tree.link[1:]] < keys)
+    killer[tree.link[lasting]] = lasting
+    born = np.flatnonzero(killer)
+    killer = killer[born]
+    node = np.full(n, -1, np.int32)
+    node[killer] = np.arange(len(killer), dtype=np.int32)
+    # The flow of v is followed through the sinks that enter at an earlier value than its killer.
+    level = np.cumsum(opens) - 1
+    earlier = np.append(np.flatnonzero(opens)[1:], n).astype(np.int32)[level[killer]]
+
+    course = np.empty((n, 2), np.int32)
+    starts = np.take(tree.ends, killer, axis=0)
+    _skip_instant_exits(drainage, node, np.empty(n, np.int32), course, starts)
+    W = SparseMatrix(np.zeros(len(killer) + 2, np.int64), *(np.empty(0, np.int32),) * 2)
+    _follow_flows(course, starts, earlier, p, True, W)
+    size = np.cumsum(W.indptr, out=W.indptr)[-1]
+    W = SparseMatrix(W.indptr, np.empty(size, np.int32), np.empty(size, np.int32))
+    _follow_flows(course, starts, earlier, p, False, W)
+    return Layer(links.names[born], names[killer - 1], transitions(W._replace(indptr=W.indptr[:-1])))
+
+
+_DEGREE, _LINKS, _FIRST, _SECOND = range(4)
+
+
+@kernel
+def _drain(
+    ends: Ends, opens: Flags, region: Ints, forest: Table[np.int32], drainage: Drainage
+) -> None:
+    """Find each region's exit, a value at a time.
+
+    The cells that die at one value join regions into trees, each with one surviving sink. Leaves
+    are peeled off towards it. A leaf's one cell is known from the XOR of all that touched it.
+    """
+    stop = len(ends)
+    for start in range(len(ends) - 1, 0, -1):
+        if not opens[start]:
+            continue
+        for u in range(start, stop):
+            for side in range(2):
+                g = forest[u, _FIRST + side] = find(region, ends[u, side])
+                if g >= start:
+                    forest[g, _DEGREE] += 1
+                    forest[g, _LINKS] ^= u
+        for leaf in range(start, stop):
+            _peel(leaf, start, region, forest, drainage)
+        stop = start
+
+
+@subroutine
+def _peel(g: int, start: int, region: Ints, forest: Table[np.int32], drainage: Drainage) -> None:
+    while g >= start and forest[g, _DEGREE] == 1:
+        u = forest[g, _LINKS]
+        beyond = forest[u, _FIRST] + forest[u, _SECOND] - g
+        drainage.exit[g] = u if forest[u, _FIRST] == g else -u
+        drainage.into[g] = region[g] = beyond
+        forest[g, _DEGREE] = 0
+        if beyond >= start:
+            forest[beyond, _DEGREE] -= 1
+            forest[beyond, _LINKS] ^= u
+        g = beyond
+
+
+@kernel
+def _skip_instant_exits(
+    drainage: Drainage, node: Ints, skip: Ints, course: Table[np.int32], starts: Ends
+) -> None:
+    """Leave out the exits that die as they are born.
+
+    Row g of `course` is then 2·(the exit's node) + (the end that g is at), and the next region.
+    """
+    for g in range(len(skip)):
+        u = node[abs(drainage.exit[g])]
+        skip[g] = g if u >= 0 else drainage.into[g]
+        course[g, 0] = 2 * u + (drainage.exit[g] < 0)
+    for g in range(len(skip)):
+        course[g, 1] = find(skip, drainage.into[g])
+    for v in range(len(starts)):
+        for side in range(2):
+            starts[v, side] = find(skip, starts[v, side])
+
+
+@kernel
+def _follow_flows(
+    course: Table[np.int32], starts: Ends, earlier: Ints, p: int, counting: bool, W: SparseMatrix
+) -> None:
+    """Count the entries in each row of W, or else write them, as a counting sort does."""
+    cursor = W.indptr[1:]
+    for v in range(len(starts)):
+        for side in range(2):
+            g = starts[v, side]
+            while g >= earlier[v]:
+                u, end = course[g, 0] >> 1, course[g, 0] & 1
+                if counting:
+                    cursor[u + 1] += 1
+                else:
+                    W.indices[cursor[u]], W.data[cursor[u]] = v, 1 if side != end else p - 1
+                    cursor[u] += 1
+                g = course[g, 1]

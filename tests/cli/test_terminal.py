@@ -1,0 +1,118 @@
+"""What a person sees."""
+
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ppg_cli.cli.terminal import format_table, printable
+
+PANTS = "sample_data/pants.csv"
+HOSTILE = "[bold]a[_]\x1b[31m\x07\u202e"
+ESCAPED = r"[bold]a[_]\x1b[31m\x07\u202e"
+
+SLOW = """
+import sys, time
+from ppg_cli import report
+from ppg_cli.cli import progress, terminal
+
+progress.PATIENCE = 0
+with terminal.session(quiet="-q" in sys.argv), terminal.counting(sys.argv[1], 7) as advance:
+    advance()
+    deadline = time.monotonic() + float(sys.argv[2])
+    while not terminal._progress._drawn and time.monotonic() < deadline:
+        time.sleep(0.01)
+    report.notice("a notice")
+"""
+
+
+def rows(text):
+    return [line.split() for line in re.sub(r"\x1b\[\d*m", "", text).splitlines()]
+
+
+def test_printable():
+    assert printable(HOSTILE) == ESCAPED
+    assert printable("größe 細胞\n\udcff") == r"größe 細胞\n\udcff"
+
+
+def test_tables_line_up():
+    assert format_table(["name", "value"], [("細胞", 1 / 3), ("x\ty", None), ("[b]", 10**9)]) == [
+        "name       value",
+        "細胞    0.333333",
+        "x\\ty           -",
+        "[b]   1000000000",
+    ]
+
+
+def test_a_terminal_gets_a_table(ppg_terminal):
+    run = ppg_terminal("graph", PANTS, "--field", 3, "-q", env={"NO_COLOR": "1"})
+    assert "\x1b" not in run.out
+    assert "6 nodes, 5 edges (T-construction, sublevel, F_3, standard basis)" in run.out
+    assert ["0", "0", "0", "inf"] in rows(run.out)
+    assert ["1", "5", "20", "30", "3,", "4", "(weight", "2)"] in rows(run.out)
+
+
+def test_the_table_of_a_large_graph_is_short(ppg, ppg_terminal):
+    np.save("noise.npy", np.random.default_rng(0).random((60, 60)))
+    nodes = len(ppg("graph", "noise.npy").json()["nodes"])
+    shown = ppg_terminal("graph", "noise.npy").out
+    assert len(shown.splitlines()) <= 24
+    assert f"{nodes - 12:,} shorter nodes" in shown
+
+
+def test_the_table_of_an_empty_graph(ppg_terminal):
+    assert "0 nodes, 0 edges" in ppg_terminal("graph", PANTS, "--top", 0).out
+
+
+def test_a_terminal_gets_data_on_request(ppg_terminal):
+    assert len(ppg_terminal("graph", PANTS, "--format", "json", "-q").json()["nodes"]) == 6
+
+
+@pytest.mark.parametrize("arguments", [["filter"], ["reduce"], ["reduce", "-o", "/dev/stdout"]])
+def test_binary_output_is_refused_at_a_terminal(ppg_terminal, arguments):
+    assert "add -o X." in ppg_terminal(*arguments, PANTS, status=2).err
+
+
+def test_progress_is_drawn_as_plain_text_and_wiped(ppg_terminal):
+    shown = ppg_terminal(HOSTILE, 60, program=[sys.executable, "-c", SLOW]).err
+    assert ESCAPED in shown and "1/7" in shown
+    assert "\r\x1b[Ka notice\n" in shown
+    assert shown.endswith(("a notice\n", "\r\x1b[K"))
+
+
+def test_progress_has_no_colour_under_no_color(ppg_terminal):
+    shown = ppg_terminal("x", 60, program=[sys.executable, "-c", SLOW], env={"NO_COLOR": "1"}).err
+    assert "1/7" in shown and not re.search(r"\x1b\[[\d;]*[39]\d[\d;]*m", shown)
+
+
+def test_no_progress_when_quiet_or_at_a_dumb_terminal(ppg_terminal):
+    program = [sys.executable, "-c", SLOW]
+    assert ppg_terminal("x", 0.5, "-q", program=program).err == ""
+    assert ppg_terminal("x", 0.5, program=program, env={"TERM": "dumb"}).err == "a notice\n"
+
+
+def test_quiet_hides_notices_but_not_errors(ppg):
+    assert ppg("reduce", PANTS).err
+    assert ppg("reduce", PANTS, "--quiet").err == ppg("-q", "reduce", PANTS).err == ""
+    assert "gone.csv" in ppg("reduce", "gone.csv", "-q", status=1).err
+
+
+def test_names_and_ids_stay_text(ppg, ppg_terminal):
+    Path("in").mkdir()
+    Path("in", HOSTILE + ".csv").write_text("1,nan\n")
+    Path("in", HOSTILE + ".md").touch()
+    Path("id.yaml").write_text('cells: [{id: e, dim: 1, value: 0, boundary: ["[/bold]\\e[31m"]}]')
+    ppg("graph", PANTS, "-o", HOSTILE + ".json")
+    for arguments, status, expected in [
+        (["graph", f"in/{HOSTILE}.csv"], 1, ESCAPED),
+        (["filter", "in", "-o", "out"], 1, ESCAPED),
+        (["graph", "id.yaml"], 1, "[/bold]"),
+        (["graph", PANTS, "-o", HOSTILE + ".png"], 2, ESCAPED),
+        (["check", HOSTILE + ".json"], 0, ESCAPED),
+        (["compare", HOSTILE + ".json", PANTS], 0, ESCAPED),
+    ]:
+        shown = ppg_terminal(*arguments, status=status).out
+        assert expected in shown
+        assert not any(control in shown for control in ("\x1b[31m", "\x07", "\u202e"))
