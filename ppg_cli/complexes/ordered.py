@@ -20,3 +20,9 @@ class OrderedComplex(NamedTuple):
     dims: NDArray[np.int32]
     values: NDArray
     D: SparseMatrix
+
+    def positions(self, cells: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Where the cells with these numbers stand in the order."""
+        position = np.empty(self.cells.max(initial=0) + 1, np.int64)
+        position[self.cells] = np.arange(len(self.cells))
+        return position[cells]

@@ -31,6 +31,12 @@ class SparseMatrix(NamedTuple):
             np.asarray(data, np.int32)[order],
         )
 
+    @classmethod
+    def units(cls, rows: ArrayLike) -> SparseMatrix:
+        """The matrix whose column j is 1 in row rows[j], and otherwise 0."""
+        rows = np.asarray(rows, np.int32)
+        return cls(np.arange(len(rows) + 1, dtype=np.int64), rows, np.ones(len(rows), np.int32))
+
     @property
     def width(self) -> int:
         return len(self.indptr) - 1
@@ -46,10 +52,17 @@ class SparseMatrix(NamedTuple):
 
     def lows(self) -> NDArray[np.int32]:
         """The last row of each column, or −1 where the column is zero."""
+        return self._last(self.indices, -1)
+
+    def pivots(self) -> NDArray[np.int32]:
+        """The entry in that row, or 0."""
+        return self._last(self.data, 0)
+
+    def _last(self, entries: NDArray[np.int32], default: int) -> NDArray[np.int32]:
         nonzero = np.diff(self.indptr) > 0
-        lows = np.full(self.width, -1, np.int32)
-        lows[nonzero] = self.indices[self.indptr[1:][nonzero] - 1]
-        return lows
+        last = np.full(self.width, default, np.int32)
+        last[nonzero] = entries[self.indptr[1:][nonzero] - 1]
+        return last
 
     def take(self, columns: ArrayLike) -> SparseMatrix:
         """The matrix of these columns, in this order."""
@@ -65,6 +78,17 @@ class SparseMatrix(NamedTuple):
         return SparseMatrix(
             offsets(entries)[self.indptr], self.indices[entries], self.data[entries]
         )
+
+    def renumbered(self, new_rows: NDArray) -> SparseMatrix:
+        """The matrix with row i moved to new_rows[i], or dropped where that is −1."""
+        moved = self._replace(indices=new_rows[self.indices].astype(np.int32, copy=False))
+        return moved.keep(moved.indices >= 0)
+
+    def with_columns(self, columns: ArrayLike, new: SparseMatrix) -> SparseMatrix:
+        """The matrix with the columns of `new` in place of these."""
+        picked = np.arange(self.width)
+        picked[np.asarray(columns)] = self.width + np.arange(new.width)
+        return self.beside(new).take(picked)
 
     def beside(self, other: SparseMatrix) -> SparseMatrix:
         """The matrix [self | other]."""

@@ -89,7 +89,9 @@ class Contraction:
             self.grid, self.gradient, q, faces, critical.raster[chosen], order, p
         )
 
-    def between(self, q: int, negative: Flags, tree: DualTree | None, p: int) -> tuple[Layer, Flags]:
+    def between(
+        self, q: int, negative: Flags, tree: DualTree | None, p: int
+    ) -> tuple[Layer, Flags]:
         """The graph in any dimension q > 0, given which q-cells are negative; and the same for q+1."""
         positive = self.unmasked(q).take(np.flatnonzero(~negative))
         cofaces = self.critical[q + 1]
@@ -104,6 +106,18 @@ class Contraction:
         )
         return layer, killing
 
+    def negative(self, top: int, p: int) -> dict[int, Flags]:
+        """Which unmasked cells are negative, in each dimension up to `top`."""
+        flags = {0: np.zeros(self.critical[0].entering, bool), 1: self.components()[1]}
+        for q in range(2, top + 1):
+            if q + 1 == len(self.grid.strides):
+                spanning = np.ones(len(self.critical[q].raster), bool)
+                spanning[self.dual_tree().link[1:]] = False
+                flags[q] = spanning[: self.critical[q].entering]
+            else:
+                flags[q] = self.between(q - 1, flags[q - 1], None, p)[1]
+        return flags
+
     def numbered(self, layer: Layer) -> Layer:
         """The layer with its cells by number instead of by address."""
         death = numbers_of(self.grid, layer.death_cell)
@@ -111,10 +125,10 @@ class Contraction:
         return Layer(numbers_of(self.grid, layer.birth_cell), death, layer.W)
 
 
-def image_layers(filtration: CubicalFiltration, p: int, max_dim: int) -> dict[int, Layer]:
+def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> dict[int, Layer]:
     """The graph of an image in each dimension up to `max_dim`."""
     d = filtration.image.ndim
-    max_dim = min(max_dim, d - 1)
+    max_dim = d - 1 if max_dim is None else min(max_dim, d - 1)
     # The dual tree gives dimension d − 1, and spares dimension d − 2 half of its columns.
     dual = max_dim >= max(d - 2, 1)
     contraction = Contraction(filtration, d if dual else max_dim + 1)
@@ -157,5 +171,9 @@ def _mask_key(filtration: CubicalFiltration) -> np.generic:
 def _require_room(critical: int) -> None:
     cure = "use --max-dim, or crop or smooth the image"
     if critical > MAX_CRITICAL:
-        raise PpgError(f"{critical:,} cells are critical, and the limit is {MAX_CRITICAL:,}; {cure}")
-    require_memory(_BYTES_PER_CRITICAL * critical, f"reducing {critical:,} critical cells", cure=cure)
+        raise PpgError(
+            f"{critical:,} cells are critical, and the limit is {MAX_CRITICAL:,}; {cure}"
+        )
+    require_memory(
+        _BYTES_PER_CRITICAL * critical, f"reducing {critical:,} critical cells", cure=cure
+    )

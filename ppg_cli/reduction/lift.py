@@ -86,7 +86,9 @@ def _lift(
     while added < count or size:
         if added < count:
             tau, coefficient = cells[added], coefficients[added]
-            size = _add_boundary(grid, gradient, ranks, p, boundary, heap, size, tau, coefficient, total)
+            size = _add_boundary(
+                grid, gradient, ranks, p, boundary, heap, size, tau, coefficient, total
+            )
             added += 1
             continue
         sigma, size = address_of(grid, pop(heap, size) % total), size - 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.errors import PpgError
 
 Filtration = CubicalFiltration | CellFiltration
 
@@ -58,3 +60,23 @@ class Reduction:
     intervals: Intervals
     W: Transitions
     factorization: Factorization | None = None
+
+    @property
+    def has_all_homology(self) -> bool:
+        """Whether `max_dim` left nothing out."""
+        # A part of d-dimensional space has no homology in dimension d.
+        top = self.filtration.dimension - isinstance(self.filtration, CubicalFiltration)
+        return self.max_dim is None or self.max_dim >= top
+
+    def check_nodes(self, nodes: Iterable[int]) -> None:
+        """Refuse an id that no interval has."""
+        count = len(self.intervals.dim)
+        for node in nodes:
+            if not 0 <= node < count:
+                ids = f"the ids run from 0 to {count - 1}" if count else "the graph is empty"
+                raise PpgError(f"there is no node {node}: {ids}; ppg graph lists them")
+
+
+def skeleton(filtration: Filtration, p: int, max_dim: int | None) -> OrderedComplex:
+    """The cells on which homology up to `max_dim` depends."""
+    return filtration.ordered(p, None if max_dim is None else max_dim + 1)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.kernels import Flags, Ints, kernel, subroutine
 from ppg_cli.reduction.chains import (
@@ -51,6 +52,27 @@ class Classes(NamedTuple):
     current_at: Ints  # the step at which the relation last held living classes only
     row: Ints  # its row of W
     victim: Ints  # for each column, the class that it killed, or −1
+
+
+def complex_layers(complex: OrderedComplex, p: int, max_dim: int | None) -> dict[int, Layer]:
+    """The graph in each dimension up to `max_dim`. Of D, only the positive rows are read."""
+    numbers, dims, values, D = complex
+    keys = np.zeros(len(values), np.int64)
+    np.cumsum(values[1:] != values[:-1], out=keys[1:])
+    cells = Cells(numbers, keys)
+    by_dim = np.argsort(dims, kind="stable")
+    present, firsts = np.unique(dims[by_dim], return_index=True)
+    of_dim = dict(zip(present.tolist(), np.split(by_dim, firsts[1:]), strict=False))
+    negative, row = np.zeros(len(dims), bool), np.full(len(dims), -1, np.int32)
+    layers = {}
+    for q, faces in of_dim.items():
+        if max_dim is None or q <= max_dim:
+            positive, cofaces = faces[~negative[faces]], of_dim.get(q + 1, faces[:0])
+            row[positive] = np.arange(len(positive))
+            layers[q], negative[cofaces] = reduce_relations(
+                D.take(cofaces).renumbered(row), cells.take(positive), cells.take(cofaces), p
+            )
+    return layers
 
 
 def reduce_relations(

@@ -59,14 +59,16 @@ def multiply(A: SparseMatrix, B: SparseMatrix, height: int, p: int) -> SparseMat
     return sorted_matrix_of(work, product)
 
 
-def solve(T: SparseMatrix, B: SparseMatrix, p: int) -> SparseMatrix:
-    """T⁻¹B, for an upper unitriangular T. Its rows are left unsorted.
+def solve(A: SparseMatrix, B: SparseMatrix, height: int, p: int) -> SparseMatrix:
+    """The X with AX = B, where A's columns are independent and span B's. Rows are left unsorted.
 
-    Reducing [T | B] leaves T as it is and clears B, by just these multiples of T's columns.
+    Reducing [A | B] gives A = RU and B = RY, so X = U⁻¹Y. Reducing [U | Y] gives that.
     """
-    _, U = reduce_columns(T.beside(B), T.width, p)
-    X = U.take(np.arange(T.width, U.width))
-    return X.keep(X.indices < T.width)
+    for rows in (height, A.width):
+        _, both = reduce_columns(A.beside(B), rows, p)
+        both = both.keep(both.indices < A.width)
+        A, B = both.take(np.arange(A.width)), both.take(np.arange(A.width, both.width))
+    return B
 
 
 @kernel

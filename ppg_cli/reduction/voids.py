@@ -73,7 +73,9 @@ def void_graph(tree: DualTree, links: Cells, sinks: Cells, entering: int, p: int
     size = np.cumsum(W.indptr, out=W.indptr)[-1]
     W = SparseMatrix(W.indptr, np.empty(size, np.int32), np.empty(size, np.int32))
     _follow_flows(course, starts, earlier, p, False, W)
-    return Layer(links.names[born], names[killer - 1], transitions(W._replace(indptr=W.indptr[:-1])))
+    return Layer(
+        links.names[born], names[killer - 1], transitions(W._replace(indptr=W.indptr[:-1]))
+    )
 
 
 _DEGREE, _LINKS, _FIRST, _SECOND = range(4)

@@ -1,0 +1,56 @@
+"""Reducing a filtration: the second stage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral
+
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.field import check_field
+from ppg_cli.errors import PpgError
+from ppg_cli.reduction.basis import change_basis
+from ppg_cli.reduction.contraction import image_layers
+from ppg_cli.reduction.layer import join
+from ppg_cli.reduction.reduction import Filtration, Reduction, skeleton
+from ppg_cli.reduction.relations import complex_layers
+from ppg_cli.threads import limited
+
+# Up to this many cells, matrices="auto" keeps D, R and V.
+FULL_LIMIT = 100_000
+
+
+def reduce_filtration(
+    filtration: Filtration,
+    *,
+    field: int = 2,
+    max_dim: int | None = None,
+    matrices: str = "auto",
+    basis: str = "standard",
+    add_cycles: Iterable[tuple[int, int, int]] = (),
+    threads: int | None = None,
+) -> Reduction:
+    """The intervals and transition matrix of a filtration over F_field, up to dimension `max_dim`.
+
+    `matrices` is "full" to keep R = DV too, "compact" not to, or "auto" to keep it for at most
+    100,000 cells. `basis` and `add_cycles` are those of `change_basis`, and need the full form.
+    """
+    p, add_cycles = check_field(field), list(add_cycles)
+    if max_dim is not None:
+        if not isinstance(max_dim, Integral) or max_dim < 0:
+            raise PpgError(f"the highest dimension cannot be {max_dim!r}; give 0 or more")
+        max_dim = int(max_dim)
+    if matrices not in ("auto", "full", "compact"):
+        raise PpgError(f"there are no {matrices!r} matrices; use auto, full or compact")
+    needs_v = basis != "standard" or bool(add_cycles)
+    if needs_v and matrices == "compact":
+        raise PpgError("a change of basis needs V; leave out --matrices compact")
+
+    with limited(threads, filtration.size):
+        if isinstance(filtration, CubicalFiltration):
+            layers = image_layers(filtration, p, max_dim)
+        else:
+            layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
+    reduction = Reduction(filtration, p, max_dim, "standard", *join(layers))
+    if needs_v or matrices == "full" or (matrices == "auto" and filtration.size <= FULL_LIMIT):
+        return change_basis(reduction, basis=basis, add_cycles=add_cycles)
+    return reduction
