@@ -47,7 +47,7 @@ class CellFiltration:
     def __post_init__(self) -> None:
         self._check_cells()
         self._check_faces()
-        if (cell := _first(self._defects == 1)) is not None:
+        if (cell := _first(self.defects == 1)) is not None:
             raise self._not_a_cycle(cell, "in any field")
 
     @classmethod
@@ -88,7 +88,7 @@ class CellFiltration:
 
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
         """The cells that enter, up to `max_dim`, with their boundary matrix over F_p."""
-        if (cell := _first(self._defects % p != 0)) is not None:
+        if (cell := _first(self.defects % p != 0)) is not None:
             raise self._not_a_cycle(cell, f"in F_{p}")
         kept = self._enters() if max_dim is None else self._enters() & (self.dims <= max_dim)
         cells = np.flatnonzero(kept)
@@ -156,7 +156,7 @@ class CellFiltration:
             )
 
     @cached_property
-    def _defects(self) -> NDArray:
+    def defects(self) -> NDArray:
         """The gcd of the coefficients of ∂∂σ for each cell σ: ∂∂σ = 0 in F_p iff p divides it.
 
         ∂ is augmented, so that an edge's incidences have to cancel.

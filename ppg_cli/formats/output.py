@@ -72,13 +72,13 @@ def _regular_file(name: str, standard: int) -> os.stat_result | None:
 
 
 def _standard_output() -> AbstractContextManager[BinaryIO]:
-    if sys.stdout is None:
+    if (text := sys.stdout) is None:
         raise OSError(errno.EBADF, "it is closed")
-    sys.stdout.flush()
+    text.flush()
     if sys.stdout is not sys.__stdout__:
-        return nullcontext(sys.stdout.buffer)
+        return nullcontext(text.buffer)
     # With a buffer of our own, Python has no unwritten bytes to complain of when it exits.
-    return os.fdopen(sys.stdout.fileno(), "wb", closefd=False)
+    return os.fdopen(text.fileno(), "wb", closefd=False)
 
 
 def _named_output(name: str) -> AbstractContextManager[BinaryIO]:

@@ -93,7 +93,10 @@ def _from_cells(listed: _Entries, superlevel: bool) -> CellFiltration:
 
 def _boundary(node: Node) -> dict[str, int]:
     if isinstance(node, dict):
-        return {face: scalars.integer(n, "an incidence", _INCIDENCES) for face, n in node.items()}
+        return {
+            face: scalars.integer(n, f"the incidence of {face!r}", _INCIDENCES)
+            for face, n in node.items()
+        }
     if isinstance(node, list):
         return Counter([scalars.identifier(face, "a face") for face in node])
     if node in _NULLS:

@@ -25,6 +25,7 @@ _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}"
     for name in ("str", "int", "float", "bool", "null", "seq", "map", "python/tuple")
 }
+_MUST_ESCAPE = re.compile("[\x7f-\x9f\u2028\u2029]")
 _ESCAPE = re.compile(
     r"\\(?:((?-i:u)d[89ab][0-9a-f]{2}\\(?-i:u)d[c-f][0-9a-f]{2})|\\)", re.IGNORECASE
 )
@@ -118,6 +119,8 @@ class _Document:
             if key == "<<" and not isinstance(value, str):
                 merged = _merge(start, value, fields) | merged
                 continue
+            if value == "" and ":" in key:
+                raise _at(start, f"{key[:60]!r} is one word to YAML; put a space after the colon")
             if key in mapping:
                 raise _at(start, f"the key {key!r} is repeated; keep one")
             if fields is not None and key not in fields:
@@ -183,7 +186,8 @@ def _at(event: Any, message: str) -> PpgError:
 
 
 def _json_as_yaml(text: str) -> str:
-    """JSON is YAML, but for tabs around the whole and characters escaped as surrogate pairs."""
+    """JSON is YAML, but for tabs around the whole, surrogate pairs and a few bare characters."""
     start = text.index("{")
     text = text[:start].replace("\t", " ") + text[start:].rstrip()
+    text = _MUST_ESCAPE.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
     return _ESCAPE.sub(lambda match: json.loads(f'"{match[0]}"') if match[1] else match[0], text)

@@ -72,4 +72,4 @@ def exact_values(values: list[int | float], describe: Callable[[int], str]) -> N
 def _show(node: object) -> str:
     if isinstance(node, str):
         return reprlib.repr(node) if node else "empty"
-    return {list: "a list", dict: "a mapping"}.get(type(node), "missing")
+    return "missing" if node is None else "a list" if isinstance(node, list) else "a mapping"
