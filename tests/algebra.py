@@ -4,12 +4,13 @@ Chains are the columns of int64 matrices whose rows are the cells in cell order.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 
 def product(a, b, p):
     """AB mod p. B is split in halves so that no sum overflows."""
-    high, low = np.divmod(b % p, 2**16)
-    return (a % p @ high % p * 2**16 + a % p @ low) % p
+    a, (high, low) = csr_array(a % p), np.divmod(b % p, 2**16)
+    return (a @ high % p * 2**16 + a @ low) % p
 
 
 def echelon(matrix, p):
@@ -57,6 +58,8 @@ class Homology:
         self.p = p
         self.dims = np.array([cell.dim for cell in cells], int)
         self.D = dense([cell.boundary for cell in cells], len(cells)) % p
+        # The cells whose boundaries are independent of all earlier ones.
+        self.independent = np.array(echelon(self.D, p)[1], int)
 
     def cells(self, q, n):
         return np.flatnonzero(self.dims[:n] == q)
@@ -69,21 +72,22 @@ class Homology:
         return basis
 
     def boundaries(self, q, n):
-        """Columns that span B_q(K^n)."""
-        return self.D[:, self.cells(q + 1, n)]
+        """A basis of B_q(K^n)."""
+        return self.D[:, np.intersect1d(self.cells(q + 1, n), self.independent)]
 
     def rank(self, chains, q, n):
         """The dimension of the span of these cycles' classes in H_q(K^n)."""
         boundaries = self.boundaries(q, n)
-        _, pivots = echelon(np.column_stack([boundaries, chains]), self.p)
-        return sum(j >= boundaries.shape[1] for j in pivots)
+        return rank(self.p, boundaries, chains) - boundaries.shape[1]
 
     def betti(self, q, n):
-        return self.rank(self.cycles(q, n), q, n)
+        nullity = len(self.cells(q, n)) - self.boundaries(q - 1, n).shape[1]
+        return nullity - self.boundaries(q, n).shape[1]
 
     def are_cycles(self, chains, q, n):
-        outside = np.delete(chains, self.cells(q, n), axis=0)
-        return not outside.any() and not product(self.D, chains, self.p).any()
+        inside = self.cells(q, n)
+        boundary = product(self.D[np.ix_(self.cells(q - 1, n), inside)], chains[inside], self.p)
+        return not np.delete(chains, inside, axis=0).any() and not boundary.any()
 
     def are_independent(self, chains, q, n):
         return self.are_cycles(chains, q, n) and self.rank(chains, q, n) == chains.shape[1]

@@ -24,13 +24,13 @@ from ppg_cli.cli.pipeline import read_input, reduction_of
 from ppg_cli.cli.terminal import plural
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats.cycles import KINDS, cycles_meta, node_record, write_cycles
+from ppg_cli.formats.cycles import cycles_meta, node_record, write_cycles
 from ppg_cli.formats.labels import write_labels
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import induced
 from ppg_cli.graph.support import label_image
-from ppg_cli.reduction.cycles import Cycle, cycles
+from ppg_cli.reduction.cycles import KINDS, Cycle, cycles
 
 DEFAULT_TOP = 20
 ENDINGS = {".json": "json", ".tif": "tiff", ".tiff": "tiff"}

@@ -18,10 +18,8 @@ from ppg_cli.formats.archive import damaged
 from ppg_cli.formats.header import BASES, CONSTRUCTIONS, choice, header
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.result_invariants import Chain
-from ppg_cli.reduction.cycles import Cycle
+from ppg_cli.reduction.cycles import KINDS, Cycle
 from ppg_cli.reduction.reduction import Filtration
-
-KINDS = ("birth", "kernel", "interval")
 
 _CHUNK = 2**15
 

@@ -40,27 +40,18 @@ def filtration_verdicts(filtration: Filtration) -> Iterator[Verdict]:
         yield Verdict("the image is intact, and every pixel has a value")
         return
     yield Verdict("every face is known, is one dimension lower and enters no later")
-    modulus = int(np.gcd.reduce(filtration._defects))
+    modulus = int(np.gcd.reduce(filtration.defects))
     if modulus == 1:
         yield Verdict("D^2 = 0 in some field", "no prime suits all cells; ppg reduce names one")
     else:
         yield Verdict(f"D^2 = 0 in F_p for {f'p dividing {modulus}' if modulus else 'every p'}")
 
 
-def graph_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
-    """The theorems on graphs, which hold for every induced subgraph too."""
-    p, _, superlevel, basis = graph.convention
-    birth, death = (-graph.birth, -graph.death) if superlevel else (graph.birth, graph.death)
-    dim, u, v = graph.dim, graph.positions(graph.source), graph.positions(graph.target)
+def node_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
+    dim, (birth, death) = graph.dim, _ascending(graph)
 
     def node(k: int) -> str:
         return f"node {graph.id[k]} is {_interval(graph, k)}"
-
-    def edge(k: int) -> str:
-        return (
-            f"edge {graph.source[k]} -> {graph.target[k]} of weight {graph.weight[k]} goes from "
-            f"{_interval(graph, u[k])} to {_interval(graph, v[k])}"
-        )
 
     yield for_all("every node is born before it dies", birth < death, node)
     yield for_all(
@@ -68,6 +59,29 @@ def graph_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
         (dim[:-1] < dim[1:]) | ((dim[:-1] == dim[1:]) & (birth[:-1] <= birth[1:])),
         lambda k: f"{node(k)}, and {node(k + 1)}",
     )
+    born, died, _, _ = graph.places
+    if born is not None and died is not None and born.ndim == 2:
+        born_in, died_in = ((cells & 1).sum(axis=1) for cells in (born, died))
+        yield for_all(
+            "every node of dimension q is born with a q-cell and dies with a (q+1)-cell",
+            (born_in == dim) & (graph.essential | (died_in == dim + 1)),
+            lambda k: f"{node(k)}, with the cells {born[k].tolist()} and {died[k].tolist()}",
+        )
+
+
+def graph_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
+    """The theorems on graphs, which hold for every induced subgraph too."""
+    p, _, superlevel, basis = graph.convention
+    birth, death = _ascending(graph)
+    dim, u, v = graph.dim, graph.positions(graph.source), graph.positions(graph.target)
+
+    def edge(k: int) -> str:
+        return (
+            f"edge {graph.source[k]} -> {graph.target[k]} of weight {graph.weight[k]} goes from "
+            f"{_interval(graph, u[k])} to {_interval(graph, v[k])}"
+        )
+
+    yield from node_verdicts(graph)
     yield for_all("every edge stays within one dimension", dim[u] == dim[v], edge)
     nesting = "b_v >= b_u > d_u > d_v" if superlevel else "b_v <= b_u < d_u < d_v"
     yield for_all(
@@ -75,6 +89,7 @@ def graph_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
         (birth[v] <= birth[u]) & (birth[u] < death[u]) & (death[u] < death[v]),
         edge,
     )
+    yield for_all("every edge points to an earlier node", v < u, edge)
     yield for_all(
         f"every weight is a nonzero element of F_{p}", (graph.weight > 0) & (graph.weight < p), edge
     )
@@ -91,17 +106,16 @@ def reduction_verdicts(reduction: Reduction) -> Iterator[Verdict]:
         yield from _full_verdicts(reduction, reduction.factorization)
     else:
         yield _recomputed_verdict(reduction)
-    if has_all_homology(reduction):
+    if reduction.has_all_homology:
         yield _euler_verdict(reduction)
     yield from graph_verdicts(build_graph(reduction))
 
 
-def has_all_homology(reduction: Reduction) -> bool:
-    """Whether `max_dim` left out no Betti number that the Euler characteristic counts."""
-    filtration = reduction.filtration
-    # A part of d-dimensional space has no homology in dimension d.
-    top = filtration.dimension - isinstance(filtration, CubicalFiltration)
-    return reduction.max_dim is None or reduction.max_dim >= top
+def _ascending(graph: PairingGraph) -> tuple[NDArray, NDArray]:
+    """Births and deaths on a scale that ascends in either direction."""
+    return (
+        (-graph.birth, -graph.death) if graph.convention.superlevel else (graph.birth, graph.death)
+    )
 
 
 def _interval(graph: PairingGraph, k: int) -> str:

@@ -23,8 +23,8 @@ from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.reduction.reduce import reduce_filtration
-from ppg_cli.reduction.reduction import Factorization, Filtration, Intervals, Reduction, Transitions
+from ppg_cli.reduction.factorization import standard_factorization
+from ppg_cli.reduction.reduction import Filtration, Intervals, Reduction, Transitions, skeleton
 
 # Deeply nested features make the cocycles, and so time and memory, quadratic in this.
 MAX_CELLS = 20_000
@@ -75,10 +75,13 @@ class PairingMatrix(NamedTuple):
 def kronecker_graph(reduction: Reduction) -> PairingGraph:
     """The graph of `reduction`'s basis, found without its intervals or its W."""
     check_size(reduction.filtration)
-    complex_, _, V = _factorization(reduction)
     p = reduction.field
+    # A compact reduction stands for the standard V.
+    complex_, _, V = reduction.factorization or standard_factorization(
+        skeleton(reduction.filtration, p, reduction.max_dim), p
+    )
     with report.stage("Pairing cocycles with cycles"):
-        bars = list(_bars(complex_, p, reduction.max_dim))
+        bars = list(cohomology_bars(complex_, p, reduction.max_dim))
         pairings = _pairings(bars, V, p)
         edges = sorted(_transitions(bars, pairings, complex_, p))
     W = Transitions(*np.array(edges, np.int32).reshape(-1, 3).T.copy())
@@ -94,24 +97,7 @@ def check_size(filtration: Filtration) -> None:
         )
 
 
-def _factorization(reduction: Reduction) -> Factorization:
-    """The stored R = DV, or else the one that the basis's name stands for."""
-    if reduction.factorization is not None:
-        return reduction.factorization
-    if reduction.basis == "custom":
-        raise PpgError("a compact reduction lacks its custom basis; reduce with --matrices full")
-    return _factorization(
-        reduce_filtration(
-            reduction.filtration,
-            field=reduction.field,
-            max_dim=reduction.max_dim,
-            matrices="full",
-            basis=reduction.basis,
-        )
-    )
-
-
-def _bars(complex_: OrderedComplex, p: int, max_dim: int | None) -> Iterator[Bar]:
+def cohomology_bars(complex_: OrderedComplex, p: int, max_dim: int | None) -> Iterator[Bar]:
     """The bars of positive length, by dimension and then birth.
 
     The cocycles of those that are active at t, restricted to K_t, are a basis of H^q(K_t).

@@ -1,4 +1,4 @@
-"""What is true of the results drawn from graphs: cycles, discrepancies and couplings."""
+"""What is true of the results drawn from graphs: tables, cycles, discrepancies and couplings."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from ppg_cli.graph.invariants import Verdict, for_all
 
 # Room for rounding in figures that lie between 0 and 1.
 TOLERANCE = 1e-9
+# The same for figures that were printed with six digits.
+PRINTED_TOLERANCE = 1e-5
 
 
 class Chain(NamedTuple):
@@ -21,6 +23,47 @@ class Chain(NamedTuple):
     dim: int
     cells: NDArray
     coefficients: NDArray
+
+
+def edge_list_verdicts(source: NDArray, target: NDArray, weight: NDArray) -> Iterator[Verdict]:
+    """What can be said of a graph's edges without its nodes and its field."""
+
+    def edge(k: int) -> str:
+        return f"edge {source[k]} -> {target[k]} of weight {weight[k]}"
+
+    yield for_all(
+        "edges are sorted by source, then target, and none is repeated",
+        np.diff(source << 32 | target, prepend=-1) > 0,
+        edge,
+    )
+    yield for_all(
+        "every edge points to an earlier node, so the graph is acyclic", target < source, edge
+    )
+    yield for_all("no weight is 0", weight != 0, edge)
+
+
+def event_verdicts(
+    dim: NDArray, value: NDArray, dying: NDArray, surviving: NDArray, edges: NDArray
+) -> Iterator[Verdict]:
+    """Each entry tells of one dimension at one death value."""
+
+    def event(k: int) -> str:
+        return (
+            f"in H{dim[k]} at {value[k]}, {dying[k]} die, {surviving[k]} survive, {edges[k]} edges"
+        )
+
+    same = dim[:-1] == dim[1:]
+    rises, falls = same & (value[:-1] < value[1:]), same & (value[:-1] > value[1:])
+    yield for_all(
+        "events are listed by dimension, then in the order in which values enter",
+        (dim[:-1] < dim[1:]) | (rises if rises.sum() >= falls.sum() else falls),
+        lambda k: event(k + 1),
+    )
+    yield for_all(
+        "at every event a node dies, and edges go from those that die to those that survive",
+        (dying > 0) & (edges <= dying * surviving),
+        event,
+    )
 
 
 def chain_verdicts(
@@ -54,9 +97,6 @@ def comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
     """A figure that is None or absent makes no claim, as in a match that keeps no node."""
     rows = [row for row in rows if row["discrepancy"] is not None]
 
-    def column(name: str, default: float = np.nan) -> NDArray[np.float64]:
-        return np.array([default if row.get(name) is None else row[name] for row in rows], float)
-
     def verdict(claim: str, excess: NDArray) -> Verdict:
         return for_all(
             claim,
@@ -64,16 +104,29 @@ def comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
             lambda k: "off by {:.3g} for {a} and {b} in H{dim}".format(excess[k], **rows[k]),
         )
 
-    alpha, node, edge = column("alpha"), column("node_term"), column("edge_term")
-    fused, penalty = (1 - alpha) * node + alpha * edge, column("size_penalty", 0)
-    yield verdict("both terms lie between 0 and 1", np.maximum(node, edge) - 1)
+    alpha, node, edge = (_column(rows, name) for name in ("alpha", "node_term", "edge_term"))
+    fused, penalty = (1 - alpha) * node + alpha * edge, _column(rows, "size_penalty", 0)
+    yield verdict(
+        "both terms lie between 0 and 1", np.abs(np.array([node, edge]) - 0.5).max(0) - 0.5
+    )
     yield verdict(
         "discrepancy = (1 - alpha) node_term + alpha edge_term + size_penalty",
-        np.abs(column("discrepancy") - penalty - fused) / (1 + penalty),
+        np.abs(_column(rows, "discrepancy") - penalty - fused) / (1 + penalty),
     )
-    yield verdict("no lower bound exceeds its discrepancy", column("lower_bound") - fused)
+    yield verdict("no lower bound exceeds its discrepancy", _column(rows, "lower_bound") - fused)
     if any("bound" in row for row in rows):
-        yield verdict("no discrepancy exceeds its matched bound", fused - column("bound"))
+        yield verdict("no discrepancy exceeds its matched bound", fused - _column(rows, "bound"))
+
+
+def rounded_comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
+    """A printed table has no alpha, and one bound or the other."""
+    value = _column(rows, "discrepancy")
+    lower, upper = _column(rows, "lower_bound", 0), _column(rows, "bound", np.inf)
+    yield for_all(
+        "every discrepancy lies within its bounds",
+        np.isnan(value) | (np.maximum(lower - value, value - upper) <= PRINTED_TOLERANCE),
+        lambda k: f"not in row {k + 1}",
+    )
 
 
 def coupling_verdicts(
@@ -94,6 +147,10 @@ def coupling_verdicts(
             "both marginals are uniform",
             [_is_uniform(a, mass) and _is_uniform(b, mass) for a, b, mass in plans],
         )
+
+
+def _column(rows: Sequence[Mapping[str, Any]], name: str, default: float = np.nan) -> NDArray:
+    return np.array([default if row.get(name) is None else row[name] for row in rows], float)
 
 
 def _numbers(cells: NDArray, grid_shape: tuple[int, ...]) -> NDArray[np.intp]:

@@ -8,13 +8,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ppg_cli.errors import blame
-from ppg_cli.formats.audit import results, stages
+from ppg_cli.formats.audit import pictures, results, stages, tables
 from ppg_cli.formats.audit.findings import Findings
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.source import Source
 
-# The kinds of .npz, JSON and GraphML that ppg writes.
-AUDITS: dict[str, Callable[[Source], Findings]] = {
+# The files that name their own format.
+_BY_KIND: dict[str, Callable[[Source], Findings]] = {
     "filtration": stages.audit_filtration,
     "reduction": stages.audit_reduction,
     "graph": stages.audit_graph,
@@ -25,10 +25,11 @@ AUDITS: dict[str, Callable[[Source], Findings]] = {
 }
 
 
-def audit(source: Source, superlevel: bool = False) -> Findings:
-    """The findings on a file. `superlevel` is for a cell complex, which does not record it."""
+def audit(source: Source) -> Findings | None:
+    """The findings on a file, or None if it is of no kind that ppg writes."""
     with blame(source.name):
+        for recognise in (tables.audit_table, pictures.audit_labels, pictures.audit_figure):
+            if findings := recognise(source):
+                return findings
         kind = kind_of(source)
-        if kind == "cells":
-            return stages.audit_cells(source, superlevel)
-        return AUDITS.get(kind, results.audit_labels)(source)
+        return _BY_KIND[kind](source) if kind in _BY_KIND else None

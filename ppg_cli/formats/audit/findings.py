@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppg_cli.formats.archive import damaged
 from ppg_cli.formats.header import VERSION
 from ppg_cli.graph.invariants import Verdict
 
@@ -17,7 +18,7 @@ class Findings(NamedTuple):
 
     title: str
     facts: dict[str, str]
-    counts: dict[str, ArrayLike]
+    counts: Mapping[str, ArrayLike]
     verdicts: Iterable[Verdict]
 
     def table(self) -> tuple[list[str], list[list[int]]]:
@@ -47,3 +48,15 @@ def convention(choices: Mapping[str, Any]) -> str:
 
 def sides(shape: Iterable[int]) -> str:
     return " x ".join(map(str, shape))
+
+
+def cycle_facts(meta: dict[str, Any]) -> dict[str, str]:
+    facts = {"convention": convention(meta), "kind": f"{meta.get('kind')} cycles"}
+    return facts | {"image": sides(meta["shape"])} if isinstance(meta.get("shape"), list) else facts
+
+
+def objects(document: dict[str, Any], name: str, default: object = None) -> list[dict[str, Any]]:
+    listed = document.get(name, default)
+    if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
+        raise damaged(f"its {name!r} is not a list of objects")
+    return listed

@@ -11,12 +11,11 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.archive import Archive, damaged, read_archive
-from ppg_cli.formats.audit.findings import Findings, convention, sides, title
+from ppg_cli.formats.audit.findings import Findings, convention, cycle_facts, objects, title
 from ppg_cli.formats.comparison import Row, read_comparison, write_comparison
 from ppg_cli.formats.coupling import read_couplings
 from ppg_cli.formats.cycles import parse_cycles
 from ppg_cli.formats.header import check_header
-from ppg_cli.formats.labels import read_labels
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_text
 from ppg_cli.graph.invariants import Verdict, for_all
@@ -53,42 +52,16 @@ def audit_coupling(source: Source) -> Findings:
 def audit_cycles(source: Source) -> Findings:
     document = _document(source, "cycles")
     chains, p, grid_shape = parse_cycles(document)
-    facts = _cycle_facts(document) | {"cells": f"{sum(len(chain.cells) for chain in chains):,}"}
+    facts = cycle_facts(document) | {"cells": f"{sum(len(chain.cells) for chain in chains):,}"}
     if grid_shape is None:
         facts["cells"] += ", by id, so their boundaries are not known here"
     counts = {"cycles": [chain.dim for chain in chains]}
     return Findings(title("cycles"), facts, counts, chain_verdicts(chains, p, grid_shape))
 
 
-def audit_labels(source: Source) -> Findings:
-    found = read_labels(source)
-    if found is None:
-        raise PpgError(
-            "is not a file that ppg check knows; give a filtration, a reduction, a graph in JSON "
-            "or GraphML, a comparison in JSON or .npz, a coupling, cycles, a batch's report or a "
-            "cell complex (to try an image or an array, run ppg filter on it)"
-        )
-    labels, legend = found
-    entries = _objects(legend, "labels")
-    if not all(type(entry.get("dim")) is int and 0 <= entry["dim"] <= 4 for entry in entries):
-        raise damaged("a label in its legend has no dimension")
-    used = np.unique(labels[labels != 0])
-    fits = list(labels.shape) == legend.get("shape")
-    verdicts = [
-        Verdict("it has the image's shape", None if fits else f"its own is {sides(labels.shape)}"),
-        for_all(
-            "every label is in the legend",
-            np.isin(used, np.arange(1, len(entries) + 1)),
-            lambda k: f"{used[k]} is not",
-        ),
-    ]
-    counts = {"cycles": [entry["dim"] for entry in entries]}
-    return Findings(f"label image of {title('cycles')}", _cycle_facts(legend), counts, verdicts)
-
-
 def audit_report(source: Source) -> Findings:
     document = _document(source, "report")
-    rows = _objects(document, "results")
+    rows = objects(document, "results")
     facts = {"command": f"ppg {document.get('command')}", "inputs": f"{len(rows):,}"}
     facts |= {status: str(document.get(status)) for status in _STATUSES}
     return Findings(title("report"), facts, {}, _report_verdicts(document, rows))
@@ -105,22 +78,10 @@ def _document(source: Source, kind: str) -> dict[str, Any]:
     return document
 
 
-def _objects(document: dict[str, Any], name: str, default: object = None) -> list[dict[str, Any]]:
-    listed = document.get(name, default)
-    if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
-        raise damaged(f"its {name!r} is not a list of objects")
-    return listed
-
-
 def _input_facts(meta: dict[str, Any]) -> dict[str, str]:
-    inputs = _objects(meta, "inputs", default=[])
+    inputs = objects(meta, "inputs", default=[])
     conventions = "; ".join(dict.fromkeys(map(convention, inputs)))
     return {"convention": conventions, "graphs": f"{len(inputs):,}"} if inputs else {}
-
-
-def _cycle_facts(meta: dict[str, Any]) -> dict[str, str]:
-    facts = {"convention": convention(meta), "kind": f"{meta.get('kind')} cycles"}
-    return facts | {"image": sides(meta["shape"])} if isinstance(meta.get("shape"), list) else facts
 
 
 def _matrices_verdict(archive: Archive, rows: list[Row]) -> Verdict:

@@ -16,7 +16,6 @@ from ppg_cli.formats.stored import read_filtration, read_reduction
 from ppg_cli.graph.invariants import (
     filtration_verdicts,
     graph_verdicts,
-    has_all_homology,
     reduction_verdicts,
 )
 from ppg_cli.reduction.reduction import Filtration
@@ -39,7 +38,7 @@ def audit_reduction(source: Source) -> Findings:
         entries = (len(matrix.data) for matrix in (complex_.D, R, V))
         facts["matrices"] = "full, with {:,} entries in D, {:,} in R and {:,} in V".format(*entries)
     if reduction.max_dim is not None:
-        caveat = "" if has_all_homology(reduction) else ", too low to test the Euler characteristic"
+        caveat = "" if reduction.has_all_homology else ", too low to test the Euler characteristic"
         facts["max-dim"] = f"{reduction.max_dim}{caveat}"
     dim, _, death_cell = reduction.intervals
     counts = _graph_counts(dim, dim[death_cell < 0], dim[reduction.W.source])
