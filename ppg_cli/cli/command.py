@@ -1,4 +1,4 @@
-"""What every command has: `--quiet`, and a help page that ends in examples."""
+"""What every command has: `--quiet`, and a help page in sections that ends in examples."""
 
 from __future__ import annotations
 
@@ -7,6 +7,14 @@ from typing import Any
 import click
 
 from ppg_cli.cli import terminal
+
+
+class Option(click.Option):
+    """An option that the help page lists under the title `section`."""
+
+    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.section = section
 
 
 class Command(click.Command):
@@ -28,6 +36,15 @@ class Command(click.Command):
                 help="Show errors only: no notices, no progress.",
             )
         )
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Options"), []).append(row)
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows, col_max=24)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):

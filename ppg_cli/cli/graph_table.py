@@ -42,16 +42,8 @@ def _describe(convention: Convention) -> str:
 
 def _count_rows(graph: PairingGraph) -> list[tuple[int, ...]]:
     edge_dims = graph.dim[graph.positions(graph.source)]
-    return [
-        (
-            q,
-            *(
-                np.count_nonzero(dims == q)
-                for dims in (graph.dim, graph.dim[graph.essential], edge_dims)
-            ),
-        )
-        for q in np.unique(graph.dim)
-    ]
+    counted = (graph.dim, graph.dim[graph.essential], edge_dims)
+    return [(q, *((dims == q).sum() for dims in counted)) for q in np.unique(graph.dim)]
 
 
 def _node_row(graph: PairingGraph, u: int) -> tuple[object, ...]:

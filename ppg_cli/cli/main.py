@@ -42,13 +42,16 @@ class Ppg(Command, click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name in COMMANDS:
+            return importlib.import_module(f"ppg_cli.cli.{cmd_name}").command
+        if ctx.resilient_parsing:
             return None
-        return importlib.import_module(f"ppg_cli.cli.{cmd_name}").command
+        ctx.fail(f"No such command {cmd_name!r}. The commands are {', '.join(COMMANDS)}.")
 
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
+        super().format_options(ctx, formatter)
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
         return [
@@ -63,8 +66,7 @@ class Ppg(Command, click.Group):
         except BrokenPipeError:
             raise Signalled(SIGPIPE) from None
         except click.UsageError as error:
-            error.message = "\n".join(map(terminal.printable, error.message.split("\n")))
-            raise
+            raise click.UsageError(terminal.printable(error.format_message()), error.ctx) from None
         except EXPECTED as error:
             raise click.ClickException(terminal.printable(str(explain(error)))) from None
 

@@ -22,6 +22,7 @@ import click
 
 from ppg_cli.cli import values
 from ppg_cli.cli.batch.runner import Pool
+from ppg_cli.cli.command import Option
 from ppg_cli.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -56,6 +57,12 @@ class Settings:
     def __post_init__(self) -> None:
         if self.spacing is not None and self.signed_distance is None:
             raise click.UsageError("--spacing gives the voxel sizes for --signed-distance; add it.")
+        if self.needs_v and self.matrices == "compact":
+            raise click.UsageError("--basis interval and --add-cycle need V; drop --matrices.")
+
+    @property
+    def needs_v(self) -> bool:
+        return self.basis == "interval" or bool(self.add_cycles)
 
 
 @dataclass(frozen=True)
@@ -81,49 +88,48 @@ class BatchOptions:
     report: str | None = None
 
 
-def _option(*names: str, metavar: str | None = None, help: str, **more: Any) -> Decorator:
-    return click.option(*names, metavar=metavar, help=help, **more)
+def _choice(choices: str) -> dict[str, Any]:
+    return {"type": click.Choice(choices.split("|")), "metavar": choices}
 
 
-def _choice(name: str, choices: str, help: str) -> Decorator:
-    return click.option(name, type=click.Choice(choices.split("|")), metavar=choices, help=help)
-
-
+_reading = functools.partial(click.option, cls=Option, section="Reading arrays")
 _READING = [
-    _option("--channel", type=values.CHANNEL, metavar="N|luma", help="Channel to read, from 0."),
-    _option("--frame", type=values.NATURAL, metavar="N", help="Time frame to read, from 0."),
-    _option("--key", metavar="NAME", help="Array to read in an .npz."),
-    _option(
-        "--shape", type=values.SHAPE, metavar="N,N,...", help="Raw bytes: axes, slowest first."
-    ),
-    _option("--dtype", type=values.DTYPE, metavar="TYPE", help="Raw bytes: uint8, '>u2', ..."),
-    _option("--stack", is_flag=True, help="Read a folder as the slices of one volume."),
+    _reading("--channel", type=values.CHANNEL, metavar="N|luma", help="Channel to read, from 0."),
+    _reading("--frame", type=values.NATURAL, metavar="N", help="Time frame to read, from 0."),
+    _reading("--key", metavar="NAME", help="Array to read in an .npz."),
+    _reading("--shape", type=values.SHAPE, metavar="N,N,...", help="Raw axes, slowest first."),
+    _reading("--dtype", type=values.DTYPE, metavar="TYPE", help="Raw type: uint8, '>u2', ..."),
+    _reading("--stack", is_flag=True, help="Read a folder as the slices of one volume."),
 ]
 
+_filter = functools.partial(click.option, cls=Option, section="Filtration")
 _FILTER = [
-    _choice("--construction", "T|V", "Pixels are top cells (T, the default) or vertices (V)."),
-    _option("--superlevel", is_flag=True, help="Let high values enter first."),
-    _option(
+    _filter(
+        "--construction", **_choice("T|V"), help="Pixels are top cells (T, default) or vertices."
+    ),
+    _filter("--superlevel", is_flag=True, help="Let high values enter first."),
+    _filter(
         "--signed-distance",
         type=values.NUMBER,
         metavar="THRESHOLD",
         help="Filter by the distance to the boundary of the solid, the values above THRESHOLD.",
     ),
-    _option(
+    _filter(
         "--spacing", type=values.SPACING, metavar="S,S,...", help="Voxel sizes for that distance."
     ),
 ]
 
+_reduce = functools.partial(click.option, cls=Option, section="Reduction")
 _REDUCE = [
-    _option("--field", type=values.PRIME, metavar="P", help="Work modulo this prime (default 2)."),
-    _option("--max-dim", type=values.NATURAL, metavar="Q", help="Skip homology above dimension Q."),
-    _choice(
+    _reduce("--field", type=values.PRIME, metavar="P", help="Work modulo this prime (default 2)."),
+    _reduce("--max-dim", type=values.NATURAL, metavar="Q", help="Skip homology above dimension Q."),
+    _reduce(
         "--matrices",
-        "auto|full|compact",
-        "Whether a reduction holds D, R and V; auto means up to 100,000 cells.",
+        **_choice("auto|full|compact"),
+        help="Whether a reduction holds D, R and V; auto means up to 100,000 cells.",
     ),
-    _choice("--basis", "standard|interval", "The birth cycles (default standard)."),
-    _option(
+    _reduce("--basis", **_choice("standard|interval"), help="The birth cycles (default standard)."),
+    _reduce(
         "--add-cycle",
         "add_cycles",
         type=(values.NATURAL, values.NATURAL, int),
@@ -131,19 +137,18 @@ _REDUCE = [
         metavar="U V A",
         help="Add A times node V's birth cycle to node U's. Repeatable.",
     ),
-    _option("--threads", type=values.COUNT, metavar="N", help="Threads (default: all cores)."),
+    _reduce("--threads", type=values.COUNT, metavar="N", help="Threads (default: all cores)."),
 ]
 
-_GRAPH = [
-    _choice(
-        "--method",
-        "direct|kronecker",
-        "The route to the weights (default direct); kronecker is a slow cross-check.",
-    )
-]
+_METHOD = _reduce(
+    "--method",
+    **_choice("direct|kronecker"),
+    help="The route to the weights (default direct); kronecker is a cross-check for small inputs.",
+)
 
+_select = functools.partial(click.option, cls=Option, section="Selection")
 _SELECTION = [
-    _option(
+    _select(
         "--dim",
         "dims",
         type=values.NATURAL,
@@ -151,28 +156,28 @@ _SELECTION = [
         metavar="Q",
         help="Keep dimension Q. Repeatable.",
     ),
-    _option(
+    _select(
         "--min-persistence",
         type=values.NONNEGATIVE,
         metavar="TAU",
         help="Keep the nodes of persistence > TAU.",
     ),
-    _option("--top", type=values.NATURAL, metavar="K", help="Keep the K longest per dimension."),
+    _select("--top", type=values.NATURAL, metavar="K", help="Keep the K longest per dimension."),
 ]
 
+_batch = functools.partial(click.option, cls=Option, section="Many inputs")
 _POOL = [
-    _option("-j", "--jobs", type=values.COUNT, metavar="N", help="Workers (default: all cores)."),
-    _option(
+    _batch("-j", "--jobs", type=values.COUNT, metavar="N", help="Workers (default: all cores)."),
+    _batch(
         "--scheduler",
         type=values.ADDRESS,
         metavar="ADDRESS",
         help="Run on this Dask scheduler's workers.",
     ),
 ]
-
 _BATCH = [
-    _option("--force", is_flag=True, help="Redo a batch's outputs that are up to date, too."),
-    _option("--report", type=PATH, metavar="FILE.json", help="Write how each input fared."),
+    _batch("--force", is_flag=True, help="Redo the outputs that are up to date, too."),
+    _batch("--report", type=PATH, metavar="FILE.json", help="Write how each input fared."),
 ]
 
 
@@ -198,7 +203,7 @@ def stage_options(last: str) -> Decorator:
 
     Those of "graph" are only `--method`; selection is a group of its own.
     """
-    later = {"filter": [], "reduce": _REDUCE, "graph": [*_GRAPH, *_REDUCE]}[last]
+    later = {"filter": [], "reduce": _REDUCE, "graph": [*_REDUCE, _METHOD]}[last]
     return _group("settings", Settings, *later, *_FILTER, _group("reading", ReadOptions, *_READING))
 
 
@@ -209,4 +214,4 @@ batch_options = _group("batch", BatchOptions, pool_options, *_BATCH)
 
 def output_option(help: str) -> Decorator:
     """`output`: the path given with `-o`, or None. See `ppg_cli.cli.output`."""
-    return _option("-o", "--output", type=PATH, metavar="PATH", help=help)
+    return click.option("-o", "--output", type=PATH, metavar="PATH", help=help)

@@ -6,6 +6,7 @@ a file of a later stage, and an option that contradicts what a stored file has f
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -39,8 +40,9 @@ class Input:
     @property
     def has_image(self) -> bool:
         """True for an image, and for its stored filtration or reduction, which carry it."""
-        content = self.content.filtration if isinstance(self.content, Reduction) else self.content
-        return isinstance(content, CubicalFiltration)
+        return not isinstance(self.content, PairingGraph) and isinstance(
+            _filtration_in(self.content), CubicalFiltration
+        )
 
 
 def read_input(path: str | Source | Input, settings: Settings, stage: str = "graph") -> Input:
@@ -104,9 +106,10 @@ def graph_of(
     with blame(given.name):
         if isinstance(given.content, PairingGraph):
             return selection.apply(given.content)
+        build = _builder(given.content, settings.method)
         reduction = reduction_of(given, _sparing(settings, given, selection))
         with report.stage("Building the graph"):
-            return selection.apply(_build(reduction, settings.method))
+            return selection.apply(build(reduction))
 
 
 def _check_stage(name: str, kind: str, stage: str) -> None:
@@ -117,12 +120,11 @@ def _check_stage(name: str, kind: str, stage: str) -> None:
 def _reduce(filtration: Filtration, settings: Settings) -> Reduction:
     from ppg_cli.reduction.reduce import reduce_filtration
 
-    needs_v = settings.basis == "interval" or settings.add_cycles
     return reduce_filtration(
         filtration,
         field=settings.field or 2,
         max_dim=settings.max_dim,
-        matrices=settings.matrices or ("auto" if needs_v else "compact"),
+        matrices=settings.matrices or ("auto" if settings.needs_v else "compact"),
         basis=settings.basis or "standard",
         add_cycles=settings.add_cycles,
         threads=settings.threads,
@@ -163,18 +165,25 @@ def _sparing(settings: Settings, given: Input, selection: Selection) -> Settings
         and selection.dims
         and max(selection.dims) < given.content.dimension
         and settings.max_dim is None
-        and settings.basis != "interval"
-        and not settings.add_cycles
+        and not settings.needs_v
     ):
         return replace(settings, max_dim=max(selection.dims))
     return settings
 
 
-def _build(reduction: Reduction, method: str | None) -> PairingGraph:
+def _builder(
+    content: Filtration | Reduction, method: str | None
+) -> Callable[[Reduction], PairingGraph]:
+    """The function for `method`. What is too large for it is refused before it is reduced."""
     if method == "kronecker":
-        from ppg_cli.graph.kronecker import kronecker_graph
+        from ppg_cli.graph.kronecker import check_size, kronecker_graph
 
-        return kronecker_graph(reduction)
+        check_size(_filtration_in(content))
+        return kronecker_graph
     from ppg_cli.graph.build import build_graph
 
-    return build_graph(reduction)
+    return build_graph
+
+
+def _filtration_in(content: Filtration | Reduction) -> Filtration:
+    return content.filtration if isinstance(content, Reduction) else content

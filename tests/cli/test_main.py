@@ -5,7 +5,6 @@ import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -50,7 +49,8 @@ def test_help_ends_in_examples_that_run(ppg, shell, command):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_manual_lists_every_option(ppg, samples, command):
-    manual = Path(samples.parent, "docs", "commands.md").read_text()
+    pages = (samples.parent / "docs" / f"{name}.md" for name in ("commands", "batches", command))
+    manual = "".join(page.read_text() for page in pages if page.exists())
     options = set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", ppg(command, "--help").out, re.MULTILINE))
     assert options and not {name for name in options if not re.search(rf"{name}[ `]", manual)}
 
@@ -74,8 +74,8 @@ def test_version(ppg):
     assert ppg("--version").out == f"ppg {__version__}\n"
 
 
-def test_an_unknown_command_is_bad_usage_with_a_suggestion(ppg):
-    assert "'graph'" in ppg("grahp", status=2).err
+def test_an_unknown_command_is_bad_usage_and_gets_the_list(ppg):
+    assert "filter, reduce, graph" in ppg("grahp", status=2).err
 
 
 @pytest.mark.parametrize(

@@ -157,7 +157,7 @@ def test_a_cap_on_file_size_keeps_the_earlier_file(ppg_process):
     run = ppg_process("filter", PANTS, "-o", "x.npz", preexec_fn=cap, status=1)
     assert "x.npz: cannot be written" in one_line(run)
     assert Path("x.npz").read_text() == "earlier"
-    assert sorted(os.listdir()) == ["sample_data", "x.npz"]
+    assert sorted(map(str, Path().iterdir())) == ["sample_data", "x.npz"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these caps")
@@ -230,4 +230,4 @@ def test_a_signal_while_writing_keeps_the_earlier_file(folder, number):
     assert process.returncode == -number
     assert Path("x.npz").read_text() == "earlier"
     if number != signal.SIGKILL:
-        assert sorted(os.listdir()) == ["sample_data", "x.npz"]
+        assert sorted(map(str, Path().iterdir())) == ["sample_data", "x.npz"]

@@ -111,7 +111,11 @@ def test_names_and_ids_stay_text(ppg, ppg_terminal):
         (["graph", "id.yaml"], 1, "[/bold]"),
         (["graph", PANTS, "-o", HOSTILE + ".png"], 2, ESCAPED),
         (["check", HOSTILE + ".json"], 0, ESCAPED),
-        (["compare", HOSTILE + ".json", PANTS], 0, ESCAPED),
+        (
+            ["compare", HOSTILE + ".json", PANTS, "sample_data/images/chain.png", "-j", 1],
+            0,
+            ESCAPED,
+        ),
     ]:
         shown = ppg_terminal(*arguments, status=status).out
         assert expected in shown

@@ -5,7 +5,6 @@ from __future__ import annotations
 import zipfile
 from pathlib import Path
 
-import numpy as np
 from numpy.lib import format as npy
 
 from ppg_cli.cli.inputs import files_of, is_folder
@@ -13,6 +12,7 @@ from ppg_cli.cli.options import Settings
 from ppg_cli.cli.terminal import collecting_notices
 from ppg_cli.complexes.cubical import peak_bytes
 from ppg_cli.formats.arrays import peek_array
+from ppg_cli.formats.arrays.read import Layout
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.source import Source
 
@@ -25,28 +25,29 @@ def memory_needed(path: str, settings: Settings) -> int:
     try:
         with collecting_notices():
             files = files_of(path)
-            if not (files and Path(files[0]).is_file()):
-                return 0
-            return _estimate(Source.of(files[0]), len(files) if is_folder(path) else None, settings)
+            sizes = [Path(file).stat().st_size for file in files]
+            # A log beside the slices is no guide to them, and a pipe must not be read here.
+            _, typical = sorted(zip(sizes, files, strict=True))[len(files) // 2]
+            layout = _layout(Source.of(typical), settings) if Path(typical).is_file() else None
     except Exception:  # damage shows as errors of many types
         return 0
+    if layout is None:
+        return EXPANSION * sum(sizes)
+    shape, dtype = layout
+    shape = (len(files), *shape) if is_folder(path) else shape
+    return sum(sizes) + peak_bytes(shape, dtype if settings.signed_distance is None else float)
 
 
-def _estimate(source: Source, slices: int | None, settings: Settings) -> int:
-    kind = kind_of(source)
-    header = None
-    if kind == "array":
-        header = peek_array(source, settings.reading)
-    elif kind in ("filtration", "reduction"):
-        header = _stored_image(source)
-    if header is None:
-        return EXPANSION * source.size * (slices or 1)
-    shape, dtype = header
-    shape = (slices, *shape) if slices else shape
-    return source.size + peak_bytes(shape, dtype if settings.signed_distance is None else float)
+def _layout(source: Source, settings: Settings) -> Layout | None:
+    match kind_of(source):
+        case "array":
+            return peek_array(source, settings.reading)
+        case "filtration" | "reduction":
+            return _stored_image(source)
+    return None
 
 
-def _stored_image(source: Source) -> tuple[tuple[int, ...], np.dtype] | None:
+def _stored_image(source: Source) -> Layout | None:
     """The shape and type of the image in a filtration or reduction file."""
     with source.open() as stream, zipfile.ZipFile(stream) as archive:
         if "image.npy" not in archive.namelist():

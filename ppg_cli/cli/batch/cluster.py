@@ -103,7 +103,8 @@ class ClusterWorkers:
         except OSError:
             raise self._lost() from None
         self._counted = time.monotonic()
-        self.slots = min(sum(w["nthreads"] for w in workers), self._limit or math.inf)
+        threads = sum(w["nthreads"] for w in workers)
+        self.slots = min(threads, self._limit or threads)
         self.memory = sum(w["memory_limit"] or math.inf for w in workers)
         return len(workers)
 

@@ -22,6 +22,7 @@ from ppg_cli.cli.inputs import KINDS, expand, is_folder
 from ppg_cli.cli.options import BatchOptions, Settings
 from ppg_cli.cli.output import check_output
 from ppg_cli.errors import PpgError
+from ppg_cli.kernels import warm_up
 
 
 @dataclass(frozen=True)
@@ -108,9 +109,7 @@ def _run(step: Step, jobs: list[Job], pool: Pool, record: Record, tally: Tally) 
     tasks = jobs
     if pool.scheduler:
         tasks = [Job(*(str(Path(path).absolute()) for path in job)) for job in jobs]
-    elif step.stage != "filter" and pool.local_size(len(jobs)) > 1:
-        from ppg_cli.kernels import warm_up
-
+    elif step.stage != "filter":
         warm_up()  # once, or on a first run every worker would compile
     outcomes = run_tasks(
         partial(_make, step),

@@ -21,6 +21,8 @@ from ppg_cli.memory import available_bytes
 
 # Seconds for a worker to remove its partial output, once it is told to stop.
 GRACE = 2.0
+# What Python and the libraries take in each worker, before any task.
+WORKER_BYTES = 150 * 10**6
 
 
 class _Worker:
@@ -50,10 +52,12 @@ class _Worker:
 
 class LocalWorkers:
     def __init__(self, function: Callable[[Any], Any], size: int) -> None:
-        self.slots = size
-        self.memory = available_bytes()
+        available = available_bytes()
+        # In a small container on a large machine, a worker for each core would fill the memory.
+        self.slots = max(min(size, available // (2 * WORKER_BYTES)), 1)
+        self.memory = available - self.slots * WORKER_BYTES
         self._function = pickle.dumps(function)
-        self._idle = [_Worker() for _ in range(size)]
+        self._idle = [_Worker() for _ in range(self.slots)]
         self._busy: dict[_Worker, int] = {}
 
     def submit(self, position: int, item: Any) -> None:

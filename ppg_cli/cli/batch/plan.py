@@ -32,17 +32,11 @@ def plan(found: Sequence[Found], folder: str, ending: str) -> list[Job]:
     """A job for each input. It is refused if two share an output, or an output is an input."""
     jobs = {file: Job(file.path, str(folder / _output_name(file, ending))) for file in found}
     # A batch that writes beside its inputs meets its own outputs when it is run again.
-    made_from_others = {
-        _identity(job.output)
-        for job in jobs.values()
-        if _identity(job.input) != _identity(job.output)
-    } - {None}
-    kept = [
-        job
-        for file, job in jobs.items()
-        if not (file.in_folder and _identity(job.input) in made_from_others)
-    ]
-    kept = _distinct(kept)
+    entries = {job: (_entry(job.input), _entry(job.output)) for job in jobs.values()}
+    made = {output for source, output in entries.values() if output != source}
+    kept = _distinct(
+        [job for file, job in jobs.items() if not (file.in_folder and entries[job][0] in made)]
+    )
     inputs = {_identity(job.input) for job in kept} - {None}
     for job in kept:
         if _identity(job.output) in inputs:
@@ -68,6 +62,12 @@ def _distinct(jobs: list[Job]) -> list[Job]:
                 "rename one, or run them apart"
             )
     return list(by_output.values())
+
+
+def _entry(path: str) -> tuple[object, str]:
+    """A name in a folder. A link is another entry than the file that it points to."""
+    folder, name = os.path.split(path)
+    return _identity(folder) or folder, name
 
 
 def _identity(path: str) -> tuple[int, int] | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from ppg_cli.cli import terminal
 from ppg_cli.cli.failure import explain
 from ppg_cli.errors import PpgError
+from ppg_cli.threads import cores
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,7 @@ class Pool:
     scheduler: str | None = None
 
     def local_size(self, tasks: int) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(self.jobs or cores or 1, tasks)
+        return min(self.jobs or cores(), tasks)
 
     def threads_each(self, tasks: int) -> int | None:
         """One thread a task where several run side by side; else as many as it likes."""

@@ -66,7 +66,7 @@ def redone(ppg, scans, inline):
 @pytest.mark.parametrize(
     ("command", "ending", "options"),
     [
-        ("filter", ".filtration.npz", ["--superlevel"]),
+        ("filter", ".filtration.npz", []),
         ("reduce", ".reduction.npz", ["--field", 3]),
         ("graph", ".graph.json", ["--top", 3]),
     ],
@@ -189,7 +189,7 @@ def test_batches_share_a_folder_without_undoing_each_other(redone):
 
 @pytest.mark.parametrize("out", ["scans", "scans/graphs"])
 def test_a_rerun_does_not_take_its_outputs_for_inputs(ppg, scans, inline, out):
-    for format in ("json", "nodes-csv") if out != "scans" else ("json",):
+    for format in ("edges-csv", "json"):
         assert "4 done, 0 up to date" in ppg("graph", "scans", "-o", out, "--format", format).err
         assert "0 done, 4 up to date" in ppg("graph", "scans", "-o", out, "--format", format).err
 

@@ -33,7 +33,10 @@ def company(folder, item):
     mine = Path(folder, name)
     mine.touch()
     deadline = time.monotonic() + patience
-    while len(present := sorted(os.listdir(folder))) < 2 and time.monotonic() < deadline:
+    while (
+        len(present := sorted(path.name for path in folder.iterdir())) < 2
+        and time.monotonic() < deadline
+    ):
         time.sleep(0.01)
     time.sleep(0.1)
     mine.unlink()
@@ -77,9 +80,15 @@ def test_a_task_fails_alone(jobs):
 
 def test_no_more_tasks_run_than_memory_holds(tmp_path, monkeypatch):
     monkeypatch.setattr(local, "available_bytes", lambda: 100)
-    items = [("a", 50, 30), ("b", 50, 30), ("c", 60, 0.2), ("d", 60, 0.2), ("huge", 900, 0)]
+    monkeypatch.setattr(local, "WORKER_BYTES", 10)
+    items = [("a", 40, 30), ("b", 40, 30), ("c", 45, 0.2), ("d", 45, 0.2), ("huge", 900, 0)]
     results = outcomes(partial(company, tmp_path), items, cost=operator.itemgetter(1))
     assert [r.value for r in results] == [["a", "b"], ["a", "b"], ["c"], ["d"], ["huge"]]
+
+
+def test_no_more_workers_start_than_memory_holds(monkeypatch):
+    monkeypatch.setattr(local, "available_bytes", lambda: local.WORKER_BYTES)
+    assert len({outcome.value for outcome in outcomes(pid, range(8), jobs=8)}) == 1
 
 
 def test_several_workers_take_one_thread_each():
