@@ -57,8 +57,9 @@ ppg cycles pants.reduction.npz --dim 1 -o loops.tif
     type=click.Choice(KINDS),
     default="birth",
     metavar="|".join(KINDS),
-    help="The selected birth cycle (the default); that less the survivors it comes to equal, "
-    "which bounds when the node dies; or the boundary that kills the node.",
+    help="birth (the default): the cycle that the graph's edges speak of. kernel: that cycle "
+    "minus its targets', which is filled when the node dies. interval: the column of R that "
+    "kills the node.",
 )
 @click.option(
     "--node",
@@ -109,7 +110,7 @@ def command(
 def _chosen(graph: PairingGraph, selection: Selection, kind: str) -> list[int]:
     """The ids of the selected nodes among those that have a cycle of this kind."""
     graph = Selection(selection.dims).apply(graph)
-    if kind == "kernel" and (essential := np.count_nonzero(graph.essential)):
+    if kind == "kernel" and (essential := int(graph.essential.sum())):
         report.notice(
             f"passed over {plural(essential, 'essential node')}: "
             "only a node that dies has a kernel cycle"

@@ -35,7 +35,7 @@ def write_labels(labels: NDArray, legend: dict[str, Any], stream: BinaryIO) -> N
         labels if labels.itemsize <= 2 else labels.astype(np.float32),
         byteorder="<",
         imagej=imagej,
-        photometric="minisblack",
+        photometric="minisblack" if labels.ndim > 1 else None,  # which a single row cannot take
         compression="zlib",
         software="ppg",
         metadata={"axes": "TZYX"[-labels.ndim :], "min": 0, "max": max(count, 1)},

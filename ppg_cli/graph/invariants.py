@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.complexes.cellular import entering_key
 from ppg_cli.complexes.cubical import CubicalFiltration
@@ -15,7 +15,7 @@ from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.reduction.basis import from_stored_basis
 from ppg_cli.reduction.factorization import factorization_faults
 from ppg_cli.reduction.reduce import reduce_filtration
-from ppg_cli.reduction.reduction import Factorization, Filtration, Intervals, Reduction, Transitions
+from ppg_cli.reduction.reduction import Factorization, Filtration, Reduction, Transitions
 
 
 class Verdict(NamedTuple):
@@ -25,9 +25,9 @@ class Verdict(NamedTuple):
     fault: str | None = None
 
 
-def for_all(claim: str, holds: NDArray[np.bool_], describe: Callable[[int], str]) -> Verdict:
+def for_all(claim: str, holds: ArrayLike, describe: Callable[[int], str]) -> Verdict:
     """The verdict on a claim about many things. `describe` tells of the first that breaks it."""
-    broken = np.flatnonzero(~holds)
+    broken = np.flatnonzero(np.logical_not(holds))
     if not len(broken):
         return Verdict(claim)
     more = f" (and {len(broken) - 1:,} more)" if len(broken) > 1 else ""
@@ -176,7 +176,7 @@ def _difference(stored: Reduction, expected: Reduction) -> str | None:
     return None
 
 
-def _equal(a: Intervals | Transitions, b: Intervals | Transitions) -> bool:
+def _equal(a: tuple[NDArray, ...], b: tuple[NDArray, ...]) -> bool:
     return all(np.array_equal(x, y) for x, y in zip(a, b, strict=True))
 
 

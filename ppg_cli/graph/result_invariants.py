@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.graph.invariants import Verdict, for_all
 
@@ -71,8 +71,8 @@ def chain_verdicts(
 ) -> Iterator[Verdict]:
     """Coordinates tell a cell's faces. Ids do not, so less is verified without a grid."""
 
-    def verdict(claim: str, holds: list[bool]) -> Verdict:
-        return for_all(claim, np.array(holds, bool), lambda k: f"not for node {chains[k].node}")
+    def verdict(claim: str, holds: ArrayLike) -> Verdict:
+        return for_all(claim, holds, lambda k: f"not for node {chains[k].node}")
 
     yield verdict(
         f"every coefficient is a nonzero element of F_{p}",
@@ -115,7 +115,8 @@ def comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
     )
     yield verdict("no lower bound exceeds its discrepancy", _column(rows, "lower_bound") - fused)
     if any("bound" in row for row in rows):
-        yield verdict("no discrepancy exceeds its matched bound", fused - _column(rows, "bound"))
+        bound = _column(rows, "bound", np.inf)
+        yield verdict("no discrepancy exceeds its matched bound", fused - bound)
 
 
 def rounded_comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
@@ -134,8 +135,8 @@ def coupling_verdicts(
 ) -> Iterator[Verdict]:
     """Each plan is (source, target, mass), and is empty if a graph is."""
 
-    def verdict(claim: str, holds: list[bool]) -> Verdict:
-        return for_all(claim, np.array(holds, bool), lambda k: f"not in the plan of result {k}")
+    def verdict(claim: str, holds: ArrayLike) -> Verdict:
+        return for_all(claim, holds, lambda k: f"not in the plan of result {k}")
 
     yield verdict("no mass is negative", [(mass >= 0).all() for _, _, mass in plans])
     yield verdict(
@@ -150,7 +151,14 @@ def coupling_verdicts(
 
 
 def _column(rows: Sequence[Mapping[str, Any]], name: str, default: float = np.nan) -> NDArray:
-    return np.array([default if row.get(name) is None else row[name] for row in rows], float)
+    """What is not a finite number becomes NaN, of which no claim is true."""
+
+    def figure(value: Any) -> float:
+        if value is None:
+            return default
+        return value if type(value) in (int, float) and abs(value) < 1e300 else np.nan
+
+    return np.array([figure(row.get(name)) for row in rows], float)
 
 
 def _numbers(cells: NDArray, grid_shape: tuple[int, ...]) -> NDArray[np.intp]:
@@ -174,4 +182,4 @@ def _is_cycle(chain: Chain, grid_shape: tuple[int, ...], p: int) -> bool:
 
 def _is_uniform(nodes: NDArray, mass: NDArray) -> bool:
     marginal = np.bincount(np.unique(nodes, return_inverse=True)[1], mass)
-    return not len(marginal) or np.ptp(marginal) <= TOLERANCE
+    return not len(marginal) or float(np.ptp(marginal)) <= TOLERANCE

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tests.algebra import product
+from tests.algebra import Homology, product
+from tests.oracle import Cell
 from tests.specimens import SEEDS, every_specimen, specimen
 
 
@@ -28,6 +29,16 @@ def test_the_specimens_have_what_the_theorems_are_about():
     assert any(case.q[u] == 2 for case in cases for u, _ in case.edges)
     assert any(1 < w < case.p - 1 for case in cases for w in case.edges.values())
     assert any(q and len(dying) > 1 for case in cases for q, _, _, dying, _ in case.deaths())
+
+
+def test_the_algebra_tells_a_basis_from_what_is_none():
+    # A vertex, two loops a and b, and a disc on a + 2b.
+    H = Homology([Cell(0, 0, {}), Cell(1, 0, {}), Cell(1, 0, {}), Cell(2, 0, {1: 1, 2: 2})], 3)
+    _, a, b, disc = np.eye(4, dtype=int)[:, :, None]
+    assert [H.are_basis(np.hstack([a, b]), 1, n) for n in (2, 3, 4)] == [False, True, False]
+    assert [H.are_basis(a + k * b, 1, 4) for k in range(3)] == [True, True, False]
+    assert not H.are_basis(a, 1, 3)
+    assert not H.are_cycles(disc, 2, 4)
 
 
 @every_specimen

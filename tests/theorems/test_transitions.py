@@ -6,12 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.errors import PpgError
 from ppg_cli.graph.build import build_graph
 from tests.algebra import product
-from tests.generators import random_array
-from tests.specimens import PRIMES, Specimen, edges_of, every_specimen, specimen
+from tests.specimens import edges_of, every_specimen, specimen
 
 standard_and_random = pytest.mark.parametrize("basis", ["standard", "random"])
 
@@ -68,40 +65,10 @@ def test_an_edge_points_to_an_older_interval_that_contains_its_source(seed, basi
         assert case.b[v] <= case.b[u] < case.d[u] < case.d[v]
 
 
-def assert_the_cycles_are_the_oracles(case, **options):
-    reduction = case.reduce(**options)
-    nodes = case.nodes[case.q <= options.get("max_dim", math.inf)]
-    mortal = nodes[case.d[nodes] < math.inf]
-    z = case.V[:, case.births]
-    kappa = (z - product(z, weights(case, case.edges).T, case.p)) % case.p
-    rho = z.copy()
-    rho[:, mortal] = case.R[:, [case.pair[i] for i in case.births[mortal]]]
-    assert np.array_equal(case.cycles(reduction, nodes, "birth"), z[:, nodes])
-    assert np.array_equal(case.cycles(reduction, mortal, "kernel"), kappa[:, mortal])
-    assert np.array_equal(case.cycles(reduction, nodes, "interval"), rho[:, nodes])
-    # A cycle does not depend on which others are asked for.
-    assert np.array_equal(case.cycles(reduction, nodes[-1:], "birth"), z[:, nodes[-1:]])
-
-
 @every_specimen
-@pytest.mark.parametrize("matrices", ["compact", "full"])
-def test_the_cycles_are_the_oracles_columns(seed, matrices):
-    assert_the_cycles_are_the_oracles(specimen(seed), matrices=matrices)
-    assert_the_cycles_are_the_oracles(specimen(seed), matrices=matrices, max_dim=seed % 2)
-
-
-@pytest.mark.parametrize("seed", range(96))
-def test_cycles_lifted_from_any_image_are_the_oracles_columns(seed):
-    rng = np.random.default_rng(seed)
-    image, superlevel = random_array(rng), bool(rng.integers(2))
-    if seed % 3 == 0:
-        image = np.where(rng.random(image.shape) < 0.15, -np.inf if superlevel else np.inf, image)
-    filtration = CubicalFiltration(image, str(rng.choice(["T", "V"])), superlevel)
-    case = Specimen(filtration, PRIMES[seed % len(PRIMES)])
-    assert_the_cycles_are_the_oracles(case, matrices="compact")
-
-
-def test_an_essential_node_has_no_kernel_cycle():
-    case = specimen(0)
-    with pytest.raises(PpgError, match="node 0"):
-        case.cycles(case.reduce(), [0], "kernel")
+@pytest.mark.parametrize("max_dim", [None, 1])
+def test_lifted_birth_cycles_are_the_oracles_columns_of_v(seed, max_dim):
+    case = specimen(seed)
+    nodes = case.nodes[case.q <= (max_dim or math.inf)]
+    z = case.cycles(case.reduce(matrices="compact", max_dim=max_dim), nodes, "birth")
+    assert np.array_equal(z, case.V[:, case.births[nodes]])

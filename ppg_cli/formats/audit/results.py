@@ -102,7 +102,7 @@ def _matrices_verdict(archive: Archive, rows: list[Row]) -> Verdict:
 
     return for_all(
         "the names and matrices agree with the results",
-        np.array([agrees(name) for name in names]),
+        [agrees(name) for name in names],
         lambda k: f"{names[k]!r} does not",
     )
 
@@ -119,11 +119,11 @@ def _report_verdicts(document: dict[str, Any], rows: list[dict[str, Any]]) -> It
 
     yield for_all(
         "every result has its files, a status, and an error just if it failed",
-        np.array([is_whole(row) for row in rows], bool),
+        [is_whole(row) for row in rows],
         lambda k: f"not result {k}",
     )
     yield for_all(
         "the totals count the results",
-        np.array([document.get(status) == statuses.count(status) for status in _STATUSES]),
+        [document.get(status) == statuses.count(status) for status in _STATUSES],
         lambda k: f"{statuses.count(_STATUSES[k]):,} have the status {_STATUSES[k]!r}",
     )

@@ -5,8 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
+from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.basis import change_basis
+from ppg_cli.reduction.reduce import reduce_filtration
 from tests.specimens import SEEDS, edges_of, every_specimen, specimen
 
 
@@ -83,6 +85,30 @@ def test_every_other_change_is_refused(seed):
         if [u, v] not in admissible:
             with pytest.raises(PpgError, match="node"):
                 change_basis(standard, add_cycles=[(u, v, 1)])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("u", "v", "reason"),
+    [
+        (2, 2, "the same node"),
+        (5, 0, "dimensions are 0 and 1"),
+        (2, 3, "node 3 is born after node 2"),
+        (1, 0, "node 1 never dies"),
+        (3, 2, "node 2 does not survive"),
+        (4, 2, "node 2 does not survive"),
+        (6, 0, "no node 6"),
+    ],
+)
+def test_a_refusal_gives_its_reason(u, v, reason, sign):
+    # The nodes are H0 [0, ∞), [1, ∞), [2, 7), [3, 7), [4, 8), and the loop H1 [9, ∞).
+    x = np.inf
+    image = np.array(
+        [[1, x, 2, 7, 0, 7, 3], [x, x, x, x, 8, x, 9], [x, x, x, x, 4, 9, 9]],
+    )
+    filtration = CubicalFiltration(sign * image, "V", superlevel=sign < 0)
+    with pytest.raises(PpgError, match=reason):
+        reduce_filtration(filtration, add_cycles=[(u, v, 1)])
 
 
 @every_specimen
