@@ -83,7 +83,7 @@ def _label(vertex: str) -> str:
 def _close(
     listed: list[_Layer], rank: NDArray, labels: NDArray
 ) -> tuple[list[_Layer], list[NDArray]]:
-    """All simplices by dimension, and for each the position of its k-th facet in the layer below."""
+    """All simplices by dimension, and where the k-th facet of each lies in the layer below."""
     label_bytes = sum(map(len, labels)) // len(labels)
     layers: list[_Layer] = []
     facets: list[NDArray] = []

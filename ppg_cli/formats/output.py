@@ -105,7 +105,7 @@ def _descriptor(path: Path) -> int | None:
     """
     descriptors = os.path.realpath("/dev/fd")
     for _ in range(_MAX_LINKS):
-        if path.name.isdecimal() and os.path.realpath(path.parent) == descriptors:
+        if path.name.isdecimal() and os.path.realpath(path.parent) == descriptors and path.exists():
             return int(path.name)
         if not path.is_symlink():
             break

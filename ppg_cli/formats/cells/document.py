@@ -5,7 +5,6 @@ No tree of the whole is built, and nothing is resolved: every scalar stays the t
 
 from __future__ import annotations
 
-import difflib
 import json
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -36,15 +35,14 @@ def entries(text: str, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[s
 
     The document maps one of the names in `lists` to entries with the fields given there.
     """
+    if re.match(r"\s*/[/*]", text):
+        raise PpgError("begins with a comment that is neither YAML nor JSON; start it with #")
+    if re.match(r'\s*\{\s*"', text):
+        text = _json_as_yaml(text)
     try:
         yield from _Document(text).entries(lists)
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        context = error.context or ""
-        if error.context_mark and error.context_mark.line + 1 != line:
-            context += f" from line {error.context_mark.line + 1}"
-        cause = f"{error.problem} {context}".strip()
-        raise PpgError(f"line {line}: not valid YAML or JSON ({cause}); correct it") from None
+        raise _syntax_error(error, text) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, text.find(chr(error.character))) + 1
         raise PpgError(
@@ -54,8 +52,6 @@ def entries(text: str, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[s
 
 class _Document:
     def __init__(self, text: str) -> None:
-        if re.match(r'\s*\{\s*"', text):
-            text = _json_as_yaml(text)
         self._next: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)(text).get_event
         self._anchors: dict[str, tuple[Node, int]] = {}
         self._items = 0  # so far, as if every alias were written out
@@ -153,6 +149,17 @@ class _Document:
         return node
 
 
+def _syntax_error(error: Any, text: str) -> PpgError:
+    mark, context, start = error.problem_mark, error.context or "", error.context_mark
+    if start and start.line != mark.line:
+        context += f" from line {start.line + 1}"
+    cause = f"{error.problem} {context}".strip()
+    found = text[mark.index : mark.index + 20].partition("\n")[0]
+    where = f" at {found!r}" if found else ""
+    cure = "indent with spaces, not tabs" if found.startswith("\t") else "correct it"
+    return PpgError(f"line {mark.line + 1}: not valid YAML or JSON{where} ({cause}); {cure}")
+
+
 def _is_bare(event: Any) -> bool:
     """Nearly every event is a scalar with neither anchor nor tag."""
     return type(event) is ScalarEvent and event.anchor is None and event.tag is None
@@ -176,6 +183,8 @@ def _check_fields(event: Any, mapping: dict[str, Node], fields: Collection[str] 
 
 
 def _unknown_field(event: Any, key: str, fields: Collection[str]) -> PpgError:
+    import difflib
+
     close = difflib.get_close_matches(key.lower(), list(fields), n=1, cutoff=0.5)
     cure = f"did you mean {close[0]!r}?" if close else f"the fields here are {', '.join(fields)}"
     return _at(event, f"unknown field {key[:60]!r}; {cure}")

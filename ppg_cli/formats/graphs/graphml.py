@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import html
 import json
 from collections.abc import Callable, Iterator
@@ -62,7 +63,9 @@ def chunks(graph: PairingGraph) -> Iterator[bytes]:
 def parse(source: Source) -> Records:
     require_memory(_MEMORY_PER_BYTE * source.size, "reading this graph")
     reader = _Reader()
-    parser = expat.ParserCreate(namespace_separator=" ")
+    # PowerShell's > turns the text into UTF-16, and leaves the declaration as it was.
+    marked = source.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    parser = expat.ParserCreate("UTF-16" if marked else None, namespace_separator=" ")
     parser.buffer_text = True
     parser.StartElementHandler = reader.start
     parser.EndElementHandler = reader.end

@@ -39,7 +39,9 @@ def listed(filtration):
 
 
 def vertices(*values):
-    return "cells:\n" + "".join(f"- {{id: {k}, dim: 0, value: {v}}}\n" for k, v in enumerate(values))
+    return "cells:\n" + "".join(
+        f"- {{id: {k}, dim: 0, value: {v}}}\n" for k, v in enumerate(values)
+    )
 
 
 SPELLINGS = {
@@ -97,7 +99,9 @@ def test_json_ids_keep_every_character(ensure_ascii):
 
 
 def test_values_are_numbers_however_written():
-    values = read(vertices("-.inf", "-1E2", "-0.0", "1e-3", "'.5'", "+2.", "010", "Infinity")).values
+    values = read(
+        vertices("-.inf", "-1E2", "-0.0", "1e-3", "'.5'", "+2.", "010", "Infinity")
+    ).values
     assert values.tolist() == [-np.inf, -100, 0, 0.001, 0.5, 2, 10, np.inf]
     assert not np.signbit(values[2])
 
@@ -137,7 +141,10 @@ THIRD_LINES = [
     ("- {id: b, dim: 0, value: [1]}", ", cell 'b': its value is a list"),
     ("- {id: b, dim: 0}", ", cell 'b': its value is missing"),
     ("- {id: b, dim: 0.5, value: 1}", ", cell 'b': its dim is '0.5'"),
-    ("- {id: b, dim: 10001, value: 1}", ", cell 'b': its dim is '10001'; give an integer from 0 to"),
+    (
+        "- {id: b, dim: 10001, value: 1}",
+        ", cell 'b': its dim is '10001'; give an integer from 0 to",
+    ),
     ("- {id: , dim: 0, value: 1}", ": a cell's id is empty"),
     ("- {id: e, dim: 1, value: 1, boundary: a}", ", cell 'e': its boundary is neither"),
     ("- {id: e, dim: 1, value: 1, boundary: {a}}", ", cell 'e': the incidence of 'a' is empty"),
@@ -150,7 +157,7 @@ THIRD_LINES = [
     ("- {<<: [a]}", ": '<<' merges only mappings"),
     ("- !!python/object:fractions.Fraction {}", ": the tag 'tag:yaml.org,2002:python/object"),
     ("- {id: b, dim: 0, value: 1}}", ": not valid YAML or JSON"),
-    ("\t- {id: b, dim: 0, value: 1}", ": not valid YAML or JSON"),
+    ("\t- {id: b, dim: 0, value: 1}", ": not valid YAML or JSON at '\\t- {id: b"),
     ("- {id: b\x07, dim: 0, value: 1}", ": YAML cannot hold the character U+0007"),
     ("cells: []", ": the key 'cells' is repeated"),
     ("simplices: []", ": a second list begins"),
@@ -169,6 +176,8 @@ def test_a_fault_is_refused_with_its_line(line, message):
     ("text", "message"),
     [
         ("# nothing\n", "holds no cell complex"),
+        ("// mine\n{}", "begins with a comment"),
+        ("# é𝔽\ncells:\n\t- a", "indent with spaces, not tabs"),
         ("{}", "holds no cell complex"),
         ("- {id: a, dim: 0, value: 0}", "holds no cell complex"),
         ("cells: []", "the list is empty"),
@@ -206,7 +215,9 @@ def test_a_file_too_large_is_refused_unread(tmp_path, monkeypatch):
             read_cells(Source.of(path))
 
 
-@pytest.mark.parametrize("text", [vertices(*range(7)), "simplices: [{vertices: [a, b, c], value: 0}]"])
+@pytest.mark.parametrize(
+    "text", [vertices(*range(7)), "simplices: [{vertices: [a, b, c], value: 0}]"]
+)
 def test_the_limit_on_cells(text, monkeypatch):
     monkeypatch.setattr(cellular, "MAX_CELLS", 7)
     assert read(text).size == 7
