@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import re
+import sys
 from typing import NoReturn
 
 from ppg_cli.errors import PpgError
+from ppg_cli.memory import format_bytes
 
-EXPECTED = (PpgError, MemoryError, OSError)
+if sys.platform != "win32":
+    import resource  # now, as nothing more may load once it is needed
+
+# Under a cap on memory, loading a library or starting a thread fails in these words.
+_STARVED = re.compile(r"failed to map segment|annot allocate memory|can't start new thread")
 
 
 class Signalled(BaseException):
@@ -22,14 +29,35 @@ def raise_signalled(number: int, frame: object) -> NoReturn:
     raise Signalled(number)
 
 
+def is_expected(error: BaseException) -> bool:
+    """Whether the input or the machine is to blame, so that a traceback would not help."""
+    return isinstance(error, PpgError | OSError) or _is_lack_of_memory(error)
+
+
 def explain(error: BaseException) -> PpgError:
     """Any error as one line for the user."""
     if isinstance(error, PpgError):
         return error
-    if isinstance(error, MemoryError):
-        detail = f" ({error})" if str(error) else ""
-        return PpgError(f"ran out of memory{detail}; use a smaller input, or allow more memory")
+    if _is_lack_of_memory(error):
+        detail = f" ({error})" if isinstance(error, MemoryError) and str(error) else ""
+        return PpgError(f"ran out of memory{_cap()}{detail}; use a smaller input, or allow more")
     if isinstance(error, OSError):
         file = None if error.filename is None else str(error.filename)
         return PpgError(error.strerror or str(error), file)
     return PpgError(f"failed with {type(error).__name__}: {error}; run it alone for a traceback")
+
+
+def _cap() -> str:
+    if sys.platform == "win32":
+        return ""
+    caps = {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
+    caps.discard(resource.RLIM_INFINITY)
+    return f" under ulimit's {format_bytes(min(caps))}" if caps else ""
+
+
+def _is_lack_of_memory(error: BaseException | None) -> bool:
+    return error is not None and (
+        isinstance(error, MemoryError)
+        or bool(_STARVED.search(str(error)))
+        or _is_lack_of_memory(error.__context__)
+    )

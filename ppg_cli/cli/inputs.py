@@ -20,6 +20,7 @@ KINDS = {
     "filter": ("array", "cells"),
     "reduce": ("array", "cells", "filtration", "reduction"),
     "graph": ("array", "cells", "filtration", "reduction", "graph"),
+    "plot": ("array", "cells", "filtration", "reduction", "graph", "comparison"),
 }
 
 # Only under these can a file be one that ppg wrote.
@@ -62,7 +63,7 @@ def expand(
 
 
 def is_folder(path: str) -> bool:
-    return path not in ("", "-") and Path(path).is_dir()
+    return path != "-" and Path(path).is_dir()
 
 
 def files_of(path: str) -> list[str]:

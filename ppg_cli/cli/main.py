@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import os
@@ -15,7 +16,7 @@ from click.shell_completion import CompletionItem
 from ppg_cli import __version__
 from ppg_cli.cli import terminal
 from ppg_cli.cli.command import Command
-from ppg_cli.cli.failure import EXPECTED, Signalled, explain, raise_signalled
+from ppg_cli.cli.failure import Signalled, explain, is_expected, raise_signalled
 
 # Each is the `command` of the module of its name, which loads only when it is run.
 COMMANDS = {
@@ -44,9 +45,9 @@ class Ppg(Command, click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
             return importlib.import_module(f"ppg_cli.cli.{cmd_name}").command
-        if ctx.resilient_parsing:
-            return None
-        ctx.fail(f"No such command {cmd_name!r}. The commands are {', '.join(COMMANDS)}.")
+        if not ctx.resilient_parsing:
+            ctx.fail(f"No such command {cmd_name!r}. The commands are {', '.join(COMMANDS)}.")
+        return None
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -67,7 +68,9 @@ class Ppg(Command, click.Group):
             raise Signalled(SIGPIPE) from None
         except click.UsageError as error:
             raise click.UsageError(terminal.printable(error.format_message()), error.ctx) from None
-        except EXPECTED as error:
+        except Exception as error:
+            if not is_expected(error):
+                raise
             raise click.ClickException(terminal.printable(str(explain(error)))) from None
 
 
@@ -95,6 +98,8 @@ def main() -> None:
         ppg(prog_name="ppg")
     except Signalled as stop:
         _die_of(stop.number)
+    finally:
+        gc.freeze()  # or Python searches all of Numba's objects for garbage as it exits
 
 
 def _die_of(number: int) -> NoReturn:

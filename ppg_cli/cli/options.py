@@ -30,8 +30,17 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-# Unchecked, because a path that cannot be read is bad input (status 1), not bad usage.
-PATH = click.Path(allow_dash=True, readable=False)
+
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        # An unset shell variable, which would mean the working folder. That a path cannot be read
+        # is not checked: that is bad input, not bad usage.
+        if not value:
+            self.fail("the name is empty.", param, ctx)
+        return value
+
+
+PATH = _Path()
 
 
 @dataclass(frozen=True)

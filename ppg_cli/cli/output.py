@@ -40,20 +40,24 @@ def choose_format(
     for ending, meant in endings.items():
         if name.endswith(ending):
             return meant
-    if _TELLING.search(name):
+    if promises_format(name):
         raise click.UsageError(
             f"The name {output!r} fits no format of this command; end it in {' or '.join(endings)}."
         )
     return default
 
 
+def promises_format(name: str) -> bool:
+    return bool(_TELLING.search(name.lower()))
+
+
 def wants_table(output: str | None, format: str | None) -> bool:
     """Whether a person is looking, and asked for no data."""
-    return output is None and format is None and sys.stdout.isatty()
+    return output is None and format is None and is_terminal(output)
 
 
 def is_terminal(output: str | None) -> bool:
-    return output in (None, "-", "/dev/stdout") and sys.stdout.isatty()
+    return output in (None, "-", "/dev/stdout") and sys.stdout is not None and sys.stdout.isatty()
 
 
 def check_output(output: str | None, inputs: Iterable[str], *, binary: str | None = None) -> None:
@@ -65,8 +69,6 @@ def check_output(output: str | None, inputs: Iterable[str], *, binary: str | Non
         raise click.UsageError(
             f"The output is binary and this is a terminal; add -o {binary}, or pipe it on."
         )
-    if output == "":
-        raise click.UsageError("The output's name is empty.")
     refuse_overwriting(output, (file for path in inputs for file in files_of(path)))
     if output is None or output == "-":
         return

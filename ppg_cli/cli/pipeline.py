@@ -8,11 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from ppg_cli import report
 from ppg_cli.cli.agreement import check_agreement
-from ppg_cli.cli.inputs import KINDS
+from ppg_cli.cli.inputs import KINDS, is_folder
 from ppg_cli.cli.options import Selection, Settings
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, blame
@@ -51,7 +50,7 @@ def read_input(path: str | Source | Input, settings: Settings, stage: str = "gra
         _check_stage(path.name, path.kind, stage)
         return path
     source: str | Source
-    if isinstance(path, str) and path != "-" and Path(path).is_dir():
+    if isinstance(path, str) and is_folder(path):
         if not settings.reading.stack:
             raise PpgError("is a folder; name a file, or add --stack to read its slices", path)
         source, name, kind = path, path, "array"
@@ -136,17 +135,14 @@ def _resume(stored: Reduction, settings: Settings, rebase: bool) -> Reduction:
     from ppg_cli.reduction.basis import change_basis, from_stored_basis
 
     reduction = from_stored_basis(stored)
-    if settings.basis not in (None, reduction.basis):
-        if not rebase:
-            raise PpgError(
-                f"was made in the {reduction.basis} basis, which --basis {settings.basis} "
-                "contradicts; leave the option out, or change the basis with ppg reduce"
-            )
-        # Both named bases are functions of the filtration alone.
-        fixed = replace(settings, field=stored.field, max_dim=stored.max_dim)
-        return _reduce(stored.filtration, fixed)
-    if settings.add_cycles or (settings.matrices == "full" and stored.factorization is None):
-        reduction = change_basis(reduction, add_cycles=settings.add_cycles)
+    other = None if settings.basis == reduction.basis else settings.basis
+    if other and not rebase:
+        raise PpgError(
+            f"was made in the {reduction.basis} basis, which --basis {other} contradicts; "
+            "leave the option out, or change the basis with ppg reduce"
+        )
+    if other or settings.add_cycles or settings.matrices == "full":
+        reduction = change_basis(reduction, basis=other, add_cycles=settings.add_cycles)
     if settings.matrices == "compact" and reduction.factorization is not None:
         if reduction.basis != "standard":
             raise PpgError(f"the {reduction.basis} basis needs V; leave out --matrices compact")

@@ -58,10 +58,9 @@ def test_degenerate_arrays_go_through_every_command(ppg, name, construction):
     assert ppg("graph", "x.npy", "--construction", construction).data == graph.data
     Path("g.json").write_bytes(graph.data)
     ppg("graph", "g.json", "-o", "g.graphml")
-    assert len(ppg("graph", "g.graphml", "--format", "nodes-csv").out.splitlines()) == 1 + len(
-        expected
-    )
-    ppg("graph", "g.json", "--format", "events-csv")
+    deaths = {death for _, _, death in expected} - {None}
+    for table, rows in (("nodes-csv", expected), ("events-csv", deaths)):
+        assert ppg("graph", "g.graphml", "--format", table).out.count("\n") == 1 + len(rows)
     results = ppg("compare", "g.json", "g.graphml").json()["results"]
     assert all(row["discrepancy"] == 0 for row in results)
     assert len(ppg("cycles", "r.npz", "--top", 5).json()["cycles"]) == len(expected)
@@ -151,13 +150,19 @@ def capped(kind, size):
     return lambda: resource.setrlimit(kind, (size, size))
 
 
-def test_a_cap_on_file_size_keeps_the_earlier_file(ppg_process):
-    Path("x.npz").write_text("earlier")
-    cap = capped(resource.RLIMIT_FSIZE, 500)
-    run = ppg_process("filter", PANTS, "-o", "x.npz", preexec_fn=cap, status=1)
-    assert "x.npz: cannot be written" in one_line(run)
-    assert Path("x.npz").read_text() == "earlier"
-    assert sorted(map(str, Path().iterdir())) == ["sample_data", "x.npz"]
+@pytest.mark.parametrize("command", OUTPUTS)
+def test_running_out_of_room_keeps_the_earlier_file(ppg, command):
+    output = Path(OUTPUTS[command])
+    ppg(*arguments(command, PANTS))
+    earlier, limits = output.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(earlier) // 2, limits[1]))
+    try:
+        run = ppg(*arguments(command, PANTS), "-q", status=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert f"{output}: cannot be written" in one_line(run)
+    assert output.read_bytes() == earlier
+    assert set(Path().iterdir()) == {Path("sample_data"), output}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these caps")
@@ -171,6 +176,22 @@ def test_work_beyond_a_cap_on_memory_is_refused_with_the_figure(ppg, ppg_process
     line = one_line(ppg_process("graph", "large.npy", preexec_fn=limits, status=1))
     assert line.startswith("Error: large.npy: ") and " GB" in line
     assert ppg("graph", PANTS).data == ppg_process("graph", PANTS, preexec_fn=limits).data
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these caps")
+def test_a_cap_too_low_for_the_libraries_is_named_as_the_cause(ppg_process):
+    run = ppg_process("graph", PANTS, preexec_fn=capped(resource.RLIMIT_AS, 180 * 10**6), status=1)
+    assert "ran out of memory under ulimit's 180 MB" in one_line(run)
+
+
+def test_a_closed_standard_output(ppg_process):
+    run = ppg_process("graph", PANTS, preexec_fn=lambda: os.close(1), status=1)
+    assert "standard output: cannot be written" in one_line(run)
+
+
+@pytest.mark.parametrize("paths", [("", "-o", "out/"), (PANTS, "-o", "")])
+def test_an_empty_name_is_not_the_working_folder(ppg, paths):
+    assert "empty" in ppg("graph", *paths, status=2).err
 
 
 @pytest.fixture

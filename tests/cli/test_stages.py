@@ -14,6 +14,8 @@ import pytest
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
 
+from ppg_cli.cli import pipeline
+from ppg_cli.reduction import reduce
 from tests import oracle
 
 PANTS = "sample_data/pants.csv"
@@ -156,8 +158,6 @@ def test_reduce_says_which_form_it_wrote(ppg, shape, options, expected):
 
 
 def test_graph_does_no_more_work_than_it_needs(ppg, volume, monkeypatch):
-    from ppg_cli.reduction import reduce
-
     made, original = [], reduce.reduce_filtration
 
     def spy(*arguments, **options):
@@ -169,6 +169,12 @@ def test_graph_does_no_more_work_than_it_needs(ppg, volume, monkeypatch):
     assert [(r.factorization, r.max_dim) for r in made] == [(None, 1)]
 
 
+def test_what_is_too_large_for_kronecker_is_refused_before_it_is_reduced(ppg, monkeypatch):
+    monkeypatch.delattr(pipeline, "_reduce")
+    np.save("flat.npy", np.zeros((500, 500), np.uint8))
+    assert "--method direct" in ppg("graph", "flat.npy", "--method", "kronecker", status=1).err
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -178,6 +184,8 @@ def test_graph_does_no_more_work_than_it_needs(ppg, volume, monkeypatch):
         ("--matrices compact", "--add-cycle 5 3 1"),
         ("--matrices compact", "--matrices full"),
         ("", "--matrices compact"),
+        ("--add-cycle 5 3 1", "--basis standard --matrices compact"),
+        ("--add-cycle 5 3 1", "--basis interval --add-cycle 5 4 2"),
     ],
 )
 def test_reduce_changes_a_stored_reduction(ppg, first, second):

@@ -93,6 +93,14 @@ def test_no_progress_when_quiet_or_at_a_dumb_terminal(ppg_terminal):
     assert ppg_terminal("x", 0.5, program=program, env={"TERM": "dumb"}).err == "a notice\n"
 
 
+def test_the_first_run_shows_that_it_compiles_and_no_worker_or_later_run_does(ppg_terminal, folder):
+    fresh = {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    first = ppg_terminal("graph", "sample_data/images", "-o", "out", "-j", 2, env=fresh).err
+    assert first.count("compiling the kernels") == 1
+    assert re.search(r"Compiling .*\d s", first)
+    assert "ompiling" not in ppg_terminal("reduce", PANTS, "-o", "r.npz", env=fresh).err
+
+
 def test_quiet_hides_notices_but_not_errors(ppg):
     assert ppg("reduce", PANTS).err
     assert ppg("reduce", PANTS, "--quiet").err == ppg("-q", "reduce", PANTS).err == ""

@@ -20,7 +20,7 @@ from ppg_cli.cli.batch.runner import Pool, run_tasks
 from ppg_cli.cli.batch.tally import Tally
 from ppg_cli.cli.inputs import KINDS, expand, is_folder
 from ppg_cli.cli.options import BatchOptions, Settings
-from ppg_cli.cli.output import check_output
+from ppg_cli.cli.output import check_output, promises_format
 from ppg_cli.errors import PpgError
 from ppg_cli.kernels import warm_up
 
@@ -59,8 +59,7 @@ def batch_folder(
     if not output or output == "-":
         hint = "" if len(paths) > 1 else " To read the folder as one volume, add --stack."
         raise click.UsageError(f"Several inputs or a folder make a batch; add -o FOLDER.{hint}")
-    looks_like_file = output.lower().endswith((".json", ".npz", ".graphml", ".csv"))
-    if not is_folder(output) and (Path(output).exists() or looks_like_file):
+    if not is_folder(output) and (Path(output).exists() or promises_format(output)):
         hint = "" if len(paths) > 1 else " To read the input as one volume, add --stack."
         raise click.UsageError(f"In a batch -o is a folder, but {output!r} names a file.{hint}")
     return output
@@ -115,7 +114,7 @@ def _run(step: Step, jobs: list[Job], pool: Pool, record: Record, tally: Tally) 
         partial(_make, step),
         tasks,
         pool,
-        label=f"ppg {step.stage}",
+        label=f"Running ppg {step.stage}",
         cost=lambda job: memory_needed(job.input, step.settings),
     )
     with closing(outcomes):

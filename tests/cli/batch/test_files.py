@@ -259,6 +259,7 @@ def test_stacks_make_a_batch_of_volumes(ppg, folder, inline):
     [
         (["scans"], "--stack"),
         (["scans", "-o", "x.graph.json"], "--stack"),
+        (["scans", "-o", "x.PNG"], "names a file"),
         (["scans/a.png", "scans/b.npy"], "-o FOLDER"),
         (["scans/a.png", "scans/b.npy", "-o", "scans/pants.yaml"], "names a file"),
         (["scans/a.png", "-", "-o", "out"], "Standard input"),
