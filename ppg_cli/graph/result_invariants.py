@@ -111,7 +111,7 @@ def comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
     )
     yield verdict(
         "discrepancy = (1 - alpha) node_term + alpha edge_term + size_penalty",
-        np.abs(_column(rows, "discrepancy") - penalty - fused) / (1 + penalty),
+        np.abs(_column(rows, "discrepancy") - penalty - fused) / (1 + np.abs(penalty)),
     )
     yield verdict("no lower bound exceeds its discrepancy", _column(rows, "lower_bound") - fused)
     if any("bound" in row for row in rows):

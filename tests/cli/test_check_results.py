@@ -107,6 +107,7 @@ def test_a_folder_is_searched_for_what_ppg_wrote(ppg, made, folder):
         ("g.events.csv", "1,80,1,1,1", "1,80,1,1,2", "from those that die to those that survive"),
         ("g.events.csv", "1,90,1,0,0", "1,90,0,0,0", "a node dies"),
         ("g.events.csv", "1,90,1,0,0", "1,80,1,0,0", "order in which values enter"),
+        ("c.csv", ",0.0,3,", ",-1,3,", "discrepancy = "),
         ("c.csv", ",0.5,", ",0.25,", "discrepancy = "),
     ],
 )
@@ -142,6 +143,7 @@ def double(cycle):
         ("c.json", "results", lambda r: r.update(discrepancy=0.999), "discrepancy = "),
         ("c.json", "results", lambda r: r.update(lower_bound=0.999), "no lower bound exceeds"),
         ("c.json", "results", lambda r: r.update(node_term=1.5), "between 0 and 1"),
+        ("c.json", "results", lambda r: r.update(dim=2**64, node_term=2), "between 0 and 1"),
         ("m.json", "results", lambda r: r.update(bound=-1), "bound"),
         ("m.json", "results", lambda r: r.update(bound="high"), "bound"),
         ("report.json", "results", lambda r: r.update(status="skipped"), "totals count"),

@@ -23,7 +23,7 @@ class Findings(NamedTuple):
 
     def table(self) -> tuple[list[str], list[list[int]]]:
         """The columns and rows of how many things of each name there are per dimension."""
-        columns = [np.asarray(dims, np.int64) for dims in self.counts.values()]
+        columns = [np.asarray(dims) for dims in self.counts.values()]
         occupied = sorted({q for dims in columns for q in np.unique(dims).tolist()})
         rows = [[q, *(int((dims == q).sum()) for dims in columns)] for q in occupied]
         return ["dim", *self.counts], rows
