@@ -148,6 +148,8 @@ def _image_summer(filtration: CubicalFiltration, births: Longs, top: int, p: int
         nodes, rows = np.unique(terms.indices, return_inverse=True)
         cells = contraction.unmasked(q).names
         candidates = np.flatnonzero(np.isin(cells, addresses_of(grid, births[nodes])))
+        if len(candidates) < len(nodes) or negative[q][candidates].any():
+            raise PpgError("a stored birth cell gives birth to no class; reduce again")
         # Only cells older than the youngest birth cell can take part.
         columns = np.append(candidates, np.flatnonzero(negative[q][: candidates[-1]]))
         faces = contraction.unmasked(q - 1).names[~negative[q - 1]]
