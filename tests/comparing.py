@@ -75,6 +75,20 @@ def literal_terms(a, b, T, scale):
     return (T * node_costs(a, b, scale)).sum(), (np.outer(T[u, v], T[u, v]) * disagree).sum()
 
 
+def literal_value(a, b, T, alpha, scale):
+    node_term, edge_term = literal_terms(a, b, T, scale)
+    return (1 - alpha) * node_term + alpha * edge_term
+
+
+def weighed(g, weights):
+    """The measure, in which an essential class weighs as much as the longest finite interval."""
+    if weights == "uniform" or g.essential.all():
+        return np.full(len(g), 1 / len(g))
+    lifetimes = np.abs(g.death - g.birth)
+    lifetimes[g.essential] = lifetimes[~g.essential].max()
+    return lifetimes / lifetimes.sum()
+
+
 def best_permutation(a, b, alpha, scale):
     n, costs, A, B = len(a), node_costs(a, b, scale), adjacency(a), adjacency(b)
     return min(

@@ -52,8 +52,8 @@ def _scales(text: str) -> dict[int | None, float] | str:
         if text.lower().endswith((".json", ".npz")) or os.path.exists(text):  # noqa: PTH110
             return text
         raise
-    # "0,5" is a decimal comma, not two scales.
-    if len(scales) < len(parts) or not all(0 < scale < math.inf for scale in scales.values()):
+    valid = all((dim or 0) >= 0 and 0 < scale < math.inf for dim, scale in scales.items())
+    if not valid or len(scales) < len(parts):  # "1,5" has a decimal comma, not two scales.
         raise ValueError(text)
     return scales
 

@@ -135,9 +135,10 @@ def _remark(rows: Sequence[Row], figures: Sequence[Figures], method: Method, pai
 
 def _remarks(row: Row, figures: Figures, method: Method) -> Iterator[str]:
     if figures.idle_edges:
+        cure = "a small --top" + " or --weights persistence" * (method.weights == "uniform")
         yield (
             "the edge term cannot move the discrepancy by more than 1%; "
-            "to make edges count, use a small --top or --weights persistence"
+            f"to make edges count, use {cure}"
         )
     if not method.matched:
         return
@@ -146,6 +147,8 @@ def _remarks(row: Row, figures: Figures, method: Method) -> Iterator[str]:
             "the essential classes cannot be matched, as their numbers differ; "
             "the bottleneck distance is infinite and there is no bound"
         )
+    elif method.top == 0:
+        yield "nothing is kept under --top 0; there is no bound"
     elif not row["kept"]:
         yield (
             f"nothing is kept, as no matched pair has persistence above "

@@ -79,8 +79,8 @@ def _match_finite(x: Floats, y: Floats, radius: float) -> tuple[NDArray, NDArray
     for cover in covers:
         radius = cover.least_radius(radius)
     for cover in covers:
-        everyone = (np.arange(len(side.points)) for side in (cover.rows, cover.columns))
-        cover.add_routes(next(everyone), next(everyone), radius, spread=1)
+        rows, columns = (np.arange(len(side.points)) for side in (cover.rows, cover.columns))
+        cover.add_routes(rows, columns, radius, spread=1)
     routes = np.hstack([covers[0].within(radius), covers[1].within(radius)[::-1]])
     plan = _least_squares(first, second, np.unique(routes, axis=1), radius)
     # The diagonal is each side's last group, and its members are numbered after the nodes.

@@ -15,11 +15,13 @@ from ppg_cli.compare.transport import Floats, Plan, fused_plan, optimal_transpor
 
 # A gap or a gain below this is none.
 TOLERANCE = 1e-12
-MAX_STEPS = 60
+MAX_STEPS = 40
+# Frank–Wolfe zigzags near a minimum; it stops once a step closes less than this share of the gap.
+LEAST_GAIN = 1e-3
 # Up to this many nodes, every permutation is tried.
 TINY = 8
 # Up to this many pairs of nodes, POT's own solver gives starts, and the best plan is shaken.
-THOROUGH = 512**2
+THOROUGH = 400**2
 SHAKES = 3
 
 
@@ -42,7 +44,7 @@ def solve_small(objective: Objective) -> tuple[Plan, float]:
 def _search(objective: Objective, first: Floats, bound: float) -> Minimum:
     """The best of several descents. They end early if one reaches the bound."""
     costs = objective.node_costs(*objective.points)
-    best = _descend(objective, costs, first)
+    best = _descend(objective, costs, first, bound)
 
     def starts() -> Iterator[Floats]:
         yield from _best_permutation(objective, costs)
@@ -52,10 +54,12 @@ def _search(objective: Objective, first: Floats, bound: float) -> Minimum:
             random = np.random.default_rng(0)
             for _ in range(SHAKES):
                 yield _shake(objective, costs, best.plan, random)
+        else:
+            yield objective.a.mass[:, None] * objective.b.mass
 
     remaining = starts()
     while best.value > bound + TOLERANCE and (start := next(remaining, None)) is not None:
-        best = min(best, _descend(objective, costs, start), key=lambda found: found.value)
+        best = min(best, _descend(objective, costs, start, bound), key=lambda found: found.value)
     return best
 
 
@@ -80,15 +84,18 @@ def _anneal(objective: Objective, costs: Floats) -> Floats:
     mu, nu = objective.a.mass, objective.b.mass
     edge_gain = 2 * objective.alpha / max(costs.shape)
     plan = mu[:, None] * nu
-    for temperature in np.geomspace(3, 0.2, 10) * edge_gain:
-        gradient = costs - 2 * _pull(objective, plan)
-        gradient -= gradient.min(axis=1, keepdims=True)
-        gradient -= gradient.min(axis=0)
-        plan = np.exp(-np.minimum(gradient, 100 * temperature) / temperature)
-        plan *= nu
-        for _ in range(8):  # Sinkhorn's scaling
-            plan *= (mu / plan.sum(axis=1))[:, None]
-            plan *= nu / plan.sum(axis=0)
+    # A few of Sinkhorn's steps suffice at each temperature, as the potential is carried along.
+    _, potential = optimal_transport(mu, nu, costs)
+    for temperature in np.geomspace(2, 0.05, 16) * edge_gain:
+        reduced = costs - 2 * _pull(objective, plan) - potential
+        reduced -= reduced.min(axis=1, keepdims=True)
+        kernel = np.exp(-np.minimum(reduced, 60 * temperature) / temperature)
+        columns = nu
+        for _ in range(5):
+            rows = mu / np.einsum("uv,v", kernel, columns)
+            columns = nu / np.einsum("uv,u", kernel, rows)
+        plan = rows[:, None] * kernel * columns
+        potential = potential + temperature * np.log(columns / nu)
     return _vertex(objective, costs - 2 * _pull(objective, plan))
 
 
@@ -106,16 +113,19 @@ def _pot_plans(objective: Objective) -> Iterator[Floats]:
         yield plan.T
 
 
-def _shake(objective: Objective, costs: Floats, plan: Floats, random: np.random.Generator) -> Floats:
+def _shake(
+    objective: Objective, costs: Floats, plan: Floats, random: np.random.Generator
+) -> Floats:
     """A vertex near `plan`, found under noise that is worth a few shared edges."""
     edge_gain = 2 * objective.alpha * np.minimum(objective.a.mass[:, None], objective.b.mass)
     noise = 4 * edge_gain * random.random(costs.shape)
     return _vertex(objective, costs - 2 * _pull(objective, plan) + noise)
 
 
-def _descend(objective: Objective, costs: Floats, plan: Floats) -> Minimum:
-    """Frank–Wolfe with exact line search, until no vertex of the polytope lies downhill."""
+def _descend(objective: Objective, costs: Floats, plan: Floats, bound: float) -> Minimum:
+    """Frank–Wolfe with exact line search, until no vertex of the polytope lies much downhill."""
     pull = _pull(objective, plan)
+    value = objective.alpha * objective.edge_reach + _inner(costs - pull, plan)
     for _ in range(MAX_STEPS):
         gradient = costs - 2 * pull
         vertex = _vertex(objective, gradient)
@@ -124,11 +134,15 @@ def _descend(objective: Objective, costs: Floats, plan: Floats) -> Minimum:
         # F(plan + t·direction) − F(plan) = slope·t + curvature·t²
         slope, curvature = _inner(gradient, direction), -_inner(change, direction)
         step = -slope / (2 * curvature) if 0 < -slope < 2 * curvature else 1.0
-        if slope * step + curvature * step**2 > -TOLERANCE:
+        gain = -slope * step - curvature * step**2
+        if gain < TOLERANCE:
             break
         plan = vertex if step == 1 else plan + step * direction
         pull += step * change
-    return Minimum(objective.alpha * objective.edge_reach + _inner(costs - pull, plan), plan)
+        value -= gain
+        if gain < LEAST_GAIN * (value - bound):
+            break
+    return Minimum(value, plan)
 
 
 def _vertex(objective: Objective, gradient: Floats) -> Floats:

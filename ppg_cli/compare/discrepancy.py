@@ -17,7 +17,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
 
 # Graphs within both limits are solved on their whole cost matrix.
-SMALL_PAIRS = 1_000_000
+SMALL_PAIRS = 500_000
 SMALL_NODES = 4000
 
 NO_PLAN = Plan(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))

@@ -15,8 +15,6 @@ from ppg_cli.errors import PpgError
 
 # POT's own cap, 100,000 pivots, stops problems of a few thousand nodes short of their optimum.
 MAX_PIVOTS = 2**40
-# POT's fused solver may zigzag for long; its steps times the size of its matrix stay below this.
-FUSED_WORK = 50_000_000
 # Entries below this share of the whole mass are what rounding leaves of a zero.
 SLIVER = 1e-15
 MARGINAL_TOLERANCE = 1e-9
@@ -81,9 +79,8 @@ def fused_plan(
 ) -> Floats | None:
     """The coupling that POT's dense fused solver finds, unless that has lost mass."""
     solve = _pot().gromov.fused_gromov_wasserstein
-    steps = min(FUSED_WORK // costs.size, 10_000)
     with _thread_pools().limit(limits=1, user_api="blas"), warnings.catch_warnings(action="ignore"):
-        plan = solve(costs, A, B, mu, nu, symmetric=False, alpha=alpha, max_iter=steps)
+        plan = solve(costs, A, B, mu, nu, symmetric=False, alpha=alpha)
     misplaced = np.abs(plan.sum(axis=1) - mu).sum() + np.abs(plan.sum(axis=0) - nu).sum()
     return plan if misplaced < MARGINAL_TOLERANCE / 100 and plan.min() > -SLIVER else None
 
