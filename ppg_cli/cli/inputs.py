@@ -25,8 +25,8 @@ KINDS = {
 
 # Only under these can a file be one that ppg wrote.
 _STORED_SUFFIXES = (".npz", ".json", ".graphml")
-# These would read as small images.
-_TABLE_ENDINGS = (".nodes.csv", ".edges.csv", ".events.csv")
+# Outputs of batches that are named like images.
+_RESULT_ENDINGS = (".nodes.csv", ".edges.csv", ".events.csv", ".plot.png")
 
 
 class Found(NamedTuple):
@@ -90,7 +90,7 @@ def _inputs_in(folder: str, kinds: Collection[str], outside: str | None) -> Iter
 
 
 def _is_wanted(file: Path, kinds: Collection[str]) -> bool:
-    if file.name.lower().endswith(_TABLE_ENDINGS):
+    if file.name.lower().endswith(_RESULT_ENDINGS):
         return False
     if file.suffix.lower() not in _STORED_SUFFIXES:
         return is_input_name(file) and ("array" in kinds or "cells" in kinds)

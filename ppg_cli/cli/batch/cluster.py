@@ -141,7 +141,9 @@ def _connect(address: str) -> Any:
             "run: pip install '.[dask]'"
         ) from None
     # Dask logs a traceback for each broken connection. What matters of them is said here.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         return Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -235,9 +235,9 @@ def test_notices_name_their_file_and_repeats_are_counted(ppg, folder, inline):
 
 
 def test_other_files_in_a_folder_are_passed_over(ppg, scans, inline):
-    for name in ("notes.md", ".hidden.csv", "Thumbs.db"):
+    for name in ("notes.md", "a.plot.png", ".hidden.csv", "Thumbs.db"):
         Path("scans", name).write_text("not an image")
-    assert "passed over 1 other file (notes.md)" in ppg("graph", "scans", "-o", "out").err
+    assert "2 other files (a.plot.png, notes.md)" in ppg("graph", "scans", "-o", "out").err
     assert "holds no file" in ppg("reduce", "out", "-o", "back", status=1).err
 
 
