@@ -47,7 +47,7 @@ def _curve_ranks(points: Floats) -> NDArray[np.intp]:
 
 
 def _solve(objective: Objective, block: Plan, whole: csr_array | None) -> Plan:
-    """The best plan with the marginals of `block`, for the gradient at `whole` or for nodes alone."""
+    """The best plan with the marginals of `block`, for the gradient at `whole` if given."""
     rows, row = np.unique(block.source, return_inverse=True)
     columns, column = np.unique(block.target, return_inverse=True)
     x, y = objective.points

@@ -49,7 +49,9 @@ def _as_floats(ends: NDArray) -> Floats:
     if ends.dtype == object:
         finite = np.abs(ends) < math.inf
         ends = np.where(finite, ends - min(ends[finite], default=0), ends)
-    return ends.astype(np.float64) / 8
+    points = ends.astype(np.float64)
+    # `Cover` works with up to a thousand times the radius.
+    return points / 4096 if np.abs(points[np.isfinite(points)]).max(initial=0) > 1e300 else points
 
 
 def _longest_move(ends: NDArray, left: NDArray, right: NDArray) -> float:

@@ -106,6 +106,14 @@ def test_the_theorem_on_a_whole_photograph():
     assert match.discrepancy.value <= match.bound
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [2.0**1018, 2.0**-1070])
+def test_the_ends_of_the_range_of_floats(unit):
+    first, second = np.array([(0, 30)] * 9 + [(-20, 30)]), np.array([(1, 28)] * 9 + [(-10, 30)])
+    a, b = (measure(graph(intervals * unit), 1) for intervals in (first, second))
+    assert bottleneck_matching(a, b).distance == 10 * unit
+
+
 def test_both_nodes_of_a_pair_weigh_as_the_shorter():
     a = measure(graph([(0, 30), (5, 15), (20, 21)], [(1, 0)]), 1)
     b = measure(graph([(5, 16), (1, 31)]), 1)

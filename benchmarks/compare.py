@@ -1,0 +1,104 @@
+"""The discrepancy beside POT's dense fused solver, on the H1 graphs of grass and gravel.
+
+Both get one thread and are timed by the processor's clock. POT's time leaves out the making of its
+matrices, and its value is the objective recomputed at its coupling, as ours is.
+"""
+
+import itertools
+import statistics
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+import ot
+from skimage import data
+from threadpoolctl import threadpool_limits
+
+from ppg_cli import pairing_graph, select
+from ppg_cli.compare.discrepancy import discrepancy
+from ppg_cli.compare.measured import measure, pooled_scale
+from ppg_cli.compare.objective import Objective
+from ppg_cli.compare.transport import Plan
+
+QUALITY = list(itertools.product([30, 100, 200], [0.1, 0.5, 0.95]))
+LARGE = 3000
+# POT's solver may zigzag for thousands of steps, of seconds each at that size. Stopping it sooner
+# understates its time.
+LARGE_STEPS = 25
+
+
+def timed(function, repeats=1):
+    """What `function` returns, and the median of its times."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = function()
+        times.append(time.process_time() - start)
+    return result, statistics.median(times)
+
+
+def problem(graphs, top, alpha=0.5):
+    pair = [measure(select(graph, dims=[1], top=top), 1) for graph in graphs]
+    return Objective(*pair, alpha, pooled_scale(pair))
+
+
+def ours(objective, repeats=1):
+    a, b = objective.a, objective.b
+    return timed(lambda: discrepancy(a, b, objective.alpha, objective.scale), repeats)
+
+
+def pots(objective, **options):
+    a, b = objective.a, objective.b
+    matrices = objective.interval_costs(), a.adjacency.toarray(), b.adjacency.toarray()
+    with warnings.catch_warnings(action="ignore"):
+        plan, seconds = timed(
+            lambda: ot.gromov.fused_gromov_wasserstein(
+                *matrices, a.mass, b.mass, symmetric=False, alpha=objective.alpha, **options
+            )
+        )
+    if not np.isclose(plan.sum(), 1):  # Its inner solver has stopped short.
+        return np.nan, seconds
+    return objective.value(Plan.from_dense(plan)), seconds
+
+
+def peak_bytes(objective):
+    """The most that Python and NumPy hold at once for one comparison."""
+    tracemalloc.start()
+    ours(objective)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
+def row(objective, found, seconds, value, peer_seconds):
+    nodes = f"{len(objective.a):,} × {len(objective.b):,}"
+    ratio = "-" if np.isnan(value) else f"{found.value / value:.4f}"
+    print(
+        f"{nodes:>15} {objective.alpha:5} {found.value:9.6f} {found.value - found.lower_bound:9.6f}"
+        f" {ratio:>11} {seconds:7.2f} {peer_seconds:7.2f}"
+        f" {seconds / peer_seconds:10.3f}",
+        flush=True,
+    )
+
+
+def main():
+    graphs = [pairing_graph(image) for image in (data.grass(), data.gravel())]
+    print("The discrepancy of grass and gravel in H1; ratios below 1 favour ppg")
+    print("          nodes alpha     value       gap value / POT   ppg s   POT s time / POT")
+    with threadpool_limits(1):
+        for top, alpha in QUALITY:
+            small = problem(graphs, top, alpha)
+            row(small, *ours(small), *pots(small))
+        large, whole = problem(graphs, LARGE), problem(graphs, None)
+        value, peer_seconds = pots(large, max_iter=LARGE_STEPS)
+        row(large, *ours(large, repeats=3), value, peer_seconds)
+        row(whole, *ours(whole, repeats=3), np.nan, peer_seconds)
+    print(
+        f"In the last two rows, POT's time is for {LARGE:,} nodes and {LARGE_STEPS} steps at most."
+    )
+    print(f"The whole graphs took {peak_bytes(whole) / 1e6:.0f} MB of arrays.")
+
+
+if __name__ == "__main__":
+    main()
