@@ -127,9 +127,9 @@ def _remark(rows: Sequence[Row], figures: Sequence[Figures], method: Method, pai
         for remark in _remarks(row, each, method):
             concerned.setdefault(remark, []).append(row)
     for remark, some in concerned.items():
-        where = " and ".join(f"H{dim}" for dim in sorted({row["dim"] for row in some}))
+        where = ", ".join(f"H{dim}" for dim in sorted({row["dim"] for row in some}))
         if pairs > 1:
-            where += f", {len({(row['a'], row['b']) for row in some}):,} of {pairs:,} pairs"
+            where += f" in {len({(row['a'], row['b']) for row in some}):,} of {pairs:,} pairs"
         report.notice(f"{where}: {remark}")
 
 
