@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from ppg_cli.compare.objective import Objective
-from ppg_cli.compare.transport import Floats, Plan, optimal_transport
+from ppg_cli.compare.transport import Floats, Plan, optimal_transport, totals
 
 BLOCK = 200
 MAX_SWEEPS = 8
@@ -29,8 +29,8 @@ def improve(objective: Objective, plan: Plan, bound: float) -> Plan:
     for sweep in range(min(MAX_SWEEPS, max(WORK // len(plan.mass), 1))):
         if value - bound <= NEGLIGIBLE * value:
             break
-        side = sweep % 2
-        order = np.lexsort((ranks[1 - side][plan[1 - side]], ranks[side][plan[side]]))
+        keys = ranks[0][plan.source], ranks[1][plan.target]
+        order = np.lexsort(keys if sweep % 2 else keys[::-1])
         shift = BLOCK if sweep % 4 < 2 else BLOCK // 2
         blocks = np.split(order, range(shift, len(order), BLOCK))
         with_edges = objective.alpha * objective.edge_reach > 10 * NEGLIGIBLE * value
@@ -61,6 +61,6 @@ def _solve(objective: Objective, block: Plan, whole: csr_array | None) -> Plan:
         costs -= costs.min()
     total = block.mass.sum()
     share = block.mass / total
-    plan, _ = optimal_transport(np.bincount(row, share), np.bincount(column, share), costs)
+    plan, _ = optimal_transport(totals(row, share), totals(column, share), costs)
     source, target, mass = Plan.from_dense(plan)
     return Plan(rows[source], columns[target], mass * total)

@@ -30,7 +30,7 @@ def bottleneck_matching(a: MeasuredGraph, b: MeasuredGraph) -> Matching:
     n = len(a)
     ends = np.column_stack([pooled_values(a.birth, b.birth), pooled_values(a.death, b.death)])
     points = _as_floats(ends)
-    finite = np.isfinite(points).all(axis=1)
+    finite = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
     endless = _match_endless(points, np.flatnonzero(~finite), n)
     if endless is None:
         return Matching(math.inf, np.zeros(0, np.intp), np.zeros(0, np.intp))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.compare.blocks import improve
 from ppg_cli.compare.objective import Objective
-from ppg_cli.compare.transport import SLIVER, Floats, Plan, optimal_transport, spread
+from ppg_cli.compare.transport import SLIVER, Floats, Plan, optimal_transport, spread, totals
 
 MAX_GROUPS = 5000
 MIN_GROUPS = 2000
@@ -28,9 +28,9 @@ def solve_large(objective: Objective) -> tuple[Plan, float]:
     mass = np.concatenate([objective.a.mass, objective.b.mass])
     count = min(max(len(points) // 4, MIN_GROUPS), MAX_GROUPS)
     order, group = _partition(points * objective.axis_weights, mass, count)
-    weight = np.bincount(group, mass)
-    centres = np.column_stack([np.bincount(group, mass * x) / weight for x in points.T])
-    mu, nu = (np.bincount(group[side], mass[side], len(weight)) for side in (np.s_[:n], np.s_[n:]))
+    weight = totals(group, mass)
+    centres = np.column_stack([totals(group, mass * x) / weight for x in points.T])
+    mu, nu = (totals(group[side], mass[side], len(weight)) for side in (np.s_[:n], np.s_[n:]))
 
     stays = Plan(np.arange(len(mu)), np.arange(len(mu)), np.minimum(mu, nu))
     moves, potential = _move_surplus(objective, centres, mu - nu)
@@ -63,7 +63,7 @@ def _partition(points: Floats, mass: Floats, count: int) -> tuple[NDArray, NDArr
         values = columns[axis, members]
         lower = (values <= middle) & (values < values.max())  # The middle may round up to an end.
         order[start:stop] = np.concatenate([members[lower], members[~lower]])
-        cut = start + np.count_nonzero(lower)
+        cut = start + int(lower.sum())
         heapq.heappush(boxes, box(start, cut))
         heapq.heappush(boxes, box(cut, stop))
     sizes = np.diff(sorted(stop for _, _, stop, _, _ in boxes), prepend=0)

@@ -89,7 +89,7 @@ def _fix_one(colours: Colours, *ends: int) -> Iterator[Colours]:
     node = max(ends, key=lambda end: np.count_nonzero(colours == colours[end]))
     for image in n + np.flatnonzero(colours[n:] == colours[node]):
         fixed = colours.copy()
-        fixed[[node, image]] = ~colours[node]
+        fixed[node] = fixed[image] = ~colours[node]
         yield fixed
 
 

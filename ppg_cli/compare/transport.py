@@ -40,7 +40,7 @@ class Plan(NamedTuple):
         """The sum of these matrices, sorted by source and then target."""
         source, target, mass = (np.concatenate(column) for column in zip(*plans, strict=True))
         places, place = np.unique(source.astype(np.int64) << 32 | target, return_inverse=True)
-        mass = np.bincount(place, mass)
+        mass = totals(place, mass)
         return cls(places >> 32, places & 0xFFFFFFFF, mass).take(mass > SLIVER)
 
     def take(self, entries: NDArray) -> Plan:
@@ -54,9 +54,14 @@ class Plan(NamedTuple):
 
     def require_marginals(self, mu: Floats, nu: Floats) -> None:
         for nodes, wanted in ((self.source, mu), (self.target, nu)):
-            error = np.abs(np.bincount(nodes, self.mass, len(wanted)) - wanted).sum()
+            error = np.abs(totals(nodes, self.mass, len(wanted)) - wanted).sum()
             if not error <= MARGINAL_TOLERANCE:
                 raise PpgError(f"the transport plan misplaces {error:.1e} of the mass; try --top")
+
+
+def totals(labels: NDArray, mass: Floats, count: int = 0) -> Floats:
+    """The mass under each label, for at least `count` labels."""
+    return np.asarray(np.bincount(labels, mass, count), np.float64)
 
 
 def optimal_transport(mu: Floats, nu: Floats, cost: Any) -> tuple[Any, Floats]:

@@ -129,7 +129,7 @@ def _npz_rows(source: Source) -> list[Row]:
     results = archive.array("results")
     try:
         names = dict(enumerate(entry["name"] for entry in archive.meta["inputs"]))
-        rows = [
+        rows: list[Row] = [
             {
                 column: None if math.isnan(value) else value
                 for column, value in zip(results.dtype.names or (), record, strict=True)
