@@ -22,7 +22,7 @@ MATRICES = $(foreach set,$(SETS),$(ALPHAS:%=$(BUILD)/$(set)/alpha-%.npz))
 all: $(BUILD)/scores.md $(MATRICES:.npz=.png)
 
 clean:
-	rm -rf $(SETS:%=$(BUILD)/%) $(BUILD)/scores.md
+	rm -rf $(SETS:%=$(BUILD)/%) $(BUILD)/scores.md $(BUILD)/compiled
 
 $(BUILD)/%.png: $(BUILD)/%.npz
 	$(PPG) plot $< -o $@
@@ -34,7 +34,12 @@ $(BUILD)/%.image.png: images.py settings.mk
 %.filtration.npz: %.image.png
 	$(PPG) filter $< $(FILTER) -o $@
 
-%.reduction.npz: %.filtration.npz
+# The first run of ppg compiles its kernels. Let one job do that, not all of them at once.
+$(BUILD)/compiled:
+	@mkdir -p $(@D)
+	echo 0 | $(PPG) graph - -o $@
+
+%.reduction.npz: %.filtration.npz | $(BUILD)/compiled
 	$(PPG) reduce $< $(REDUCE) --matrices compact -o $@
 
 %.graph.json: %.reduction.npz

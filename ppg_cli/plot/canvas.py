@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
@@ -86,15 +87,17 @@ def panel(figure: Figure, left: float, top: float, width: float, height: float) 
 def colour_bar(axes: Axes, shown: ScalarMappable, label: str, below: bool = False) -> None:
     """The key to `shown`, to the right of `axes` or below."""
     axes.apply_aspect()
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = np.array(axes.bbox.size) / axes.figure.dpi
     thick = 0.06  # inches, and so is the gap
-    under, beside = (
-        (0, -2 * thick / height, 1, thick / height),
-        (1 + thick / width, 0, thick / width, 1),
-    )
-    place = axes.inset_axes(under if below else beside)
+    across, down = thick / width, thick / height
+    place = axes.inset_axes((0, -2 * down, 1, down) if below else (1 + across, 0, across, 1))
     orientation = "horizontal" if below else "vertical"
     axes.figure.colorbar(shown, cax=place, orientation=orientation, label=label)
+
+
+def heading(axes: Axes, dim: int, remark: str) -> None:
+    axes.set_title(subscript("H", dim), weight="bold", size=10)
+    axes.set_title(remark, loc="right", color=MUTED, size=7)
 
 
 def fitting(dims: Sequence[int]) -> Sequence[int]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import itertools
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import matplotlib
@@ -17,16 +17,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.memory import require_memory
-from ppg_cli.plot.canvas import (
-    FAINT,
-    INK,
-    colour_bar,
-    fitting,
-    legible,
-    panel,
-    styled,
-    subscript,
-)
+from ppg_cli.plot.canvas import FAINT, INK, colour_bar, fitting, heading, legible, panel, styled
 from ppg_cli.plot.ruler import Ruler
 
 Row = Mapping[str, Any]
@@ -49,15 +40,13 @@ def comparison_figure(rows: Sequence[Row], dims: Iterable[int] = ()) -> Figure:
     require_memory(50 * len(down) * len(across), f"a heat map of {len(down):,} graphs")
     short = short_names([*down, *across])
 
-    width = _SIDE if down == across else _SIDE / 3
+    width = _SIDE if down == across else 0.55 * _SIDE
     figure = Figure((len(dims) * (_SIDE + _ACROSS), _SIDE))
     for k, q in enumerate(dims):
         part = [row for row in rows if row["dim"] == q]
         axes = panel(figure, k * (width + _ACROSS), 0, width, _SIDE)
         _draw_map(axes, _matrix(part, down, across), "kept" in part[0])
-        axes.set_title(
-            f"{subscript('H', q)}\nα = {part[0]['alpha']:g}, scale {part[0]['scale']:.4g}"
-        )
+        heading(axes, q, f"α = {part[0]['alpha']:g}, scale {part[0]['scale']:.4g}")
         _name_ticks(axes.xaxis, [short[name] for name in across])
         _name_ticks(axes.yaxis, [short[name] for name in down])
         axes.tick_params(length=0, labelleft=k == 0)
@@ -68,12 +57,15 @@ def comparison_figure(rows: Sequence[Row], dims: Iterable[int] = ()) -> Figure:
 
 def short_names(names: Sequence[str]) -> dict[str, str]:
     """The names without the folder and the suffixes that all of them share."""
-    folder = os.path.commonprefix([re.sub(r"[^/\\]*\Z", "", name) for name in names])
-    start = len(re.sub(r"[^/\\]*\Z", "", folder))
-    ending = os.path.commonprefix([name[start + 1 :][::-1] for name in names])[::-1]
-    suffixes = re.search(r"(\.[A-Za-z]\w*)*\Z", ending)
-    cut = len(suffixes[0]) if suffixes else 0
+    start = _shared([re.findall(r"[^/\\]*[/\\]", name) for name in names])
+    cut = _shared([PurePath(name).suffixes[::-1] for name in names])
     return {name: name[start : len(name) - cut] for name in names}
+
+
+def _shared(lists: list[list[str]]) -> int:
+    """The total length of the parts with which all these lists begin."""
+    same = itertools.takewhile(lambda parts: len(set(parts)) == 1, zip(*lists, strict=False))
+    return sum(len(parts[0]) for parts in same)
 
 
 def _sides(rows: Sequence[Row]) -> tuple[list[str], list[str]]:
@@ -116,7 +108,7 @@ def _draw_map(axes: Axes, matrix: NDArray[np.float64], matched: bool) -> None:
 
 def _name_ticks(axis: Axis, names: list[str]) -> None:
     """Name every graph; if they are too many, their folders; and failing that, every so many."""
-    folders = [re.sub(r"[/\\]?[^/\\]*\Z", "", name) for name in names]
+    folders = [str(PurePath(name).parent) for name in names]
     runs = [(folder, len(list(run))) for folder, run in itertools.groupby(folders)]
     if 1 < len(runs) <= MAX_NAMED < len(names):
         labels, sizes = zip(*runs, strict=True)

@@ -9,7 +9,7 @@ from ppg_cli import report
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import select
-from ppg_cli.plot.canvas import MUTED, fitting, panel, styled, subscript
+from ppg_cli.plot.canvas import MUTED, fitting, heading, panel, styled, subscript
 from ppg_cli.plot.image import draw_image
 from ppg_cli.plot.intervals import COLOURS, Layer, draw_bars, draw_diagram
 from ppg_cli.plot.ruler import Ruler
@@ -47,7 +47,7 @@ def graph_figure(
     layers = [Layer.of(select(shown, dims=[q]), ruler) for q in dims]
 
     figure = Figure((2 * (_SIDE + _ACROSS) + _BARS, len(dims) * (_SIDE + _DOWN)))
-    left = 0.0
+    left, caption = 0.0, _caption(graph.convention)
     if reduction is not None and isinstance(reduction.filtration, CubicalFiltration):
         found = cycles(reduction, [u for layer in layers for u in layer.id[: len(COLOURS)]])
         for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
@@ -58,18 +58,18 @@ def graph_figure(
                 _focus(reduction.filtration, reduction.intervals, layer),
             )
         left = _SIDE + _ACROSS
+        if reduction.filtration.dimension > 2:
+            caption = f"Surfaces that meet the slice are cut, other cycles projected. {caption}"
 
     falling = graph.convention.superlevel
     for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
         bars = panel(figure, left, row * (_SIDE + _DOWN), _BARS, _SIDE)
         draw_bars(bars, layer, ruler, falling)
-        bars.set_title(subscript("H", q), weight="bold", size=10)
-        total = np.count_nonzero(graph.dim == q)
-        bars.set_title(_count(len(layer.id), total), loc="right", color=MUTED, size=7)
+        total = int((graph.dim == q).sum())
+        heading(bars, q, _count(len(layer.id), total))
         diagram = panel(figure, left + _BARS + _ACROSS, row * (_SIDE + _DOWN), _SIDE, _SIDE)
         draw_diagram(diagram, layer, ruler, falling)
-    footing = {"ha": "right", "color": MUTED, "size": 6.5, "textcoords": "offset points"}
-    diagram.annotate(_caption(graph.convention), (1, 0), (0, -38), "axes fraction", **footing)
+    diagram.text(1, -0.3, caption, transform=diagram.transAxes, ha="right", color=MUTED, size=6.5)
     return figure
 
 

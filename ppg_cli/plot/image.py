@@ -45,11 +45,10 @@ def draw_image(
         if cycle.dim == 0:
             row, column = (cells[:, plane.axes].T - corner) / 2
             _draw_dots(axes, column, row, colour)
-        elif cycle.dim == 1:
-            _draw_edges(axes, plane.shadow(cells), corner, colour, width)
+        elif cycle.dim > 1 and len(section := plane.section(cells)):
+            _draw_edges(axes, section, corner, colour, width)
         else:
-            _draw_edges(axes, plane.shadow(cells), corner, colour, 0.35)
-            _draw_edges(axes, plane.section(cells), corner, colour, max(width, 0.9))
+            _draw_edges(axes, plane.shadow(cells), corner, colour, width)
 
 
 def _draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
@@ -72,7 +71,7 @@ def _draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
 def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> None:
     """A single row of pixels as the graph of a function. It has components only."""
     values = filtration.image.ravel()
-    ruler = Ruler.of(values, values.dtype.kind != "f")
+    ruler = Ruler.of(values[values != filtration.never], values.dtype.kind != "f")
     heights = np.where(values == filtration.never, np.nan, ruler(values))
     axes.plot(heights, color=MUTED, lw=0.7, marker="." if len(values) <= 64 else "", ms=3)
     for cycle, colour in zip(cycles, COLOURS, strict=False):
@@ -92,7 +91,7 @@ def _draw_edges(axes: Axes, edges: NDArray, corner: int, colour: str, width: flo
     gaps = np.full(edges.shape, np.nan)
     points = np.stack([edges - (edges & 1), edges + (edges & 1), gaps], axis=1).reshape(-1, 2)
     row, column = (points.T - corner) / 2
-    style: dict[str, Any] = {"solid_capstyle": "round", "clip_on": False}
+    style: dict[str, Any] = {"solid_capstyle": "projecting", "clip_on": False}
     # All the white rims lie below all the cycles.
     axes.plot(column, row, color="white", lw=1.25 * width + 0.25, zorder=3, **style)
     axes.plot(column, row, color=colour, lw=width, zorder=4, **style)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -68,12 +67,10 @@ def draw_bars(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
     rows = np.arange(len(layer.id))
     room = max(len(rows), _MIN_ROWS)
     width = np.clip(70 / room, 0.3, 5)
-    axes.hlines(
-        rows, layer.birth, layer.death, layer.colours, lw=width, rasterized=layer.dense, gid="bars"
-    )
+    axes.hlines(rows, layer.birth, layer.death, layer.colours, lw=width, rasterized=layer.dense)
     endless = np.flatnonzero(layer.essential)
     colours = np.array(layer.colours, str)[endless]
-    axes.scatter(layer.death[endless], endless, (1.7 * width) ** 2, colours, marker=">", lw=0)
+    axes.scatter(layer.death[endless], endless, (2.1 * width) ** 2, colours, marker=">", lw=0)
 
     at = layer.death[layer.source]
     # Edges of one value would hide each other if straight: the longer bow out further.
@@ -102,15 +99,19 @@ def draw_diagram(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
     points = np.c_[layer.birth, layer.death]
     size = np.clip(14 / max(len(points), 1) ** 0.5, 1.5, 5.5)
     sizes = np.where(np.arange(len(points)) < len(COLOURS), max(size, 4.2), size) ** 2
-    style = {"edgecolors": "white", "lw": size / 12, "zorder": 4, "rasterized": layer.dense}
-    axes.scatter(*points[::-1].T, sizes[::-1], layer.colours[::-1], gid="points", **style)
-    if layer.names:
-        for point, count in Counter(map(tuple, points)).items():
-            if count > 1:
-                axes.annotate(f"×{count}", point, (4, -6), textcoords="offset points", size=6)
+    axes.scatter(
+        layer.birth[::-1],  # the longest on top
+        layer.death[::-1],
+        sizes[::-1],
+        layer.colours[::-1],
+        edgecolors="white",
+        lw=size / 12,
+        zorder=4,
+        rasterized=layer.dense,
+    )
 
     ends = np.stack([points[layer.source], points[layer.target]], axis=1)
-    _draw_edges(axes, layer, ends, np.full(len(ends), -0.12), gap=size / 2)
+    _draw_edges(axes, layer, ends, np.full(len(ends), 0.12), gap=size / 2)
 
     births.mark(axes.xaxis, "birth")
     deaths.mark(axes.yaxis, "death")
@@ -140,10 +141,8 @@ def _draw_edges(axes: Axes, layer: Layer, ends: NDArray, bends: NDArray, gap: fl
         )
         axes.add_patch(arrow)
         if weight != 1 and layer.names:
-            box = {"boxstyle": "round,pad=0.12", "color": "white"}
-            axes.annotate(
-                str(weight), (0.5, 0.5), xycoords=arrow, size=6.5, va="center", bbox=box, zorder=5
-            )
+            beside: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center"}
+            axes.annotate(str(weight), (0.4, 0.45), (-1, 0), arrow, size=6.5, **beside)
 
 
 def _name(graph: PairingGraph, u: int) -> str:
