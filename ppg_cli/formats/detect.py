@@ -48,7 +48,7 @@ _HEAD_BYTES = 1 << 16
 _MAX_META_BYTES = 1 << 26
 _FORMAT = re.compile(r'"format"\s*:\s*"ppg-([\w-]+)"')
 _CELLS = re.compile(
-    r"""(^|[{,])[ \t]{0,16}["']?\b(cells|simplices)["']? *:[ \t]*($|[\[#&])""", re.M
+    r"""(^|[{,])[ \t]{0,16}["']?\b(cells|simplices)["']? *:[ \t]*($(?!\s*-?\d)|[\[#&])""", re.M
 )
 
 

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.memory import require_memory
+
+CHUNK_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,12 @@ class Source:
         """The file at `path`, or standard input for "-"."""
         name = os.fspath(path)
         if name == "-":
-            return cls("standard input", sys.stdin.buffer.read())
+            if sys.stdin is None:
+                raise PpgError("standard input is closed; name a file")
+            return cls("standard input", _drained(sys.stdin.buffer, "standard input"))
         try:
             with Path(name).open("rb") as stream:
-                return cls(name, Path(name) if Path(name).is_file() else stream.read())
+                return cls(name, Path(name) if Path(name).is_file() else _drained(stream, name))
         except OSError as error:
             raise PpgError(f"cannot be read ({error.strerror}); check the path", name) from None
 
@@ -45,3 +50,12 @@ class Source:
         """The first `size` bytes, or all."""
         with self.open() as stream:
             return stream.read(size)
+
+
+def _drained(stream: BinaryIO, name: str) -> bytes:
+    """In steps, as a pipe does not say how much is to come."""
+    held = io.BytesIO()
+    with blame(name):
+        while held.write(stream.read(CHUNK_BYTES)):
+            require_memory(held.tell(), "reading what came down the pipe", "give a file instead")
+    return held.getvalue()

@@ -15,8 +15,8 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.arrays.header import Header
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.options import ReadOptions
+from ppg_cli.formats.source import CHUNK_BYTES
 
-CHUNK_BYTES = 1 << 24
 Order = Literal["C", "F"]
 
 _DIPHA_IMAGE = 1
@@ -87,7 +87,7 @@ def open_raw(stream: BinaryIO, options: ReadOptions) -> Header:
     if options.shape is None or options.dtype is None:
         missing = "--shape" if options.shape is None else "--dtype"
         raise PpgError(f"raw values need both --shape and --dtype; give {missing} too")
-    shape, dtype = tuple(options.shape), _raw_dtype(options.dtype)
+    shape, dtype = tuple(options.shape), raw_dtype(options.dtype)
 
     def decode(_: object) -> np.ndarray:
         return read_values(stream, shape, dtype, "C", "raw")
@@ -133,7 +133,7 @@ def dimensions(shape: tuple[int, ...]) -> str:
     return "×".join(map(str, shape))
 
 
-def _raw_dtype(name: str) -> np.dtype:
+def raw_dtype(name: str) -> np.dtype:
     """A NumPy type's name, little-endian on every machine unless it begins with ">"."""
     try:
         dtype = np.dtype(name.removeprefix("<").removeprefix(">"))

@@ -57,9 +57,13 @@ def has_channels(header: Header) -> bool:
 
 def apply_palette(indices: np.ndarray, palette: np.ndarray, form: str) -> np.ndarray:
     """Each pixel's row of `palette`, along a new last axis."""
-    if indices.max() >= len(palette):
-        raise damaged(form, f"a pixel has colour {indices.max()} of a palette of {len(palette)}")
+    require_colours(indices, len(palette), form)
     return palette[indices.astype(np.uint8) if indices.dtype == bool else indices]
+
+
+def require_colours(indices: np.ndarray, count: int, form: str) -> None:
+    if indices.max() >= count:
+        raise damaged(form, f"a pixel has colour {indices.max()} of a palette of {count}")
 
 
 def fewest_samples(palette: np.ndarray) -> np.ndarray:

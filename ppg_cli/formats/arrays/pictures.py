@@ -10,8 +10,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.arrays.channels import apply_palette, fewest_samples
+from ppg_cli.formats.arrays.channels import apply_palette, fewest_samples, require_colours
 from ppg_cli.formats.arrays.header import Header, Index, orientation_notices
+from ppg_cli.formats.arrays.padding import padded_jpeg
 from ppg_cli.formats.libraries import damaged, overheard
 from ppg_cli.formats.options import ReadOptions
 from ppg_cli.memory import require_memory
@@ -34,9 +35,13 @@ def open_png(stream: BinaryIO, options: ReadOptions) -> Header:
 
     def decode(index: Index) -> np.ndarray:
         import imagecodecs
+        from PIL.PngImagePlugin import PngImageFile
 
         with overheard("imagecodecs"):
             pixels = imagecodecs.png_decode(data).reshape(height, width, -1)
+        if colour_type & _PALETTE and (colours := len(chunks[b"PLTE"]) // 3) < 2**bits:
+            # libpng paints black what the palette lacks.
+            require_colours(np.array(PngImageFile(io.BytesIO(data))), colours, "PNG")
         # libpng passes over a tRNS chunk that is not valid.
         header.alpha = pixels.shape[-1] in (2, 4)
         if bits < 8 and not colour_type & _PALETTE:
@@ -54,13 +59,21 @@ def open_jpeg(stream: BinaryIO, options: ReadOptions) -> Header:
     # Image.open would apply Pillow's own limit on pixels, which is not ours.
     from PIL.JpegImagePlugin import JpegImageFile
 
-    image = JpegImageFile(stream)
+    data = _contents(stream)
+    image = JpegImageFile(io.BytesIO(data))
     shape = (image.height, image.width, len(image.getbands()))
+
+    def decode(_: Index) -> np.ndarray:
+        pixels = np.array(image)
+        if not np.array_equal(pixels, JpegImageFile(io.BytesIO(padded_jpeg(data)))):
+            raise damaged("JPEG", "its data end before its last pixel")
+        return pixels.reshape(shape)
+
     return Header(
         "JPEG",
         shape,
         np.dtype(np.uint8),
-        lambda _: np.array(image).reshape(shape),
+        decode,
         "..S",
         rgb=image.mode == "RGB",
         notices=_exif_notices(image.info.get("exif", b"")),

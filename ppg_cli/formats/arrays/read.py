@@ -19,10 +19,16 @@ from ppg_cli.formats.arrays.channels import choose_planes, grey_image, has_chann
 from ppg_cli.formats.arrays.header import Header
 from ppg_cli.formats.arrays.perseus import read_perseus
 from ppg_cli.formats.arrays.table import read_table
-from ppg_cli.formats.detect import RAW_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, suffix_of
+from ppg_cli.formats.detect import (
+    ARRAY_SUFFIXES,
+    RAW_SUFFIXES,
+    TABLE_SUFFIXES,
+    TEXT_SUFFIXES,
+    suffix_of,
+)
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.options import ReadOptions
-from ppg_cli.formats.source import Source
+from ppg_cli.formats.source import CHUNK_BYTES, Source
 from ppg_cli.formats.text import decode_loosely, is_binary
 from ppg_cli.memory import format_bytes, require_memory
 
@@ -116,7 +122,10 @@ def _unpacked(source: Source, options: ReadOptions) -> Iterator[tuple[BinaryIO, 
     """The file's bytes, without any gzip around them, and the name of their format."""
     with ExitStack() as streams:
         stream = streams.enter_context(source.open())
-        is_gzip = source.read(3) == b"\x1f\x8b\x08" and not _is_bare_raw(source, options)
+        if _is_bare_raw(source, options):
+            yield stream, "raw"
+            return
+        is_gzip = source.read(3) == b"\x1f\x8b\x08"
         if is_gzip:
             stream = cast(BinaryIO, streams.enter_context(gzip.GzipFile(fileobj=stream)))
         with guarded("gzip"):
@@ -130,8 +139,14 @@ def _unpacked(source: Source, options: ReadOptions) -> Iterator[tuple[BinaryIO, 
 
 
 def _is_bare_raw(source: Source, options: ReadOptions) -> bool:
-    """Raw values may begin like gzip by chance."""
-    return options.shape is not None and source.name.lower().endswith(tuple(RAW_SUFFIXES))
+    """Raw values may begin like any format by chance, so their size counts first."""
+    if options.shape is None or options.dtype is None:
+        return False
+    size = math.prod(options.shape) * binary.raw_dtype(options.dtype).itemsize
+    is_named_otherwise = suffix_of(source.name) in ARRAY_SUFFIXES - RAW_SUFFIXES - {".dat"}
+    return (
+        source.size == size and not is_named_otherwise and not source.name.lower().endswith(".gz")
+    )
 
 
 def _format_of(head: bytes, suffix: str, options: ReadOptions) -> str:
@@ -144,6 +159,8 @@ def _format_of(head: bytes, suffix: str, options: ReadOptions) -> str:
         return form
     if told_raw and suffix not in TEXT_SUFFIXES:
         return "raw"
+    if suffix not in RAW_SUFFIXES:
+        signatures.refuse_foreign(head)
     if suffix != ".raw" and not is_binary(decode_loosely(head)):
         return "text"
     raise signatures.unknown_format(suffix)
@@ -152,7 +169,7 @@ def _format_of(head: bytes, suffix: str, options: ReadOptions) -> str:
 def _in_memory(stream: BinaryIO, memory_per_byte: int) -> BinaryIO:
     """Unpack in steps, since the size that gzip declares cannot be trusted."""
     unpacked = io.BytesIO()
-    while unpacked.write(stream.read(binary.CHUNK_BYTES)):
+    while unpacked.write(stream.read(CHUNK_BYTES)):
         _check_whole(unpacked.tell(), memory_per_byte)
     unpacked.seek(0)
     return unpacked

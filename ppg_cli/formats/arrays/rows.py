@@ -38,7 +38,7 @@ class Row(NamedTuple):
 def split_rows(text: str, skipped: list[str]) -> tuple[list[Row], str]:
     """The rows that hold anything and the separator. What was left out is added to `skipped`."""
     lines, comments, blanks = [], 0, 0
-    for number, line in enumerate(text.rstrip(" \n").split("\n"), 1):
+    for number, line in enumerate(text.rstrip(" \n").splitlines(), 1):
         comment = ("#" in line or "%" in line or "//" in line) and _COMMENT.search(line)
         if comment:
             line, comments = line[: comment.start()], comments + 1
@@ -48,7 +48,7 @@ def split_rows(text: str, skipped: list[str]) -> tuple[list[Row], str]:
         elif not comment:
             blanks += 1
     separator = _separator([line for _, line in lines[-_SAMPLED_LINES:]])
-    rows = [Row(n, "\t".join(_split(line, separator, n))) for n, line in lines]
+    rows = [Row(n, "\t".join(_split(line, separator))) for n, line in lines]
     filled = [k for k, row in enumerate(rows) if row.text.strip()]
     if not filled:
         raise PpgError("it holds no numbers: the array is empty; check the step that wrote it")
@@ -63,35 +63,30 @@ def split_rows(text: str, skipped: list[str]) -> tuple[list[Row], str]:
 
 def _separator(lines: list[str]) -> str:
     """That under which the largest share of the cells are numbers."""
-    sample = [line[:_SAMPLED_CHARACTERS] for line in lines]
-
-    def share(separator: str) -> float:
-        rows = [_split(line, separator) for line in sample]
-        if separator != " " and all(len(row) < 2 for row in rows):
-            return -1.0
-        # Titles hold no numbers under any separator, and must not weigh. Nor must a last cell
-        # that the sample has cut, or a space after each comma make "1," a number.
-        rows = [
-            row[:-1] if len(line) == _SAMPLED_CHARACTERS else row
-            for row, line in zip(rows, sample, strict=True)
-        ]
-        shares = [
-            sum(is_number(cell) and cell[-1] != "," for cell in cells) / len(cells)
-            for row in rows
-            if (cells := [cell for cell in row if cell])
-        ]
-        return sum(shares)
-
-    return max(_SEPARATORS, key=share)
+    shares = {line: {s: _share(line, s) for s in _SEPARATORS} for line in lines}
+    # Only the most numeric lines have a say: a title such as "Scan 12" would vote for spaces.
+    best = max((max(share.values()) for share in shares.values()), default=0)
+    voters = [line for line in lines if max(shares[line].values()) == best]
+    present = [s for s in _SEPARATORS if s == " " or any(s in line for line in voters)]
+    return max(present, key=lambda separator: sum(shares[line][separator] for line in voters))
 
 
-def _split(line: str, separator: str, number: int = 0) -> list[str]:
+def _share(line: str, separator: str) -> float:
+    cells = _split(line[:_SAMPLED_CHARACTERS], separator)
+    if len(line) > _SAMPLED_CHARACTERS:
+        cells = cells[:-1]  # The last may have been cut.
+    # A space after each comma must not make "1," a number.
+    numeric = [is_number(cell) and cell[-1] != "," for cell in cells if cell]
+    return sum(numeric) / max(len(numeric), 1)
+
+
+def _split(line: str, separator: str) -> list[str]:
     if '"' not in line:
         cells = line.split(None if separator == " " else separator)
     else:
         line = " ".join(line.split()) if separator == " " else line
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            raise PpgError(f"line {number} has a quote that does not end; close it") from None
+        except csv.Error:  # A quote that never ends: it stays in its cell, which is then refused.
+            cells = line.split(separator)
     return [cell.strip().replace("\t", " ") for cell in cells]

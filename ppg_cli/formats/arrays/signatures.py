@@ -35,11 +35,14 @@ _NOT_READ = {
 
 def format_of(head: bytes) -> str | None:
     """The format that begins with `head`, if it is a known one."""
-    if form := _match(_READ, head):
-        return form
+    return _match(_READ, head)
+
+
+def refuse_foreign(head: bytes) -> None:
+    if re.match(rb"\x80[\x02-\x05]", head):
+        raise PpgError("it is a Python pickle, which is never loaded; save it with numpy.save")
     if foreign := _match(_NOT_READ, head):
         raise PpgError(f"it is {foreign}, which ppg does not read; export it as TIFF, .npy or CSV")
-    return None
 
 
 def unknown_format(suffix: str) -> PpgError:

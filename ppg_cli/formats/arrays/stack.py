@@ -13,7 +13,7 @@ import numpy as np
 from ppg_cli import report
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.arrays.binary import dimensions
-from ppg_cli.formats.arrays.read import Layout, peek_array, read_quietly, require_room
+from ppg_cli.formats.arrays.read import read_quietly, require_room
 from ppg_cli.formats.detect import (
     ARRAY_SUFFIXES,
     IMAGE_SUFFIXES,
@@ -38,21 +38,13 @@ def read_stack(folder: str | os.PathLike[str], options: ReadOptions = _NO_OPTION
             notices += remarks
             if volume is None:
                 require_room((len(paths), *image.shape), image.dtype)
-                volume = np.empty((len(paths), *image.shape), image.dtype)
+                volume = np.zeros((len(paths), *image.shape), image.dtype)
             volume = _fitted(volume, image, path, paths[0], options)
             volume[k] = image
     for notice in dict.fromkeys(notices):
         report.notice(notice)
     assert volume is not None
     return volume
-
-
-def peek_stack(folder: str | os.PathLike[str], options: ReadOptions = _NO_OPTIONS) -> Layout | None:
-    """As `peek_array`, from the first slice."""
-    with blame(os.fspath(folder)):
-        paths, _ = _slices(folder)
-    layout = peek_array(Source.of(paths[0]), options)
-    return layout and ((len(paths), *layout[0]), layout[1])
 
 
 def _fitted(
@@ -76,7 +68,14 @@ def _fitted(
             f"{path.name} holds {image.dtype}, but {first.name} holds {volume.dtype}; "
             "save all slices in one type"
         )
-    return volume.astype(np.result_type(volume, image), copy=False)
+    common = np.result_type(volume, image)
+    for part in (volume, image):
+        if part.dtype.kind in "iu" and common.kind == "f" and np.abs(part).max() > 2**53:
+            raise PpgError(
+                f"no one type holds exactly the values of {path.name} and of the slices before it; "
+                "rescale them"
+            )
+    return volume.astype(common, copy=False)
 
 
 def _slices(folder: str | os.PathLike[str]) -> tuple[list[Path], list[str]]:
@@ -119,6 +118,7 @@ def _slice_numbers(paths: list[Path]) -> list[int] | None:
     columns = list(zip(*(map(int, re.findall(r"\d+", stem)) for stem in stems), strict=True))
     for numbers in columns:
         if len(set(numbers)) == len(paths):
+            _require_one_order(paths, stems, numbers)
             return list(numbers)
     varying = max(columns, key=lambda numbers: len(set(numbers)))
     repeated = Counter(varying).most_common(1)[0][0]
@@ -126,6 +126,19 @@ def _slice_numbers(paths: list[Path]) -> list[int] | None:
     raise PpgError(
         f"{a} and {b} are both slice {repeated}; keep one channel, frame and copy in the folder"
     )
+
+
+def _require_one_order(paths: list[Path], stems: list[str], numbers: tuple[int, ...]) -> None:
+    """Refuse `numbers` that are only a part of a position, as in 0.25 and 0.5, or in a time."""
+    positions = [[float(x) for x in re.findall(r"\d+(?:\.\d+)?", stem)] for stem in stems]
+    for (_, a, before), (_, b, after) in pairwise(
+        sorted(zip(numbers, positions, paths, strict=True))
+    ):
+        if a > b:
+            raise PpgError(
+                f"the names do not say whether {before.name} or {after.name} comes first; "
+                "give each slice one whole number"
+            )
 
 
 def _gaps(ordered: list[tuple[int, Path]]) -> list[str]:

@@ -18,7 +18,8 @@ _OWN_TABLES = {
     "dim\tvalue\t": "a graph's events",
     "a\tb\tdim\talpha": "a comparison",
 }
-_LABEL_NAMES = re.compile(r"index|idx|id|row|label|name|unnamed: 0|x|y|i", re.I)
+_LABEL_NAMES = re.compile(r"index|idx|id|row|label|name|unnamed: 0", re.I)
+_IF_DECIMAL = "if the commas are decimal, end each line with a semicolon"
 
 
 def read_table(text: str) -> Header:
@@ -33,11 +34,14 @@ def read_table(text: str) -> Header:
     if _is_numbered_header(body):
         headings.append(body.pop(0))
     if headings:
-        quoted = repr(one_line(headings[-1].text, 40))
-        lines = f"line {headings[-1].line}" if len(headings) == 1 else f"{len(headings)} lines"
-        skipped.append(f"a title or header of {lines} ({quoted})")
-    _require_rectangle(body)
-    has_labels = _has_labels(headings[-1] if headings else None, body)
+        first, last = headings[0].line, headings[-1].line
+        lines = f"line {first}" if first == last else f"lines {first} to {last}"
+        skipped.append(f"a title or header in {lines} ({one_line(headings[0].text, 40)!r})")
+    header = headings[-1] if headings and headings[-1].text.strip() else None
+    _require_rectangle(body, separator)
+    has_labels = _has_labels(header, body)
+    if not has_labels:
+        _refuse_corner(body, margin)
     if has_labels:
         skipped.append("the row labels in the first column")
         body = [Row(row.line, row.text.partition("\t")[2]) for row in body]
@@ -48,10 +52,11 @@ def read_table(text: str) -> Header:
     values = parse_numbers(cells, notices, usual_mark="," if separator == ";" else ".")
     if skipped:
         notices.insert(0, f"skipped {', '.join(skipped)}")
-    if not headings:
-        notices += _doubts(body, separator, cells)
-    elif not has_labels:
+    if not has_labels:
+        # A header as wide as the rows shows where they begin, and that their commas separate.
+        is_headed = header is not None and header.width == body[0].width
         notices += _column_doubts(body)
+        notices += [] if is_headed else _row_doubts(body) + _comma_doubts(body, separator, cells)
     return Header.of("text", values, notices)
 
 
@@ -71,7 +76,7 @@ def _split_headings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     for k, row in enumerate(rows):
         cells = row.text.rstrip("\t").split("\t")
         words, numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
-        is_title = is_word(cells[0]) and len(cells) != usual and _is_title(cells, rows[-1])
+        is_title = len(cells) != usual and _is_title(cells, rows[-1])
         if row.text.strip() and not is_title and words <= numbers:
             return rows[:k], rows[k:]
     raise PpgError(
@@ -81,7 +86,9 @@ def _split_headings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
 
 
 def _is_title(cells: list[str], last: Row) -> bool:
-    """Whether a row that begins with a word is other than a labelled row of the wrong length."""
+    """Whether `cells` are other than a row of the wrong length, be it labelled or not."""
+    if not is_word(cells[0]):
+        return 2 * sum(map(is_word, cells)) >= len(cells)
     return not is_word(last.first) or not all(map(is_number, cells[1:]))
 
 
@@ -98,7 +105,7 @@ def _trimmed(rows: list[Row], margin: int) -> list[Row]:
 
 
 def _is_numbered_header(body: list[Row]) -> bool:
-    """Whether the first row is the 0, 1, 2, ... that pandas writes, and cannot be values."""
+    """Whether the first row names the columns by number, as pandas does, and cannot be values."""
     top, rest = body[0], body[1:]
     if not rest:
         return False
@@ -106,11 +113,13 @@ def _is_numbered_header(body: list[Row]) -> bool:
     are_labels = _counts(column, start=None) or all(map(is_word, column))
     if top.width == rest[0].width - 1 > 1:  # Without a corner, as R and to_string write it.
         return are_labels and _counts(top.cells)
+    if not top.first and (_counts_from_0(top.cells[1:]) or _counts_from_0(column)):
+        return True
     if not is_number(top.first):
         # Beside labels that are words, a row that begins with a word is one more row.
         is_corner = not top.first or (is_word(top.first) and not is_word(column[0]))
         return is_corner and are_labels and _counts(top.cells[1:])
-    return top.width > 2 and _counts(top.cells, start=(0,)) and all(map(_all_decimals, rest))
+    return _counts_from_0(top.cells) and all(map(_all_decimals, rest))
 
 
 def _all_decimals(row: Row) -> bool:
@@ -145,8 +154,17 @@ def _counts(cells: list[str], start: tuple[int, ...] | None = (0, 1)) -> bool:
     )
 
 
-def _require_rectangle(body: list[Row]) -> None:
-    usual = Counter(row.width for row in body).most_common(1)[0][0]
+def _counts_from_0(cells: list[str]) -> bool:
+    """Whether `cells` are 0, 1, 2, ..., and too many to be so by chance."""
+    return len(cells) > 2 and _counts(cells, start=(0,))
+
+
+def _require_rectangle(body: list[Row], separator: str) -> None:
+    widths = Counter(row.width for row in body)
+    usual = widths.most_common(1)[0][0]
+    cure = "give every row the same length"
+    if separator == "," and set(widths) == {1, 2}:
+        cure += f", or {_IF_DECIMAL}"
     for row in body:
         if row.width != usual:
             fault = "missing" if row.width < usual else "extra"
@@ -154,29 +172,36 @@ def _require_rectangle(body: list[Row]) -> None:
             other = next(other.line for other in body if other.width == usual)
             raise PpgError(
                 f"row {row.line} is ragged: {column}, as it has {row.width} and row {other} has "
-                f"{usual}; give every row the same length"
+                f"{usual}; {cure}"
             )
 
 
-def _doubts(body: list[Row], separator: str, cells: Cells) -> list[str]:
-    """Notices on what is read as values, though it might not be."""
-    doubts = _column_doubts(body)
+def _refuse_corner(body: list[Row], margin: int) -> None:
+    """Coordinates along both sides cannot be told from an image that lacks its first value."""
+    top = body[0]
+    if len(body) > 1 and top.width > 1 and not top.first:
+        raise PpgError(
+            f"row {top.line}, column {margin + 1} is empty; fill it in, "
+            "or if that row and column are labels, remove them"
+        )
+
+
+def _row_doubts(body: list[Row]) -> list[str]:
     if len(body) > 1 and body[0].width > 1 and _counts(body[0].cells, start=(0,)):
-        doubts.append(
+        return [
             "the first row counts 0, 1, ... and is read as values; if it is a header, "
             "put # before it, or save with header=False"
-        )
-    if separator == "," and all(re.fullmatch(r"-?\d+\t\d+", row.text) for row in body):
-        if not any(re.match(r"-?0\d", row.text) for row in body):
-            cells.refuse(
-                lambda cell: re.match(r"0\d", cell),
-                "so the commas may be decimal ones; if so, end each line with a semicolon",
-            )
-        if len(body) > 2:
-            doubts.append(
-                "read as two columns; if the commas are decimal, end each line with a semicolon"
-            )
-    return doubts
+        ]
+    return []
+
+
+def _comma_doubts(body: list[Row], separator: str, cells: Cells) -> list[str]:
+    """Two columns of whole numbers look just like one column with decimal commas."""
+    if separator != "," or not all(re.fullmatch(r"-?\d+\t\d+", row.text) for row in body):
+        return []
+    if not any(re.match(r"-?0\d", row.text) for row in body):
+        cells.refuse(lambda cell: re.match(r"0\d", cell), f"with a leading zero; {_IF_DECIMAL}")
+    return [f"read as two columns; {_IF_DECIMAL}"] if len(body) > 2 else []
 
 
 def _column_doubts(body: list[Row]) -> list[str]:

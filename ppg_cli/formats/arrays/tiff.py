@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import filterfalse
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -18,27 +19,39 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.arrays.binary import dimensions, require_real
 from ppg_cli.formats.arrays.channels import apply_palette
 from ppg_cli.formats.arrays.header import Header, Index, orientation_notices
-from ppg_cli.formats.arrays.tiff_layout import Planes, find_planes
+from ppg_cli.formats.arrays.padding import padded_fax, padded_jpeg
+from ppg_cli.formats.arrays.tiff_layout import Planes, find_planes, plain_pages
 from ppg_cli.formats.libraries import damaged, one_line, overheard
 from ppg_cli.formats.options import ReadOptions
 from ppg_cli.memory import require_memory
 
 _WHITE_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 2, 3, 6
 _JPEG = (6, 7)
+_PADDED = {2: padded_fax, 3: padded_fax, 4: padded_fax, 7: padded_jpeg}  # By compression.
 _ALPHA = (1, 2)
 
 # The tags that say how to decode a page. A fault in any other, as is common, does no harm.
 _DECODING_TAGS = {254, 256, 257, 258, 259, 262, 266, 270, 273, 277, 278, 279, 284, 317, 320}
 _DECODING_TAGS |= {322, 323, 324, 325, 338, 339, 347, 530, 32997, 32998}
 _HARMLESS = re.compile(r"invalid ASCII|word boundary|GDAL_NODATA|_metadata>|read_u|ByteCounts tag")
+# Editors that crop or turn an image keep the description that tifffile gave it.
+_STALE = re.compile(r"shaped series \w+ does not match page shape")
 
 
 def open_tiff(stream: BinaryIO, options: ReadOptions) -> Header:
     import tifffile
 
-    with _unrepaired():
+    with _unrepaired() as remarks:
         # Left to itself, it compares three pages and takes the rest to be alike.
-        planes = find_planes(tifffile.TiffFile(stream, is_uniform=False), options)
+        tiff = tifffile.TiffFile(stream, is_uniform=False)
+        if tiff.series and any(map(_STALE.search, remarks)):
+            remarks[:] = filterfalse(_STALE.search, remarks)
+            planes = plain_pages(tiff, options.frame)
+            planes.notices.append(
+                "its description is ignored: it gives a shape that is not its own"
+            )
+        else:
+            planes = find_planes(tiff, options)
     first = planes.pages[0].keyframe
     if first.dtype is None:
         raise PpgError(f"its type of {first.bitspersample}-bit sample is unknown; save it anew")
@@ -76,10 +89,10 @@ def open_tiff(stream: BinaryIO, options: ReadOptions) -> Header:
 
 
 @contextmanager
-def _unrepaired() -> Iterator[None]:
+def _unrepaired() -> Iterator[list[str]]:
     with overheard("tifffile") as remarks, overheard("imagecodecs"):
         try:
-            yield
+            yield remarks
         except PpgError:
             # A question about the pages is idle if some of them were lost.
             _refuse_repairs(remarks)
@@ -153,12 +166,26 @@ def _read_plane(planes: Planes, number: int) -> np.ndarray:
     tile = page.keyframe.chunks
     largest = max(math.prod(tile), first.size) * first.dtype.itemsize
     require_memory(2 * largest, f"decoding it in pieces of {dimensions(tile)}")
-    return page.asarray(maxworkers=1)
+    plane = page.asarray(maxworkers=1)
+    if page.keyframe.compression in _PADDED:
+        _require_no_blanks(page, number)
+    return plane
 
 
 def _require_whole(page: Any, number: int) -> None:
     pieces = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-    if len(pieces) < math.prod(page.keyframe.chunked) or not all(map(all, pieces)):
+    first = page.keyframe
+    is_short = first.is_contiguous and sum(page.databytecounts) < first.nbytes
+    if is_short or len(pieces) < math.prod(first.chunked) or not all(map(all, pieces)):
         raise damaged("TIFF", f"a part of page {number} is missing")
     if any(start + length > page.parent.filehandle.size for start, length in pieces):
         raise damaged("TIFF", f"it ends within page {number}")
+
+
+def _require_no_blanks(page: Any, number: int) -> None:
+    first = page.keyframe
+    tables = {"jpegtables": page.jpegtables, "jpegheader": first.jpegheader}
+    for data, k in page.parent.filehandle.read_segments(page.dataoffsets, page.databytecounts):
+        padded = _PADDED[first.compression](data)
+        if not np.array_equal(*(first.decode(piece, k, **tables)[0] for piece in (data, padded))):
+            raise damaged("TIFF", f"the data of page {number} end before its last pixel")

@@ -39,7 +39,7 @@ def find_planes(tiff: Any, options: ReadOptions) -> Planes:
     # Pages written one by one each come with a description of their own.
     are_loose = kind == "shaped" and all(s.size == s.keyframe.size for s in tiff.series)
     if kind == "generic" or (are_loose and len(tiff.series) > 1):
-        return _plain_pages(tiff, options.frame)
+        return plain_pages(tiff, options.frame)
     images = [s for s in tiff.series if not s.keyframe.is_reduced] or tiff.series
     planes = _series_planes(images[_series_number(images, options.key)])
     planes.used_options = ("key",) if len(images) > 1 else ()
@@ -50,7 +50,7 @@ def find_planes(tiff: Any, options: ReadOptions) -> Planes:
     return planes
 
 
-def _plain_pages(tiff: Any, frame: int | None) -> Planes:
+def plain_pages(tiff: Any, frame: int | None) -> Planes:
     """Pages that no tag explains are the slices of a volume."""
     stored = [page.aspage() for page in tiff.pages]
     pages = [page for page in stored if not (page.is_reduced or page.is_mask)] or stored
