@@ -1,0 +1,127 @@
+"""`ppg plot`. What its figures show is tested in tests/plot/."""
+
+import json
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from PIL import Image
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+PANTS = "sample_data/pants.csv"
+
+
+@pytest.fixture
+def texts(ppg):
+    """All the text in the figure that these arguments give."""
+
+    def run(*arguments, **options):
+        svg = ElementTree.fromstring(ppg("plot", *arguments, "--format", "svg", **options).data)
+        return [text.text for text in svg.findall(".//{*}text")]
+
+    return run
+
+
+def test_the_same_bytes_whatever_the_process_the_date_or_the_users_settings(ppg, ppg_process):
+    Path("matplotlibrc").write_text("font.size: 30\ntext.usetex: True\nsavefig.dpi: 9\nbad: 1\n")
+    elsewhere = {"SOURCE_DATE_EPOCH": "86400", "MPLBACKEND": "none such", "PYTHONHASHSEED": "7"}
+    shutil.copy(PANTS, "renamed.csv")
+    for format, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
+        ppg("plot", PANTS, "-o", f"pants.{format.upper()}")
+        other = ppg_process("plot", "renamed.csv", "--format", format, env=elsewhere)
+        assert other.data == Path(f"pants.{format.upper()}").read_bytes()
+        assert other.data.startswith(start) and not other.err
+        assert "figure" in ppg("check", f"pants.{format.upper()}").out
+
+
+def test_every_stage_before_the_graph_shows_the_image(ppg, texts):
+    ppg("filter", PANTS, "-o", "f.npz")
+    ppg("reduce", PANTS, "-o", "r.npz")
+    ppg("graph", PANTS, "-o", "g.graphml")
+    figures = {ppg("plot", path, "--format", "svg").data for path in (PANTS, "f.npz", "r.npz")}
+    assert len(figures) == 1 and b"<image" in figures.pop()
+    bare = texts("g.graphml")
+    assert "Birth cycles" not in bare and {"H₀", "H₁", "∞"} <= set(bare)
+    assert texts("-", input=ppg("graph", PANTS).data) == bare
+
+
+def test_the_figure_names_its_convention(texts):
+    options = ["--superlevel", "--construction", "V", "--field", 11, "--basis", "interval"]
+    caption = "Superlevel filtration, V-construction, field F₁₁, interval basis"
+    assert caption in texts(PANTS, *options)
+
+
+def test_a_large_graph_says_how_many_it_left_out(ppg, texts):
+    # An essential component, and one of each persistence from 1 to 40.
+    np.save("dips.npy", [0, *(x for k in range(1, 41) for x in (50, 50 - k))])
+    assert "left out 26 of 41" in ppg("plot", "dips.npy", "--format", "svg").err
+    assert "the 15 longest; 26 left out" in texts("dips.npy")
+    assert "the 30 longest; 11 left out" in texts("dips.npy", "--top", 30)
+    assert "the 4 longest; 37 left out" in texts("dips.npy", "--min-persistence", 37)
+    assert not ppg("plot", "dips.npy", "--format", "svg", "--top", 30).err
+
+
+def test_nothing_to_draw_still_gives_a_figure(texts):
+    np.save("masked.npy", np.full((2, 3, 4), np.inf))
+    assert "no intervals" in texts("masked.npy")
+    assert {"H₂", "no intervals"} <= set(texts(PANTS, "--dim", 2))
+    assert "the 0 longest; 3 left out" in texts(PANTS, "--top", 0)
+
+
+@pytest.mark.parametrize("shape", [(1,), (1, 1, 1), (2, 5000), (1, 4, 5), (3, 3, 4, 4)])
+def test_any_shape_is_drawn(texts, shape):
+    np.save("x.npy", np.random.default_rng(0).integers(0, 9, shape))
+    assert any(text.startswith("Birth cycles") for text in texts("x.npy", "--top", 3))
+
+
+def test_of_very_many_dimensions_the_first_are_drawn(ppg, texts):
+    spheres = [{"id": f"s{q}", "dim": q, "value": q} for q in range(0, 20, 2)]
+    Path("x.json").write_text(json.dumps({"cells": spheres}))
+    assert "first 8 of 10 dimensions" in ppg("plot", "x.json", "-o", "x.svg").err
+    assert "s18  9" in texts("x.json", "--dim", 18)
+
+
+def test_ids_and_file_names_stay_text(ppg, texts):
+    names = {r"$\frac$": r"$\frac$", "$x^2$ <b>&": "$x^2$ <b>&", "é骨\t": r"é\u9aa8\t"}
+    cells = [{"id": name, "dim": 0, "value": k} for k, name in enumerate(names)]
+    Path("x.json").write_text(json.dumps({"cells": cells}))
+    assert {f"{shown}  {k}" for k, shown in enumerate(names.values())} <= set(texts("x.json"))
+    for name in names:
+        shutil.copy(PANTS, f"{name}.csv")
+    ppg("compare", *(f"{name}.csv" for name in names), "--dim", 1, "-o", "c.json")
+    assert set(names.values()) <= set(texts("c.json"))
+    ppg("plot", "c.json", "-o", "c.pdf")
+
+
+def test_a_comparison_is_the_same_heat_map_from_either_file(ppg, texts):
+    ppg("graph", PANTS, "--basis", "interval", "-o", "bare.json")
+    for output in ("c.json", "c.npz"):
+        ppg("compare", PANTS, "bare.json", "-o", output)
+    assert texts("c.json", "--dim", 1).count(f"{1 / 6:.2g}") == 2
+    assert ppg("plot", "c.json").data == ppg("plot", "c.npz").data
+    for option in (["--top", 3], ["--superlevel"]):
+        assert "c.json: is a comparison" in ppg("plot", "c.json", *option, status=1).err
+    assert "c.npz: dimension 4" in ppg("plot", "c.npz", "--dim", 4, status=1).err
+
+
+def test_a_batch_gives_the_figures_of_single_runs(ppg):
+    paths = ["sample_data/moebius.yaml", "sample_data/images/chain.png"]
+    ppg("plot", *paths, "--format", "svg", "--jobs", 1, "-o", "figures")
+    for path in paths:
+        single = ppg("plot", path, "--format", "svg").data
+        assert Path("figures", f"{Path(path).stem}.plot.svg").read_bytes() == single
+
+
+def test_a_stack_is_one_volume(texts):
+    Path("slices").mkdir()
+    for k in range(3):
+        Image.fromarray(np.pad([[9 * (k == 1)]], 2).astype(np.uint8)).save(f"slices/{k}.png")
+    assert "Birth cycles, slice [1, :, :]" in texts("slices", "--stack", "--dim", 2)
+
+
+def test_other_formats_and_binary_at_a_terminal_are_refused(ppg, ppg_terminal):
+    assert ".png or .svg or .pdf" in ppg("plot", PANTS, "-o", "x.jpg", status=2).err
+    assert "-o figure.png" in ppg_terminal("plot", PANTS, status=2).err
