@@ -111,7 +111,7 @@ def draw_diagram(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
     )
 
     ends = np.stack([points[layer.source], points[layer.target]], axis=1)
-    _draw_edges(axes, layer, ends, np.full(len(ends), 0.12), gap=size / 2)
+    _draw_edges(axes, layer, ends, np.full(len(ends), -0.08), gap=size / 2)
 
     births.mark(axes.xaxis, "birth")
     deaths.mark(axes.yaxis, "death")
@@ -141,8 +141,9 @@ def _draw_edges(axes: Axes, layer: Layer, ends: NDArray, bends: NDArray, gap: fl
         )
         axes.add_patch(arrow)
         if weight != 1 and layer.names:
-            beside: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center"}
-            axes.annotate(str(weight), (0.4, 0.45), (-1, 0), arrow, size=6.5, **beside)
+            inside = (-3 * np.sign(bend), 0)  # of the bow
+            centred: dict[str, Any] = {"ha": "center", "va": "center", "size": 6.5}
+            axes.annotate(str(weight), (0.5, 0.45), inside, arrow, "offset points", **centred)
 
 
 def _name(graph: PairingGraph, u: int) -> str:
