@@ -109,7 +109,9 @@ def _check_exact(cells: Cells, values: np.ndarray) -> None:
 
 def _non_number(cells: Cells) -> PpgError:
     i, j, cell = next((i, j, cell) for i, j, cell in cells if not is_number(cell))
-    if is_word(cell):
+    if re.fullmatch(r"[-+]?\d{1,3}([,.'\s]\d{3})+([.,]\d+)?", cell, re.ASCII):
+        fault = f"is {one_line(cell, 40)!r}; write numbers with no mark for thousands"
+    elif is_word(cell):
         fault = f"is {one_line(cell, 40)!r}, which is not a number; correct it, or remove it"
     else:
         what = f"{cell!r}, which is NaN or missing" if cell else "empty"

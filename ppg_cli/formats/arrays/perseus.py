@@ -9,7 +9,9 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.arrays.binary import dimensions
 from ppg_cli.formats.arrays.header import Header
 from ppg_cli.formats.arrays.numbers import Cells, parse_numbers
+from ppg_cli.memory import require_memory
 
+_MEMORY_PER_LINE = 150
 _LONE_INTEGER = re.compile(r"\s*(-?[1-9][0-9]{0,9})[ \t]*(\n|\Z)")
 
 
@@ -24,6 +26,7 @@ def read_perseus(text: str) -> Header | None:
     if not line or len(lengths) != ndim:
         return None
     shape = tuple(map(abs, lengths))
+    require_memory(_MEMORY_PER_LINE * text.count("\n"), "reading its lines", "save it as .npy")
     words = text[line.end() :].split()
     if len(words) != math.prod(shape):
         raise PpgError(

@@ -65,7 +65,7 @@ def open_jpeg(stream: BinaryIO, options: ReadOptions) -> Header:
 
     def decode(_: Index) -> np.ndarray:
         pixels = np.array(image)
-        if not np.array_equal(pixels, JpegImageFile(io.BytesIO(padded_jpeg(data)))):
+        if not np.array_equal(pixels, np.array(JpegImageFile(io.BytesIO(padded_jpeg(data))))):
             raise damaged("JPEG", "its data end before its last pixel")
         return pixels.reshape(shape)
 

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.arrays.numbers import is_number
+from ppg_cli.memory import require_memory
 
 # In order of preference, where several give as many numbers. A space stands for any run of blanks.
 _SEPARATORS = (";", "\t", "|", ",", " ")
 # A spreadsheet's #N/A or #DIV/0! is a missing value, and no comment.
 _COMMENT = re.compile(r'(^\s*"?|\s)(#(?!N/A|[A-Z/0]+[!?])|//)|^\s*%')
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 50, 2000
+_MEMORY_PER_LINE = 300
 
 
 class Row(NamedTuple):
@@ -37,6 +39,7 @@ class Row(NamedTuple):
 
 def split_rows(text: str, skipped: list[str]) -> tuple[list[Row], str]:
     """The rows that hold anything and the separator. What was left out is added to `skipped`."""
+    require_memory(_MEMORY_PER_LINE * text.count("\n"), "reading its lines", "save it as .npy")
     lines, comments, blanks = [], 0, 0
     for number, line in enumerate(text.rstrip(" \n").splitlines(), 1):
         comment = ("#" in line or "%" in line or "//" in line) and _COMMENT.search(line)

@@ -29,8 +29,14 @@ def read_table(text: str) -> Header:
     rows, separator = split_rows(text, skipped)
     _refuse_own_table(rows[0])
     headings, body = _split_headings(rows)
-    margin = min(_leading_empty_cells(row) for row in headings[-1:] + body)
-    headings, body = _trimmed(headings, margin), _trimmed(body, margin)
+    margin, right = _margins(headings, body)
+    if margin or right:
+        skipped.append("the empty columns beside the table")
+        headings = [
+            Row(line, text.removeprefix("\t" * margin).removesuffix("\t" * right))
+            for line, text in headings
+        ]
+        body = [Row(line, text[margin : len(text) - right]) for line, text in body]
     if _is_numbered_header(body):
         headings.append(body.pop(0))
     if headings:
@@ -54,7 +60,7 @@ def read_table(text: str) -> Header:
         notices.insert(0, f"skipped {', '.join(skipped)}")
     if not has_labels:
         # A header as wide as the rows shows where they begin, and that their commas separate.
-        is_headed = header is not None and header.width == body[0].width
+        is_headed = header is not None and header.width == body[0].width and all(header.cells[1:])
         notices += _column_doubts(body)
         notices += [] if is_headed else _row_doubts(body) + _comma_doubts(body, separator, cells)
     return Header.of("text", values, notices)
@@ -92,16 +98,14 @@ def _is_title(cells: list[str], last: Row) -> bool:
     return not is_word(last.first) or not all(map(is_number, cells[1:]))
 
 
-def _leading_empty_cells(row: Row) -> int:
-    return len(row.text) - len(row.text.lstrip("\t"))
-
-
-def _trimmed(rows: list[Row], margin: int) -> list[Row]:
-    """Without the columns at either side that are empty in every row."""
-    right = min((len(row.text) - len(row.text.rstrip("\t")) for row in rows if row.text), default=0)
-    if not margin and not right:
-        return rows
-    return [Row(line, text[margin : len(text) - right]) for line, text in rows]
+def _margins(headings: list[Row], body: list[Row]) -> tuple[int, int]:
+    """How many columns at either side are empty in every row. One with a name lacks its values."""
+    texts = [row.text for row in headings[-1:] if row.width == body[0].width]
+    texts += [row.text for row in body]
+    return (
+        min(len(text) - len(text.lstrip("\t")) for text in texts),
+        min(len(text) - len(text.rstrip("\t")) for text in texts),
+    )
 
 
 def _is_numbered_header(body: list[Row]) -> bool:

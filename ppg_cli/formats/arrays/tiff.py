@@ -20,7 +20,7 @@ from ppg_cli.formats.arrays.binary import dimensions, require_real
 from ppg_cli.formats.arrays.channels import apply_palette
 from ppg_cli.formats.arrays.header import Header, Index, orientation_notices
 from ppg_cli.formats.arrays.padding import padded_fax, padded_jpeg
-from ppg_cli.formats.arrays.tiff_layout import Planes, find_planes, plain_pages
+from ppg_cli.formats.arrays.tiff_layout import Planes, find_planes, plain_pages, refuse_loop
 from ppg_cli.formats.libraries import damaged, one_line, overheard
 from ppg_cli.formats.options import ReadOptions
 from ppg_cli.memory import require_memory
@@ -41,6 +41,7 @@ _STALE = re.compile(r"shaped series \w+ does not match page shape")
 def open_tiff(stream: BinaryIO, options: ReadOptions) -> Header:
     import tifffile
 
+    refuse_loop(stream)
     with _unrepaired() as remarks:
         # Left to itself, it compares three pages and takes the rest to be alike.
         tiff = tifffile.TiffFile(stream, is_uniform=False)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import html
+import io
 import math
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, BinaryIO, Literal
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.arrays.binary import dimensions
@@ -30,11 +31,34 @@ class Planes:
     notices: list[str] = field(default_factory=list)
 
 
+def refuse_loop(stream: BinaryIO) -> None:
+    """Each page points to the next, and tifffile would follow a loop of them for ever."""
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    start = stream.read(4)
+    order: Literal["little", "big"] = "little" if start.startswith(b"II") else "big"
+    # The widths of a pointer, of a page's count of tags and of a tag, in BigTIFF and in TIFF.
+    pointer, count, tag = (8, 8, 20) if b"+" in start else (4, 2, 12)
+
+    def number(offset: int, width: int) -> int:
+        stream.seek(min(offset, size))
+        return int.from_bytes(stream.read(width), order)
+
+    seen, page = set(), number(pointer, pointer)
+    while page:
+        if page in seen:
+            raise damaged("TIFF", "its pages run in a loop")
+        seen.add(page)
+        page = number(page + count + tag * number(page, count), pointer)
+    stream.seek(0)
+
+
 def find_planes(tiff: Any, options: ReadOptions) -> Planes:
     if not tiff.series:
         raise damaged("TIFF", "it holds no image")
     kind = tiff.series[0].kind
-    if tiff.is_ome and kind == "generic" and len(tiff.pages) > 1:
+    # tifffile takes it for no OME file at all if the metadata's end is damaged.
+    if "<OME" in tiff.pages.first.description and kind == "generic" and len(tiff.pages) > 1:
         raise PpgError("its OME metadata does not describe its pages; open the set's main file")
     # Pages written one by one each come with a description of their own.
     are_loose = kind == "shaped" and all(s.size == s.keyframe.size for s in tiff.series)

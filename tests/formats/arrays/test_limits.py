@@ -82,6 +82,11 @@ def test_gzipped_text_is_unpacked_only_while_there_is_room(little_memory):
     f.refused(gzip.compress(b"0,0\n" * 10**7, 1)[:-8], "30 MB is available", "a.csv.gz")
 
 
+@pytest.mark.parametrize("start", ["", "1\n500000\n"])
+def test_short_lines_take_more_room_than_their_bytes(little_memory, start):
+    f.refused(start + "0\n" * 500000, "its lines needs about", "a.txt")
+
+
 def test_text_past_the_limit(tmp_path):
     with (tmp_path / "a.csv").open("wb") as stream:
         stream.write(b"0,0\n" * 1000)

@@ -1,4 +1,5 @@
 import gzip
+import io
 
 import numpy as np
 import pytest
@@ -213,6 +214,12 @@ def test_a_missing_ome_plane_is_refused(pages, listed):
     refused(ome_pages(VOLUME[:pages], ome_xml(4, listed)), "missing")
 
 
+@pytest.mark.parametrize("lost", ["</OME>", "</Pixels>"])
+def test_broken_ome_metadata_does_not_turn_channels_into_depth(lost):
+    data = tiff(VOLUME, ome=True, metadata={"axes": "CYX"})
+    refused(data.replace(lost.encode(), b" " * len(lost)), "OME")
+
+
 def test_an_ome_set_is_read_across_its_files(tmp_path):
     listed = "".join(
         f'<TiffData FirstZ="{z}" PlaneCount="1"><UUID FileName="z{z}.ome.tif">urn:uuid:{z}</UUID>'
@@ -254,6 +261,16 @@ def test_a_strip_that_ends_early_is_not_filled(compression):
     data = pillow(image > 99 if "group" in compression else image, "TIFF", compression=compression)
     refused(with_tag(with_tag(data, "RowsPerStrip", 64), "ImageLength", 64), "damaged")
     refused(with_tag(data, "StripByteCounts", 200), "damaged")
+
+
+@pytest.mark.parametrize("bigtiff", [False, True])
+@pytest.mark.parametrize("pages", [1, 3, 120])
+def test_pages_that_run_in_a_loop(pages, bigtiff):
+    data = bytearray(tiff_pages(*[(GREY, {})] * pages, bigtiff=bigtiff, byteorder="<"))
+    with tifffile.TiffFile(io.BytesIO(data)) as opened:
+        last, pointer = opened.pages[-1].offset, opened.pages.next_page_offset
+    data[pointer : pointer + 4] = last.to_bytes(4, "little")
+    refused(bytes(data), "loop")
 
 
 def test_what_cannot_be_decoded_is_named():
