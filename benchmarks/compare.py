@@ -84,7 +84,7 @@ def row(objective, found, seconds, value, peer_seconds):
 
 def main():
     graphs = [pairing_graph(image) for image in (data.grass(), data.gravel())]
-    print("The discrepancy of grass and gravel in H1; ratios below 1 favour ppg")
+    print("\nThe discrepancy of grass and gravel in H1; ratios below 1 favour ppg")
     print("          nodes alpha     value       gap value / POT   ppg s   POT s time / POT")
     with threadpool_limits(1):
         for top, alpha in QUALITY:

@@ -37,5 +37,7 @@ def awkward(shape):
         "checkerboard": (sum(axes) % 2).astype(np.uint8),
         "ramp": sum(axes).astype(np.uint16),
         "spiral": (spiral - spiral.min()).astype(np.uint16),
-        "nested shells": np.where(radius % 4 < 2, radius // 4, 1000 - radius // 4).astype(np.uint16),
+        "nested shells": np.where(radius % 4 < 2, radius // 4, 1000 - radius // 4).astype(
+            np.uint16
+        ),
     }

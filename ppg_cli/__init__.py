@@ -7,20 +7,41 @@ starts quickly.
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ppg_cli.api import load, pairing_graph, save
+    from ppg_cli.compare.discrepancy import compare_graphs
+    from ppg_cli.complexes.cubical import CubicalFiltration
+    from ppg_cli.complexes.distance import signed_distance
+    from ppg_cli.errors import PpgError
+    from ppg_cli.graph.build import build_graph
+    from ppg_cli.graph.graph import PairingGraph
+    from ppg_cli.graph.kronecker import kronecker_graph
+    from ppg_cli.graph.selection import select
+    from ppg_cli.reduction.basis import change_basis
+    from ppg_cli.reduction.cycles import cycles
+    from ppg_cli.reduction.reduce import reduce_filtration
+    from ppg_cli.reduction.reduction import Reduction
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "pairing_graph": "api",
+    "load": "api",
+    "save": "api",
     "PpgError": "errors",
     "CubicalFiltration": "complexes.cubical",
-    "PairingGraph": "graph.graph",
-    "Reduction": "reduction.reduction",
+    "signed_distance": "complexes.distance",
     "reduce_filtration": "reduction.reduce",
-    "build_graph": "graph.build",
-    "select": "graph.selection",
+    "change_basis": "reduction.basis",
     "cycles": "reduction.cycles",
+    "Reduction": "reduction.reduction",
+    "build_graph": "graph.build",
+    "kronecker_graph": "graph.kronecker",
+    "select": "graph.selection",
+    "PairingGraph": "graph.graph",
+    "compare_graphs": "compare.discrepancy",
 }
 __all__ = [*_HOMES]
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ppg_cli.errors import PpgError
@@ -31,6 +33,18 @@ def require_memory(
             f"{what} needs about {format_bytes(nbytes)} of memory, "
             f"and {format_bytes(available)} is available; {cure}"
         )
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """For work that makes millions of objects, which the garbage collector would scan in vain."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def format_bytes(nbytes: float) -> str:

@@ -6,7 +6,7 @@ import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 from ppg_cli.errors import PpgError
@@ -49,7 +49,9 @@ def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
 
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(function, items))
+        # A new thread starts with an empty context, and so would know no limit.
+        calls = [pool.submit(copy_context().run, function, item) for item in items]
+        return [call.result() for call in calls]
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

@@ -19,7 +19,7 @@ from ppg_cli.cli.options import (
 )
 from ppg_cli.cli.output import check_output, choose_format, wants_table, writing
 from ppg_cli.cli.pipeline import graph_of
-from ppg_cli.formats.graphs import write_graph
+from ppg_cli.formats.graphs import SUFFIXES, write_graph
 
 # A batch's names, by format.
 ENDINGS = {
@@ -29,7 +29,6 @@ ENDINGS = {
     "edges-csv": ".edges.csv",
     "events-csv": ".events.csv",
 }
-FORMATS = {ending.removeprefix(".graph"): format for format, ending in ENDINGS.items()}
 
 EXAMPLES = """
 ppg graph sample_data/pants.csv
@@ -73,7 +72,7 @@ def command(
     elif wants_table(output, format):
         show_graph(graph_of(paths[0], settings, selection), selection.top)
     else:
-        format = choose_format(output, format, FORMATS, "json")
+        format = choose_format(output, format, SUFFIXES, "json")
         check_output(output, paths)
         write(paths[0], output, settings, selection, format)
 

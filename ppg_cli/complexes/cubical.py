@@ -26,16 +26,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ppg_cli import threads
-from ppg_cli.complexes.grid import Grid, grid_of, write_places
-from ppg_cli.complexes.keys import key_function, stable_order
+from ppg_cli.complexes.grid import Grid, grid_of, locate, pixels_of, site_count
+from ppg_cli.complexes.keys import compact_key_function, key_function, stable_order
 from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 from ppg_cli.memory import require_memory
 
 MAX_AXES = 4
 MAX_CELLS = 10**10
-# Coordinates on the doubled grid are 32-bit.
+# Kernels hold sites, and coordinates on the doubled grid, in 32 bits.
+MAX_SITES = 2**31 - 1
 MAX_SIDE = 10**9
 # So many pixels at a time stay in the processor's cache.
 _SLAB = 2**16
@@ -54,14 +55,19 @@ def check_shape(shape: tuple[int, ...]) -> None:
             f"a {sides} array has {cells:,} cells, and the limits are {MAX_CELLS:,} cells and "
             f"{MAX_SIDE:,} pixels a side; crop or downsample it"
         )
+    if site_count(shape) > MAX_SITES:
+        raise PpgError(
+            f"a {sides} array takes {site_count(shape):,} places with its padding, and the limit "
+            f"is {MAX_SITES:,}; crop or downsample it, or put its longest axis first"
+        )
 
 
 def peak_bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
     """About how much memory it takes to get the graph of an ordinary image, the image included."""
     d, itemsize = len(shape), np.dtype(dtype).itemsize
-    # A key, a byte for each kind of cell, and the memos of the paths that are followed at one time.
-    per_site = max(itemsize, 2) + 2**d + 4 * max(math.comb(d, d // 2), 2)
-    return itemsize * math.prod(shape) + per_site * math.prod(int(n) + 1 for n in shape)
+    # A key and a byte for each kind of cell; then two forests, or the memo of the paths followed.
+    per_site = max(itemsize, 2) + max(2**d + 8, 5 * math.comb(d, d // 2) + 4 * (d == 4))
+    return itemsize * math.prod(shape) + per_site * site_count(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,14 +113,10 @@ class CubicalFiltration:
 
     @cached_property
     def keys(self) -> NDArray:
-        """The pixels' keys, on the sites of `grid`."""
-        dtype, keys_of = key_function(self.image, self.superlevel)
-        return self.on_sites(keys_of, dtype)
-
-    def on_sites(self, function: Any, dtype: type) -> NDArray:
-        """function(pixels) on the sites of `grid`, and the greatest `dtype` on the spare ones."""
+        """The pixels' keys on the sites of `grid`, and the greatest key on the spare ones."""
         image, grid = self.image, self.grid
-        sites = np.full(grid.sites, np.iinfo(dtype).max, dtype)
+        dtype, keys_of = compact_key_function(image, self.superlevel)
+        sites: NDArray = np.full(grid.sites, np.iinfo(dtype).max, dtype)
         padded = sites[grid.margin : -grid.margin].reshape([n + 1 for n in image.shape])
         pixels = padded[tuple(slice(n) for n in image.shape)]
         step = max(_SLAB * len(image) // image.size, 1)
@@ -122,26 +124,42 @@ class CubicalFiltration:
         def fill(share: slice) -> None:
             for start in range(share.start, share.stop, step):
                 slab = slice(start, min(start + step, share.stop))
-                pixels[slab] = function(image[slab])
+                pixels[slab] = keys_of(image[slab])
 
         with threads.limited(None, image.size // 8):
             threads.each(fill, threads.shares(0, len(image)))
         return sites
+
+    @property
+    def mask_key(self) -> np.generic:
+        """The key of the masked pixels, or if there are none, that of the outside."""
+        image, keys = self.image, self.keys
+        if image.dtype.kind == "f":
+            last = np.unravel_index(
+                image.argmin() if self.superlevel else image.argmax(), image.shape
+            )
+            if image[last] == self.never:
+                return keys[self.grid.margin + int(self.grid.strides @ last)]
+        return keys[0]
 
     def places(self, cells: ArrayLike) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """The coordinates of these cells, and of the pixels whose values they carry.
 
         The number −1 stands for no cell, and has coordinates −1.
         """
-        numbers = np.array(cells, np.int64)
+        numbers = np.require(cells, np.int64, ["C", "W"])
         if len(numbers) and numbers.max() >= self.size:
             raise PpgError(f"there is no cell {numbers.max()}; the grid has {self.size:,}")
-        names, pixels = (np.empty((len(numbers), self.image.ndim), np.int32) for _ in range(2))
-        write_places(self.grid, self.keys, numbers, names, pixels)
-        return names, pixels
+        names, addresses = locate(self.grid, numbers)
+        return names, pixels_of(self.grid, self.keys, names, addresses)
 
     def pixel_values(self, pixels: NDArray[np.int32]) -> NDArray:
-        return _without_negative_zero(self.image[tuple(pixels.T)])
+        """The values at these coordinates, a row each. Coordinates −1 give some value."""
+        flat = pixels[:, 0].astype(np.intp)
+        for axis in range(1, self.image.ndim):
+            flat *= self.image.shape[axis]
+            flat += pixels[:, axis]
+        return _without_negative_zero(self.image.take(flat, mode="clip"))
 
     def cell_values(self, cells: ArrayLike) -> NDArray:
         return self.pixel_values(self.places(cells)[1])
@@ -214,9 +232,10 @@ class CubicalFiltration:
                 columns.append(odd)
                 entries.append((step * sign[odd] % p).astype(np.int32))
             sign[odd] *= -1
-        return SparseMatrix.from_entries(
-            np.concatenate(rows), np.concatenate(columns), np.concatenate(entries), len(cells)
-        )
+        row, column, entry = np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)
+        order = stable_order((column * len(cells) + row).view(np.uint64))
+        indptr = offsets(np.bincount(column, minlength=len(cells)))
+        return SparseMatrix(indptr, row[order], entry[order])
 
 
 def _without_negative_zero(values: NDArray) -> NDArray:

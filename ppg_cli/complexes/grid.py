@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.kernels import Ints, Key, Longs, Table, kernel, subroutine
+from ppg_cli.kernels import Key, Longs, Table, index, kernel, prefetch, subroutine
 
 
 class Grid(NamedTuple):
@@ -38,25 +38,39 @@ class Grid(NamedTuple):
     sites: int  # margins included
     strides: Longs  # of sites, along each axis
     extents: Longs  # of the doubled grid
-    site_steps: Longs  # from a site to the next, in each direction
     dims: Longs
     slots: Longs  # a kind's place among those of its dimension
     steps: Table[np.int64]  # from a cell's address to its neighbour's, in each direction
     signs: Table[np.int64]  # the incidence of that neighbour if it is a facet, or else 0
     facets: Table[np.int64]  # the directions of the facets, of which there are 2·dim
     corners: Table[np.int64]  # from a cell's site to those of the pixels that give it its value
+    corner_axes: Table[np.int64]  # the axes along which each of those lies off the site, as bits
     corner_count: Longs
+
+
+def site_count(shape: tuple[int, ...]) -> int:
+    """How many sites an image takes, margins included."""
+    return math.prod(int(n) + 1 for n in shape) + 2 * _margin(_strides(shape))
+
+
+def _strides(shape: tuple[int, ...]) -> list[int]:
+    return [math.prod(int(n) + 1 for n in shape[axis + 1 :]) for axis in range(len(shape))]
+
+
+def _margin(strides: list[int]) -> int:
+    """As far as a neighbour's corner can be from a site."""
+    return strides[0] + sum(strides)
 
 
 @functools.lru_cache(maxsize=8)
 def grid_of(shape: tuple[int, ...], construction: str) -> Grid:
     """The grid of an image of this shape."""
     d, top = len(shape), construction == "T"
-    strides = [math.prod(n + 1 for n in shape[axis + 1 :]) for axis in range(d)]
+    strides = _strides(shape)
     steps, signs, facets = (np.zeros((2**d, 2 * d), np.int64) for _ in range(3))
-    corners, corner_count = np.zeros((2**d, 2**d), np.int64), np.zeros(2**d, np.int64)
+    corners, corner_count = np.zeros((2, 2**d, 2**d), np.int64), np.zeros(2**d, np.int64)
     for kind in range(2**d):
-        offsets = [0]
+        offsets = [(0, 0)]
         for axis, stride in enumerate(strides):
             bit, down, up = 1 << axis, axis, 2 * d - 1 - axis
             if kind & bit:
@@ -66,23 +80,24 @@ def grid_of(shape: tuple[int, ...], construction: str) -> Grid:
             else:
                 steps[kind, [down, up]] = bit - 16 * stride, bit
             if top != bool(kind & bit):
-                offsets += [offset + (-stride if top else stride) for offset in offsets]
+                offsets += [(at + (-stride if top else stride), axes | bit) for at, axes in offsets]
         facets[kind, : 2 * kind.bit_count()] = np.flatnonzero(signs[kind])
-        corners[kind, : len(offsets)], corner_count[kind] = sorted(offsets), len(offsets)
-    margin, dims = strides[0] + sum(strides), [kind.bit_count() for kind in range(2**d)]
+        corners[:, kind, : len(offsets)] = np.transpose(sorted(offsets))
+        corner_count[kind] = len(offsets)
+    dims = [kind.bit_count() for kind in range(2**d)]
     return Grid(
         top=top,
-        margin=margin,
-        sites=math.prod(n + 1 for n in shape) + 2 * margin,
+        margin=_margin(strides),
+        sites=site_count(shape),
         strides=np.array(strides, np.int64),
         extents=np.array([2 * n + (1 if top else -1) for n in shape], np.int64),
-        site_steps=np.array([-stride for stride in strides] + strides[::-1], np.int64),
         dims=np.array(dims, np.int64),
         slots=np.array([dims[:kind].count(dim) for kind, dim in enumerate(dims)], np.int64),
         steps=steps,
         signs=signs,
         facets=facets,
-        corners=corners,
+        corners=corners[0],
+        corner_axes=corners[1],
         corner_count=corner_count,
     )
 
@@ -98,10 +113,21 @@ def numbers_of(grid: Grid, addresses: Longs) -> Longs:
     return numbers
 
 
-def addresses_of(grid: Grid, numbers: Longs) -> Longs:
+def locate(grid: Grid, numbers: Longs) -> tuple[Table[np.int32], Longs]:
+    """The coordinates of these cells, and their addresses. The number −1 has coordinates −1."""
+    cells = np.empty((len(numbers), len(grid.strides)), np.int32)
     addresses = np.empty(len(numbers), np.int64)
-    _write_addresses(grid, numbers, addresses)
-    return addresses
+    _write_cells(grid, numbers, cells, addresses)
+    return cells, addresses
+
+
+def pixels_of(
+    grid: Grid, keys: NDArray, cells: Table[np.int32], addresses: Longs
+) -> Table[np.int32]:
+    """The coordinates of the pixels whose values the located cells carry."""
+    pixels = np.empty_like(cells)
+    _write_pixels(grid, keys, addresses, cells, pixels)
+    return pixels
 
 
 def keys_of(grid: Grid, keys: NDArray, addresses: Longs) -> NDArray:
@@ -147,16 +173,15 @@ def divide(a: int, b: int) -> tuple[int, int]:
 
 
 @subroutine
-def carrier(grid: Grid, keys: NDArray[Key], address: int) -> int:
-    """The site of the first pixel whose value a cell carries: a least under T, else a greatest."""
-    best = site(address) + grid.corners[kind(address), 0]
-    best_key = keys[best]
-    for corner in range(1, grid.corner_count[kind(address)]):
-        pixel = site(address) + grid.corners[kind(address), corner]
-        better = keys[pixel] < best_key if grid.top else keys[pixel] > best_key
-        best = pixel if better else best
-        best_key = keys[pixel] if better else best_key
-    return best
+def carrier(grid: Grid, keys: NDArray[Key], address: int) -> tuple[int, Key]:
+    """The first corner whose value a cell carries (under T the least), and its key."""
+    corners = grid.corners[index(kind(address))]
+    best, best_key = 0, keys[index(site(address) + corners[0])]
+    for corner in range(1, grid.corner_count[index(kind(address))]):
+        key = keys[index(site(address) + corners[corner])]
+        better = key < best_key if grid.top else key > best_key
+        best, best_key = corner if better else best, key if better else best_key
+    return best, best_key
 
 
 @kernel
@@ -166,35 +191,35 @@ def _write_numbers(grid: Grid, addresses: Longs, numbers: Longs) -> None:
 
 
 @kernel
-def _write_addresses(grid: Grid, numbers: Longs, addresses: Longs) -> None:
-    for i in range(len(numbers)):
-        addresses[i] = address_of(grid, numbers[i])
-
-
-@kernel
 def _write_keys(grid: Grid, keys: NDArray[Key], addresses: Longs, found: NDArray[Key]) -> None:
     for i in range(len(addresses)):
-        found[i] = keys[carrier(grid, keys, addresses[i])]
+        found[i] = carrier(grid, keys, addresses[i])[1]
 
 
 @kernel
-def write_places(
-    grid: Grid, keys: NDArray[Key], numbers: Longs, cells: Table[np.int32], pixels: Table[np.int32]
-) -> None:
-    """The coordinates of each cell and of its pixel; all −1 for the number −1."""
+def _write_cells(grid: Grid, numbers: Longs, cells: Table[np.int32], addresses: Longs) -> None:
     for i in range(len(numbers)):
-        address = address_of(grid, max(numbers[i], 0))
-        _write_coordinates(grid, site(address), cells[i])
-        _write_coordinates(grid, carrier(grid, keys, address), pixels[i])
-        for axis in range(len(grid.strides)):
-            cells[i, axis] = 2 * cells[i, axis] + (address >> axis & 1)
-            if numbers[i] < 0:
-                cells[i, axis] = pixels[i, axis] = -1
+        rest, addresses[i] = max(numbers[i], 0), 16 * grid.margin
+        for axis in range(len(grid.strides) - 1, -1, -1):
+            rest, x = divide(rest, grid.extents[axis]) if axis else (0, rest)
+            addresses[i] += 16 * grid.strides[axis] * (x >> 1) + ((x & 1) << axis)
+            cells[i, axis] = x if numbers[i] >= 0 else -1
 
 
-@subroutine
-def _write_coordinates(grid: Grid, at: int, coordinates: Ints) -> None:
-    rest = at - grid.margin
-    for axis in range(len(grid.strides) - 1):
-        coordinates[axis], rest = divide(rest, grid.strides[axis])
-    coordinates[-1] = rest
+@kernel
+def _write_pixels(
+    grid: Grid,
+    keys: NDArray[Key],
+    addresses: Longs,
+    cells: Table[np.int32],
+    pixels: Table[np.int32],
+) -> None:
+    step = -1 if grid.top else 1
+    for i in range(len(addresses)):
+        soon = addresses[min(i + 16, len(addresses) - 1)]
+        prefetch(keys, site(soon))
+        prefetch(keys, site(soon) + step * grid.strides[0])
+        axes = grid.corner_axes[kind(addresses[i]), carrier(grid, keys, addresses[i])[0]]
+        for axis in range(cells.shape[1]):
+            x = cells[i, axis]
+            pixels[i, axis] = (x >> 1) + step * (axes >> axis & 1) if x >= 0 else -1

@@ -11,10 +11,20 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.kernels import Ints, Longs, index, kernel
+
 KEY_TYPES = (np.uint16, np.uint32, np.uint64)
+# Up to this many distinct values can be ranked in the smallest type.
+MAX_RANKS = 2**16 - 1
+
+KeyFunction = tuple[type, Callable[[NDArray], NDArray]]
+
+_EMPTY = -1
+_BLOCK = 2**16
+_DIGIT = 11  # bits
 
 
-def key_function(values: NDArray, superlevel: bool) -> tuple[type, Callable[[NDArray], NDArray]]:
+def key_function(values: NDArray, superlevel: bool) -> KeyFunction:
     """The smallest type for the keys of `values`, and the map from any of them to their keys."""
     if values.dtype.kind == "f":
         wide = values.itemsize > 4
@@ -28,6 +38,55 @@ def key_function(values: NDArray, superlevel: bool) -> tuple[type, Callable[[NDA
     distinct = np.unique(values)
     last = len(distinct) - 1
     return np.uint64, lambda part: abs(np.searchsorted(distinct, part) - last * superlevel)
+
+
+def compact_key_function(values: NDArray, superlevel: bool) -> KeyFunction:
+    """`key_function`, but with ranks for keys where that makes them smaller.
+
+    A signed distance has few distinct values, and so have integers that were saved as floats. A
+    hash table finds them in one pass, which is given up as soon as there are too many.
+    """
+    if values.dtype.kind != "f" and (direct := key_function(values, superlevel))[0] is np.uint16:
+        return direct
+    slots = 2 << min(values.size, MAX_RANKS).bit_length()
+    seen, ranks = np.zeros(slots, np.uint64), np.full(slots, _EMPTY, np.int32)
+    unsigned, flat, room = f"u{values.itemsize}", values.ravel(), MAX_RANKS
+
+    def look_up(part: NDArray, room: int) -> tuple[NDArray, int]:
+        found = np.empty(part.size, np.uint16)
+        bits = part.view(unsigned).astype(np.uint64).ravel()
+        return found.reshape(part.shape), _look_up(bits, seen, ranks, room, found)
+
+    for start in range(0, len(flat), _BLOCK):
+        if (room := look_up(flat[start : start + _BLOCK], room)[1]) < 0:
+            return key_function(values, superlevel)
+    used = ranks != _EMPTY
+    distinct = seen[used].astype(unsigned).view(values.dtype)
+    ranks[used] = np.unique(key_function(distinct, superlevel)[1](distinct), return_inverse=True)[1]
+    return np.uint16, lambda part: look_up(part, 0)[0]
+
+
+@kernel
+def _look_up(
+    bits: NDArray[np.uint64],
+    seen: NDArray[np.uint64],
+    ranks: Ints,
+    room: int,
+    found: NDArray[np.uint16],
+) -> int:
+    """Find each value's rank, entering new values. Returns the room left, or −1 if it ran out."""
+    last = len(seen) - 1
+    for i in range(len(bits)):
+        mixed = (bits[i] ^ (bits[i] >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        slot = int(np.int64(mixed >> np.uint64(47))) & last
+        while ranks[index(slot)] != _EMPTY and seen[index(slot)] != bits[i]:
+            slot = (slot + 1) & last
+        if ranks[index(slot)] == _EMPTY:
+            if room == 0:
+                return -1
+            seen[slot], ranks[slot], room = bits[i], 0, room - 1
+        found[i] = ranks[index(slot)]
+    return room
 
 
 def _float_keys(values: NDArray, wide: bool, superlevel: bool) -> NDArray:
@@ -46,15 +105,14 @@ def stable_order(keys: NDArray) -> NDArray[np.int64]:
     """The permutation that sorts `keys`, leaving equal ones in their order."""
     if keys.itemsize <= 2 or len(keys) < 1000:
         return np.argsort(keys, kind="stable").astype(np.int64, copy=False)
-    # NumPy's plain sort is vectorised, and several times faster than its stable one. So sort words
-    # made of a key's leading bits and its position, then mend what the other bits decide.
+    # Sort words made of a key's leading bits and its position, then mend what the others decide.
     places = len(keys).bit_length()
     words = np.subtract(keys, keys.min(), dtype=np.uint64)
     lost = max(int(words.max()).bit_length() + places - 64, 0)
     words >>= lost
     words <<= places
     words |= np.arange(len(keys), dtype=np.uint64)
-    words.sort()
+    words = _radix_sorted(words, places)
     close = np.flatnonzero(words[1:] ^ words[:-1] < 1 << places) if lost else np.empty(0, np.intp)
     words &= (1 << places) - 1
     order = words.view(np.int64)
@@ -64,3 +122,26 @@ def stable_order(keys: NDArray) -> NDArray[np.int64]:
         members = order[unsure]
         order[unsure] = members[np.argsort(keys[members], kind="stable")]
     return order
+
+
+def _radix_sorted(words: NDArray[np.uint64], lowest: int) -> NDArray[np.uint64]:
+    """The words sorted stably by their bits from `lowest` up."""
+    spare = np.empty_like(words)
+    for shift in range(lowest, int(words.max()).bit_length(), _DIGIT):
+        _sort_by_digit(words, shift, np.zeros(2**_DIGIT + 1, np.int64), spare)
+        words, spare = spare, words
+    return words
+
+
+@kernel
+def _sort_by_digit(
+    words: NDArray[np.uint64], shift: int, cursor: Longs, result: NDArray[np.uint64]
+) -> None:
+    down, mask = np.uint64(shift), np.uint64(2**_DIGIT - 1)
+    for i in range(len(words)):
+        cursor[1:][words[i] >> down & mask] += 1
+    for digit in range(1, len(cursor)):
+        cursor[digit] += cursor[digit - 1]
+    for i in range(len(words)):
+        result[index(cursor[words[i] >> down & mask])] = words[i]
+        cursor[words[i] >> down & mask] += 1

@@ -86,7 +86,7 @@ class SparseMatrix(NamedTuple):
 
     def with_columns(self, columns: ArrayLike, new: SparseMatrix) -> SparseMatrix:
         """The matrix with the columns of `new` in place of these."""
-        picked = np.arange(self.width)
+        picked: NDArray = np.arange(self.width)
         picked[np.asarray(columns)] = self.width + np.arange(new.width)
         return self.beside(new).take(picked)
 
@@ -99,7 +99,7 @@ class SparseMatrix(NamedTuple):
         )
 
     def equals(self, other: SparseMatrix) -> bool:
-        return all(np.array_equal(a, b) for a, b in zip(self, other, strict=True))
+        return all(np.array_equal(self[k], other[k]) for k in range(3))
 
 
 def offsets(lengths: NDArray) -> NDArray[np.int64]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ppg_cli import threads
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.graph.graph import Convention, PairingGraph, Places, endpoints
 from ppg_cli.reduction.reduction import Reduction
@@ -15,9 +17,12 @@ def build_graph(reduction: Reduction) -> PairingGraph:
     dim, birth_cell, death_cell = reduction.intervals
     essential = death_cell < 0
     if isinstance(filtration, CubicalFiltration):
-        (born, birth_pixel), (died, death_pixel) = map(filtration.places, (birth_cell, death_cell))
+        with threads.limited(None, 10 * len(dim)):
+            births, deaths = threads.each(
+                lambda cells: _locate(filtration, cells), (birth_cell, death_cell)
+            )
+        (born, birth_pixel, birth), (died, death_pixel, death) = births, deaths
         places = Places(born, died, birth_pixel, death_pixel)
-        birth, death = map(filtration.pixel_values, (birth_pixel, death_pixel))
     else:
         born, died = map(filtration.cell_names, (birth_cell, death_cell))
         died[essential] = None
@@ -37,3 +42,8 @@ def build_graph(reduction: Reduction) -> PairingGraph:
         integral=birth.dtype.kind != "f",
         dims=None if reduction.has_all_homology else tuple(range((max_dim or 0) + 1)),
     )
+
+
+def _locate(filtration: CubicalFiltration, cells: NDArray[np.int64]) -> tuple[NDArray, ...]:
+    names, pixels = filtration.places(cells)
+    return names, pixels, filtration.pixel_values(pixels)

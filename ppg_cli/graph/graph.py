@@ -35,6 +35,9 @@ class Places(NamedTuple):
     death_pixel: NDArray[np.int32] | None = None
 
 
+NOWHERE = Places()
+
+
 @dataclass(frozen=True, eq=False)
 class PairingGraph:
     """Nodes are intervals; an edge u → v says that z_u, as it dies, has a coordinate on z_v.
@@ -58,7 +61,7 @@ class PairingGraph:
     source: NDArray[np.int32]
     target: NDArray[np.int32]
     weight: NDArray[np.int32]
-    places: Places = Places()
+    places: Places = NOWHERE
     integral: bool = False
     dims: tuple[int, ...] | None = None
 

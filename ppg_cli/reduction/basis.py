@@ -1,4 +1,4 @@
-"""Other choices of birth cycles, which are other V for the same R, and the graphs that they give."""
+"""Other choices of birth cycles, which are other V for the same R, and their graphs."""
 
 from __future__ import annotations
 

@@ -7,19 +7,21 @@ and `run` calls it again with more room.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ppg_cli import threads
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
-from ppg_cli.kernels import Ints, Longs, kernel, subroutine
+from ppg_cli.kernels import Ints, Longs, index, kernel, prefetch, subroutine
 from ppg_cli.memory import require_memory
 
 NONE = 0  # no chain, or not yet
 ZERO = 1  # the chain with no terms
-MAX_POOL = 2**31 - 1
+MAX_POOL = 2**31 - 2**10
 
 _ABSENT = -1
 _SUPPORT, _USED = range(2)
@@ -41,7 +43,7 @@ def workspace(p: int, rows: int, room: int) -> Workspace:
     return Workspace(
         p,
         np.full(rows, _ABSENT, np.int32),
-        np.empty(rows, np.int32),
+        np.empty(rows + 1, np.int32),
         pool,
         np.empty(64 + len(pool) // 16, np.int64),
         np.array([0, ZERO + 1], np.int64),
@@ -76,7 +78,7 @@ def _with_more_room(work: Workspace, live: tuple[Ints, ...]) -> Workspace:
             "use --matrices compact or --max-dim, or crop or smooth the image"
         )
     require_memory(4 * size, "the reduction", cure="use --max-dim, or crop or smooth the image")
-    larger = workspace(work.p, len(work.support), size)
+    larger = workspace(work.p, len(work.coefficient), size)
     for chains in live:
         _move(work, chains, larger)
     if not live:
@@ -86,9 +88,8 @@ def _with_more_room(work: Workspace, live: tuple[Ints, ...]) -> Workspace:
 
 
 def matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
-    """The matrix with these chains as columns, their rows left unsorted. −c is minus the chain c."""
-    indptr = offsets(work.pool[np.abs(chains)])
-    matrix = SparseMatrix(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.int32))
+    """The matrix with these chains as columns, its rows unsorted. −c is minus the chain c."""
+    matrix = _room_for(work, chains)
     _write_columns(work, chains, matrix)
     return matrix
 
@@ -103,7 +104,23 @@ def transpose(matrix: SparseMatrix, height: int) -> SparseMatrix:
 
 
 def sorted_matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
-    return transpose(transpose(matrix_of(work, chains), len(work.support)), len(chains))
+    """`matrix_of` with ascending rows. Transposing twice sorts them, some columns at a time."""
+    height, matrix = len(work.coefficient), _room_for(work, chains)
+
+    def sort(ends: tuple[int, int]) -> None:
+        start, stop = ends
+        part = transpose(transpose(matrix_of(work, chains[start:stop]), height), stop - start)
+        span = slice(matrix.indptr[start], matrix.indptr[stop])
+        matrix.indices[span], matrix.data[span] = part.indices, part.data
+
+    cuts = np.searchsorted(matrix.indptr, range(0, len(matrix.data), max(height, 2**20)))
+    threads.each(sort, itertools.pairwise([*cuts, len(chains)]))
+    return matrix
+
+
+def _room_for(work: Workspace, chains: Ints) -> SparseMatrix:
+    indptr = offsets(work.pool[np.abs(chains)])
+    return SparseMatrix(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.int32))
 
 
 @subroutine
@@ -129,27 +146,24 @@ def inverse(a: int, p: int) -> int:
 
 @subroutine
 def length(work: Workspace, chain: int) -> int:
-    return work.pool[chain]
+    return work.pool[index(chain)]
 
 
 @subroutine
 def term(work: Workspace, chain: int, k: int) -> tuple[int, int]:
     """The row and the coefficient of a chain's k-th term."""
-    return work.pool[chain + 1 + 2 * k], work.pool[chain + 2 + 2 * k]
+    return work.pool[index(chain + 1 + 2 * k)], work.pool[index(chain + 2 + 2 * k)]
 
 
 @subroutine
 def add_term(work: Workspace, row: int, coefficient: int) -> bool:
     """Add a term to the running sum, and say whether its row is new to the support."""
-    old = work.coefficient[row]
-    if old == _ABSENT:
-        work.support[work.counts[_SUPPORT]] = row
-        work.counts[_SUPPORT] += 1
-        work.coefficient[row] = coefficient
-        return True
-    new = old + coefficient
-    work.coefficient[row] = new - work.p if new >= work.p else new
-    return False
+    old = work.coefficient[index(row)]
+    is_new, total = old == _ABSENT, max(old, 0) + coefficient
+    work.coefficient[index(row)] = total - work.p if total >= work.p else total
+    work.support[index(work.counts[_SUPPORT])] = row  # which has a spare place
+    work.counts[_SUPPORT] += is_new
+    return is_new
 
 
 @subroutine
@@ -197,17 +211,18 @@ def store(work: Workspace, factor: int) -> int:
     """Store factor·(the running sum) and start a new sum. Returns NONE if there is no room."""
     if not has_room(work, work.counts[_SUPPORT]):
         return NONE
-    chain = begin(work)
+    chain = end = work.counts[_USED]
     for k in range(work.counts[_SUPPORT]):
-        row = work.support[k]
-        if work.coefficient[row]:
-            append(work, chain, row, times(factor, work.coefficient[row], work.p))
+        row = index(work.support[k])
+        work.pool[index(end + 1)] = row
+        work.pool[index(end + 2)] = times(factor, work.coefficient[row], work.p)
+        end += 2 * (work.coefficient[row] != 0)
         work.coefficient[row] = _ABSENT
     work.counts[_SUPPORT] = 0
-    if length(work, chain):
-        return chain
-    work.counts[_USED] = chain
-    return ZERO
+    if end == chain:
+        return ZERO
+    work.pool[chain], work.counts[_USED] = (end - chain) >> 1, end + 1
+    return chain
 
 
 @kernel
@@ -224,6 +239,7 @@ def _move(old: Workspace, chains: Ints, new: Workspace) -> None:
 @kernel
 def _write_columns(work: Workspace, chains: Ints, matrix: SparseMatrix) -> None:
     for j in range(len(chains)):
+        prefetch(work.pool, abs(chains[min(j + 16, len(chains) - 1)]))
         start = matrix.indptr[j]
         for k in range(matrix.indptr[j + 1] - start):
             row, coefficient = term(work, abs(chains[j]), k)

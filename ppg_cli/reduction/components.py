@@ -8,9 +8,10 @@ the edges of one graph, and critical cells of codimension 1 those of another.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ppg_cli.complexes.grid import Grid, kind, site
-from ppg_cli.kernels import Bytes, Flags, Ints, Longs, Table, kernel, subroutine
+from ppg_cli.kernels import Bytes, Flags, Ints, Longs, Table, index, kernel, prefetch, subroutine
 from ppg_cli.reduction.gradient import DIRECTION, OUTSIDE, Gradient
 from ppg_cli.reduction.layer import Layer, positions_among
 from ppg_cli.reduction.reduction import Transitions
@@ -24,11 +25,20 @@ def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Longs, dual: 
 
     On the dual grid the link has incidence +1 in its first end and −1 in its second.
     """
-    memo = np.zeros(grid.sites, np.int32)
-    memo[sinks >> 4] = np.arange(2, len(sinks) + 2, dtype=np.int32)
     ends = np.empty((len(links), 2), np.int32)
-    _write_ends(grid, gradient[-1 if dual else 0], dual, links, memo, ends)
+    if len(links):
+        parent = np.empty(grid.sites, np.int32)
+        _write_forest(gradient[-1 if dual else 0], _site_steps(grid), parent)
+        _write_ends(grid, dual, links, parent, ends)
+        _name_sinks(sinks >> 4, parent, ends.ravel())
     return ends
+
+
+def _site_steps(grid: Grid) -> Longs:
+    """For each byte of the gradient, the step to the site that it leads to."""
+    steps = np.zeros(256, np.int64)
+    steps[1 << np.arange(2 * len(grid.strides))] = [*-grid.strides, *grid.strides[::-1]]
+    return steps
 
 
 def elder_rule(ends: Ends, order: Longs, sinks: int) -> tuple[Ints, Ints]:
@@ -42,67 +52,75 @@ def elder_rule(ends: Ends, order: Longs, sinks: int) -> tuple[Ints, Ints]:
 
 
 def merge_tree(vertices: Cells, edges: Cells, ends: Ends, order: Longs) -> tuple[Layer, Flags]:
-    """The graph in dimension 0, and which edges are negative. Edge k has the ends ends[order[k]]."""
+    """The graph in dimension 0, and which edges are negative. Edge k joins ends[order[k]]."""
     killer, heir = elder_rule(ends, order, len(vertices.names) + 1)
-    killer, heir = killer[1:], heir[1:] - np.int32(1)
+    killer, heir = killer[1:].astype(np.int64), heir[1:] - np.int32(1)
     dying = np.flatnonzero(killer >= 0)
     negative = np.zeros(len(edges.names), bool)
     negative[killer[dying]] = True
+    death = np.full(len(killer), -1, np.int64)
+    death[dying] = edges.names[killer[dying]]
+    death_key = np.full(len(killer), np.iinfo(np.uint64).max, np.uint64)
+    death_key[dying] = edges.keys[killer[dying]]
+    is_node = vertices.keys < death_key
+    _name_heirs(death_key, positions_among(is_node), heir)
 
-    death, death_key = np.full(len(killer), -1, np.int64), np.zeros_like(vertices.keys)
-    death[dying], death_key[dying] = edges.names[killer[dying]], edges.keys[killer[dying]]
-    is_node = (killer < 0) | (vertices.keys < death_key)
-    # An heir that dies at the same value passes the component on.
-    passes_on = np.zeros(len(killer), bool)
-    passes_on[dying] = (death_key[heir[dying]] == death_key[dying]) & (killer[heir[dying]] >= 0)
-    _skip_dying_heirs(passes_on, heir)
-
-    node, sources = positions_among(is_node), dying[is_node[dying]]
-    W = Transitions(node[sources], node[heir[sources]], np.ones(len(sources), np.int32))
-    return Layer(vertices.names[is_node], death[is_node], W), negative
+    nodes = np.flatnonzero(is_node)
+    death = death[nodes]
+    sources = np.flatnonzero(death >= 0)
+    W = Transitions(sources.astype(np.int32), heir[nodes[sources]], np.ones(len(sources), np.int32))
+    return Layer(vertices.names[nodes], death, W), negative
 
 
 @subroutine
 def find(parent: Ints, x: int) -> int:
     """The root above x. The path to it is halved on the way."""
-    while parent[x] != x:
-        parent[x] = parent[parent[x]]
-        x = parent[x]
-    return x
+    at = index(x)
+    while index(parent[at]) != at:
+        parent[at] = parent[index(parent[at])]
+        at = index(parent[at])
+    return int(parent[at])
 
 
 @kernel
-def _write_ends(grid: Grid, pairs: Bytes, dual: bool, links: Longs, memo: Ints, ends: Ends) -> None:
+def _write_forest(pairs: Bytes, steps: Longs, parent: Ints) -> None:
+    """Give each site a parent on its way to its sink. The root of the outside is site 0.
+
+    Sweeps that skip a generation have no branches to mispredict, and leave little to `find`.
+    """
+    for at in range(len(parent)):
+        parent[at] = (at + steps[pairs[at]]) * (pairs[at] != OUTSIDE)
+    for back in range(len(parent)):
+        at = index(len(parent) - 1 - back)
+        parent[at] = parent[index(parent[at])]
+    for at in range(len(parent)):
+        parent[at] = parent[index(parent[index(parent[at])])]
+
+
+@kernel
+def _write_ends(grid: Grid, dual: bool, links: Longs, parent: Ints, ends: Ends) -> None:
     last = grid.steps.shape[1] - 1
     for i in range(len(links)):
         k = kind(links[i])
         axis = DIRECTION[(len(grid.dims) - 1) ^ k if dual else k]
         for side in range(2):
-            end = links[i] + grid.steps[k, last - axis if side else axis]
-            ends[i, side ^ (axis & 1)] = _sink(grid, pairs, memo, site(end))
+            end = site(links[i] + grid.steps[k, last - axis if side else axis])
+            ends[i, side ^ (axis & 1)] = find(parent, parent[index(end)])
 
 
-@subroutine
-def _sink(grid: Grid, pairs: Bytes, memo: Ints, start: int) -> int:
-    """Where the gradient leads from a site. `memo` holds 1 + that, or 0 while it is unknown."""
-    end = start
-    while memo[end] == 0 and pairs[end] != OUTSIDE:
-        end = _next_site(grid, pairs, end)
-    known = max(memo[end], 1)
-    while start != end:
-        memo[start] = known
-        start = _next_site(grid, pairs, start)
-    return known - 1
-
-
-@subroutine
-def _next_site(grid: Grid, pairs: Bytes, at: int) -> int:
-    return at + grid.site_steps[DIRECTION[pairs[at]]]
+@kernel
+def _name_sinks(sites: Longs, parent: Ints, roots: Ints) -> None:
+    for k in range(len(sites)):
+        parent[sites[k]] = k + 1
+    for i in range(len(roots)):
+        roots[i] = parent[index(roots[i])]
 
 
 @kernel
 def _merge(ends: Ends, parent: Ints, killer: Ints, heir: Ints) -> None:
     for step in range(len(ends)):
+        for side in range(2):
+            prefetch(parent, ends[min(step + 16, len(ends) - 1), side])
         a, b = find(parent, ends[step, 0]), find(parent, ends[step, 1])
         if a != b:
             elder, younger = min(a, b), max(a, b)
@@ -111,7 +129,8 @@ def _merge(ends: Ends, parent: Ints, killer: Ints, heir: Ints) -> None:
 
 
 @kernel
-def _skip_dying_heirs(passes_on: Flags, heir: Ints) -> None:
+def _name_heirs(death_key: NDArray[np.uint64], node: Ints, heir: Ints) -> None:
+    """Make each heir a node. One that dies at the same value passes the component on."""
     for u in range(len(heir)):
-        if passes_on[u]:
-            heir[u] = heir[heir[u]]  # which is older, so settled already
+        v = max(heir[u], 0)  # which is older, so settled already
+        heir[u] = heir[v] if death_key[v] == death_key[u] else node[v]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,14 @@ import numpy as np
 from ppg_cli import threads
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import keys_of, numbers_of
-from ppg_cli.complexes.keys import key_function, stable_order
+from ppg_cli.complexes.keys import stable_order
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
 from ppg_cli.kernels import Flags, Longs
 from ppg_cli.memory import require_memory
 from ppg_cli.reduction.components import link_ends, merge_tree
 from ppg_cli.reduction.flow import contracted_boundaries
-from ppg_cli.reduction.gradient import apparent_pairs, critical_cells
+from ppg_cli.reduction.gradient import Gradient, apparent_pairs, critical_cells
 from ppg_cli.reduction.layer import Layer
 from ppg_cli.reduction.relations import Cells, reduce_relations
 from ppg_cli.reduction.voids import DualTree, dual_tree, void_graph
@@ -40,7 +41,7 @@ class Contraction:
 
     def __init__(self, filtration: CubicalFiltration, top: int) -> None:
         self.grid, self.keys = filtration.grid, filtration.keys
-        self.mask_key = _mask_key(filtration)
+        self.mask_key = filtration.mask_key
         with stage("Pairing cells"):
             self.gradient, counts = apparent_pairs(self.grid, self.keys)
         counts = counts[: top + 1]
@@ -50,6 +51,7 @@ class Contraction:
             dims = np.argsort(-counts).tolist()
             found = threads.each(lambda q: self._critical(q, counts[q]), dims)
         self.critical = dict(zip(dims, found, strict=True))
+        self._kept: dict[int, Gradient] = {}
 
     def _critical(self, q: int, count: int) -> Critical:
         raster = critical_cells(self.grid, self.gradient, q, count)
@@ -57,6 +59,15 @@ class Contraction:
         order = stable_order(keys)
         cells = Cells(raster[order], keys[order])
         return Critical(raster, order, cells, int(np.searchsorted(cells.keys, self.mask_key)))
+
+    def pairs(self, q: int) -> Gradient:
+        """The gradient's rows for q-cells."""
+        return self._kept[q] if self._kept else self.gradient[self.grid.dims == q]
+
+    def keep_only(self, dims: Iterable[int]) -> None:
+        """Free the gradient, but for what `boundaries` needs in these dimensions."""
+        self._kept = {q: self.pairs(q) for q in dims}
+        del self.gradient
 
     def unmasked(self, q: int) -> Cells:
         return self.critical[q].cells.take(slice(self.critical[q].entering))
@@ -80,19 +91,19 @@ class Contraction:
         return void_graph(tree, self.critical[d - 1].cells, sinks.cells, sinks.entering, p)
 
     def boundaries(self, q: int, faces: Longs, cofaces: Longs, p: int) -> SparseMatrix:
-        """The boundaries of some critical (q+1)-cells, given by position, on the q-cells `faces`."""
+        """The boundaries of the critical (q+1)-cells at some positions, on the q-cells `faces`."""
         critical = self.critical[q + 1]
         chosen = np.zeros(len(critical.raster), bool)
         chosen[critical.order[cofaces]] = True
         order = (np.cumsum(chosen) - 1)[critical.order[cofaces]]
         return contracted_boundaries(
-            self.grid, self.gradient, q, faces, critical.raster[chosen], order, p
+            self.grid, self.pairs(q), q, faces, critical.raster[chosen], order, p
         )
 
     def between(
         self, q: int, negative: Flags, tree: DualTree | None, p: int
     ) -> tuple[Layer, Flags]:
-        """The graph in any dimension q > 0, given which q-cells are negative; and the same for q+1."""
+        """The graph in dimension q > 0, given the negative q-cells; and the negative ones above."""
         positive = self.unmasked(q).take(np.flatnonzero(~negative))
         cofaces = self.critical[q + 1]
         killing = np.ones(len(cofaces.raster), bool)
@@ -144,7 +155,9 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
             layers[d - 1] = contraction.numbered(contraction.voids(tree, p))
 
     def between(negative: Flags, tree: DualTree | None) -> None:
-        for q in range(1, min(max_dim, d - 2) + 1):
+        middle = range(1, min(max_dim, d - 2) + 1)
+        contraction.keep_only(middle)
+        for q in middle:
             layer, negative = contraction.between(q, negative, tree, p)
             layers[q] = contraction.numbered(layer)
 
@@ -157,15 +170,6 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
             tree, negative = threads.together(contraction.dual_tree, components)
             threads.together(lambda: between(negative, tree), lambda: voids(tree))
     return layers
-
-
-def _mask_key(filtration: CubicalFiltration) -> np.generic:
-    """The key of a masked pixel. Integers have none, so they get that of the outside."""
-    dtype, image = filtration.keys.dtype, filtration.image
-    if image.dtype.kind != "f":
-        return dtype.type(np.iinfo(dtype).max)
-    never = np.array([filtration.never], image.dtype)
-    return key_function(never, filtration.superlevel)[1](never)[0]
 
 
 def _require_room(critical: int) -> None:

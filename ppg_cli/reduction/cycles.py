@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.grid import addresses_of, numbers_of
+from ppg_cli.complexes.grid import locate, numbers_of
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
@@ -69,6 +69,12 @@ def cycles(reduction: Reduction, nodes: Iterable[int], kind: str = "birth") -> l
     return [Cycle(node, int(dim[node]), *_by_cell(*chains[node])) for node in ids]
 
 
+def _require_stored(agrees: bool) -> None:
+    """A stored compact reduction is taken on trust, until its cells prove to be wrong."""
+    if not agrees:
+        raise PpgError("its birth and death cells are not those of its filtration; reduce again")
+
+
 def _by_cell(cells: Longs, coefficients: Ints) -> Chain:
     order = np.argsort(cells)
     return cells[order], coefficients[order]
@@ -105,7 +111,10 @@ def _death_columns(reduction: Reduction, nodes: Longs) -> list[Chain]:
         )
         complex = filtration.ordered(p, int(reduction.intervals.dim[nodes].max()) + 1)
         R, _ = reduce_columns(complex.D, complex.D.width, p)
-    return _chains(R.take(complex.positions(reduction.intervals.death_cell[nodes])), complex.cells)
+    _, birth_cell, death_cell = reduction.intervals
+    killing = R.take(complex.positions(death_cell[nodes]))
+    _require_stored(np.array_equal(killing.lows(), complex.positions(birth_cell[nodes])))
+    return _chains(killing, complex.cells)
 
 
 def _summer(reduction: Reduction, top: int) -> Summer:
@@ -126,10 +135,11 @@ def _summer(reduction: Reduction, top: int) -> Summer:
 def _complex_summer(complex: OrderedComplex, births: Longs, p: int) -> Summer:
     D = complex.D
     negative = np.flatnonzero(reduce_columns(D, D.width, p)[0].lows() >= 0)
+    positive = complex.positions(births)
+    _require_stored(not np.isin(positive, negative).any())
 
     def sums(q: int, terms: SparseMatrix) -> list[Chain]:
-        positive, free = complex.positions(births), negative[complex.dims[negative] == q]
-        columns = np.append(positive, free)
+        columns = np.append(positive, negative[complex.dims[negative] == q])
         closed = _close_up(D.take(columns), terms, len(positive), D.width, p)
         return _chains(closed, complex.cells[columns])
 
@@ -147,9 +157,8 @@ def _image_summer(filtration: CubicalFiltration, births: Longs, top: int, p: int
             return _chains(terms, births)
         nodes, rows = np.unique(terms.indices, return_inverse=True)
         cells = contraction.unmasked(q).names
-        candidates = np.flatnonzero(np.isin(cells, addresses_of(grid, births[nodes])))
-        if len(candidates) < len(nodes) or negative[q][candidates].any():
-            raise PpgError("a stored birth cell gives birth to no class; reduce again")
+        candidates = np.flatnonzero(np.isin(cells, locate(grid, births[nodes])[1]))
+        _require_stored(len(candidates) == len(nodes) and not negative[q][candidates].any())
         # Only cells older than the youngest birth cell can take part.
         columns = np.append(candidates, np.flatnonzero(negative[q][: candidates[-1]]))
         faces = contraction.unmasked(q - 1).names[~negative[q - 1]]

@@ -1,17 +1,22 @@
 """Boundaries in the contracted image, in the dimensions where gradient paths branch.
 
-A q-cell paired with a facet counts as 0, and one paired with a cofacet τ as the rest of ∂τ. What
-each cell comes to is remembered, and most cells share the chain of the one that they lead to.
+A q-cell paired with a facet counts as 0, and one paired with a cofacet τ as the rest of ∂τ. A memo
+holds what each q-cell comes to: 0, ±(a chain) or, until that is known, the rule that will give it.
+Most cells share the chain of the one that they lead to.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ppg_cli import threads
 from ppg_cli.complexes.grid import Grid, kind, site
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.kernels import Ints, Longs, Table, kernel, subroutine
+from ppg_cli.kernels import Ints, Longs, Table, index, kernel, subroutine
 from ppg_cli.reduction.chains import (
+    MAX_POOL,
     NONE,
     ZERO,
     Workspace,
@@ -23,112 +28,148 @@ from ppg_cli.reduction.chains import (
     store,
     workspace,
 )
-from ppg_cli.reduction.gradient import CRITICAL, DIRECTION, Gradient
+from ppg_cli.reduction.gradient import Gradient
 
-# A row for each kind of q-cell and a column for each site: ±(a chain), or NONE if yet unknown.
-Memo = Table[np.int32]
+# In the memo, rule r is _RULE + r, which is below every −(chain).
+_RULE = _NO_ROOM = -(2**31)
 
 
-def per_cell(grid: Grid, q: int) -> Table[np.int32]:
-    """A zero for each q-cell. A cell's row is `grid.slots[kind]`."""
-    return np.zeros((np.count_nonzero(grid.dims == q), grid.sites), np.int32)
+class Rules(NamedTuple):
+    """Signed sums of q-cells near a place in the memo, where a cell is at kinds·site + slot.
+
+    Rule k < 16 is the boundary of the (q+1)-cell of kind k. The others, which have one term fewer,
+    are for the q-cells that are paired with cofacets.
+    """
+
+    kinds: int  # of q-cells
+    terms: Table[np.int64]  # for each rule, an offset and a sign for each term, and then zeros
+    first: Table[np.int32]  # what the memo holds at first, by slot and byte of the gradient
 
 
 def contracted_boundaries(
-    grid: Grid, gradient: Gradient, q: int, faces: Longs, cofaces: Longs, order: Longs, p: int
+    grid: Grid, pairs: Gradient, q: int, faces: Longs, cofaces: Longs, order: Longs, p: int
 ) -> SparseMatrix:
     """The boundaries of the critical (q+1)-cells cofaces[order], on the critical q-cells `faces`.
 
-    Other critical q-cells count as 0. Paths are followed in the order of `cofaces`, which should
-    be row-major, for the cache's sake.
+    `pairs` are the gradient's rows for q-cells. Other critical q-cells count as 0. Paths are
+    followed in the order of `cofaces`, which should be row-major, for the cache's sake.
     """
-    memo, chains = per_cell(grid, q), np.empty(len(cofaces), np.int32)
     work = workspace(p, len(faces), 3 * len(faces) + 16 * len(cofaces))
-    _seed(work, grid, faces, memo)
-    work = run(
-        lambda work, done: _write_boundaries(work, grid, gradient, memo, cofaces, chains, done),
-        work,
-        len(cofaces),
-    )
-    del memo
+    chains = np.zeros(len(cofaces), np.int32)
+    if len(faces) and len(cofaces):
+        work = _follow(work, grid, pairs, _rules(grid, q), faces, cofaces, chains)
     return matrix_of(work, chains[order])
 
 
+def _follow(
+    work: Workspace,
+    grid: Grid,
+    pairs: Gradient,
+    rules: Rules,
+    faces: Longs,
+    cofaces: Longs,
+    chains: Ints,
+) -> Workspace:
+    memo = np.empty(rules.kinds * grid.sites, np.int32)
+    threads.each(
+        lambda share: _write_rules(rules, pairs, share.start, share.stop, memo),
+        threads.shares(0, grid.sites),
+    )
+    _seed(work, rules.kinds, grid.slots, faces, memo)
+    return run(
+        lambda work, done: _write_boundaries(work, rules, memo, cofaces, chains, done),
+        work,
+        len(cofaces),
+    )
+
+
+def _rules(grid: Grid, q: int) -> Rules:
+    kinds, directions = int(np.count_nonzero(grid.dims == q)), grid.steps.shape[1]
+    terms = np.zeros((16 + kinds * directions, 2 * q + 3, 2), np.int64)
+    first = np.zeros((kinds, 256), np.int32)
+    for tau in np.flatnonzero(grid.dims == q + 1):
+        facets = grid.facets[tau, : 2 * q + 2]
+        sigmas = tau + grid.steps[tau, facets]
+        slots = grid.slots[sigmas & 15]
+        offsets, signs = kinds * (sigmas >> 4) + slots, grid.signs[tau, facets]
+        terms[tau, :-1] = np.stack([offsets, signs], axis=1)
+        for k, up in enumerate(directions - 1 - facets):
+            rule = 16 + slots[k] * directions + up
+            rest = np.stack([offsets - offsets[k], -signs[k] * signs], axis=1)
+            terms[rule, :-2] = np.delete(rest, k, axis=0)
+            first[slots[k], 1 << up] = _RULE + rule
+    return Rules(kinds, terms.reshape(len(terms), -1), first)
+
+
 @kernel
-def _seed(work: Workspace, grid: Grid, faces: Longs, memo: Memo) -> None:
+def _write_rules(rules: Rules, pairs: Gradient, start: int, stop: int, memo: Ints) -> None:
+    for block in range(start, stop, 1024):
+        for slot in range(rules.kinds):
+            row, first = pairs[slot][block : min(block + 1024, stop)], rules.first[slot]
+            for i in range(len(row)):
+                memo[index(rules.kinds * (block + i) + slot)] = first[row[i]]
+
+
+@kernel
+def _seed(work: Workspace, kinds: int, slots: Longs, faces: Longs, memo: Ints) -> None:
     for row in range(len(faces)):
-        chain = memo[grid.slots[kind(faces[row])], site(faces[row])] = begin(work)
+        chain = memo[kinds * site(faces[row]) + slots[kind(faces[row])]] = begin(work)
         append(work, chain, row, 1)
 
 
 @kernel
 def _write_boundaries(
-    work: Workspace,
-    grid: Grid,
-    gradient: Gradient,
-    memo: Memo,
-    cofaces: Longs,
-    chains: Ints,
-    done: int,
+    work: Workspace, rules: Rules, memo: Ints, cofaces: Longs, chains: Ints, done: int
 ) -> int:
     for j in range(done, len(cofaces)):
-        chains[j] = _boundary(work, grid, gradient, memo, cofaces[j])
-        if chains[j] == NONE:
+        chains[j] = _evaluate(work, rules, memo, kind(cofaces[j]), rules.kinds * site(cofaces[j]))
+        if chains[j] == _NO_ROOM:
             return j
     return len(cofaces)
 
 
 @subroutine
-def _boundary(work: Workspace, grid: Grid, gradient: Gradient, memo: Memo, start: int) -> int:
-    """What ∂start comes to. The stack holds the cofacets whose partners wait to be known."""
-    stack, size = work.stack, 1
-    stack[0] = start
+def _evaluate(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> int:
+    """What a rule gives at a place. The stack holds the places and rules that wait on another."""
+    stack, size = work.stack, 0
     while True:
-        tau = stack[size - 1]
-        paired = DIRECTION[gradient[kind(tau), site(tau)]] if size > 1 else -1
-        unknown, nonzero, only = _look_at_facets(grid, gradient, memo, tau, paired)
-        if unknown:
+        unknown, chain, mixed = _look(rules, memo, rule, at)
+        if unknown >= 0:
             if size == len(stack):
-                return NONE
-            stack[size] = unknown
-            size += 1
+                return _NO_ROOM
+            stack[index(size)] = at << 8 | rule
+            size, rule, at = size + 1, memo[index(unknown)] - _RULE, unknown
             continue
-        chain = only if nonzero <= 1 else _sum_facets(work, grid, memo, tau, paired)
-        size -= 1
-        if size == 0 or chain == NONE:
+        if mixed:
+            chain = _sum(work, rules, memo, rule, at)
+        if size == 0 or chain == _NO_ROOM:
             return chain
-        sigma = tau + grid.steps[kind(tau), paired]
-        memo[grid.slots[kind(sigma)], site(sigma)] = -grid.signs[kind(tau), paired] * chain
+        memo[index(at)] = chain
+        size -= 1
+        rule, at = stack[index(size)] & 255, stack[index(size)] >> 8
 
 
 @subroutine
-def _look_at_facets(
-    grid: Grid, gradient: Gradient, memo: Memo, tau: int, paired: int
-) -> tuple[int, int, int]:
-    """Of τ's facets but its partner: the cofacet of one that is unknown (or 0), how many are
-    nonzero, and their sum if that is one at most."""
-    nonzero, only = 0, ZERO
-    for f in range(2 * grid.dims[kind(tau)]):
-        direction = grid.facets[kind(tau), f]
-        if direction == paired:
-            continue
-        sigma = tau + grid.steps[kind(tau), direction]
-        chain = memo[grid.slots[kind(sigma)], site(sigma)]
-        if abs(chain) > ZERO:
-            nonzero, only = nonzero + 1, grid.signs[kind(tau), direction] * chain
-        elif chain == NONE:
-            pair = gradient[kind(sigma), site(sigma)]
-            if pair != CRITICAL and grid.signs[kind(sigma), DIRECTION[pair]] == 0:
-                return sigma + grid.steps[kind(sigma), DIRECTION[pair]], 0, 0
-    return 0, nonzero, only
+def _look(rules: Rules, memo: Ints, rule: int, at: int) -> tuple[int, int, bool]:
+    """Of a rule's cells: one that is yet unknown, or −1; their sum, which is right if all but one
+    at most are zero or cancel; and whether they are more mixed than that."""
+    terms, k, total, mixed = rules.terms[index(rule)], 0, 0, False
+    while terms[index(k + 1)]:
+        cell = at + terms[index(k)]
+        if memo[index(cell)] < -MAX_POOL:
+            return cell, 0, False
+        chain = terms[index(k + 1)] * memo[index(cell)]
+        mixed |= (total != 0) & (chain != 0) & (total != -chain)
+        k, total = k + 2, total + chain
+    return -1, total, mixed
 
 
 @subroutine
-def _sum_facets(work: Workspace, grid: Grid, memo: Memo, tau: int, paired: int) -> int:
-    for f in range(2 * grid.dims[kind(tau)]):
-        direction = grid.facets[kind(tau), f]
-        sigma = tau + grid.steps[kind(tau), direction]
-        chain = grid.signs[kind(tau), direction] * memo[grid.slots[kind(sigma)], site(sigma)]
-        if direction != paired:
-            add_chain(work, abs(chain), 1 if chain > 0 else work.p - 1)
-    return store(work, 1)
+def _sum(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> int:
+    terms, k = rules.terms[index(rule)], 0
+    while terms[index(k + 1)]:
+        chain = terms[index(k + 1)] * memo[index(at + terms[index(k)])]
+        add_chain(work, abs(chain), 1 if chain > 0 else work.p - 1)
+        k += 2
+    chain = store(work, 1)
+    return _NO_ROOM if chain == NONE else chain * (chain != ZERO)

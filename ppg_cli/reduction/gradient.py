@@ -32,11 +32,11 @@ def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
     kinds, block = len(grid.dims), _BLOCK_BYTES // keys.itemsize
     gradient = np.zeros((kinds, grid.sites), np.uint8)
     gradient[-1, grid.margin - grid.strides[0] : grid.margin] = OUTSIDE
+    ends = np.array([0, outside(keys)], keys.dtype)
 
     def choose(share: slice) -> None:
         scratch = np.empty((kinds + 1, block), keys.dtype)
-        beyond = np.array([outside(keys)], keys.dtype)
-        _choose_partners(grid, keys, beyond, share.start, share.stop, scratch, gradient)
+        _choose_partners(grid, keys, ends, share.start, share.stop, scratch, gradient)
 
     def agree(share: slice) -> Longs:
         counts = np.zeros(len(grid.strides) + 1, np.int64)
@@ -64,7 +64,7 @@ def critical_cells(grid: Grid, gradient: Gradient, q: int, count: int) -> Longs:
 def _choose_partners(
     grid: Grid,
     keys: NDArray[Key],
-    beyond: NDArray[Key],
+    ends: NDArray[Key],
     start: int,
     stop: int,
     scratch: Table[Key],
@@ -75,33 +75,33 @@ def _choose_partners(
     for first in range(start, stop, block):
         n = min(block, stop - first)
         for k in range(kinds):
-            _block_keys(grid, keys, 16 * first + k, scratch[k][:n])
+            _block_keys(grid, keys, ends, 16 * first + k, scratch[k][:n])
         for k in range(kinds):
             own, ties, facets = scratch[k][:n], gradient[k][first : first + n], 0
             for direction in range(grid.steps.shape[1]):
                 neighbour = 16 * first + k + grid.steps[k, direction]
                 row = kind(neighbour) if site(neighbour) == first else kinds
                 if row == kinds:
-                    _block_keys(grid, keys, neighbour, scratch[row][:n])
+                    _block_keys(grid, keys, ends, neighbour, scratch[row][:n])
                 _mark_ties(own, scratch[row][:n], 1 << direction, ties)
                 facets |= abs(grid.signs[k, direction]) << direction
-            _choose(own, beyond[0], facets, ties)
+            _choose(own, ends[int(grid.top) :], facets, ties)
 
 
 @subroutine
-def _block_keys(grid: Grid, keys: NDArray[Key], address: int, out: NDArray[Key]) -> None:
-    """The keys of a run of cells of one kind, from this address on."""
+def _block_keys(
+    grid: Grid, keys: NDArray[Key], ends: NDArray[Key], address: int, out: NDArray[Key]
+) -> None:
+    """The keys of a run of cells of one kind, from this address on. `ends` is [0, all ones].
+
+    Under V they are complemented, which keeps their ties and makes the greatest a least.
+    """
+    flip = ends[0] if grid.top else ends[1]
     for corner in range(grid.corner_count[kind(address)]):
         pixels = keys[site(address) + grid.corners[kind(address), corner] :]
-        if corner == 0:
-            for i in range(len(out)):
-                out[i] = pixels[i]
-        elif grid.top:
-            for i in range(len(out)):
-                out[i] = pixels[i] if pixels[i] < out[i] else out[i]
-        else:
-            for i in range(len(out)):
-                out[i] = pixels[i] if pixels[i] > out[i] else out[i]
+        forget = ends[0] if corner else ends[1]
+        for i in range(len(out)):
+            out[i] = min(out[i] | forget, pixels[i] ^ flip)
 
 
 @subroutine
@@ -111,14 +111,15 @@ def _mark_ties(own: NDArray[Key], neighbours: NDArray[Key], bit: int, ties: Byte
 
 
 @subroutine
-def _choose(own: NDArray[Key], beyond: int, facets: int, ties: Bytes) -> None:
+def _choose(own: NDArray[Key], beyond: NDArray[Key], facets: int, ties: Bytes) -> None:
     """Of the ties, keep the highest bit among the facets and the lowest among the cofacets."""
+    outer = beyond[0]
     for i in range(len(ties)):
         down, up = ties[i] & facets & 255, ties[i] & ~facets
         down |= down >> 1
         down |= down >> 2
         down |= down >> 4
-        ties[i] = OUTSIDE if own[i] == beyond else (down ^ (down >> 1)) | (up & -up)
+        ties[i] = OUTSIDE if own[i] == outer else (down ^ (down >> 1)) | (up & -up)
 
 
 @kernel
@@ -158,7 +159,9 @@ def _list_critical(grid: Grid, gradient: Gradient, rows: Longs, q: int, cells: L
         odd = q - grid.dims[kind(rows[r])]
         if odd == 0 or odd == 1:
             address = rows[r] + (odd << last_axis)
-            row = gradient[kind(address)][site(address) : site(address) + width]
-            for i in range(len(row)):
-                cells[count] = address + 16 * i
-                count += row[i] == CRITICAL
+            for start in range(0, width, 32):
+                first = site(address) + start
+                run = gradient[kind(address)][first : first + min(32, width - start)]
+                for i in range(len(run) if _count_critical(run) else 0):
+                    cells[count] = address + 16 * (start + i)
+                    count += run[i] == CRITICAL

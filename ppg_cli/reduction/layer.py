@@ -12,7 +12,7 @@ from ppg_cli.reduction.reduction import Intervals, Transitions
 
 
 class Layer(NamedTuple):
-    """Intervals by birth cell in cell order, and the edges among them, as a `Reduction` has them."""
+    """Intervals by birth cell in cell order, and the edges among them, as in a `Reduction`."""
 
     birth_cell: NDArray[np.int64]
     death_cell: NDArray[np.int64]

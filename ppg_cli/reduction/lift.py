@@ -10,7 +10,6 @@ from ppg_cli.complexes.grid import Grid, address_of, carrier, kind, number_of, s
 from ppg_cli.errors import PpgError
 from ppg_cli.kernels import Ints, Longs, Table, kernel, subroutine
 from ppg_cli.reduction.chains import pop, push
-from ppg_cli.reduction.flow import per_cell
 from ppg_cli.reduction.gradient import CRITICAL, DIRECTION, Gradient
 
 
@@ -38,7 +37,8 @@ class Lifter:
         self._make_room(2**16)
 
     def _make_room(self, cells: int) -> None:
-        self.boundary = per_cell(self.grid, self.q - 1)
+        kinds = np.count_nonzero(self.grid.dims == self.q - 1)
+        self.boundary = np.zeros((kinds, self.grid.sites), np.int32)
         self.heap = np.empty(2 * self.q * cells, np.int64)
         self.cells, self.coefficients = np.empty(cells, np.int64), np.empty(cells, np.int32)
 
@@ -127,7 +127,7 @@ def _add_boundary(
             new = (old + grid.signs[kind(tau), direction] * coefficient) % p
             boundary[grid.slots[kind(sigma)], site(sigma)] = new
             if old == 0:
-                rank = np.int64(ranks[carrier(grid, ranks, sigma)])
+                rank = int(np.int64(carrier(grid, ranks, sigma)[1]))
                 push(heap, size, rank * total + number_of(grid, sigma))
                 size += 1
     return size

@@ -50,7 +50,7 @@ def reduce_filtration(
             layers = image_layers(filtration, p, max_dim)
         else:
             layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
-    reduction = Reduction(filtration, p, max_dim, "standard", *join(layers))
-    if needs_v or matrices == "full" or (matrices == "auto" and filtration.size <= FULL_LIMIT):
-        return change_basis(reduction, basis=basis, add_cycles=add_cycles)
+        reduction = Reduction(filtration, p, max_dim, "standard", *join(layers))
+        if needs_v or matrices == "full" or (matrices == "auto" and filtration.size <= FULL_LIMIT):
+            return change_basis(reduction, basis=basis, add_cycles=add_cycles)
     return reduction

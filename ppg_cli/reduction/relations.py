@@ -5,6 +5,10 @@ cycle's coordinates in the basis {z_i} are its entries on positive cells. When c
 boundary that kills it gives a *relation*: [z_i] as a sum of older classes. Relations are brought up
 to date only when they are used, as union-find compresses a path, and row u of W is the relation of
 u once all the cells of its death value have entered.
+
+On a large plateau, such as a binary image has, the relations of classes that die as they are born
+can grow with the plateau. A long one is *deferred*: until its value has entered, the class passes
+for living, and is replaced only where it would be the youngest, as in the standard reduction.
 """
 
 from __future__ import annotations
@@ -16,7 +20,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.kernels import Flags, Ints, kernel, subroutine
+from ppg_cli.kernels import Flags, Ints, kernel, prefetch, subroutine
 from ppg_cli.reduction.chains import (
     NONE,
     Workspace,
@@ -34,6 +38,8 @@ from ppg_cli.reduction.chains import (
 )
 from ppg_cli.reduction.layer import Layer, positions_among, transitions
 
+LONG = 32  # terms
+
 
 class Cells(NamedTuple):
     """Some cells of one dimension, in cell order, with keys that ascend as their values enter."""
@@ -48,8 +54,10 @@ class Cells(NamedTuple):
 class Classes(NamedTuple):
     """The state of each class, and what each column did."""
 
+    long: int  # a relation with more terms may be deferred
     relation: Ints  # a chain of older classes, or NONE while the class lives
     current_at: Ints  # the step at which the relation last held living classes only
+    deferred: Ints  # its relation, while that is deferred
     row: Ints  # its row of W
     victim: Ints  # for each column, the class that it killed, or −1
 
@@ -83,7 +91,7 @@ def reduce_relations(
     `boundaries` has a column for each coface and a row for each positive cell.
     """
     n, m = len(positive.names), len(cofaces.names)
-    classes = Classes(*(np.zeros(n, np.int32) for _ in range(3)), np.full(m, -1, np.int32))
+    classes = Classes._make([LONG, *np.zeros((4, n), np.int32), np.full(m, -1, np.int32)])
     # For each column, how many classes were born at an earlier value, and where its value ends.
     earlier = np.searchsorted(positive.keys, cofaces.keys).astype(np.int32)
     closes = np.ones(m, bool)
@@ -93,6 +101,7 @@ def reduce_relations(
         workspace(p, n, 8 * len(boundaries.data)),
         2 * m,
         classes.relation,
+        classes.deferred,
         classes.row,
     )
 
@@ -121,39 +130,82 @@ def _enter(
     for step in range(done, 2 * len(closes)):
         j = step >> 1
         if step & 1 == 0:
-            if not _kill_youngest(work, boundaries, classes, j):
+            _look_ahead(work, boundaries, classes, j)
+            if not (_sum_column(work, boundaries, classes, j) and _kill(work, classes, earlier, j)):
                 return step
-        elif closes[j] and not _read_rows(work, earlier, closes, classes, j):
+        elif closes[j] and not _close_value(work, earlier, closes, classes, j):
             return step
     return 2 * len(closes)
 
 
 @subroutine
-def _kill_youngest(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> bool:
-    """Write ∂j in the living classes. Unless it is zero, it kills the youngest of them."""
-    entries = range(boundaries.indptr[j], boundaries.indptr[j + 1])
-    for k in entries:
-        if not _update(work, classes, boundaries.indices[k], j + 1):
+def _look_ahead(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> None:
+    """Columns of one value lie all over the image, so fetch what the coming ones will read."""
+    for k in range(boundaries.indptr[j], min(boundaries.indptr[j + 1], len(boundaries.data) - 48)):
+        prefetch(classes.relation, boundaries.indices[k + 48])
+        prefetch(work.pool, classes.relation[boundaries.indices[k + 32]])
+        i = boundaries.indices[k + 16]
+        prefetch(classes.current_at, i)
+        prefetch(work.coefficient, i)
+        for t in range(min(length(work, classes.relation[i]), 4)):
+            other, _ = term(work, classes.relation[i], t)
+            prefetch(classes.relation, other)
+            prefetch(work.coefficient, other)
+
+
+@subroutine
+def _sum_column(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> bool:
+    """Make the running sum ∂j, written so that its youngest class is a living one."""
+    span = slice(boundaries.indptr[j], boundaries.indptr[j + 1])
+    terms, coefficients, stride = boundaries.indices[span], boundaries.data[span], 1
+    while True:
+        for k in range(0, len(terms), stride):
+            if not _update(work, classes, terms[k], j + 1):
+                return False
+        for k in range(0, len(terms), stride):
+            _add_class(work, classes, terms[k], coefficients[k])
+        i = youngest(work)
+        if i < 0 or classes.deferred[i] == NONE:
+            return True
+        add_chain(work, classes.deferred[i], work.coefficient[i])
+        work.coefficient[i] = 0
+        chain = store(work, 1)
+        if chain == NONE:
             return False
-    for k in entries:
-        _add_class(work, classes, boundaries.indices[k], boundaries.data[k])
+        terms = work.pool[chain + 1 : chain + 1 + 2 * length(work, chain)]
+        coefficients, stride = terms[1:], 2
+
+
+@subroutine
+def _kill(work: Workspace, classes: Classes, earlier: Ints, j: int) -> bool:
+    """Unless the running sum is zero, column j kills its youngest class."""
     i, factor = youngest(work), 1
     if i >= 0:
         factor = work.p - inverse(work.coefficient[i], work.p)
         work.coefficient[i] = 0
     relation = store(work, factor)
     if i >= 0 and relation != NONE:
-        classes.relation[i], classes.victim[j] = relation, i
-        classes.current_at[i] = j + 2
+        classes.victim[j], classes.current_at[i] = i, j + 2
+        if i >= earlier[j] and length(work, relation) > classes.long:
+            classes.deferred[i], classes.current_at[i] = relation, 0
+        else:
+            classes.relation[i] = relation
     return relation != NONE
 
 
 @subroutine
-def _read_rows(work: Workspace, earlier: Ints, closes: Flags, classes: Classes, last: int) -> bool:
-    """Record the relations of the classes that died at this value and were born before it."""
-    for j in range(last, -1, -1):
-        if j < last and closes[j]:
-            break
+def _close_value(
+    work: Workspace, earlier: Ints, closes: Flags, classes: Classes, last: int
+) -> bool:
+    """Admit the deferred relations. Record those of the classes born before this value."""
+    first = last
+    while first and not closes[first - 1]:
+        first -= 1
+    for j in range(first, last + 1):
+        u = classes.victim[j]
+        if u >= earlier[j] and classes.deferred[u] != NONE:
+            classes.relation[u], classes.deferred[u] = classes.deferred[u], NONE
+    for j in range(last, first - 1, -1):
         u = classes.victim[j]
         if 0 <= u < earlier[j]:
             if not _update(work, classes, u, last + 2):

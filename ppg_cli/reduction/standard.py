@@ -52,7 +52,6 @@ def invert(U: SparseMatrix, p: int) -> SparseMatrix:
 
 def multiply(A: SparseMatrix, B: SparseMatrix, height: int, p: int) -> SparseMatrix:
     """AB, where A has `height` rows."""
-    A, B = (SparseMatrix(*(np.require(array, requirements="CW") for array in M)) for M in (A, B))
     product = np.zeros(B.width, np.int32)
     work = workspace(p, height, 4 * len(B.data))
     work = run(lambda work, done: _multiply(work, A, B, product, done), work, B.width)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.kernels import Flags, Ints, Longs, Table, kernel, subroutine
+from ppg_cli.kernels import Flags, Ints, Longs, Table, kernel, prefetch, subroutine
 from ppg_cli.reduction.components import Ends, elder_rule, find
 from ppg_cli.reduction.layer import Layer, transitions
 from ppg_cli.reduction.relations import Cells
@@ -45,7 +45,7 @@ def dual_tree(ends: Ends, order: Longs, sinks: int) -> DualTree:
 
 
 def void_graph(tree: DualTree, links: Cells, sinks: Cells, entering: int, p: int) -> Layer:
-    """The graph born at `links` and killed by `sinks`, of which the first `entering` are unmasked."""
+    """The graph born at `links` and killed by `sinks`, whose first `entering` are unmasked."""
     n = len(tree.link)
     keys, names = sinks.keys[::-1], sinks.names[::-1].copy()
     names[: n - 1 - entering] = -1
@@ -146,6 +146,10 @@ def _follow_flows(
     cursor = W.indptr[1:]
     for v in range(len(starts)):
         for side in range(2):
+            prefetch(course, 2 * starts[min(v + 16, len(starts) - 1), side])
+            soon = course[starts[min(v + 8, len(starts) - 1), side]]
+            prefetch(cursor, soon[0] >> 1)
+            prefetch(course, 2 * soon[1])
             g = starts[v, side]
             while g >= earlier[v]:
                 u, end = course[g, 0] >> 1, course[g, 0] & 1

@@ -5,6 +5,7 @@ import pytest
 
 from ppg_cli import CubicalFiltration, PpgError, build_graph, pairing_graph, reduce_filtration
 from ppg_cli import threads as threads_module
+from ppg_cli.complexes import keys
 from ppg_cli.reduction import chains, flow, relations, standard
 from ppg_cli.reduction.layer import join
 from ppg_cli.reduction.relations import complex_layers
@@ -25,6 +26,13 @@ def columns(matrix):
     return [dict(zip(rows.tolist(), entries.tolist(), strict=True)) for rows, entries in pairs]
 
 
+@pytest.fixture(params=["ranks", "bits"])
+def either_keys(request, monkeypatch):
+    """Small arrays have few values, so they take the keys of large ones only when made to."""
+    if request.param == "bits":
+        monkeypatch.setattr(keys, "MAX_RANKS", 0)
+
+
 @pytest.mark.parametrize("p", PRIMES)
 @pytest.mark.parametrize("construction", "TV")
 @pytest.mark.parametrize("ndim", [1, 2, 3, 4])
@@ -38,6 +46,7 @@ def test_arrays(ndim, construction, p):
 
 @pytest.mark.parametrize("construction", "TV")
 @pytest.mark.parametrize("ndim", [1, 2, 3, 4])
+@pytest.mark.usefixtures("either_keys")
 def test_masked_arrays(ndim, construction):
     rng = np.random.default_rng([ndim, ord(construction)])
     for trial in range(6 if ndim == 4 else 24):
@@ -53,6 +62,7 @@ def test_masked_arrays(ndim, construction):
     "dtype", ["?", "i1", "u1", "i2", "u2", ">u2", "i4", "u4", "i8", "u8", "f2", "f4", ">f4", "f8"]
 )
 @pytest.mark.parametrize("superlevel", [False, True])
+@pytest.mark.usefixtures("either_keys")
 def test_the_ends_of_every_type(dtype, superlevel):
     dtype = np.dtype(dtype)
     if dtype.kind == "f":
@@ -120,6 +130,22 @@ def test_contraction_changes_nothing_on_images_too_large_for_the_oracle(
         found = reduce_filtration(filtration, field=3, matrices="compact", threads=threads)
         for actual, expected in zip((*found.intervals, *found.W), (*intervals, *W), strict=True):
             np.testing.assert_array_equal(actual, expected)
+
+
+@pytest.mark.parametrize("p", [2, 5])
+def test_deferring_relations_changes_nothing(p, monkeypatch):
+    """Only large plateaus have long relations, so here any with two terms counts as long."""
+    monkeypatch.setattr(relations, "LONG", 1)
+    rng = np.random.default_rng(p)
+    for trial in range(40):
+        array = rng.integers(0, 2 + trial % 3, (5, 4, 5))
+        filtration = (
+            random_complex(rng) if trial % 4 == 0 else CubicalFiltration(array, "TV"[trial % 2])
+        )
+        expected = oracle_graph(filtration, p)
+        assert graph_of(filtration, p) == expected
+        layers = complex_layers(filtration.ordered(p), p, None)
+        assert list(zip(*join(layers)[1], strict=True)) == expected[1]
 
 
 def test_kernels_resume_when_they_run_out_of_room(monkeypatch):

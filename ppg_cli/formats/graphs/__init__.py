@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import gc
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import BinaryIO
 
 from ppg_cli import report
@@ -14,6 +11,7 @@ from ppg_cli.formats.graphs import graphml, node_link, tables
 from ppg_cli.formats.graphs.records import graph_from_records
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.memory import without_collection
 
 _WRITERS = {
     "json": node_link.chunks,
@@ -23,6 +21,14 @@ _WRITERS = {
     "events-csv": tables.event_chunks,
 }
 FORMATS = tuple(_WRITERS)
+# The format that the end of a file's name asks for.
+SUFFIXES = {
+    ".json": "json",
+    ".graphml": "graphml",
+    ".nodes.csv": "nodes-csv",
+    ".edges.csv": "edges-csv",
+    ".events.csv": "events-csv",
+}
 
 
 def write_graph(graph: PairingGraph, stream: BinaryIO, format: str = "json") -> None:
@@ -35,19 +41,7 @@ def write_graph(graph: PairingGraph, stream: BinaryIO, format: str = "json") -> 
 
 def read_graph(source: Source) -> PairingGraph:
     """The graph in a JSON or GraphML file. Whether it obeys the theorems is not looked at."""
-    with blame(source.name), report.stage("Reading the graph"), _no_collections():
+    with blame(source.name), report.stage("Reading the graph"), without_collection():
         # The first sign tells them apart in any encoding.
         is_xml = re.match(rb"[^{\[<]*<", source.read(4096))
         return graph_from_records((graphml if is_xml else node_link).parse(source))
-
-
-@contextmanager
-def _no_collections() -> Iterator[None]:
-    """Millions of records with no cycle among them would keep the collector busy for nothing."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

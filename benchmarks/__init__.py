@@ -1,0 +1,1 @@
+"""ppg beside its peers, in one run: `python -m benchmarks --help`."""

@@ -1,0 +1,57 @@
+"""Run ppg beside its peers, check that the barcodes agree, and print medians and ratios."""
+
+import argparse
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import arrays, compare, processes
+from ppg_cli import load
+from ppg_cli.kernels import warm_up
+from ppg_cli.threads import cores
+
+PARTS = {
+    "volumes": arrays.volumes,
+    "photographs": arrays.photographs,
+    "options": arrays.options,
+    "shapes": arrays.shapes,
+    "matrices": arrays.matrices,
+    "memory": processes.memory,
+    "scaling": processes.scaling,
+    "files": processes.files,
+    "cycles": processes.cycles,
+    "startup": processes.startup,
+    "batches": processes.batches,
+    "compare": lambda _: compare.main(),
+}
+
+
+def volume(argument):
+    """The name and the image of FILE, or of FILE@THRESHOLD for its signed distance."""
+    path, at, threshold = argument.rpartition("@")
+    if not at:
+        return Path(argument).name.split(".")[0], load(argument).image
+    return f"{Path(path).stem} distance", load(path, signed_distance=float(threshold)).image
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "volumes",
+        nargs="*",
+        metavar="VOLUME",
+        help="a further volume; FILE@THRESHOLD takes its signed distance",
+    )
+    parser.add_argument("--only", action="append", choices=PARTS, help="run this part; repeatable")
+    arguments = parser.parse_args()
+    given = dict(map(volume, arguments.volumes))
+    packages = ("numpy", "numba", "cripser", "gudhi", "oineus", "POT")
+    print(f"{platform.machine()}, {cores()} cores, Python {platform.python_version()}")
+    print(", ".join(f"{name} {version(name)}" for name in packages))
+    warm_up()
+    for name in arguments.only or PARTS:
+        PARTS[name](given)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""From an array in memory to its whole graph."""
+
+from functools import partial
+
+import numpy as np
+from skimage import data
+
+from benchmarks import images, peers
+from benchmarks.measure import heading, medians, require_equal, row, verdict
+from ppg_cli import CubicalFiltration, build_graph, pairing_graph, reduce_filtration
+from ppg_cli.threads import cores
+
+CUBE, SQUARE = (128,) * 3, (2048,) * 2
+
+
+def volumes(given):
+    heading("3D: the whole graph against Cubical Ripser's barcode, at its better thread setting")
+    ratios = []
+    made = {"noise 128³": images.noise(CUBE), "smooth floats 128³": images.smooth(CUBE)}
+    for name, image in (given | made).items():
+        peer = partial(peers.cripser_table, image.astype(float), "T")
+        [ours], [graph] = medians(partial(pairing_graph, image))
+        theirs, tables = medians(partial(peer, 1), partial(peer, cores()), rounds=3)
+        require_equal(name, peers.barcode(graph), peers.cripser_barcode(tables[0]))
+        row(name, ours, min(theirs), at_most=1 / 4, note=f"{min(theirs) / ours:.1f}× faster")
+        ratios.append(ours / min(theirs))
+    mean = np.exp(np.mean(np.log(ratios)))
+    verdict("geometric mean", mean, 1 / 8, f"{1 / mean:.1f}× faster")
+
+
+def photographs(_):
+    heading("2D: the whole graph against GUDHI's barcode by its 2D path")
+    cases = {name: getattr(data, name)() for name in ("camera", "grass", "brick", "gravel", "moon")}
+    cases["noise 2048², uint8"] = images.noise(SQUARE)
+    cases["noise 2048², floats"] = images.noise(SQUARE, np.float64)
+    for name, image in cases.items():
+        calls = partial(pairing_graph, image), partial(peers.gudhi_diagrams, image.astype(float))
+        times, (graph, diagrams) = medians(*calls)
+        require_equal(name, peers.barcode(graph), peers.gudhi_barcode(diagrams))
+        row(name, *times, at_most=1.5)
+
+
+def options(given):
+    heading("Options against the defaults: T, sublevel, F₂, all dimensions")
+    choices = [("construction", "V"), ("superlevel", True), ("field", 3)]
+    skipping = [("max_dim", 0), ("max_dim", 1)]
+    cases = {"noise 128³": images.noise(CUBE), "camera": data.camera()}
+    for name, image in (dict(list(given.items())[:1]) | cases).items():
+        tried = choices + skipping[: image.ndim - 1]
+        calls = [partial(pairing_graph, image, **{key: value}) for key, value in tried]
+        (default, *times), _ = medians(partial(pairing_graph, image), *calls)
+        for (key, value), seconds in zip(tried, times, strict=True):
+            row(f"{name}, {key}={value}", seconds, default, at_most=1 if key == "max_dim" else 2)
+
+
+def shapes(_):
+    heading("Awkward images against noise of their size")
+    for shape in (CUBE, SQUARE):
+        cases = images.awkward(shape)
+        calls = [partial(pairing_graph, image) for image in (images.noise(shape), *cases.values())]
+        (noise, *times), _ = medians(*calls)
+        for name, seconds in zip(cases, times, strict=True):
+            row(f"{name} {len(shape)}D", seconds, noise, at_most=3)
+
+
+def matrices(_):
+    heading("Full R and V against Oineus, with compute_v and no clearing")
+    image = data.camera()
+    peer = partial(peers.oineus_decomposition, image.astype(float))
+    (ours, *theirs), (reduction, decomposition, _) = medians(
+        lambda: reduce_filtration(CubicalFiltration(image), matrices="full"),
+        partial(peer, 1),
+        partial(peer, cores()),
+    )
+    ours_barcode = peers.barcode(build_graph(reduction))
+    require_equal("camera", ours_barcode, peers.oineus_barcode(*decomposition))
+    entries = len(reduction.factorization.V.data)
+    row("camera", ours, min(theirs), at_most=1, note=f"{entries:,} entries in V")
