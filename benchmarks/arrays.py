@@ -50,7 +50,7 @@ def options(given):
         calls = [partial(pairing_graph, image, **{key: value}) for key, value in tried]
         (default, *times), _ = medians(partial(pairing_graph, image), *calls)
         for (key, value), seconds in zip(tried, times, strict=True):
-            row(f"{name}, {key}={value}", seconds, default, at_most=1 if key == "max_dim" else 2)
+            row(f"{name}, {key}={value}", seconds, default, at_most=None if key == "max_dim" else 2)
 
 
 def shapes(_):

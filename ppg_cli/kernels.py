@@ -32,6 +32,7 @@ MODULES = (
     "complexes.keys",
     "reduction.chains",
     "reduction.components",
+    "reduction.contraction",
     "reduction.flow",
     "reduction.gradient",
     "reduction.lift",

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import itertools
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from threading import Thread
 from typing import Any, TypeVar
 
 from ppg_cli.errors import PpgError
@@ -40,20 +42,37 @@ def limited(threads: int | None, size: int) -> Iterator[None]:
 
 
 def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """[function(item) for item in items], begun in that order."""
-    items = list(items)
-    threads = min(_limit.get() or cores(), len(items))
-    if threads <= 1:
-        return [function(item) for item in items]
-    from concurrent.futures import ThreadPoolExecutor
+    """[function(item) for item in items], begun in that order. The calling thread takes part."""
+    waiting, results, errors = deque(enumerate(items)), {}, []
 
-    pool = ThreadPoolExecutor(threads)
+    def work() -> None:
+        try:
+            while (next_item := _pop(waiting)) is not None:
+                results[next_item[0]] = function(next_item[1])
+        except BaseException as error:
+            errors.append(error)
+            waiting.clear()
+
+    # A new thread starts with an empty context, and so would know no limit.
+    helpers = [
+        Thread(target=copy_context().run, args=[work], daemon=True)
+        for _ in range(min(_limit.get() or cores(), len(waiting)) - 1)
+    ]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]
+    return [results[k] for k in range(len(results))]
+
+
+def _pop(waiting: deque[T]) -> T | None:
     try:
-        # A new thread starts with an empty context, and so would know no limit.
-        calls = [pool.submit(copy_context().run, function, item) for item in items]
-        return [call.result() for call in calls]
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def together(*steps: Callable[[], Any]) -> list[Any]:

@@ -53,5 +53,6 @@ def test_diphas_published_diagrams(public_data):
         essential = pairs["dim"] < 0
         pairs["dim"][essential], pairs["death"][essential] = -1 - pairs["dim"][essential], np.inf
         expected = peers.cripser_barcode(np.array(pairs.tolist()))
-        graph = pairing_graph(load(path.with_suffix(".complex")).image, "V")
+        [image] = path.parent.glob(path.name.replace("_def.diagram", "*.complex"))
+        graph = pairing_graph(load(image).image, "V")
         np.testing.assert_array_equal(peers.barcode(graph), expected, path.name)

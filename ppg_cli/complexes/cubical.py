@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ppg_cli import threads
-from ppg_cli.complexes.grid import Grid, grid_of, locate, pixels_of, site_count
+from ppg_cli.complexes.grid import Grid, grid_of, locate, pixels_of, site_count, write_flat
 from ppg_cli.complexes.keys import compact_key_function, key_function, stable_order
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
@@ -155,11 +155,9 @@ class CubicalFiltration:
 
     def pixel_values(self, pixels: NDArray[np.int32]) -> NDArray:
         """The values at these coordinates, a row each. Coordinates −1 give some value."""
-        flat = pixels[:, 0].astype(np.intp)
-        for axis in range(1, self.image.ndim):
-            flat *= self.image.shape[axis]
-            flat += pixels[:, axis]
-        return _without_negative_zero(self.image.take(flat, mode="clip"))
+        flat = np.empty(len(pixels), np.int64)
+        write_flat(np.array(self.image.shape, np.int64), pixels, flat)
+        return _without_negative_zero(self.image.take(flat))
 
     def cell_values(self, cells: ArrayLike) -> NDArray:
         return self.pixel_values(self.places(cells)[1])

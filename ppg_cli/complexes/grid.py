@@ -223,3 +223,13 @@ def _write_pixels(
         for axis in range(cells.shape[1]):
             x = cells[i, axis]
             pixels[i, axis] = (x >> 1) + step * (axes >> axis & 1) if x >= 0 else -1
+
+
+@kernel
+def write_flat(shape: Longs, pixels: Table[np.int32], flat: Longs) -> None:
+    """The row-major index of each pixel; 0 for the coordinates −1."""
+    for i in range(len(flat)):
+        at = 0
+        for axis in range(len(shape)):
+            at = at * shape[axis] + pixels[i, axis]
+        flat[i] = max(at, 0)

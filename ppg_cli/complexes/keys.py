@@ -101,6 +101,30 @@ def _float_keys(values: NDArray, wide: bool, superlevel: bool) -> NDArray:
     return bits.view(f"u{size}")
 
 
+def stable_ranks(keys: NDArray) -> Ints:
+    """Where each key stands once they are sorted: the inverse of `stable_order`.
+
+    To move things by it writes in a few streams, where to fetch them by that would jump about.
+    """
+    ranks = np.empty(len(keys), np.int32)
+    if keys.dtype == np.uint16:
+        _count_ranks(keys, np.zeros(int(keys.max(initial=0)) + 2, np.int32), ranks)
+    else:
+        ranks[stable_order(keys)] = np.arange(len(keys), dtype=np.int32)
+    return ranks
+
+
+@kernel
+def _count_ranks(keys: NDArray[np.uint16], cursor: Ints, ranks: Ints) -> None:
+    for i in range(len(keys)):
+        cursor[1:][keys[i]] += 1
+    for key in range(1, len(cursor)):
+        cursor[key] += cursor[key - 1]
+    for i in range(len(keys)):
+        ranks[i] = cursor[keys[i]]
+        cursor[keys[i]] += 1
+
+
 def stable_order(keys: NDArray) -> NDArray[np.int64]:
     """The permutation that sorts `keys`, leaving equal ones in their order."""
     if keys.itemsize <= 2 or len(keys) < 1000:

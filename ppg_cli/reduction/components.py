@@ -20,17 +20,20 @@ from ppg_cli.reduction.relations import Cells
 Ends = Table[np.int32]
 
 
-def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Longs, dual: bool) -> Ends:
+def link_ends(
+    grid: Grid, gradient: Gradient, sinks: Longs, links: Longs, ranks: Ints, dual: bool
+) -> Ends:
     """The two sinks that each link joins: as 1 + their place in `sinks`, or 0 for the outside.
 
-    On the dual grid the link has incidence +1 in its first end and −1 in its second.
+    Link i gets row ranks[i]. On the dual grid it has incidence +1 in its first end and −1 in its second.
     """
     ends = np.empty((len(links), 2), np.int32)
     if len(links):
         parent = np.empty(grid.sites, np.int32)
         _write_forest(gradient[-1 if dual else 0], _site_steps(grid), parent)
-        _write_ends(grid, dual, links, parent, ends)
-        _name_sinks(sinks >> 4, parent, ends.ravel())
+        roots = np.empty_like(ends)
+        _write_roots(grid, dual, links, parent, roots)
+        _name_sinks(sinks >> 4, parent, roots, ranks, ends)
     return ends
 
 
@@ -41,19 +44,19 @@ def _site_steps(grid: Grid) -> Longs:
     return steps
 
 
-def elder_rule(ends: Ends, order: Longs, sinks: int) -> tuple[Ints, Ints]:
-    """Let the links enter in this order. Of two components that meet, the lower sink's survives.
+def elder_rule(ends: Ends, sinks: int, backwards: bool) -> tuple[Ints, Ints]:
+    """Let the links enter in turn. Of two components that meet, the lower sink's survives.
 
-    Returns, for each sink, the step at which it dies (−1 if never) and the sink that absorbs it.
+    Returns, for each sink, the link at which it dies (−1 if none) and the sink that absorbs it.
     """
     killer, heir = np.full(sinks, -1, np.int32), np.zeros(sinks, np.int32)
-    _merge(np.take(ends, order, axis=0), np.arange(sinks, dtype=np.int32), killer, heir)
+    _merge(ends, backwards, np.arange(sinks, dtype=np.int32), killer, heir)
     return killer, heir
 
 
-def merge_tree(vertices: Cells, edges: Cells, ends: Ends, order: Longs) -> tuple[Layer, Flags]:
-    """The graph in dimension 0, and which edges are negative. Edge k joins ends[order[k]]."""
-    killer, heir = elder_rule(ends, order, len(vertices.names) + 1)
+def merge_tree(vertices: Cells, edges: Cells, ends: Ends) -> tuple[Layer, Flags]:
+    """The graph in dimension 0, and which edges are negative."""
+    killer, heir = elder_rule(ends, len(vertices.names) + 1, backwards=False)
     killer, heir = killer[1:].astype(np.int64), heir[1:] - np.int32(1)
     dying = np.flatnonzero(killer >= 0)
     negative = np.zeros(len(edges.names), bool)
@@ -98,34 +101,39 @@ def _write_forest(pairs: Bytes, steps: Longs, parent: Ints) -> None:
 
 
 @kernel
-def _write_ends(grid: Grid, dual: bool, links: Longs, parent: Ints, ends: Ends) -> None:
+def _write_roots(grid: Grid, dual: bool, links: Longs, parent: Ints, roots: Ends) -> None:
     last = grid.steps.shape[1] - 1
     for i in range(len(links)):
         k = kind(links[i])
         axis = DIRECTION[(len(grid.dims) - 1) ^ k if dual else k]
         for side in range(2):
             end = site(links[i] + grid.steps[k, last - axis if side else axis])
-            ends[i, side ^ (axis & 1)] = find(parent, parent[index(end)])
+            roots[i, side ^ (axis & 1)] = find(parent, parent[index(end)])
 
 
 @kernel
-def _name_sinks(sites: Longs, parent: Ints, roots: Ints) -> None:
+def _name_sinks(sites: Longs, parent: Ints, roots: Ends, ranks: Ints, ends: Ends) -> None:
     for k in range(len(sites)):
         parent[sites[k]] = k + 1
     for i in range(len(roots)):
-        roots[i] = parent[index(roots[i])]
+        for side in range(2):
+            ends[index(ranks[i]), side] = parent[index(roots[i, side])]
 
 
 @kernel
-def _merge(ends: Ends, parent: Ints, killer: Ints, heir: Ints) -> None:
+def _merge(ends: Ends, backwards: bool, parent: Ints, killer: Ints, heir: Ints) -> None:
+    last = len(ends) - 1
     for step in range(len(ends)):
-        for side in range(2):
-            prefetch(parent, ends[min(step + 16, len(ends) - 1), side])
-        a, b = find(parent, ends[step, 0]), find(parent, ends[step, 1])
+        link, soon = step, min(step + 16, last)
+        if backwards:
+            link, soon = last - link, last - soon
+        prefetch(parent, ends[soon, 0])
+        prefetch(parent, ends[soon, 1])
+        a, b = find(parent, ends[link, 0]), find(parent, ends[link, 1])
         if a != b:
             elder, younger = min(a, b), max(a, b)
             parent[younger] = heir[younger] = elder
-            killer[younger] = step
+            killer[younger] = link
 
 
 @kernel

@@ -6,16 +6,17 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ppg_cli import threads
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import keys_of, numbers_of
-from ppg_cli.complexes.keys import stable_order
+from ppg_cli.complexes.keys import stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-from ppg_cli.kernels import Flags, Longs
+from ppg_cli.kernels import Flags, Ints, Key, Longs, index, kernel
 from ppg_cli.memory import require_memory
-from ppg_cli.reduction.components import link_ends, merge_tree
+from ppg_cli.reduction.components import Ends, link_ends, merge_tree
 from ppg_cli.reduction.flow import contracted_boundaries
 from ppg_cli.reduction.gradient import Gradient, apparent_pairs, critical_cells
 from ppg_cli.reduction.layer import Layer
@@ -31,7 +32,7 @@ class Critical(NamedTuple):
     """The critical cells of one dimension, by address."""
 
     raster: Longs  # in row-major order, in which paths are best followed
-    order: Longs  # raster[order] is in cell order
+    ranks: Ints  # where each of those stands in cell order
     cells: Cells  # in cell order
     entering: int  # how many come before the masked ones
 
@@ -56,9 +57,10 @@ class Contraction:
     def _critical(self, q: int, count: int) -> Critical:
         raster = critical_cells(self.grid, self.gradient, q, count)
         keys = keys_of(self.grid, self.keys, raster)
-        order = stable_order(keys)
-        cells = Cells(raster[order], keys[order])
-        return Critical(raster, order, cells, int(np.searchsorted(cells.keys, self.mask_key)))
+        ranks = stable_ranks(keys)
+        cells = Cells(np.empty_like(raster), np.empty_like(keys))
+        _arrange(raster, keys, ranks, *cells)
+        return Critical(raster, ranks, cells, int(np.searchsorted(cells.keys, self.mask_key)))
 
     def pairs(self, q: int) -> Gradient:
         """The gradient's rows for q-cells."""
@@ -74,15 +76,17 @@ class Contraction:
 
     def components(self) -> tuple[Layer, Flags]:
         """The graph in dimension 0, and which unmasked edges are negative."""
-        vertices, edges = self.critical[0], self.critical[1]
-        ends = link_ends(self.grid, self.gradient, vertices.cells.names, edges.raster, dual=False)
-        return merge_tree(self.unmasked(0), self.unmasked(1), ends, edges.order[: edges.entering])
+        ends = self._ends(self.critical[0].cells.names, self.critical[1], dual=False)
+        edges = self.unmasked(1)
+        return merge_tree(self.unmasked(0), edges, ends[: len(edges.names)])
 
     def dual_tree(self) -> DualTree:
         d = len(self.grid.strides)
-        sinks, links = self.critical[d].cells.names[::-1], self.critical[d - 1]
-        ends = link_ends(self.grid, self.gradient, sinks, links.raster, dual=True)
-        return dual_tree(ends, links.order, len(sinks))
+        sinks = self.critical[d].cells.names[::-1]
+        return dual_tree(self._ends(sinks, self.critical[d - 1], dual=True), len(sinks))
+
+    def _ends(self, sinks: Longs, links: Critical, dual: bool) -> Ends:
+        return link_ends(self.grid, self.gradient, sinks, links.raster, links.ranks, dual)
 
     def voids(self, tree: DualTree, p: int) -> Layer:
         """The graph in dimension d − 1."""
@@ -92,12 +96,13 @@ class Contraction:
 
     def boundaries(self, q: int, faces: Longs, cofaces: Longs, p: int) -> SparseMatrix:
         """The boundaries of the critical (q+1)-cells at some positions, on the q-cells `faces`."""
-        critical = self.critical[q + 1]
-        chosen = np.zeros(len(critical.raster), bool)
-        chosen[critical.order[cofaces]] = True
-        order = (np.cumsum(chosen) - 1)[critical.order[cofaces]]
+        raster, ranks, _, _ = self.critical[q + 1]
+        column = np.full(len(raster), -1, np.int32)
+        column[cofaces] = np.arange(len(cofaces), dtype=np.int32)
+        column = column[ranks]
+        chosen = np.flatnonzero(column >= 0)
         return contracted_boundaries(
-            self.grid, self.pairs(q), q, faces, critical.raster[chosen], order, p
+            self.grid, self.pairs(q), q, faces, raster[chosen], column[chosen], p
         )
 
     def between(
@@ -170,6 +175,14 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
             tree, negative = threads.together(contraction.dual_tree, components)
             threads.together(lambda: between(negative, tree), lambda: voids(tree))
     return layers
+
+
+@kernel
+def _arrange(
+    names: Longs, keys: NDArray[Key], ranks: Ints, new_names: Longs, new_keys: NDArray[Key]
+) -> None:
+    for i in range(len(ranks)):
+        new_names[index(ranks[i])], new_keys[index(ranks[i])] = names[i], keys[i]
 
 
 def _require_room(critical: int) -> None:

@@ -47,9 +47,9 @@ class Rules(NamedTuple):
 
 
 def contracted_boundaries(
-    grid: Grid, pairs: Gradient, q: int, faces: Longs, cofaces: Longs, order: Longs, p: int
+    grid: Grid, pairs: Gradient, q: int, faces: Longs, cofaces: Longs, columns: Ints, p: int
 ) -> SparseMatrix:
-    """The boundaries of the critical (q+1)-cells cofaces[order], on the critical q-cells `faces`.
+    """The boundaries of the critical (q+1)-cells `cofaces`, in these `columns`, on the `faces`.
 
     `pairs` are the gradient's rows for q-cells. Other critical q-cells count as 0. Paths are
     followed in the order of `cofaces`, which should be row-major, for the cache's sake.
@@ -58,7 +58,9 @@ def contracted_boundaries(
     chains = np.zeros(len(cofaces), np.int32)
     if len(faces) and len(cofaces):
         work = _follow(work, grid, pairs, _rules(grid, q), faces, cofaces, chains)
-    return matrix_of(work, chains[order])
+    arranged = np.empty_like(chains)
+    arranged[columns] = chains
+    return matrix_of(work, arranged)
 
 
 def _follow(

@@ -36,46 +36,44 @@ class Drainage(NamedTuple):
     into: Ints  # the sink of the region beyond
 
 
-def dual_tree(ends: Ends, order: Longs, sinks: int) -> DualTree:
-    """The tree of the links, where the k-th to enter has the ends ends[order[k]]."""
-    killer, _ = elder_rule(ends, order[::-1], sinks + 1)
-    link = len(order) - 1 - killer.astype(np.int64)
+def dual_tree(ends: Ends, sinks: int) -> DualTree:
+    """The tree of the links with these ends, which are in cell order."""
+    link = elder_rule(ends, sinks + 1, backwards=True)[0].astype(np.int64)
     link[0] = 0  # the outside never enters
-    return DualTree(link, np.take(ends, order[link], axis=0) if sinks else np.zeros((1, 2), "i4"))
+    return DualTree(link, np.take(ends, link, axis=0) if sinks else np.zeros((1, 2), np.int32))
 
 
 def void_graph(tree: DualTree, links: Cells, sinks: Cells, entering: int, p: int) -> Layer:
     """The graph born at `links` and killed by `sinks`, whose first `entering` are unmasked."""
     n = len(tree.link)
-    keys, names = sinks.keys[::-1], sinks.names[::-1].copy()
-    names[: n - 1 - entering] = -1
+    keys = sinks.keys[::-1]
     opens = np.ones(n, bool)  # a sink whose value differs from that of the sink numbered before
     opens[2:] = keys[1:] != keys[:-1]
     drainage = Drainage(np.zeros(n, np.int32), np.zeros(n, np.int32))
     _drain(tree.ends, opens, np.arange(n, dtype=np.int32), np.zeros((n, 4), np.int32), drainage)
 
-    killer = np.zeros(len(links.names), np.int32)
     lasting = 1 + np.flatnonzero(links.keys[tree.link[1:]] < keys)
-    killer[tree.link[lasting]] = lasting
-    born = np.flatnonzero(killer)
-    killer = killer[born]
+    killer_of = np.zeros(len(links.names), np.int32)
+    killer_of[tree.link[lasting]] = lasting
+    born = np.flatnonzero(killer_of != 0)
+    killer = killer_of[born].astype(np.int64)
     node = np.full(n, -1, np.int32)
     node[killer] = np.arange(len(killer), dtype=np.int32)
-    # The flow of v is followed through the sinks that enter at an earlier value than its killer.
-    level = np.cumsum(opens) - 1
-    earlier = np.append(np.flatnonzero(opens)[1:], n).astype(np.int32)[level[killer]]
+    death = sinks.names[n - 1 - killer]
+    death[killer < n - entering] = -1
 
-    course = np.empty((n, 2), np.int32)
-    starts = np.take(tree.ends, killer, axis=0)
+    course, starts = np.empty((n, 2), np.int32), np.take(tree.ends, killer, axis=0)
     _skip_instant_exits(drainage, node, np.empty(n, np.int32), course, starts)
+    # The flow of v is followed through the sinks that enter at an earlier value than its killer.
+    firsts = np.flatnonzero(opens)
+    ends = np.append(firsts[1:], n).astype(np.int32)
+    earlier = np.repeat(ends, ends - firsts)[killer]
     W = SparseMatrix(np.zeros(len(killer) + 2, np.int64), *(np.empty(0, np.int32),) * 2)
     _follow_flows(course, starts, earlier, p, True, W)
     size = np.cumsum(W.indptr, out=W.indptr)[-1]
     W = SparseMatrix(W.indptr, np.empty(size, np.int32), np.empty(size, np.int32))
     _follow_flows(course, starts, earlier, p, False, W)
-    return Layer(
-        links.names[born], names[killer - 1], transitions(W._replace(indptr=W.indptr[:-1]))
-    )
+    return Layer(links.names[born], death, transitions(W._replace(indptr=W.indptr[:-1])))
 
 
 _DEGREE, _LINKS, _FIRST, _SECOND = range(4)
