@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from ppg_cli.cli.terminal import plural, print_line, print_table
-from ppg_cli.graph.graph import Convention, PairingGraph
+from ppg_cli.formats.header import convention_in_words
+from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import select
 
 NODES_SHOWN = 6  # per dimension
@@ -17,7 +18,7 @@ TARGETS_SHOWN = 4  # per node
 def show_graph(graph: PairingGraph, top: int | None = None) -> None:
     """The counts, and then each dimension's `top` longest nodes with their edges."""
     counts = f"{plural(len(graph), 'node')}, {plural(len(graph.source), 'edge')}"
-    print_line(f"{counts} ({_describe(graph.convention)})")
+    print_line(f"{counts} ({convention_in_words(graph.convention._asdict())})")
     if not len(graph):
         return
     print_line()
@@ -32,12 +33,6 @@ def show_graph(graph: PairingGraph, top: int | None = None) -> None:
     if len(longest) < len(graph):
         left = plural(len(graph) - len(longest), "shorter node")
         print_line(f"... and {left}. --top K shows more; -o X.graph.json writes all.")
-
-
-def _describe(convention: Convention) -> str:
-    field, construction, superlevel, basis = convention
-    complex = f"{construction}-construction" if construction else "cell complex"
-    return f"{complex}, {'superlevel' if superlevel else 'sublevel'}, F_{field}, {basis} basis"
 
 
 def _count_rows(graph: PairingGraph) -> list[tuple[int, ...]]:

@@ -23,7 +23,7 @@ import click
 from ppg_cli.cli import values
 from ppg_cli.cli.batch.runner import Pool
 from ppg_cli.cli.command import Option
-from ppg_cli.formats.options import ReadOptions
+from ppg_cli.formats.options import NO_OPTIONS, ReadOptions
 
 if TYPE_CHECKING:
     from ppg_cli.graph.graph import PairingGraph
@@ -50,7 +50,7 @@ class Settings:
     None, False and () mean "not given": a stored file then decides, or else the default.
     """
 
-    reading: ReadOptions = ReadOptions()  # noqa: RUF009 (it is frozen)
+    reading: ReadOptions = NO_OPTIONS
     construction: str | None = None
     superlevel: bool = False
     signed_distance: float | None = None

@@ -43,7 +43,10 @@ class Figures(NamedTuple):
 
 
 def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Method) -> Figures:
-    found, more = _match(a, b, scale, method) if method.matched else _whole(a, b, scale, method)
+    if method.matched:
+        found, more = _match(a, b, scale, method)
+    else:
+        found, more = discrepancy(a, b, method.alpha, scale), {}
     penalty = method.size_penalty * abs(len(a) - len(b)) / max(len(a), len(b), 1)
     columns = {
         "alpha": method.alpha,
@@ -60,12 +63,6 @@ def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Metho
         return Figures(columns | more, NO_PLAN, idle_edges=False)
     idle = 0 < method.alpha * found.edge_reach <= IDLE_SHARE * found.value
     return Figures(columns | more, found.coupling, idle)
-
-
-def _whole(
-    a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Method
-) -> tuple[Discrepancy | None, dict[str, Any]]:
-    return discrepancy(a, b, method.alpha, scale), {}
 
 
 def _match(

@@ -46,9 +46,6 @@ class Plan(NamedTuple):
     def take(self, entries: NDArray) -> Plan:
         return Plan(self.source[entries], self.target[entries], self.mass[entries])
 
-    def times(self, factor: float) -> Plan:
-        return Plan(self.source, self.target, factor * self.mass)
-
     def transposed(self) -> Plan:
         return Plan(self.target, self.source, self.mass)
 

@@ -19,6 +19,7 @@ from ppg_cli.errors import PpgError
 
 MAX_CELLS = 10_000_000
 MAX_DIMENSION = 10_000
+DIMENSIONS = range(MAX_DIMENSION + 1)
 
 # What XML cannot hold, so neither can a graph file.
 UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

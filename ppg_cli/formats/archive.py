@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats.header import check_header
+from ppg_cli.formats.header import check_header, malformed
 from ppg_cli.formats.source import Source
 from ppg_cli.memory import require_memory
 
@@ -35,7 +35,7 @@ class Archive(NamedTuple):
         array = self.array(name)
         if array.dtype.kind not in "biuf" or array.ndim != 1 or length not in (None, len(array)):
             count = "" if length is None else f"{length} "
-            raise damaged(
+            raise malformed(
                 f"{name!r} has shape {array.shape} and type {array.dtype}, "
                 f"but should be a row of {count}numbers"
             )
@@ -45,15 +45,13 @@ class Archive(NamedTuple):
         """The vector `name`, of any stored type, as int32 if `allowed` fits that, else int64."""
         array = self.vector(name, length)
         if array.dtype.kind == "f" and not (np.isfinite(array) & (array == np.floor(array))).all():
-            raise damaged(f"{name!r} holds numbers that are not integers")
+            raise malformed(f"{name!r} holds numbers that are not integers")
         for entry in (int(array.min()), int(array.max())) if len(array) else ():
             if entry not in allowed:
-                raise damaged(f"{name!r} holds {entry}, outside {allowed.start}…{allowed.stop - 1}")
+                raise malformed(
+                    f"{name!r} holds {entry}, outside {allowed.start}…{allowed.stop - 1}"
+                )
         return array.astype(np.int32 if allowed.stop <= 2**31 else np.int64, copy=False)
-
-
-def damaged(cause: str) -> PpgError:
-    return PpgError(f"{cause}; correct it or make the file again")
 
 
 def write_archive(
@@ -133,7 +131,7 @@ def _declared_bytes(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
             )
         nbytes = math.prod(shape) * dtype.itemsize
         if nbytes != member.file_size - entry.tell() or not dtype.itemsize:
-            raise damaged(f"{member.filename!r} does not have the size that its header gives")
+            raise malformed(f"{member.filename!r} does not have the size that its header gives")
     return nbytes
 
 
@@ -143,7 +141,7 @@ def _parse_meta(array: NDArray) -> dict[str, Any]:
     except (ValueError, TypeError, RecursionError, SystemError):
         meta = None
     if not isinstance(meta, dict):
-        raise damaged("'meta' is not a JSON object in a string")
+        raise malformed("'meta' is not a JSON object in a string")
     return meta
 
 

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats.archive import damaged, read_archive, write_archive
+from ppg_cli.errors import blame
+from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.csv_text import as_text
-from ppg_cli.formats.header import check_header, header
+from ppg_cli.formats.header import check_header, header, malformed
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.text import decode_text
+from ppg_cli.formats.text import decode_json
 
 if TYPE_CHECKING:
     from ppg_cli.compare.collection import Method
@@ -31,6 +31,7 @@ Comparison = dict[str, Any]
 # The figures that an .npz also holds as matrices. Under --matched they may be null.
 FIGURES = ("discrepancy", "lower_bound", "node_term", "edge_term")
 _COUNTS = ("a", "b", "dim", "nodes_a", "nodes_b", "kept")
+_MEMORY_PER_BYTE = 7
 
 
 def describe(
@@ -58,10 +59,10 @@ def read_comparison(source: Source) -> list[Row]:
     with blame(source.name):
         rows = _npz_rows(source) if source.read(2) == b"PK" else _json_rows(source)
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-            raise damaged("its results are not a list of rows")
+            raise malformed("its results are not a list of rows")
         for k, row in enumerate(rows):
             if faulty := _faulty_columns(row):
-                raise damaged(f"result {k} has no valid {faulty[0]!r}")
+                raise malformed(f"result {k} has no valid {faulty[0]!r}")
         return rows
 
 
@@ -113,13 +114,7 @@ def _arrays(comparison: Comparison) -> dict[str, NDArray]:
 
 
 def _json_rows(source: Source) -> Any:
-    text = decode_text(source)
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise PpgError(f"is not valid JSON ({error}); give a comparison as JSON or .npz") from None
-    if not isinstance(document, dict):
-        raise PpgError("is not a JSON object; give a comparison as JSON or .npz")
+    document = decode_json(source, _MEMORY_PER_BYTE, "give a comparison as JSON or .npz")
     check_header(document, "comparison")
     return document.get("results")
 
@@ -138,7 +133,7 @@ def _npz_rows(source: Source) -> list[Row]:
         ]
         return [row | {"a": names[row["a"]], "b": names[row["b"]]} for row in rows]
     except (KeyError, TypeError, ValueError):
-        raise damaged("its results do not fit its inputs") from None
+        raise malformed("its results do not fit its inputs") from None
 
 
 def _faulty_columns(row: Row) -> list[str]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ppg_cli.compare.transport import Plan
 from ppg_cli.errors import blame
-from ppg_cli.formats.archive import damaged, read_archive, write_archive
+from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.comparison import Comparison
-from ppg_cli.formats.header import header
+from ppg_cli.formats.header import header, malformed
 from ppg_cli.formats.source import Source
 
 
@@ -47,11 +47,11 @@ def read_couplings(source: Source) -> list[Coupling]:
         dims = archive.integers("dim", range(2**31))
         a, b = archive.array("a"), archive.array("b")
         if any(names.dtype.kind != "U" or names.shape != dims.shape for names in (a, b)):
-            raise damaged("'a' and 'b' do not hold a name for each result")
+            raise malformed("'a' and 'b' do not hold a name for each result")
         mass = archive.vector("mass").astype(np.float64)
         row = archive.integers("row", range(len(dims)), len(mass))
         if (np.diff(row) < 0).any():
-            raise damaged("'row' is not sorted")
+            raise malformed("'row' is not sorted")
         nodes = [archive.integers(name, range(2**31), len(mass)) for name in ("source", "target")]
     starts = np.searchsorted(row, np.arange(1, len(dims)))
     plans = map(Plan, *(np.split(column, starts) for column in (*nodes, mass)))

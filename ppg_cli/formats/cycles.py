@@ -11,11 +11,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.cellular import MAX_DIMENSION
+from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.complexes.cubical import CubicalFiltration, check_shape
 from ppg_cli.complexes.field import check_field
-from ppg_cli.formats.archive import damaged
-from ppg_cli.formats.header import BASES, CONSTRUCTIONS, choice, header
+from ppg_cli.formats.header import BASES, CONSTRUCTIONS, choice, header, malformed, objects
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.result_invariants import Chain
 from ppg_cli.reduction.cycles import KINDS, Cycle
@@ -79,25 +78,22 @@ def parse_cycles(document: dict[str, Any]) -> tuple[list[Chain], int, tuple[int,
         shape = _integers(document.get("shape"), (), "its shape").tolist()
         check_shape(shape)
         grid_shape = tuple(2 * n + (1 if construction == "T" else -1) for n in shape)
-    records = document.get("cycles")
-    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise damaged("its 'cycles' is not a list of objects")
-    return [_chain(record, grid_shape) for record in records], p, grid_shape
+    return [_chain(record, grid_shape) for record in objects(document, "cycles")], p, grid_shape
 
 
 def _chain(record: dict[str, Any], grid_shape: tuple[int, ...] | None) -> Chain:
     node, dim, cells = record.get("node"), record.get("dim"), record.get("cells")
-    if type(node) is not int or type(dim) is not int or node < 0 or not 0 <= dim <= MAX_DIMENSION:
-        raise damaged("a cycle has no valid node and dim")
+    if type(node) is not int or type(dim) is not int or node < 0 or dim not in DIMENSIONS:
+        raise malformed("a cycle has no valid node and dim")
     coefficients = _integers(record.get("coefficients"), (), f"node {node}'s 'coefficients'")
     if grid_shape:
         cells = _integers(cells, (len(grid_shape),), f"node {node}'s 'cells'")
         if ((cells < 0) | (cells >= grid_shape)).any():
-            raise damaged(f"node {node} has a cell outside the image")
+            raise malformed(f"node {node} has a cell outside the image")
     elif not isinstance(cells, list) or not all(isinstance(cell, str) for cell in cells):
-        raise damaged(f"node {node}'s 'cells' is not a list of ids")
+        raise malformed(f"node {node}'s 'cells' is not a list of ids")
     if len(cells) != len(coefficients):
-        raise damaged(f"node {node} does not have one coefficient for each cell")
+        raise malformed(f"node {node} does not have one coefficient for each cell")
     return Chain(node, dim, np.asarray(cells, None if grid_shape else object), coefficients)
 
 
@@ -108,7 +104,7 @@ def _integers(listed: Any, row: tuple[int, ...], name: str) -> NDArray[np.int64]
         if array.dtype.kind == "i" and array.ndim and array.shape[1:] == row:
             return array
     wanted = f"rows of {row[0]} integers" if row else "integers"
-    raise damaged(f"{name} is not a list of {wanted}")
+    raise malformed(f"{name} is not a list of {wanted}")
 
 
 def _unclosed(record: dict[str, Any]) -> bytes:

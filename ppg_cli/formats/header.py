@@ -40,3 +40,26 @@ def choice(meta: Mapping[str, Any], name: str, choices: tuple) -> Any:
             f"its {name} is {reprlib.repr(value)}; it must be {' or '.join(map(repr, choices))}"
         )
     return value
+
+
+def objects(document: dict[str, Any], name: str, default: object = None) -> list[dict[str, Any]]:
+    listed = document.get(name, default)
+    if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
+        raise malformed(f"its {name!r} is not a list of objects")
+    return listed
+
+
+def convention_in_words(choices: Mapping[str, Any]) -> str:
+    """A filtration has no field or basis yet."""
+    construction = choices.get("construction")
+    words = [
+        f"{construction}-construction" if construction else "cell complex",
+        "superlevel" if choices.get("superlevel") else "sublevel",
+    ]
+    if "field" in choices:
+        words += [f"F_{choices['field']}", f"{choices.get('basis')} basis"]
+    return ", ".join(words)
+
+
+def malformed(cause: str) -> PpgError:
+    return PpgError(f"{cause}; correct it or make the file again")

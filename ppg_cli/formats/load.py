@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.detect import kind_of
-from ppg_cli.formats.options import ReadOptions
+from ppg_cli.formats.options import NO_OPTIONS, ReadOptions
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.reduction.reduction import Filtration, Reduction
@@ -20,7 +20,7 @@ from ppg_cli.reduction.reduction import Filtration, Reduction
 
 def load(
     path: str | os.PathLike[str] | Source,
-    options: ReadOptions | None = None,
+    options: ReadOptions = NO_OPTIONS,
     *,
     construction: str = "T",
     superlevel: bool = False,
@@ -33,7 +33,6 @@ def load(
     An array becomes a filtration as the arguments say, and a cell complex heeds `superlevel`.
     What ppg stored comes back as it is. `kind` saves detection, where the caller has done that.
     """
-    options = options or ReadOptions()
     name = path.name if isinstance(path, Source) else os.fspath(path)
     with blame(name):
         if options.stack and not isinstance(path, Source) and Path(name).is_dir():

@@ -16,3 +16,6 @@ class ReadOptions:
     shape: tuple[int, ...] | None = None
     dtype: str | None = None
     stack: bool = False
+
+
+NO_OPTIONS = ReadOptions()

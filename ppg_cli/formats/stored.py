@@ -12,8 +12,8 @@ from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.field import check_field
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats.archive import Archive, damaged, read_archive, write_archive
-from ppg_cli.formats.header import BASES, CONSTRUCTIONS, choice, header
+from ppg_cli.formats.archive import Archive, read_archive, write_archive
+from ppg_cli.formats.header import BASES, CONSTRUCTIONS, choice, header, malformed
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import endpoints
 from ppg_cli.memory import require_memory
@@ -65,7 +65,7 @@ def read_reduction(source: Source) -> Reduction:
         full = choice(archive.meta, "matrices", ("full", "compact")) == "full"
         max_dim = archive.meta.get("max_dim")
         if max_dim is not None and (type(max_dim) is not int or max_dim < 0):
-            raise damaged("its max_dim is neither a dimension nor null")
+            raise malformed("its max_dim is neither a dimension nor null")
         filtration = _read_filtration(archive)
         intervals = _read_intervals(archive, filtration, max_dim)
         W = _read_transitions(archive, len(intervals.dim), p)
@@ -98,12 +98,12 @@ def _read_filtration(archive: Archive) -> Filtration:
     if construction is not None:
         preparation = archive.meta.get("preparation", {})
         if not isinstance(preparation, dict):
-            raise damaged("its preparation is not a JSON object")
+            raise malformed("its preparation is not a JSON object")
         return CubicalFiltration(archive.array("image"), construction, superlevel, preparation)
     try:
         ids = archive.integers("cell_ids", range(256)).astype(np.uint8).tobytes().decode()
     except UnicodeDecodeError:
-        raise damaged("'cell_ids' is not UTF-8") from None
+        raise malformed("'cell_ids' is not UTF-8") from None
     size = ids.count("\0") + 1
     values = archive.vector("cell_values", size)
     if values.dtype.kind != "f":
@@ -175,7 +175,7 @@ def _check_intervals(filtration: Filtration, intervals: Intervals) -> None:
 
 def _require(holds: NDArray[np.bool_], fault: str) -> None:
     if not holds.all():
-        raise damaged(f"interval {holds.argmin()} is wrong: {fault}")
+        raise malformed(f"interval {holds.argmin()} is wrong: {fault}")
 
 
 def _read_transitions(archive: Archive, size: int, p: int) -> Transitions:
@@ -195,9 +195,9 @@ def _read_factorization(
         stored = archive.array(name)
         comparable = stored.dtype.kind in ("U" if expected.dtype.kind == "U" else "biuf")
         if not (comparable and np.array_equal(stored, expected)):
-            raise damaged(f"{name!r} is not that of the stored filtration, in cell order")
+            raise malformed(f"{name!r} is not that of the stored filtration, in cell order")
     if not D.equals(ordered.D):
-        raise damaged("D is not the boundary matrix of the stored filtration")
+        raise malformed("D is not the boundary matrix of the stored filtration")
     return Factorization(ordered, R, V)
 
 
@@ -230,7 +230,7 @@ def _read_matrix(archive: Archive, name: str, size: int, entries: range) -> Spar
     indices = archive.integers(f"{name}_indices", range(size), len(data))
     indptr = archive.integers(f"{name}_indptr", range(len(data) + 1), size + 1).astype(np.int64)
     if indptr[0] != 0 or indptr[-1] != len(data) or (np.diff(indptr) < 0).any():
-        raise damaged(f"'{name}_indptr' does not ascend from 0 to the number of entries")
+        raise malformed(f"'{name}_indptr' does not ascend from 0 to the number of entries")
     matrix = SparseMatrix(indptr, indices, data)
     if not _rows_ascend(matrix):
         matrix = SparseMatrix.from_entries(indices, matrix.entry_columns(), data, size)

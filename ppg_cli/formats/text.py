@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import re
+from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.source import Source
@@ -32,6 +34,21 @@ def decode_text(source: Source) -> str:
             "save the file as UTF-8",
             source.name,
         ) from None
+
+
+def decode_json(
+    source: Source, memory_per_byte: int, cure: str = "make it again"
+) -> dict[str, Any]:
+    """The JSON object in a file, whose parsing takes `memory_per_byte` times its size."""
+    require_memory(memory_per_byte * source.size, "reading this JSON")
+    text = decode_text(source)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise PpgError(f"is truncated or not valid JSON ({error}); {cure}") from None
+    if not isinstance(document, dict):
+        raise PpgError(f"is not a JSON object; {cure}")
+    return document
 
 
 def decode_loosely(data: bytes) -> str:

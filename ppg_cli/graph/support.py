@@ -11,15 +11,6 @@ from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.reduction.cycles import Cycle
 
 
-def cycle_pixels(filtration: CubicalFiltration, cycle: Cycle) -> NDArray[np.intp]:
-    """The array indices of the pixels that a cycle covers, a row each, in row-major order.
-
-    Under T a cell covers the pixel whose value it carries, and under V all its corners. So these
-    pixels have all entered when the cycle is born, and the complex that they make holds it.
-    """
-    return np.stack(np.unravel_index(_covered(filtration, cycle), filtration.image.shape), axis=1)
-
-
 def label_image(filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> NDArray:
     """An array of the image's shape that is k on the k-th cycle, from 1, and 0 elsewhere.
 
@@ -34,7 +25,11 @@ def label_image(filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> NDArr
 
 
 def _covered(filtration: CubicalFiltration, cycle: Cycle) -> NDArray[np.intp]:
-    """Those pixels' row-major indices, ascending."""
+    """The row-major indices of the pixels that a cycle covers, ascending.
+
+    Under T a cell covers the pixel whose value it carries, and under V all its corners. So these
+    pixels have all entered when the cycle is born, and the complex that they make holds it.
+    """
     if filtration.construction == "T":
         _, pixels = filtration.places(cycle.cells)
     else:

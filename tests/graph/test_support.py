@@ -3,7 +3,7 @@ import pytest
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.support import cycle_pixels, label_image
+from ppg_cli.graph.support import label_image
 from ppg_cli.reduction.cycles import Cycle, cycles
 from ppg_cli.reduction.reduce import reduce_filtration
 from tests.generators import random_array
@@ -17,8 +17,7 @@ def test_a_cycles_pixels_have_entered_at_its_birth_and_their_complex_holds_it(se
     reduction = reduce_filtration(filtration, matrices="compact")
     graph = build_graph(reduction)
     for cycle in cycles(reduction, graph.id):
-        covered = np.zeros(filtration.image.shape, bool)
-        covered[tuple(cycle_pixels(filtration, cycle).T)] = True
+        covered = label_image(filtration, [cycle]) > 0
         assert (sign * filtration.image[covered]).max() == sign * graph.birth[cycle.node]
         assert not CubicalFiltration(~covered, construction).cell_values(cycle.cells).any()
 

@@ -11,6 +11,7 @@ from ppg_cli import report
 from ppg_cli.cli.batch.plan import Job
 from ppg_cli.cli.terminal import plural, say
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.header import header
 from ppg_cli.formats.output import open_output
 
 # A notice that a thousand files share is shown for this many, and then counted.
@@ -37,8 +38,7 @@ class Tally:
 
     def write(self, path: str, command: str) -> None:
         document = {
-            "format": "ppg-report",
-            "version": 1,
+            **header("report"),
             "command": command,
             **self._counts(),
             "results": list(self._rows.values()),

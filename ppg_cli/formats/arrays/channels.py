@@ -68,7 +68,7 @@ def require_colours(indices: np.ndarray, count: int, form: str) -> None:
 
 def fewest_samples(palette: np.ndarray) -> np.ndarray:
     """A grey palette as one column, so that a large image is not tripled."""
-    return palette[:, :1] if (palette == palette[:, :1]).all() else palette
+    return palette[..., :1] if (palette == palette[..., :1]).all() else palette
 
 
 def _one_sample(samples: np.ndarray, header: Header, channel: int | str | None) -> np.ndarray:

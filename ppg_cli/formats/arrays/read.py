@@ -27,7 +27,7 @@ from ppg_cli.formats.detect import (
     suffix_of,
 )
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.options import ReadOptions
+from ppg_cli.formats.options import NO_OPTIONS, ReadOptions
 from ppg_cli.formats.source import CHUNK_BYTES, Source
 from ppg_cli.formats.text import decode_loosely, is_binary
 from ppg_cli.memory import format_bytes, require_memory
@@ -39,7 +39,6 @@ MAX_WHOLE_BYTES = 10**9
 # Parsing holds the text several times over, and eight bytes a value.
 _MEMORY_PER_TEXT_BYTE = 12
 _HEAD_BYTES = 1024
-_NO_OPTIONS = ReadOptions()
 
 _READERS: dict[str, Callable[[BinaryIO, ReadOptions], Header]] = {
     ".npy": binary.open_npy,
@@ -55,7 +54,7 @@ _READERS: dict[str, Callable[[BinaryIO, ReadOptions], Header]] = {
 _READ_IN_ORDER = (".npy", "DIPHA", "raw", "NIfTI")
 
 
-def read_array(source: Source, options: ReadOptions = _NO_OPTIONS) -> np.ndarray:
+def read_array(source: Source, options: ReadOptions = NO_OPTIONS) -> np.ndarray:
     """The file's values, C-ordered and native-endian, in the type in which they are stored."""
     array, notices = read_quietly(source, options)
     for notice in notices:
@@ -63,7 +62,7 @@ def read_array(source: Source, options: ReadOptions = _NO_OPTIONS) -> np.ndarray
     return array
 
 
-def peek_array(source: Source, options: ReadOptions = _NO_OPTIONS) -> Layout | None:
+def peek_array(source: Source, options: ReadOptions = NO_OPTIONS) -> Layout | None:
     """The shape and type that `read_array` gives at most, or None for text, which has no header."""
     with blame(source.name), _unpacked(source, options) as (stream, form):
         if form == "text":

@@ -22,13 +22,11 @@ from ppg_cli.formats.detect import (
     visible_files,
 )
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.options import ReadOptions
+from ppg_cli.formats.options import NO_OPTIONS, ReadOptions
 from ppg_cli.formats.source import Source
 
-_NO_OPTIONS = ReadOptions()
 
-
-def read_stack(folder: str | os.PathLike[str], options: ReadOptions = _NO_OPTIONS) -> np.ndarray:
+def read_stack(folder: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS) -> np.ndarray:
     """The folder's 2D images along a new first axis, in the order of the numbers in their names."""
     with blame(os.fspath(folder)):
         paths, notices = _slices(folder)

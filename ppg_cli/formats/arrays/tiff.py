@@ -17,7 +17,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.arrays.binary import dimensions, require_real
-from ppg_cli.formats.arrays.channels import apply_palette
+from ppg_cli.formats.arrays.channels import apply_palette, fewest_samples
 from ppg_cli.formats.arrays.header import Header, Index, orientation_notices
 from ppg_cli.formats.arrays.padding import padded_fax, padded_jpeg
 from ppg_cli.formats.arrays.tiff_layout import Planes, find_planes, plain_pages, refuse_loop
@@ -134,7 +134,7 @@ def _palettes(pages: Sequence[Any]) -> list[np.ndarray] | None:
         if not (tables % scale).any():
             tables = (tables // scale).astype(np.uint8)
             break
-    return list(tables[..., :1] if (tables == tables[..., :1]).all() else tables)
+    return list(fewest_samples(tables))
 
 
 def _decode(planes: Planes, palettes: list[np.ndarray] | None, index: Index) -> np.ndarray:

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppg_cli.formats.archive import damaged
-from ppg_cli.formats.header import VERSION
+from ppg_cli.formats.header import VERSION, convention_in_words
 from ppg_cli.graph.invariants import Verdict
 
 
@@ -34,29 +33,10 @@ def title(kind: str) -> str:
     return f"{kind} (ppg-{kind}, version {VERSION})"
 
 
-def convention(choices: Mapping[str, Any]) -> str:
-    """The convention in words. A filtration has no field or basis yet."""
-    construction = choices.get("construction")
-    words = [
-        f"{construction}-construction" if construction else "cell complex",
-        "superlevel" if choices.get("superlevel") else "sublevel",
-    ]
-    if "field" in choices:
-        words += [f"F_{choices['field']}", f"{choices.get('basis')} basis"]
-    return ", ".join(words)
-
-
 def sides(shape: Iterable[int]) -> str:
     return " x ".join(map(str, shape))
 
 
 def cycle_facts(meta: dict[str, Any]) -> dict[str, str]:
-    facts = {"convention": convention(meta), "kind": f"{meta.get('kind')} cycles"}
+    facts = {"convention": convention_in_words(meta), "kind": f"{meta.get('kind')} cycles"}
     return facts | {"image": sides(meta["shape"])} if isinstance(meta.get("shape"), list) else facts
-
-
-def objects(document: dict[str, Any], name: str, default: object = None) -> list[dict[str, Any]]:
-    listed = document.get(name, default)
-    if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
-        raise damaged(f"its {name!r} is not a list of objects")
-    return listed

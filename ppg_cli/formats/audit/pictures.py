@@ -8,8 +8,8 @@ from xml.parsers import expat
 import numpy as np
 
 from ppg_cli.complexes.cubical import MAX_AXES
-from ppg_cli.formats.archive import damaged
-from ppg_cli.formats.audit.findings import Findings, cycle_facts, objects, sides, title
+from ppg_cli.formats.audit.findings import Findings, cycle_facts, sides, title
+from ppg_cli.formats.header import malformed, objects
 from ppg_cli.formats.labels import read_labels
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
@@ -30,7 +30,7 @@ def audit_labels(source: Source) -> Findings | None:
     labels, legend = found
     dims = [entry.get("dim") for entry in objects(legend, "labels")]
     if not all(type(q) is int and 0 <= q <= MAX_AXES for q in dims):
-        raise damaged("a label in its legend has no dimension")
+        raise malformed("a label in its legend has no dimension")
     used = np.unique(labels[labels != 0])
     fits = list(labels.shape) == legend.get("shape")
     verdicts = [

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import io
-import json
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ppg_cli.errors import PpgError
-from ppg_cli.formats.archive import Archive, damaged, read_archive
-from ppg_cli.formats.audit.findings import Findings, convention, cycle_facts, objects, title
+from ppg_cli.formats.archive import Archive, read_archive
+from ppg_cli.formats.audit.findings import Findings, cycle_facts, title
 from ppg_cli.formats.comparison import Row, read_comparison, write_comparison
 from ppg_cli.formats.coupling import read_couplings
 from ppg_cli.formats.cycles import parse_cycles
-from ppg_cli.formats.header import check_header
+from ppg_cli.formats.header import check_header, convention_in_words, malformed, objects
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.text import decode_text
+from ppg_cli.formats.text import decode_json
 from ppg_cli.graph.invariants import Verdict, for_all
 from ppg_cli.graph.result_invariants import chain_verdicts, comparison_verdicts, coupling_verdicts
-from ppg_cli.memory import require_memory
 
 _STATUSES = ("done", "skipped", "failed")
 _MEMORY_PER_BYTE = 20
@@ -68,19 +65,14 @@ def audit_report(source: Source) -> Findings:
 
 
 def _document(source: Source, kind: str) -> dict[str, Any]:
-    require_memory(_MEMORY_PER_BYTE * source.size, "reading this JSON")
-    text = decode_text(source)
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise PpgError(f"is truncated or not valid JSON ({error}); make it again") from None
-    check_header(document if isinstance(document, dict) else {}, kind)
+    document = decode_json(source, _MEMORY_PER_BYTE)
+    check_header(document, kind)
     return document
 
 
 def _input_facts(meta: dict[str, Any]) -> dict[str, str]:
     inputs = objects(meta, "inputs", default=[])
-    conventions = "; ".join(dict.fromkeys(map(convention, inputs)))
+    conventions = "; ".join(dict.fromkeys(map(convention_in_words, inputs)))
     return {"convention": conventions, "graphs": f"{len(inputs):,}"} if inputs else {}
 
 
@@ -90,7 +82,7 @@ def _matrices_verdict(archive: Archive, rows: list[Row]) -> Verdict:
     try:
         write_comparison(archive.meta | {"results": rows}, again, "npz")
     except (LookupError, TypeError, ValueError):
-        raise damaged("its results do not fit its settings") from None
+        raise malformed("its results do not fit its settings") from None
     expected = read_archive(Source("", again.getvalue()), "comparison").arrays
     names = [name for name in expected if name != "results"]
 

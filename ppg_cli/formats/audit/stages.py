@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.formats.audit.findings import Findings, convention, sides, title
+from ppg_cli.formats.audit.findings import Findings, sides, title
 from ppg_cli.formats.cells import read_cells
 from ppg_cli.formats.graphs import read_graph
+from ppg_cli.formats.header import convention_in_words
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.stored import read_filtration, read_reduction
 from ppg_cli.graph.invariants import (
@@ -48,7 +49,7 @@ def audit_reduction(source: Source) -> Findings:
 def audit_graph(source: Source) -> Findings:
     graph = read_graph(source)
     facts = {
-        "convention": convention(graph.convention._asdict()),
+        "convention": convention_in_words(graph.convention._asdict()),
         "nodes": f"{len(graph):,}",
         "edges": f"{len(graph.source):,}",
     }
@@ -72,7 +73,7 @@ def _filtration_findings(name: str, filtration: Filtration) -> Findings:
 
 def _filtration_facts(filtration: Filtration, **choices: object) -> dict[str, str]:
     choices |= {"construction": filtration.construction, "superlevel": filtration.superlevel}
-    facts = {"convention": convention(choices)}
+    facts = {"convention": convention_in_words(choices)}
     if isinstance(filtration, CubicalFiltration):
         image = filtration.image
         facts["image"] = f"{sides(image.shape)}, {image.dtype}, from {image.min()} to {image.max()}"

@@ -8,16 +8,16 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import MAX_DIMENSION
-from ppg_cli.formats.archive import damaged
 from ppg_cli.formats.audit.findings import Findings
-from ppg_cli.formats.comparison import FIGURES
+from ppg_cli.formats.comparison import FIGURES, Row
 from ppg_cli.formats.graphs.records import Records, graph_from_records
+from ppg_cli.formats.graphs.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS
+from ppg_cli.formats.header import malformed
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_loosely, decode_text
 from ppg_cli.graph.invariants import node_verdicts
@@ -29,10 +29,7 @@ from ppg_cli.graph.result_invariants import (
 )
 from ppg_cli.memory import require_memory
 
-Row = dict[str, Any]
-
 _MEMORY_PER_BYTE = 40
-_NODE_COLUMNS = ("id", "dim", "birth", "death", "essential")
 _COMPARISON_COLUMNS = ("a", "b", "dim", "alpha", "scale", *FIGURES)
 _PRINTED_HEADER = re.compile(r"(a +b +)? *(?P<numeric>dim +(nodes_a|scale) .*\bdiscrepancy\b.*)")
 _WORDS = {"true": True, "false": False, "": None, "-": None}
@@ -42,9 +39,9 @@ def audit_table(source: Source) -> Findings | None:
     """None if the first line is the header of none of ppg's tables."""
     header = decode_loosely(source.read(1 << 14)).partition("\n")[0]
     for columns, audit in (
-        (_NODE_COLUMNS, _nodes),
-        (("source", "target", "weight"), _edges),
-        (("dim", "value", "dying", "surviving", "edges"), _events),
+        (NODE_COLUMNS, _nodes),
+        (EDGE_COLUMNS, _edges),
+        (EVENT_COLUMNS, _events),
         (_COMPARISON_COLUMNS, _comparison),
     ):
         if header.split(",")[: len(columns)] == list(columns):
@@ -55,7 +52,7 @@ def audit_table(source: Source) -> Findings | None:
 
 
 def _nodes(rows: list[Row]) -> Findings:
-    nodes = [_parsed(row, _NODE_COLUMNS, k) for k, row in enumerate(rows)]
+    nodes = [_parsed(row, NODE_COLUMNS, k) for k, row in enumerate(rows)]
     # The direction is not recorded, but the first interval shows it.
     birth, death = (nodes[0][end] if nodes else None for end in ("birth", "death"))
     superlevel = birth is not None and death is not None and birth > death
@@ -66,7 +63,7 @@ def _nodes(rows: list[Row]) -> Findings:
 
 
 def _edges(rows: list[Row]) -> Findings:
-    columns = (_naturals(rows, name) for name in ("source", "target", "weight"))
+    columns = (_naturals(rows, name) for name in EDGE_COLUMNS)
     facts = {"edges": f"{len(rows):,}"}
     return Findings("edges of a graph (CSV)", facts, {}, edge_list_verdicts(*columns))
 
@@ -75,7 +72,7 @@ def _events(rows: list[Row]) -> Findings:
     dim = _naturals(rows, "dim", MAX_DIMENSION)
     value = [_parsed(row, ["value"], k)["value"] for k, row in enumerate(rows)]
     if None in value:
-        raise damaged(f"row {value.index(None) + 1} has no value")
+        raise malformed(f"row {value.index(None) + 1} has no value")
     dying, surviving, edges = (_naturals(rows, name) for name in ("dying", "surviving", "edges"))
     facts = {"deaths": f"{dying.sum():,}", "edges": f"{edges.sum():,}"}
     verdicts = event_verdicts(dim, np.array(value, object), dying, surviving, edges)
@@ -101,7 +98,7 @@ def _text(source: Source) -> str:
     require_memory(_MEMORY_PER_BYTE * source.size, "reading this table")
     text = decode_text(source)
     if not text.endswith("\n"):
-        raise damaged("its last line is cut short")
+        raise malformed("its last line is cut short")
     return text
 
 
@@ -109,14 +106,14 @@ def _csv_rows(source: Source) -> list[Row]:
     try:
         header, *lines = filter(None, csv.reader(io.StringIO(_text(source)), strict=True))
     except csv.Error as error:
-        raise damaged(f"it is not valid CSV ({error})") from None
+        raise malformed(f"it is not valid CSV ({error})") from None
     return _rows(header, lines)
 
 
 def _rows(header: Sequence[str], lines: list[list[str]]) -> list[Row]:
     for k, fields in enumerate(lines):
         if len(fields) != len(header):
-            raise damaged(f"row {k + 1} has {len(fields)} fields, and the header {len(header)}")
+            raise malformed(f"row {k + 1} has {len(fields)} fields, and the header {len(header)}")
     return [dict(zip(header, fields, strict=True)) for fields in lines]
 
 
@@ -130,7 +127,7 @@ def _parsed(row: Row, names: Collection[str], k: int) -> Row:
         with suppress(ValueError):
             if not math.isnan(number := float(text)):
                 return int(text) if re.fullmatch(r"-?\d{1,20}", text) else number
-        raise damaged(f"the {name} in row {k + 1} is not a number")
+        raise malformed(f"the {name} in row {k + 1} is not a number")
 
     return {name: parse(name) for name in sorted(names)}
 
@@ -138,5 +135,5 @@ def _parsed(row: Row, names: Collection[str], k: int) -> Row:
 def _naturals(rows: list[Row], name: str, most: int = 2**31 - 1) -> NDArray[np.int64]:
     for k, row in enumerate(rows):
         if not re.fullmatch(r"\d{1,10}", row[name]) or int(row[name]) > most:
-            raise damaged(f"the {name} in row {k + 1} is not an integer from 0 to {most}")
+            raise malformed(f"the {name} in row {k + 1} is not an integer from 0 to {most}")
     return np.array([int(row[name]) for row in rows], np.int64)

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from ppg_cli import report
-from ppg_cli.complexes.cellular import MAX_DIMENSION, CellFiltration, check_size
+from ppg_cli.complexes.cellular import DIMENSIONS, CellFiltration, check_size
 from ppg_cli.complexes.simplicial import simplicial_filtration
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
@@ -23,7 +23,6 @@ from ppg_cli.memory import require_memory
 MAX_BYTES = 2**30
 
 _FIELDS = {"cells": ("id", "dim", "value", "boundary"), "simplices": ("vertices", "value")}
-_DIMENSIONS = range(MAX_DIMENSION + 1)
 _INCIDENCES = range(1 - 2**31, 2**31)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _MEMORY_PER_BYTE = 10
@@ -60,7 +59,7 @@ def _from_cells(listed: _Entries, superlevel: bool) -> CellFiltration:
             name = scalars.identifier(cell.get("id"), "a cell's id")
             if name in number:
                 raise PpgError(f"its id is repeated from line {lines[number[name]]}; rename one")
-            dims.append(scalars.integer(cell.get("dim"), "its dim", _DIMENSIONS))
+            dims.append(scalars.integer(cell.get("dim"), "its dim", DIMENSIONS))
             values.append(scalars.value(cell.get("value")))
             boundary = _boundary(cell.get("boundary", ""))
         except PpgError as error:

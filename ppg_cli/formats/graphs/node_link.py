@@ -5,13 +5,11 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 
-from ppg_cli.errors import PpgError
 from ppg_cli.formats.graphs.records import Records
 from ppg_cli.formats.graphs.rows import Style, edge_lines, graph_meta, node_lines
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.text import decode_text
+from ppg_cli.formats.text import decode_json
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.memory import require_memory
 
 _MEMORY_PER_BYTE = 7
 
@@ -39,14 +37,7 @@ def chunks(graph: PairingGraph) -> Iterator[bytes]:
 
 
 def parse(source: Source) -> Records:
-    require_memory(_MEMORY_PER_BYTE * source.size, "reading this graph")
-    text = decode_text(source)
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise PpgError(f"is truncated or not valid JSON ({error}); make it again") from None
-    if not isinstance(document, dict):
-        raise PpgError("is not a JSON object; give a graph file")
+    document = decode_json(source, _MEMORY_PER_BYTE)
     # networkx before 3.6 calls the edges "links".
     edges = document.get("edges", document.get("links"))
     meta = document.get("graph", document)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.cellular import MAX_DIMENSION, UNWRITABLE
+from ppg_cli.complexes.cellular import DIMENSIONS, UNWRITABLE
 from ppg_cli.complexes.field import check_field
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import BASES, CONSTRUCTIONS, check_header, choice, header
@@ -21,7 +21,6 @@ from ppg_cli.graph.graph import EXACT_INTEGERS, Convention, PairingGraph, Places
 _NATURALS = range(2**31)
 _LARGEST = sys.float_info.max
 _WEIGHTS = range(-(2**31), 2**31)
-_DIMENSIONS = range(MAX_DIMENSION + 1)
 _DEFAULTS = header("graph") | Convention(construction=None)._asdict()
 
 
@@ -77,7 +76,7 @@ def graph_from_records(records: Records) -> PairingGraph:
         choice(meta, "basis", BASES),
     )
     nodes, ids = _by_id(_table("node", records.nodes))
-    dim = nodes.integers("dim", _DIMENSIONS)
+    dim = nodes.integers("dim", DIMENSIONS)
     birth, death, essential, integral = _intervals(nodes, convention.superlevel)
     source, target, weight = _edges(_table("edge", records.edges), ids)
     places = _places(nodes, essential)

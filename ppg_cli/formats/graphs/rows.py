@@ -26,7 +26,7 @@ class Style(NamedTuple):
     whether these can be written; if not, they are no value.
     """
 
-    line: Callable[[list[str]], str]
+    line: Callable[[Sequence[str]], str]
     field: Callable[[str, str | None], str]
     coordinates: str
     quote: Callable[[str], str]

@@ -10,6 +10,10 @@ from ppg_cli.formats.csv_text import as_text
 from ppg_cli.formats.graphs.rows import CHUNK, Style, edge_lines, node_lines, numbers
 from ppg_cli.graph.graph import PairingGraph, Places
 
+NODE_COLUMNS = ("id", "dim", "birth", "death", "essential")  # and then the places
+EDGE_COLUMNS = ("source", "target", "weight")
+EVENT_COLUMNS = ("dim", "value", "dying", "surviving", "edges")
+
 _STYLE = Style(
     line=lambda fields: ",".join(fields) + "\n",
     field=lambda _, text: text or "",
@@ -20,12 +24,12 @@ _STYLE = Style(
 
 
 def node_chunks(graph: PairingGraph) -> Iterator[bytes]:
-    yield ",".join(["id", "dim", "birth", "death", "essential", *Places._fields]).encode() + b"\n"
+    yield _STYLE.line([*NODE_COLUMNS, *Places._fields]).encode()
     yield from node_lines(graph, _STYLE)
 
 
 def edge_chunks(graph: PairingGraph) -> Iterator[bytes]:
-    yield b"source,target,weight\n"
+    yield _STYLE.line(EDGE_COLUMNS).encode()
     yield from edge_lines(graph, b"%d,%d,%d\n")
 
 
@@ -35,7 +39,7 @@ def event_chunks(graph: PairingGraph) -> Iterator[bytes]:
     In a whole graph, those that die at t are a basis of the kernel of H(K_<t) → H(K_t), and those
     born before t that outlive it a basis of the image.
     """
-    yield b"dim,value,dying,surviving,edges\n"
+    yield _STYLE.line(EVENT_COLUMNS).encode()
     sign = -1 if graph.convention.superlevel else 1
     birth, death = sign * graph.birth, sign * graph.death
     sources = graph.positions(graph.source)
