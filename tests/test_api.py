@@ -1,6 +1,7 @@
 """The public names, on the known graphs."""
 
 import inspect
+import pickle
 from math import inf
 
 import numpy as np
@@ -70,6 +71,12 @@ def test_a_stored_file_takes_no_options_and_a_name_must_fit(samples, tmp_path):
     with pytest.raises(PpgError, match=r"end the name in \.npz"):
         save(filtration, tmp_path / "f.json")
     assert not (tmp_path / "f.json").exists()
+
+
+def test_every_stage_can_go_to_another_process(samples):
+    reduction = reduce_filtration(load(samples / "pants.csv"))
+    graph = build_graph(pickle.loads(pickle.dumps(reduction)))
+    assert listed(pickle.loads(pickle.dumps(graph))) == KNOWN["pants.csv", 2]
 
 
 def test_any_layout_of_an_array_gives_the_same_graph(samples):

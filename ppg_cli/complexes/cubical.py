@@ -27,7 +27,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ppg_cli import threads
 from ppg_cli.complexes.grid import Grid, grid_of, locate, pixels_of, site_count, write_flat
-from ppg_cli.complexes.keys import compact_key_function, key_function, stable_order
+from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function, stable_order
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
@@ -65,8 +65,8 @@ def check_shape(shape: tuple[int, ...]) -> None:
 def peak_bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
     """About how much memory it takes to get the graph of an ordinary image, the image included."""
     d, itemsize = len(shape), np.dtype(dtype).itemsize
-    # A key and a byte for each kind of cell; then two forests, or the memo of the paths followed.
-    per_site = max(itemsize, 2) + max(2**d + 8, 5 * math.comb(d, d // 2) + 4 * (d == 4))
+    # A byte for each kind of cell and two forests; or else the memo of the paths that are followed.
+    per_site = max(2**d + 8, 5 * math.comb(d, d // 2) + 4 * (d == 4)) + 2
     return itemsize * math.prod(shape) + per_site * site_count(shape)
 
 
@@ -88,6 +88,10 @@ class CubicalFiltration:
             raise PpgError(f"there is no construction {self.construction!r}; use T or V")
         object.__setattr__(self, "image", _checked(self.image))
         object.__setattr__(self, "superlevel", bool(self.superlevel))
+
+    def __reduce__(self) -> tuple:
+        """Pickle without what is cached."""
+        return type(self), (self.image, self.construction, self.superlevel, self.preparation)
 
     @property
     def grid_shape(self) -> tuple[int, ...]:
@@ -112,10 +116,13 @@ class CubicalFiltration:
         return grid_of(self.image.shape, self.construction)
 
     @cached_property
+    def _key_function(self) -> KeyFunction:
+        return compact_key_function(self.image, self.superlevel)
+
+    @cached_property
     def keys(self) -> NDArray:
         """The pixels' keys on the sites of `grid`, and the greatest key on the spare ones."""
-        image, grid = self.image, self.grid
-        dtype, keys_of = compact_key_function(image, self.superlevel)
+        image, grid, (dtype, keys_of) = self.image, self.grid, self._key_function
         sites: NDArray = np.full(grid.sites, np.iinfo(dtype).max, dtype)
         padded = sites[grid.margin : -grid.margin].reshape([n + 1 for n in image.shape])
         pixels = padded[tuple(slice(n) for n in image.shape)]
@@ -129,6 +136,10 @@ class CubicalFiltration:
         with threads.limited(None, image.size // 8):
             threads.each(fill, threads.shares(0, len(image)))
         return sites
+
+    def release_keys(self) -> None:
+        """Free `keys` until they are next needed: they are large, and quick to make."""
+        vars(self).pop("keys", None)
 
     @property
     def mask_key(self) -> np.generic:

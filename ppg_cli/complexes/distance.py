@@ -11,6 +11,8 @@ from ppg_cli import report
 from ppg_cli.errors import PpgError
 from ppg_cli.memory import require_memory
 
+_SLAB = 2**16  # voxels
+
 
 def signed_distance(
     image: np.ndarray, threshold: float, spacing: Sequence[float] | None = None
@@ -21,13 +23,14 @@ def signed_distance(
     size for all. An infinite voxel is a mask: it is neither solid nor pore, and keeps its value.
     """
     sizes = _voxel_sizes(spacing, image.ndim)
-    require_memory(image.size * (4 * image.ndim + 36), "the signed distance")
+    require_memory(image.size * (4 * image.ndim + 20), "the signed distance")
     solid, pore = _phases(image, threshold)
-    distance = image.astype(np.float64, order="C")
+    distance = np.empty(image.shape)
+    np.copyto(distance, image, where=~(solid | pore))
     if solid.any():
         with report.stage("Measuring distances"):
-            np.copyto(distance, _distance_to(pore, sizes), where=solid)
-            np.negative(_distance_to(solid, sizes), out=distance, where=pore)
+            _write_distances(solid, pore, sizes, 1, distance)
+            _write_distances(pore, solid, sizes, -1, distance)
     return distance
 
 
@@ -67,15 +70,19 @@ def _phases(image: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray
     return solid, pore
 
 
-def _distance_to(target: np.ndarray, sizes: list[float]) -> np.ndarray:
+def _write_distances(
+    phase: np.ndarray, other: np.ndarray, sizes: list[float], sign: int, out: np.ndarray
+) -> None:
+    """On one phase, write ± the distance to the other."""
     from scipy.ndimage import distance_transform_edt
 
     # SciPy's own distances hold the offsets along all axes at once, in twice the memory.
-    nearest = distance_transform_edt(~target, sizes, return_distances=False, return_indices=True)
-    squares = np.zeros(target.shape)
-    positions: Sequence[np.ndarray] = np.indices(target.shape, sparse=True)
-    for there, here, size in zip(nearest, positions, sizes, strict=True):
+    nearest = distance_transform_edt(~other, sizes, return_distances=False, return_indices=True)
+    positions: Sequence[np.ndarray] = np.indices(phase.shape, sparse=True)
+    for there, here in zip(nearest, positions, strict=True):
         there -= here
-        offset = there * size
-        squares += np.square(offset, out=offset)
-    return np.sqrt(squares, out=squares)
+    step = max(_SLAB * len(phase) // phase.size, 1)
+    for start in range(0, len(phase), step):
+        slab = slice(start, start + step)
+        squares = sum(np.square(x[slab] * size) for x, size in zip(nearest, sizes, strict=True))
+        np.copyto(out[slab], sign * np.sqrt(squares), where=phase[slab])

@@ -217,8 +217,8 @@ def _write_pixels(
     step = -1 if grid.top else 1
     for i in range(len(addresses)):
         soon = addresses[min(i + 16, len(addresses) - 1)]
-        prefetch(keys, site(soon))
-        prefetch(keys, site(soon) + step * grid.strides[0])
+        for corner in range(grid.corner_count[kind(soon)]):
+            prefetch(keys, site(soon) + grid.corners[kind(soon), corner])
         axes = grid.corner_axes[kind(addresses[i]), carrier(grid, keys, addresses[i])[0]]
         for axis in range(cells.shape[1]):
             x = cells[i, axis]

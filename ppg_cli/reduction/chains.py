@@ -250,13 +250,17 @@ def _write_columns(work: Workspace, chains: Ints, matrix: SparseMatrix) -> None:
 @kernel
 def _write_transpose(matrix: SparseMatrix, result: SparseMatrix) -> None:
     """A counting sort. `result.indptr` has a spare place, so that it can serve as the cursors."""
-    cursor = result.indptr[1:]
+    cursor, last = result.indptr[1:], len(matrix.indices) - 1
     for k in range(len(matrix.indices)):
         cursor[matrix.indices[k] + 1] += 1
     for row in range(1, len(cursor)):
         cursor[row] += cursor[row - 1]
     for j in range(len(matrix.indptr) - 1):
         for k in range(matrix.indptr[j], matrix.indptr[j + 1]):
+            prefetch(cursor, matrix.indices[min(k + 24, last)])
+            soon = cursor[matrix.indices[min(k + 12, last)]]
+            prefetch(result.indices, soon)
+            prefetch(result.data, soon)
             row = matrix.indices[k]
             result.indices[cursor[row]], result.data[cursor[row]] = j, matrix.data[k]
             cursor[row] += 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.kernels import Flags, Ints, Key, Longs, index, kernel
 from ppg_cli.memory import require_memory
 from ppg_cli.reduction.components import Ends, link_ends, merge_tree
-from ppg_cli.reduction.flow import contracted_boundaries
+from ppg_cli.reduction.flow import Chosen, Flow
 from ppg_cli.reduction.gradient import Gradient, apparent_pairs, critical_cells
 from ppg_cli.reduction.layer import Layer
 from ppg_cli.reduction.relations import Cells, reduce_relations
@@ -36,40 +35,49 @@ class Critical(NamedTuple):
     cells: Cells  # in cell order
     entering: int  # how many come before the masked ones
 
+    def choose(self, positions: Longs) -> Chosen:
+        """The cells at these positions in cell order, each with its place in that list."""
+        places = np.full(len(self.raster), -1, np.int32)
+        places[positions] = np.arange(len(positions), dtype=np.int32)
+        places = places.take(self.ranks)
+        chosen = np.flatnonzero(places >= 0)
+        return Chosen(self.raster[chosen], places[chosen])
+
 
 class Contraction:
     """The gradient of an image, with its critical cells up to dimension `top`."""
 
     def __init__(self, filtration: CubicalFiltration, top: int) -> None:
-        self.grid, self.keys = filtration.grid, filtration.keys
-        self.mask_key = filtration.mask_key
+        self.grid = filtration.grid
         with stage("Pairing cells"):
-            self.gradient, counts = apparent_pairs(self.grid, self.keys)
-        counts = counts[: top + 1]
+            self.gradient, counts = apparent_pairs(self.grid, filtration.keys)
+        counts, mask_key = counts[: top + 1], filtration.mask_key
         _require_room(int(counts.sum()))
         with stage("Sorting critical cells"):
             # The largest go first, so that the threads end together.
             dims = np.argsort(-counts).tolist()
-            found = threads.each(lambda q: self._critical(q, counts[q]), dims)
+            found = threads.each(
+                lambda q: self._critical(q, counts[q], filtration.keys, mask_key), dims
+            )
         self.critical = dict(zip(dims, found, strict=True))
         self._kept: dict[int, Gradient] = {}
 
-    def _critical(self, q: int, count: int) -> Critical:
+    def _critical(self, q: int, count: int, site_keys: NDArray, mask_key: np.generic) -> Critical:
         raster = critical_cells(self.grid, self.gradient, q, count)
-        keys = keys_of(self.grid, self.keys, raster)
+        keys = keys_of(self.grid, site_keys, raster)
         ranks = stable_ranks(keys)
         cells = Cells(np.empty_like(raster), np.empty_like(keys))
         _arrange(raster, keys, ranks, *cells)
-        return Critical(raster, ranks, cells, int(np.searchsorted(cells.keys, self.mask_key)))
+        return Critical(raster, ranks, cells, int(np.searchsorted(cells.keys, mask_key)))
 
-    def pairs(self, q: int) -> Gradient:
-        """The gradient's rows for q-cells."""
-        return self._kept[q] if self._kept else self.gradient[self.grid.dims == q]
-
-    def keep_only(self, dims: Iterable[int]) -> None:
-        """Free the gradient, but for what `boundaries` needs in these dimensions."""
-        self._kept = {q: self.pairs(q) for q in dims}
+    def keep_only(self, dims: range) -> None:
+        """Free most of the gradient. `between` then serves once in each of `dims`."""
+        self._kept = {q: self._pairs(q) for q in dims}
         del self.gradient
+
+    def _pairs(self, q: int) -> Gradient:
+        """The gradient's rows for q-cells."""
+        return self._kept.pop(q) if self._kept else self.gradient[self.grid.dims == q]
 
     def unmasked(self, q: int) -> Cells:
         return self.critical[q].cells.take(slice(self.critical[q].entering))
@@ -95,41 +103,37 @@ class Contraction:
         return void_graph(tree, self.critical[d - 1].cells, sinks.cells, sinks.entering, p)
 
     def boundaries(self, q: int, faces: Longs, cofaces: Longs, p: int) -> SparseMatrix:
-        """The boundaries of the critical (q+1)-cells at some positions, on the q-cells `faces`."""
-        raster, ranks, _, _ = self.critical[q + 1]
-        column = np.full(len(raster), -1, np.int32)
-        column[cofaces] = np.arange(len(cofaces), dtype=np.int32)
-        column = column[ranks]
-        chosen = np.flatnonzero(column >= 0)
-        return contracted_boundaries(
-            self.grid, self.pairs(q), q, faces, raster[chosen], column[chosen], p
-        )
+        """The boundaries of the critical (q+1)-cells at some positions, on the q-cells at some."""
+        if not len(cofaces):
+            return SparseMatrix.units([])
+        rows, columns = self.critical[q].choose(faces), self.critical[q + 1].choose(cofaces)
+        del faces, cofaces
+        return Flow(self.grid, self._pairs(q), q).boundaries(rows, columns, p)
 
     def between(
         self, q: int, negative: Flags, tree: DualTree | None, p: int
     ) -> tuple[Layer, Flags]:
         """The graph in dimension q > 0, given the negative q-cells; and the negative ones above."""
-        positive = self.unmasked(q).take(np.flatnonzero(~negative))
-        cofaces = self.critical[q + 1]
-        killing = np.ones(len(cofaces.raster), bool)
-        if tree is not None and q + 2 == len(self.grid.strides):
-            killing[tree.link[1:]] = False  # they are known to be positive
-        killing = killing[: cofaces.entering]
+        killing = self._off_tree(tree if q + 2 == len(self.grid.strides) else None, q + 1)
+        boundaries = self.boundaries(q, np.flatnonzero(~negative), np.flatnonzero(killing), p)
         columns = np.flatnonzero(killing)
-        boundaries = self.boundaries(q, positive.names, columns, p)
-        layer, killing[columns] = reduce_relations(
-            boundaries, positive, cofaces.cells.take(columns), p
-        )
+        positive, cofaces = self.unmasked(q).take(~negative), self.unmasked(q + 1).take(columns)
+        layer, killing[columns] = reduce_relations(boundaries, positive, cofaces, p)
         return layer, killing
+
+    def _off_tree(self, tree: DualTree | None, q: int) -> Flags:
+        """The unmasked q-cells that may be negative: those of the dual tree are not."""
+        off = np.ones(len(self.critical[q].cells.names), bool)
+        if tree is not None:
+            off[tree.link[1:]] = False
+        return off[: self.critical[q].entering]
 
     def negative(self, top: int, p: int) -> dict[int, Flags]:
         """Which unmasked cells are negative, in each dimension up to `top`."""
         flags = {0: np.zeros(self.critical[0].entering, bool), 1: self.components()[1]}
         for q in range(2, top + 1):
             if q + 1 == len(self.grid.strides):
-                spanning = np.ones(len(self.critical[q].raster), bool)
-                spanning[self.dual_tree().link[1:]] = False
-                flags[q] = spanning[: self.critical[q].entering]
+                flags[q] = self._off_tree(self.dual_tree(), q)
             else:
                 flags[q] = self.between(q - 1, flags[q - 1], None, p)[1]
         return flags
@@ -148,6 +152,8 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
     # The dual tree gives dimension d − 1, and spares dimension d − 2 half of its columns.
     dual = max_dim >= max(d - 2, 1)
     contraction = Contraction(filtration, d if dual else max_dim + 1)
+    if d > 2:  # where the peak of memory is yet to come
+        filtration.release_keys()
     layers: dict[int, Layer] = {}
 
     def components() -> Flags:

@@ -161,7 +161,7 @@ def _image_summer(filtration: CubicalFiltration, births: Longs, top: int, p: int
         _require_stored(len(candidates) == len(nodes) and not negative[q][candidates].any())
         # Only cells older than the youngest birth cell can take part.
         columns = np.append(candidates, np.flatnonzero(negative[q][: candidates[-1]]))
-        faces = contraction.unmasked(q - 1).names[~negative[q - 1]]
+        faces = np.flatnonzero(~negative[q - 1])
         D = contraction.boundaries(q - 1, faces, columns, p)
         closed = _close_up(
             D, terms._replace(indices=rows.astype(np.int32)), len(nodes), len(faces), p

@@ -46,43 +46,40 @@ class Rules(NamedTuple):
     first: Table[np.int32]  # what the memo holds at first, by slot and byte of the gradient
 
 
-def contracted_boundaries(
-    grid: Grid, pairs: Gradient, q: int, faces: Longs, cofaces: Longs, columns: Ints, p: int
-) -> SparseMatrix:
-    """The boundaries of the critical (q+1)-cells `cofaces`, in these `columns`, on the `faces`.
+class Chosen(NamedTuple):
+    """Critical cells in row-major order, for the cache's sake, and their rows or columns."""
 
-    `pairs` are the gradient's rows for q-cells. Other critical q-cells count as 0. Paths are
-    followed in the order of `cofaces`, which should be row-major, for the cache's sake.
-    """
-    work = workspace(p, len(faces), 3 * len(faces) + 16 * len(cofaces))
-    chains = np.zeros(len(cofaces), np.int32)
-    if len(faces) and len(cofaces):
-        work = _follow(work, grid, pairs, _rules(grid, q), faces, cofaces, chains)
-    arranged = np.empty_like(chains)
-    arranged[columns] = chains
-    return matrix_of(work, arranged)
+    addresses: Longs
+    places: Ints
 
 
-def _follow(
-    work: Workspace,
-    grid: Grid,
-    pairs: Gradient,
-    rules: Rules,
-    faces: Longs,
-    cofaces: Longs,
-    chains: Ints,
-) -> Workspace:
-    memo = np.empty(rules.kinds * grid.sites, np.int32)
-    threads.each(
-        lambda share: _write_rules(rules, pairs, share.start, share.stop, memo),
-        threads.shares(0, grid.sites),
-    )
-    _seed(work, rules.kinds, grid.slots, faces, memo)
-    return run(
-        lambda work, done: _write_boundaries(work, rules, memo, cofaces, chains, done),
-        work,
-        len(cofaces),
-    )
+class Flow:
+    """The gradient paths among q-cells, given the gradient's rows for those. It serves once."""
+
+    def __init__(self, grid: Grid, pairs: Gradient, q: int) -> None:
+        self.slots, self.rules = grid.slots, _rules(grid, q)
+        self.memo = np.empty(self.rules.kinds * grid.sites, np.int32)
+        threads.each(
+            lambda share: _write_rules(self.rules, pairs, share.start, share.stop, self.memo),
+            threads.shares(0, grid.sites),
+        )
+
+    def boundaries(self, faces: Chosen, cofaces: Chosen, p: int) -> SparseMatrix:
+        """The boundaries of critical (q+1)-cells on critical q-cells. Other such count as 0."""
+        rows, columns = len(faces.places), len(cofaces.places)
+        work, chains = workspace(p, rows, 3 * rows + 16 * columns), np.empty(columns, np.int32)
+        _seed(work, self.rules.kinds, self.slots, faces.addresses, self.memo)
+        work = run(
+            lambda work, done: _write_boundaries(
+                work, self.rules, self.memo, cofaces.addresses, chains, done
+            ),
+            work,
+            columns,
+        )
+        del self.memo  # the largest array of all
+        chains[cofaces.places] = chains.copy()
+        matrix = matrix_of(work, chains)
+        return matrix._replace(indices=faces.places.take(matrix.indices))
 
 
 def _rules(grid: Grid, q: int) -> Rules:
