@@ -15,6 +15,8 @@ from ppg_cli.cli.options import (
     PATH,
     Selection,
     Settings,
+    format_option,
+    one_of,
     output_option,
     selection_options,
     stage_options,
@@ -46,17 +48,11 @@ ppg cycles pants.reduction.npz --dim 1 -o loops.tif
 @click.command("cycles", cls=Command, examples=EXAMPLES)
 @click.argument("path", metavar="INPUT", type=PATH)
 @output_option("The cycles, X.cycles.json, or their label image, X.tif.")
-@click.option(
-    "--format",
-    type=click.Choice(["json", "tiff"]),
-    metavar="json|tiff",
-    help="The output's format, if its name does not tell.",
-)
+@format_option(ENDINGS)
 @click.option(
     "--kind",
-    type=click.Choice(KINDS),
+    **one_of(*KINDS),
     default="birth",
-    metavar="|".join(KINDS),
     help="birth (the default): the cycle that the graph's edges speak of. kernel: that cycle "
     "minus its targets', which is filled when the node dies. interval: the column of R that "
     "kills the node.",

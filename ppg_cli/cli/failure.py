@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
+import signal
 import sys
 from typing import NoReturn
 
@@ -14,6 +16,8 @@ if sys.platform != "win32":
 
 # Under a cap on memory, loading a library or starting a thread fails in these words.
 _STARVED = re.compile(r"failed to map segment|annot allocate memory|can't start new thread")
+# Or compiled code that got no memory fails without saying why, and Python reports just that.
+_MUTE = re.compile(r"without (exception set|(setting|raising) an exception)")
 
 
 class Signalled(BaseException):
@@ -23,6 +27,13 @@ class Signalled(BaseException):
         super().__init__(number)
         self.number = number
 
+    def die(self) -> NoReturn:
+        """End as the signal would have, now that all is tidy: a shell's loop then stops too."""
+        if os.name == "posix":
+            signal.signal(self.number, signal.SIG_DFL)
+            signal.raise_signal(self.number)
+        os._exit(128 + self.number)
+
 
 def raise_signalled(number: int, frame: object) -> NoReturn:
     """A signal handler."""
@@ -31,14 +42,23 @@ def raise_signalled(number: int, frame: object) -> NoReturn:
 
 def is_expected(error: BaseException) -> bool:
     """Whether the input or the machine is to blame, so that a traceback would not help."""
-    return isinstance(error, PpgError | OSError) or _is_lack_of_memory(error)
+    return isinstance(error, PpgError | OSError) or is_lack_of_memory(error)
+
+
+def is_lack_of_memory(error: BaseException | None) -> bool:
+    return error is not None and (
+        isinstance(error, MemoryError)
+        or bool(_STARVED.search(str(error)))
+        or (isinstance(error, SystemError) and bool(_MUTE.search(str(error)) and _cap()))
+        or is_lack_of_memory(error.__context__)
+    )
 
 
 def explain(error: BaseException) -> PpgError:
     """Any error as one line for the user."""
     if isinstance(error, PpgError):
         return error
-    if _is_lack_of_memory(error):
+    if is_lack_of_memory(error):
         detail = f" ({error})" if isinstance(error, MemoryError) and str(error) else ""
         return PpgError(f"ran out of memory{_cap()}{detail}; use a smaller input, or allow more")
     if isinstance(error, OSError):
@@ -53,11 +73,3 @@ def _cap() -> str:
     caps = {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
     caps.discard(resource.RLIM_INFINITY)
     return f" under ulimit's {format_bytes(min(caps))}" if caps else ""
-
-
-def _is_lack_of_memory(error: BaseException | None) -> bool:
-    return error is not None and (
-        isinstance(error, MemoryError)
-        or bool(_STARVED.search(str(error)))
-        or _is_lack_of_memory(error.__context__)
-    )

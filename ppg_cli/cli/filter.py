@@ -7,10 +7,10 @@ import click
 from ppg_cli.cli.batch.files import Step, batch_folder, run_batch
 from ppg_cli.cli.command import Command
 from ppg_cli.cli.options import (
-    PATH,
     BatchOptions,
     Settings,
     batch_options,
+    inputs_argument,
     output_option,
     stage_options,
 )
@@ -29,7 +29,7 @@ ppg filter sample_data/images -o filtrations
 
 
 @click.command("filter", cls=Command, examples=EXAMPLES)
-@click.argument("paths", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@inputs_argument
 @output_option("The filtration, X.filtration.npz; for a batch, a folder.")
 @stage_options("filter")
 @batch_options

@@ -8,11 +8,11 @@ from ppg_cli.cli.batch.files import Step, batch_folder, run_batch
 from ppg_cli.cli.command import Command
 from ppg_cli.cli.graph_table import show_graph
 from ppg_cli.cli.options import (
-    PATH,
     BatchOptions,
     Selection,
     Settings,
     batch_options,
+    inputs_argument,
     output_option,
     selection_options,
     stage_options,
@@ -40,7 +40,7 @@ ppg graph sample_data/images -o graphs
 
 
 @click.command("graph", cls=Command, examples=EXAMPLES)
-@click.argument("paths", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@inputs_argument
 @output_option("The graph, X.graph.json; for a batch, a folder.")
 @click.option(
     "--format",

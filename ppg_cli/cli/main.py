@@ -8,7 +8,8 @@ import io
 import os
 import signal
 import sys
-from typing import Any, NoReturn
+from contextlib import suppress
+from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
@@ -16,7 +17,7 @@ from click.shell_completion import CompletionItem
 from ppg_cli import __version__
 from ppg_cli.cli import terminal
 from ppg_cli.cli.command import Command
-from ppg_cli.cli.failure import Signalled, explain, is_expected, raise_signalled
+from ppg_cli.cli.failure import Signalled, explain, is_expected, is_lack_of_memory, raise_signalled
 
 # Each is the `command` of the module of its name, which loads only when it is run.
 COMMANDS = {
@@ -71,7 +72,8 @@ class Ppg(Command, click.Group):
         except Exception as error:
             if not is_expected(error):
                 raise
-            raise click.ClickException(terminal.printable(str(explain(error)))) from None
+            ctx.ensure_object(dict)["starved"] = is_lack_of_memory(error)
+            raise _refusal(error) from None
 
 
 @click.group(cls=Ppg, examples=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
@@ -94,17 +96,22 @@ def main() -> None:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, raise_signalled)
+    ending = {"starved": False}
     try:
-        ppg(prog_name="ppg")
+        ppg(prog_name="ppg", obj=ending)
     except Signalled as stop:
-        _die_of(stop.number)
+        stop.die()
+    except OSError as error:  # in writing the help or the version, before any command
+        _refusal(error).show()
+        sys.exit(1)
     finally:
+        if ending["starved"]:
+            os._exit(1)  # or Python runs out again as it shuts down, and says so line by line
+        if sys.stdout is not None:
+            with suppress(OSError):  # what could not be written has been reported once
+                sys.stdout.close()
         gc.freeze()  # or Python searches all of Numba's objects for garbage as it exits
 
 
-def _die_of(number: int) -> NoReturn:
-    """End as the signal would have, now that all is tidy: a shell's loop then stops too."""
-    if os.name == "posix":
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-    os._exit(128 + number)
+def _refusal(error: Exception) -> click.ClickException:
+    return click.ClickException(terminal.printable(str(explain(error))))

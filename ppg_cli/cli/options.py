@@ -14,7 +14,7 @@ A decorator here adds a group of options to a command, and passes their values a
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -97,8 +97,9 @@ class BatchOptions:
     report: str | None = None
 
 
-def _choice(choices: str) -> dict[str, Any]:
-    return {"type": click.Choice(choices.split("|")), "metavar": choices}
+def one_of(*choices: str) -> dict[str, Any]:
+    """The keywords of an option that takes one of these words."""
+    return {"type": click.Choice(choices), "metavar": "|".join(choices)}
 
 
 _reading = functools.partial(click.option, cls=Option, section="Reading arrays")
@@ -114,7 +115,7 @@ _READING = [
 _filter = functools.partial(click.option, cls=Option, section="Filtration")
 _FILTER = [
     _filter(
-        "--construction", **_choice("T|V"), help="Pixels are top cells (T, default) or vertices."
+        "--construction", **one_of("T", "V"), help="Pixels are top cells (T, default) or vertices."
     ),
     _filter("--superlevel", is_flag=True, help="Let high values enter first."),
     _filter(
@@ -134,10 +135,12 @@ _REDUCE = [
     _reduce("--max-dim", type=values.NATURAL, metavar="Q", help="Skip homology above dimension Q."),
     _reduce(
         "--matrices",
-        **_choice("auto|full|compact"),
+        **one_of("auto", "full", "compact"),
         help="Whether a reduction holds D, R and V; auto means up to 100,000 cells.",
     ),
-    _reduce("--basis", **_choice("standard|interval"), help="The birth cycles (default standard)."),
+    _reduce(
+        "--basis", **one_of("standard", "interval"), help="The birth cycles (default standard)."
+    ),
     _reduce(
         "--add-cycle",
         "add_cycles",
@@ -151,7 +154,7 @@ _REDUCE = [
 
 _METHOD = _reduce(
     "--method",
-    **_choice("direct|kronecker"),
+    **one_of("direct", "kronecker"),
     help="The route to the weights (default direct); kronecker is a cross-check for small inputs.",
 )
 
@@ -216,6 +219,7 @@ def stage_options(last: str) -> Decorator:
     return _group("settings", Settings, *later, *_FILTER, _group("reading", ReadOptions, *_READING))
 
 
+inputs_argument = click.argument("paths", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 selection_options = _group("selection", Selection, *_SELECTION)
 pool_options = _group("pool", Pool, *_POOL)
 batch_options = _group("batch", BatchOptions, pool_options, *_BATCH)
@@ -224,3 +228,12 @@ batch_options = _group("batch", BatchOptions, pool_options, *_BATCH)
 def output_option(help: str) -> Decorator:
     """`output`: the path given with `-o`, or None. See `ppg_cli.cli.output`."""
     return click.option("-o", "--output", type=PATH, metavar="PATH", help=help)
+
+
+def format_option(endings: Mapping[str, str], remark: str = "") -> Decorator:
+    """`format`: one of those that `endings` maps names to, or None."""
+    return click.option(
+        "--format",
+        **one_of(*dict.fromkeys(endings.values())),
+        help=f"The output's format, if its name does not tell{remark}.",
+    )

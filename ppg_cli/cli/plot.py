@@ -14,11 +14,12 @@ from ppg_cli.cli.batch.files import Step, batch_folder, run_batch
 from ppg_cli.cli.command import Command
 from ppg_cli.cli.inputs import is_folder
 from ppg_cli.cli.options import (
-    PATH,
     BatchOptions,
     Selection,
     Settings,
     batch_options,
+    format_option,
+    inputs_argument,
     output_option,
     selection_options,
     stage_options,
@@ -43,14 +44,9 @@ ppg plot distances.json -o distances.svg
 
 
 @click.command("plot", cls=Command, examples=EXAMPLES)
-@click.argument("paths", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@inputs_argument
 @output_option("The figure: .png, .svg or .pdf; for a batch, a folder.")
-@click.option(
-    "--format",
-    type=click.Choice(list(ENDINGS.values())),
-    metavar="png|svg|pdf",
-    help="The output's format, if its name does not tell (default png).",
-)
+@format_option(ENDINGS, " (default png)")
 @selection_options
 @stage_options("reduce")
 @batch_options

@@ -10,10 +10,10 @@ from ppg_cli import report
 from ppg_cli.cli.batch.files import Step, batch_folder, run_batch
 from ppg_cli.cli.command import Command
 from ppg_cli.cli.options import (
-    PATH,
     BatchOptions,
     Settings,
     batch_options,
+    inputs_argument,
     output_option,
     stage_options,
 )
@@ -32,7 +32,7 @@ ppg reduce sample_data/images --matrices compact -o reductions
 
 
 @click.command("reduce", cls=Command, examples=EXAMPLES)
-@click.argument("paths", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@inputs_argument
 @output_option("The reduction, X.reduction.npz; for a batch, a folder.")
 @stage_options("reduce")
 @batch_options

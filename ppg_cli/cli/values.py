@@ -49,15 +49,15 @@ def _several(parse: Callable[[str], Any]) -> Callable[[str], tuple]:
     return lambda text: tuple(map(parse, re.split(r"\s*[,x×]\s*|\s+", text.strip())))
 
 
-def _dtype(text: str) -> str:
-    import numpy as np
+def _share(text: str) -> float:
+    return abs(_within(float, lambda x: 0 <= x <= 1)(text))  # −0.0 becomes 0.0
 
-    try:
-        if np.dtype(text).kind in "biuf":
-            return text
-    except (TypeError, SyntaxError):
-        pass
-    raise ValueError(text)
+
+def _dtype(text: str) -> str:
+    from ppg_cli.formats.arrays.binary import raw_dtype
+
+    raw_dtype(text)
+    return text
 
 
 _natural = _within(int, lambda n: 0 <= n < 2**31)
@@ -67,6 +67,7 @@ NATURAL = Value("integer", "a whole number of 0 or more", _natural)
 COUNT = Value("integer", "a whole number of 1 or more", _count)
 NUMBER = Value("number", "a finite number", _number)
 NONNEGATIVE = Value("number", "a finite number of 0 or more", _within(_number, lambda x: x >= 0))
+SHARE = Value("number", "a number from 0 to 1", _share)
 PRIME = Value("prime", "a prime below 2^31", lambda text: check_field(int(text)))
 CHANNEL = Value(
     "channel", "a channel's number or luma", lambda t: t if t == "luma" else _natural(t)

@@ -15,7 +15,6 @@ import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
 from ppg_cli import pairing_graph, select
-from ppg_cli.cli import compare_pairs
 from ppg_cli.cli.batch.runner import Outcome, attempt
 from ppg_cli.compare.transport import Plan
 from ppg_cli.errors import PpgError
@@ -208,7 +207,7 @@ def test_matched_says_why_there_is_no_bound(ppg, other, bottleneck, said):
 
 
 def test_the_bytes_depend_on_neither_jobs_nor_threads(ppg, ppg_process, scans, monkeypatch):
-    monkeypatch.setattr(compare_pairs, "TASK_NODES", 100)
+    monkeypatch.setattr("ppg_cli.cli.compare.pairs.TASK_NODES", 100)
     alone = ppg("compare", "scans", "--jobs", 1).data
     assert ppg("compare", "scans", "--jobs", 2).data == alone
     threads = {"OMP_NUM_THREADS": "3", "OPENBLAS_NUM_THREADS": "3"}
@@ -227,11 +226,18 @@ def test_a_task_outlives_one_worker(ppg, scans, monkeypatch, deaths, status):
             yield attempt(work, 0, tasks[0])
         yield from (attempt(work, k, tasks[k]) for k in range(1, len(tasks)))
 
-    monkeypatch.setattr(compare_pairs, "TASK_NODES", 100)
-    monkeypatch.setattr(compare_pairs, "run_tasks", run_tasks)
+    monkeypatch.setattr("ppg_cli.cli.compare.pairs.TASK_NODES", 100)
+    monkeypatch.setattr("ppg_cli.cli.compare.pairs.run_tasks", run_tasks)
     run = ppg("compare", "scans", "--jobs", 2, status=status)
     assert run.data == (b"" if status else alone)
     assert ("scans/0.npy and scans/1.npy: its worker was killed" in run.err) == bool(status)
+
+
+def test_an_earlier_comparison_is_held_against_the_memory(ppg, monkeypatch):
+    Path("large.json").write_bytes(ppg("compare", PANTS, PANTS).data + b" " * 4_000_000)
+    monkeypatch.setattr("ppg_cli.memory.available_bytes", lambda: 20_000_000)
+    error = ppg("compare", PANTS, PANTS, "--scale", "large.json", status=1).err
+    assert "large.json: reading this JSON needs about" in error
 
 
 def test_stored_graphs_need_no_numba(ppg, bare):

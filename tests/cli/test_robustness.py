@@ -184,6 +184,56 @@ def test_a_cap_too_low_for_the_libraries_is_named_as_the_cause(ppg_process):
     assert "ran out of memory under ulimit's 180 MB" in one_line(run)
 
 
+STARVING = """
+import atexit, sys
+from ppg_cli.cli import filter, main
+
+def starve(*arguments):
+    atexit.register(print, "shutting down", file=sys.stderr)
+    raise SystemError(sys.argv[2])
+
+filter.filtration_of = starve
+main.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("words", "cap", "is_memory"),
+    [
+        ("error return without exception set", 10**11, True),
+        ("<function f> returned NULL without setting an exception", 10**11, True),
+        ("initialization of m failed without raising an exception", 10**11, True),
+        ("error return without exception set", resource.RLIM_INFINITY, False),
+        ("bad argument to internal function", 10**11, False),
+    ],
+)
+def test_a_mute_failure_counts_as_lack_of_memory_only_under_a_cap(folder, words, cap, is_memory):
+    done = subprocess.run(
+        [sys.executable, "-c", STARVING, "filter", words],
+        capture_output=True,
+        text=True,
+        preexec_fn=capped(resource.RLIMIT_AS, cap),
+    )
+    assert done.returncode == 1
+    if is_memory:
+        (line,) = done.stderr.splitlines()
+        assert "ran out of memory under ulimit's 100.0 GB" in line
+    else:
+        assert f"SystemError: {words}" in done.stderr
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device that is always full")
+@pytest.mark.parametrize(
+    "words", ["--help", "--version", "graph --help", "check sample_data/pants.yaml"]
+)
+def test_a_full_standard_output(ppg_process, words):
+    def fill():
+        os.dup2(os.open("/dev/full", os.O_WRONLY), 1)
+
+    run = ppg_process(*words.split(), env={"PYTHONUNBUFFERED": ""}, preexec_fn=fill, status=1)
+    assert one_line(run) == "Error: No space left on device"
+
+
 def test_a_closed_standard_output(ppg_process):
     run = ppg_process("graph", PANTS, preexec_fn=lambda: os.close(1), status=1)
     assert "standard output: cannot be written" in one_line(run)

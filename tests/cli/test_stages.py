@@ -96,7 +96,8 @@ def test_reading_options_reach_the_readers(ppg, volume):
     for k, image in zip((8, 9, 10, 11), volume, strict=True):
         Image.fromarray(image).save(f"slices/z{k}.png")
     expected = ppg("graph", "volume.npy").data
-    assert ppg("graph", "volume.raw", "--shape", "4,5,6", "--dtype", ">u2").data == expected
+    for dtype in (">u2", ">uint16"):
+        assert ppg("graph", "volume.raw", "--shape", "4,5,6", "--dtype", dtype).data == expected
     assert ppg("graph", "two.npz", "--key", "wanted").data == expected
     assert ppg("graph", "slices", "--stack").data == expected
     Image.fromarray(np.moveaxis(volume[:3], 0, -1)).save("colour.png")

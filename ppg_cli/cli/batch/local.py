@@ -106,5 +106,4 @@ def _serve(pipe: Connection) -> None:
     except (EOFError, ConnectionError):
         pass
     except Signalled as stop:
-        signal.signal(stop.number, signal.SIG_DFL)
-        signal.raise_signal(stop.number)
+        stop.die()

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import click
+
 from ppg_cli import report
 from ppg_cli.cli import terminal
+from ppg_cli.cli.inputs import expand
 from ppg_cli.cli.options import Selection, Settings
 from ppg_cli.cli.pipeline import graph_of
 from ppg_cli.compare.collection import common_dims, occupied_dims, require_one_convention
@@ -26,6 +30,21 @@ class Layer(NamedTuple):
     dim: int
     scale: float
     graphs: dict[str, MeasuredGraph]
+
+
+def list_pairs(
+    paths: Sequence[str], against: str | None, stack: bool
+) -> tuple[list[str], list[tuple[str, str]]]:
+    """The inputs' distinct names, and the pairs to compare."""
+    if against == "-" and "-" in paths:
+        raise click.UsageError("Standard input (-) can be read only once.")
+    given = [found.path for found in expand(paths, stack=stack)]
+    names = list(dict.fromkeys(given))
+    if against is not None:
+        return list(dict.fromkeys([*names, against])), [(name, against) for name in names]
+    if len(given) < 2:
+        raise click.UsageError("Give two or more inputs, a folder of them, or --against REF.")
+    return names, list(itertools.combinations(names, 2)) or [(names[0], names[0])]
 
 
 def given_scales(options: Iterable[Scales | str]) -> Scales:
@@ -70,7 +89,7 @@ def read_graphs(
     return graphs, sorted(set(selection.dims)) or common_dims(graphs, occupied)
 
 
-def layers(
+def layers_of(
     graphs: Mapping[str, PairingGraph],
     dims: Iterable[int],
     weights: str,

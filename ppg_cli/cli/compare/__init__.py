@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import click
 
@@ -17,14 +14,15 @@ from ppg_cli.cli.options import (
     PATH,
     Selection,
     Settings,
+    format_option,
+    inputs_argument,
+    one_of,
     output_option,
     pool_options,
     selection_options,
     stage_options,
 )
-
-if TYPE_CHECKING:
-    from ppg_cli.formats.comparison import Comparison
+from ppg_cli.cli.output import check_output, choose_format, wants_table
 
 EXAMPLES = """
 ppg graph sample_data/pants.csv --basis interval -o bare.graph.json
@@ -35,12 +33,6 @@ ppg compare sample_data/images --top 50 --against bare.graph.json --scale distan
 """
 
 ENDINGS = {".json": "json", ".csv": "csv", ".npz": "npz", ".txt": "table"}
-
-
-def _share(text: str) -> float:
-    if not 0 <= float(text) <= 1:
-        raise ValueError(text)
-    return abs(float(text))
 
 
 def _scales(text: str) -> dict[int | None, float] | str:
@@ -58,23 +50,21 @@ def _scales(text: str) -> dict[int | None, float] | str:
     return scales
 
 
-SHARE = values.Value("number", "a number from 0 to 1", _share)
 SCALES = values.Value(
     "scale", "a number above 0, a list such as 0=30,1=88, or a comparison", _scales
 )
 
 
 @click.command("compare", cls=Command, examples=EXAMPLES)
-@click.argument("paths", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+@inputs_argument
 @output_option("One file for all pairs: .json, .csv or .npz.")
+@format_option(ENDINGS)
 @click.option(
-    "--format",
-    type=click.Choice(list(ENDINGS.values())),
-    metavar="json|csv|npz|table",
-    help="The output's format, if its name does not tell.",
-)
-@click.option(
-    "--alpha", type=SHARE, default=0.5, metavar="A", help="The edge term's share (default 0.5)."
+    "--alpha",
+    type=values.SHARE,
+    default=0.5,
+    metavar="A",
+    help="The edge term's share (default 0.5).",
 )
 @click.option(
     "--scale",
@@ -87,15 +77,14 @@ SCALES = values.Value(
 )
 @click.option(
     "--scale-quantile",
-    type=SHARE,
+    type=values.SHARE,
     metavar="P",
     help="Else the scale is this quantile of the pooled lifetimes (default 0.95).",
 )
 @click.option(
     "--weights",
-    type=click.Choice(["uniform", "persistence"]),
+    **one_of("uniform", "persistence"),
     default="uniform",
-    metavar="uniform|persistence",
     help="The nodes' masses (default uniform).",
 )
 @click.option(
@@ -147,8 +136,10 @@ def command(
 
     Each INPUT is a graph or anything earlier, or a folder of them. All pairs are compared.
     """
-    from ppg_cli.cli import compare_inputs, compare_pairs
-    from ppg_cli.cli.output import check_output, choose_format, wants_table
+    # These load SciPy, which --help does without.
+    from ppg_cli.cli.compare.inputs import given_scales, layers_of, list_pairs, read_graphs
+    from ppg_cli.cli.compare.output import check_coupling, write
+    from ppg_cli.cli.compare.pairs import compare_all
     from ppg_cli.compare.collection import Method
     from ppg_cli.formats.comparison import describe
 
@@ -161,14 +152,11 @@ def command(
     if wants_table(output, format):
         format = "table"
     format = choose_format(output, format, ENDINGS, "json")
-    names, pairs = _pairs(paths, against, settings.reading.stack)
+    names, pairs = list_pairs(paths, against, settings.reading.stack)
     read = [*names, *(scale for scale in scales if isinstance(scale, str))]
     check_output(output, read, binary="distances.npz" if format == "npz" else None)
     if coupling is not None:
-        choose_format(coupling, None, {".npz": "npz"}, "npz")
-        check_output(coupling, read, binary="distances.json")
-        if _place(coupling) == _place(output):
-            raise click.UsageError("--coupling needs a file of its own.")
+        check_coupling(coupling, output, read)
 
     method = Method(
         alpha,
@@ -179,50 +167,9 @@ def command(
         matched,
         None if epsilon is None else float(epsilon),
     )
-    given = compare_inputs.given_scales(scales)
-    graphs, dims = compare_inputs.read_graphs(names, settings, selection, matched, allow_mixed)
-    layers = compare_inputs.layers(graphs, dims, weights, given, scale_quantile)
-    rows, plans = compare_pairs.compare_all(pairs, layers, method, pool, coupling is not None)
+    given = given_scales(scales)
+    graphs, dims = read_graphs(names, settings, selection, matched, allow_mixed)
+    layers = layers_of(graphs, dims, weights, given, scale_quantile)
+    rows, plans = compare_all(pairs, layers, method, pool, coupling is not None)
     comparison = describe(rows, {name: g.convention for name, g in graphs.items()}, method, against)
-    _write(comparison, output, format, plans, coupling)
-
-
-def _pairs(
-    paths: Sequence[str], against: str | None, stack: bool
-) -> tuple[list[str], list[tuple[str, str]]]:
-    """The inputs' distinct names, and the pairs to compare."""
-    from ppg_cli.cli.inputs import expand
-
-    if against == "-" and "-" in paths:
-        raise click.UsageError("Standard input (-) can be read only once.")
-    given = [found.path for found in expand(paths, stack=stack)]
-    names = list(dict.fromkeys(given))
-    if against is not None:
-        return list(dict.fromkeys([*names, against])), [(name, against) for name in names]
-    if len(given) < 2:
-        raise click.UsageError("Give two or more inputs, a folder of them, or --against REF.")
-    return names, list(itertools.combinations(names, 2)) or [(names[0], names[0])]
-
-
-def _place(output: str | None) -> str:
-    return os.path.realpath("/dev/stdout" if output is None or output == "-" else output)
-
-
-def _write(
-    comparison: Comparison, output: str | None, format: str, plans: list, coupling: str | None
-) -> None:
-    """Neither file replaces an earlier one until both are written."""
-    from contextlib import ExitStack
-
-    from ppg_cli.cli.compare_table import write_table
-    from ppg_cli.formats.comparison import write_comparison
-    from ppg_cli.formats.coupling import write_couplings
-    from ppg_cli.formats.output import open_output
-
-    with ExitStack() as files:
-        if coupling is not None:
-            write_couplings(comparison, plans, files.enter_context(open_output(coupling)))
-        if format == "table":
-            write_table(comparison["results"], output)
-        else:
-            write_comparison(comparison, files.enter_context(open_output(output)), format)
+    write(comparison, output, format, plans, coupling)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ppg_cli import report
 from ppg_cli.cli import terminal
 from ppg_cli.cli.batch.runner import Pool, run_tasks
-from ppg_cli.cli.compare_inputs import Layer
+from ppg_cli.cli.compare.inputs import Layer
 from ppg_cli.compare.collection import Figures, Method, compare_pair
 from ppg_cli.compare.discrepancy import NO_PLAN
 from ppg_cli.compare.measured import MeasuredGraph
