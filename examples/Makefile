@@ -22,7 +22,7 @@ MATRICES = $(foreach set,$(SETS),$(ALPHAS:%=$(BUILD)/$(set)/alpha-%.npz))
 all: $(BUILD)/scores.md $(MATRICES:.npz=.png)
 
 clean:
-	rm -rf $(SETS:%=$(BUILD)/%) $(BUILD)/scores.md $(BUILD)/compiled
+	rm -rf $(SETS:%=$(BUILD)/%) $(BUILD)/scores.md
 
 $(BUILD)/%.png: $(BUILD)/%.npz
 	$(PPG) plot $< -o $@
@@ -34,12 +34,7 @@ $(BUILD)/%.image.png: images.py settings.mk
 %.filtration.npz: %.image.png
 	$(PPG) filter $< $(FILTER) -o $@
 
-# The first run of ppg compiles its kernels. Let one job do that, not all of them at once.
-$(BUILD)/compiled:
-	@mkdir -p $(@D)
-	echo 0 | $(PPG) graph - -o $@
-
-%.reduction.npz: %.filtration.npz | $(BUILD)/compiled
+%.reduction.npz: %.filtration.npz
 	$(PPG) reduce $< $(REDUCE) --matrices compact -o $@
 
 %.graph.json: %.reduction.npz

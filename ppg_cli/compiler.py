@@ -6,9 +6,12 @@ import functools
 import hashlib
 import importlib
 import itertools
+import os
+import sys
 import threading
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,14 +76,32 @@ def _load(function: Callable) -> bool:
 
 
 def _compile_all() -> None:
-    missing = [f for f in all_kernels() if f not in _compiled and not _load(f)]
-    notice("compiling the kernels; this is done once and takes some seconds")
-    while SUBROUTINES:
-        _declare(SUBROUTINES.pop())
-    with stage("Compiling"), without_collection():
-        saved = [_compile(function) for function in missing]
+    with _in_turn():
+        missing = [f for f in all_kernels() if f not in _compiled and not _load(f)]
+        if not missing:
+            return
+        notice("compiling the kernels; this is done once and takes some seconds")
+        while SUBROUTINES:
+            _declare(SUBROUTINES.pop())
+        with stage("Compiling"), without_collection():
+            saved = [_compile(function) for function in missing]
     if not all(saved):
         notice("the kernels could not be saved; set NUMBA_CACHE_DIR to a folder you can write to")
+
+
+@contextmanager
+def _in_turn() -> Iterator[None]:
+    """Of processes that start together, as under `make -j`, let one compile and the others wait."""
+    with ExitStack() as held:
+        # Any function serves to name the folder that is locked.
+        if sys.platform != "win32" and (cache := _cache(prefetch)):
+            import fcntl
+
+            with suppress(OSError), stage("Waiting for another process to compile"):
+                folder = os.open(cache.cache_path, os.O_RDONLY)
+                held.callback(os.close, folder)
+                fcntl.flock(folder, fcntl.LOCK_EX)
+        yield
 
 
 def _declare(function: Callable) -> None:

@@ -4,6 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -59,8 +61,12 @@ def test_a_wheel_and_a_git_url_install_the_whole_package_which_runs_read_only(
     home = tmp_path / "home"
     env |= {"PYTHONPATH": str(site), "HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     arguments = ["graph", samples / "volume.tif"]
-    first, second = (run(site / "bin" / "ppg", *arguments, env=env, cwd=tmp_path) for _ in range(2))
-    assert COMPILING in first.stderr
-    assert second.stderr == b""
+    ppg = partial(run, site / "bin" / "ppg", *arguments, env=env, cwd=tmp_path)
+    with ThreadPoolExecutor() as pool:
+        together = [started.result() for started in [pool.submit(ppg) for _ in range(3)]]
+    later = ppg()
+    assert sum(COMPILING in done.stderr for done in together) == 1
+    assert later.stderr == b""
     assert list(home.rglob("*.nbc"))
-    assert first.stdout == second.stdout == run(sys.executable, "-m", "ppg_cli", *arguments).stdout
+    expected = run(sys.executable, "-m", "ppg_cli", *arguments).stdout
+    assert {done.stdout for done in (*together, later)} == {expected}

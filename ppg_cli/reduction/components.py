@@ -25,7 +25,8 @@ def link_ends(
 ) -> Ends:
     """The two sinks that each link joins: as 1 + their place in `sinks`, or 0 for the outside.
 
-    Link i gets row ranks[i]. On the dual grid it has incidence +1 in its first end and −1 in its second.
+    Link i gets row ranks[i]. On the dual grid, its incidence is +1 in the first and −1 in the
+    second.
     """
     ends = np.empty((len(links), 2), np.int32)
     if len(links):
