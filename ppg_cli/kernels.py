@@ -30,11 +30,13 @@ Key = TypeVar("Key", np.uint16, np.uint32, np.uint64)
 MODULES = (
     "complexes.grid",
     "complexes.keys",
+    "complexes.sorting",
     "reduction.chains",
     "reduction.components",
     "reduction.contraction",
     "reduction.flow",
     "reduction.gradient",
+    "reduction.heap",
     "reduction.lift",
     "reduction.relations",
     "reduction.standard",

@@ -27,8 +27,9 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ppg_cli import threads
 from ppg_cli.complexes.grid import Grid, grid_of, locate, pixels_of, site_count, write_flat
-from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function, stable_order
+from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
 from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.sorting import stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 from ppg_cli.memory import require_memory

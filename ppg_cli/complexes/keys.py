@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.kernels import Ints, Longs, index, kernel
+from ppg_cli.kernels import Ints, index, kernel
 
 KEY_TYPES = (np.uint16, np.uint32, np.uint64)
 # Up to this many distinct values can be ranked in the smallest type.
@@ -21,7 +21,6 @@ KeyFunction = tuple[type, Callable[[NDArray], NDArray]]
 
 _EMPTY = -1
 _BLOCK = 2**16
-_DIGIT = 11  # bits
 
 
 def key_function(values: NDArray, superlevel: bool) -> KeyFunction:
@@ -99,73 +98,3 @@ def _float_keys(values: NDArray, wide: bool, superlevel: bool) -> NDArray:
     flips |= np.iinfo(bits.dtype).min
     bits ^= flips
     return bits.view(f"u{size}")
-
-
-def stable_ranks(keys: NDArray) -> Ints:
-    """Where each key stands once they are sorted: the inverse of `stable_order`.
-
-    To move things by it writes in a few streams, where to fetch them by that would jump about.
-    """
-    ranks = np.empty(len(keys), np.int32)
-    if keys.dtype == np.uint16:
-        _count_ranks(keys, np.zeros(int(keys.max(initial=0)) + 2, np.int32), ranks)
-    else:
-        ranks[stable_order(keys)] = np.arange(len(keys), dtype=np.int32)
-    return ranks
-
-
-@kernel
-def _count_ranks(keys: NDArray[np.uint16], cursor: Ints, ranks: Ints) -> None:
-    for i in range(len(keys)):
-        cursor[1:][keys[i]] += 1
-    for key in range(1, len(cursor)):
-        cursor[key] += cursor[key - 1]
-    for i in range(len(keys)):
-        ranks[i] = cursor[keys[i]]
-        cursor[keys[i]] += 1
-
-
-def stable_order(keys: NDArray) -> NDArray[np.int64]:
-    """The permutation that sorts `keys`, leaving equal ones in their order."""
-    if keys.itemsize <= 2 or len(keys) < 1000:
-        return np.argsort(keys, kind="stable").astype(np.int64, copy=False)
-    # Sort words made of a key's leading bits and its position, then mend what the others decide.
-    places = len(keys).bit_length()
-    words = np.subtract(keys, keys.min(), dtype=np.uint64)
-    lost = max(int(words.max()).bit_length() + places - 64, 0)
-    words >>= lost
-    words <<= places
-    words |= np.arange(len(keys), dtype=np.uint64)
-    words = _radix_sorted(words, places)
-    close = np.flatnonzero(words[1:] ^ words[:-1] < 1 << places) if lost else np.empty(0, np.intp)
-    words &= (1 << places) - 1
-    order = words.view(np.int64)
-    if np.any(keys[order[close]] > keys[order[close + 1]]):
-        unsure = np.zeros(len(keys), bool)
-        unsure[close] = unsure[close + 1] = True
-        members = order[unsure]
-        order[unsure] = members[np.argsort(keys[members], kind="stable")]
-    return order
-
-
-def _radix_sorted(words: NDArray[np.uint64], lowest: int) -> NDArray[np.uint64]:
-    """The words sorted stably by their bits from `lowest` up."""
-    spare = np.empty_like(words)
-    for shift in range(lowest, int(words.max()).bit_length(), _DIGIT):
-        _sort_by_digit(words, shift, np.zeros(2**_DIGIT + 1, np.int64), spare)
-        words, spare = spare, words
-    return words
-
-
-@kernel
-def _sort_by_digit(
-    words: NDArray[np.uint64], shift: int, cursor: Longs, result: NDArray[np.uint64]
-) -> None:
-    down, mask = np.uint64(shift), np.uint64(2**_DIGIT - 1)
-    for i in range(len(words)):
-        cursor[1:][words[i] >> down & mask] += 1
-    for digit in range(1, len(cursor)):
-        cursor[digit] += cursor[digit - 1]
-    for i in range(len(words)):
-        result[index(cursor[words[i] >> down & mask])] = words[i]
-        cursor[words[i] >> down & mask] += 1

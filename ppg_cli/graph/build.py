@@ -17,7 +17,7 @@ def build_graph(reduction: Reduction) -> PairingGraph:
     dim, birth_cell, death_cell = reduction.intervals
     essential = death_cell < 0
     if isinstance(filtration, CubicalFiltration):
-        filtration.keys  # noqa: B018 (made here, or both threads would)
+        _ = filtration.keys  # made now, or both threads would make them
         with threads.limited(None, 10 * len(dim)):
             births, deaths = threads.each(
                 lambda cells: _locate(filtration, cells), (birth_cell, death_cell)

@@ -21,7 +21,7 @@ from ppg_cli.memory import require_memory
 
 NONE = 0  # no chain, or not yet
 ZERO = 1  # the chain with no terms
-MAX_POOL = 2**31 - 2**10
+MAX_POOL = 2**31 - 2**10  # offsets are 32-bit, and the flow needs some codes besides
 
 _ABSENT = -1
 _SUPPORT, _USED = range(2)
@@ -94,8 +94,12 @@ def matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
     return matrix
 
 
-def transpose(matrix: SparseMatrix, height: int) -> SparseMatrix:
-    """The transpose of a matrix of `height` rows. Its rows ascend even if the matrix's don't."""
+def with_sorted_rows(matrix: SparseMatrix, height: int) -> SparseMatrix:
+    """The same matrix. A transpose has ascending rows even if the matrix has not."""
+    return _transpose(_transpose(matrix, height), matrix.width)
+
+
+def _transpose(matrix: SparseMatrix, height: int) -> SparseMatrix:
     result = SparseMatrix(
         np.zeros(height + 2, np.int64), np.empty_like(matrix.indices), np.empty_like(matrix.data)
     )
@@ -104,12 +108,12 @@ def transpose(matrix: SparseMatrix, height: int) -> SparseMatrix:
 
 
 def sorted_matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
-    """`matrix_of` with ascending rows. Transposing twice sorts them, some columns at a time."""
+    """`matrix_of` with ascending rows. They are sorted some columns at a time, on all threads."""
     height, matrix = len(work.coefficient), _room_for(work, chains)
 
     def sort(ends: tuple[int, int]) -> None:
         start, stop = ends
-        part = transpose(transpose(matrix_of(work, chains[start:stop]), height), stop - start)
+        part = with_sorted_rows(matrix_of(work, chains[start:stop]), height)
         span = slice(matrix.indptr[start], matrix.indptr[stop])
         matrix.indices[span], matrix.data[span] = part.indices, part.data
 
@@ -136,7 +140,7 @@ def inverse(a: int, p: int) -> int:
     """1/a in F_p: it is a^(p−2)."""
     if a == 1 or a == p - 1:
         return a
-    result, square, exponent = 1, a + 0, p - 2
+    result, square, exponent = 1, a, p - 2
     while exponent:
         if exponent & 1:
             result = result * square % p
@@ -264,25 +268,3 @@ def _write_transpose(matrix: SparseMatrix, result: SparseMatrix) -> None:
             row = matrix.indices[k]
             result.indices[cursor[row]], result.data[cursor[row]] = j, matrix.data[k]
             cursor[row] += 1
-
-
-@subroutine
-def push(heap: Longs, size: int, item: int) -> None:
-    """Add an item to a max-heap of `size` items."""
-    while size and heap[(size - 1) >> 1] < item:
-        heap[size] = heap[(size - 1) >> 1]
-        size = (size - 1) >> 1
-    heap[size] = item
-
-
-@subroutine
-def pop(heap: Longs, size: int) -> int:
-    """Take the greatest item from a max-heap of `size` items."""
-    top, last, hole = heap[0], heap[size - 1], 0
-    while 2 * hole + 2 < size:
-        child = 2 * hole + 1 + (heap[2 * hole + 2] > heap[2 * hole + 1])
-        if heap[child] <= last:
-            break
-        heap[hole], hole = heap[child], child
-    heap[hole] = last
-    return top

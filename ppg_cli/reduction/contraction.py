@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ppg_cli import threads
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import keys_of, numbers_of
-from ppg_cli.complexes.keys import stable_ranks
+from ppg_cli.complexes.sorting import stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
 from ppg_cli.kernels import Flags, Ints, Key, Longs, index, kernel

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,8 +11,8 @@ from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import Grid, address_of, carrier, kind, number_of, site
 from ppg_cli.errors import PpgError
 from ppg_cli.kernels import Ints, Longs, Table, kernel, subroutine
-from ppg_cli.reduction.chains import pop, push
 from ppg_cli.reduction.gradient import CRITICAL, DIRECTION, Gradient
+from ppg_cli.reduction.heap import pop, push
 
 
 def site_ranks(filtration: CubicalFiltration) -> NDArray[np.uint32]:
@@ -23,6 +25,19 @@ def site_ranks(filtration: CubicalFiltration) -> NDArray[np.uint32]:
     return keys.astype(np.uint32)
 
 
+class Lifting(NamedTuple):
+    """An image, and the room in which a chain on it is lifted."""
+
+    p: int
+    size: int  # of the doubled grid
+    gradient: Gradient
+    ranks: NDArray[np.uint32]
+    boundary: Table[np.int32]  # of the chain so far, on paired cells, by slot and site
+    heap: Longs  # the cells of that boundary, as rank·size + number
+    cells: Longs
+    coefficients: Ints
+
+
 class Lifter:
     """Completes chains of critical q-cells with q-cells that are paired with facets.
 
@@ -33,101 +48,69 @@ class Lifter:
     def __init__(
         self, grid: Grid, gradient: Gradient, ranks: NDArray[np.uint32], q: int, p: int
     ) -> None:
-        self.grid, self.gradient, self.ranks, self.q, self.p = grid, gradient, ranks, q, p
-        self._make_room(2**16)
+        self.grid, self.q, self.image = grid, q, (p, int(grid.extents.prod()), gradient, ranks)
+        self.state = self._with_room(2**16)
 
-    def _make_room(self, cells: int) -> None:
+    def _with_room(self, cells: int) -> Lifting:
         kinds = np.count_nonzero(self.grid.dims == self.q - 1)
-        self.boundary = np.zeros((kinds, self.grid.sites), np.int32)
-        self.heap = np.empty(2 * self.q * cells, np.int64)
-        self.cells, self.coefficients = np.empty(cells, np.int64), np.empty(cells, np.int32)
+        return Lifting(
+            *self.image,
+            np.zeros((kinds, self.grid.sites), np.int32),
+            np.empty(2 * self.q * cells, np.int64),
+            np.empty(cells, np.int64),
+            np.empty(cells, np.int32),
+        )
 
     def __call__(self, cells: Longs, coefficients: Ints) -> tuple[Longs, Ints]:
         """The addresses and coefficients of the lifted chain."""
         while True:
-            if len(cells) <= len(self.cells):
-                self.cells[: len(cells)], self.coefficients[: len(cells)] = cells, coefficients
-                count = _lift(
-                    self.grid,
-                    self.gradient,
-                    self.ranks,
-                    self.p,
-                    self.boundary,
-                    self.heap,
-                    self.cells,
-                    self.coefficients,
-                    len(cells),
-                )
-                if count >= 0:
-                    return self.cells[:count].copy(), self.coefficients[:count].copy()
-            self._make_room(4 * len(self.cells))
+            state, given = self.state, len(cells)
+            if given <= len(state.cells):
+                state.cells[:given], state.coefficients[:given] = cells, coefficients
+                if (count := _lift(self.grid, state, given)) >= 0:
+                    return state.cells[:count].copy(), state.coefficients[:count].copy()
+            self.state = self._with_room(4 * len(state.cells))
 
 
 @kernel
-def _lift(
-    grid: Grid,
-    gradient: Gradient,
-    ranks: NDArray[np.uint32],
-    p: int,
-    boundary: Table[np.int32],
-    heap: Longs,
-    cells: Longs,
-    coefficients: Ints,
-    count: int,
-) -> int:
+def _lift(grid: Grid, state: Lifting, count: int) -> int:
     """Cancel the youngest paired cell of the boundary by its partner, until there is none.
 
-    Returns the new count of `cells`, or −1 if they do not fit. `boundary` is zero before and after.
+    Returns the new count of cells, or −1 if they do not fit. The boundary is zero before and after.
     """
-    total = 1
-    for axis in range(len(grid.extents)):
-        total *= grid.extents[axis]
-    added = size = 0
-    while added < count or size:
+    added = waiting = 0
+    while added < count or waiting:
         if added < count:
-            tau, coefficient = cells[added], coefficients[added]
-            size = _add_boundary(
-                grid, gradient, ranks, p, boundary, heap, size, tau, coefficient, total
-            )
+            waiting = _add_boundary(grid, state, added, waiting)
             added += 1
             continue
-        sigma, size = address_of(grid, pop(heap, size) % total), size - 1
-        excess = boundary[grid.slots[kind(sigma)], site(sigma)]
+        sigma, waiting = address_of(grid, pop(state.heap, waiting) % state.size), waiting - 1
+        excess = state.boundary[grid.slots[kind(sigma)], site(sigma)]
         if excess:
-            if count == len(cells):
+            if count == len(state.cells):
                 return -1
-            up = DIRECTION[gradient[kind(sigma), site(sigma)]]
-            tau = sigma + grid.steps[kind(sigma), up]
+            up = DIRECTION[state.gradient[kind(sigma), site(sigma)]]
+            tau = state.cells[count] = sigma + grid.steps[kind(sigma), up]
             incidence = grid.signs[kind(tau), grid.steps.shape[1] - 1 - up]
-            cells[count], coefficients[count] = tau, p - excess if incidence > 0 else excess
+            state.coefficients[count] = state.p - excess if incidence > 0 else excess
             count += 1
     return count
 
 
 @subroutine
-def _add_boundary(
-    grid: Grid,
-    gradient: Gradient,
-    ranks: NDArray[np.uint32],
-    p: int,
-    boundary: Table[np.int32],
-    heap: Longs,
-    size: int,
-    tau: int,
-    coefficient: int,
-    total: int,
-) -> int:
-    """Add coefficient·∂τ on the facets that are paired with cofacets, and queue them by age."""
-    for f in range(2 * grid.dims[kind(tau)]):
-        direction = grid.facets[kind(tau), f]
+def _add_boundary(grid: Grid, state: Lifting, k: int, waiting: int) -> int:
+    """Add the k-th term's boundary, on the facets that are paired with cofacets, and queue them."""
+    tau = state.cells[k]
+    for direction in grid.facets[kind(tau), : 2 * grid.dims[kind(tau)]]:
         sigma = tau + grid.steps[kind(tau), direction]
-        pair = gradient[kind(sigma), site(sigma)]
+        pair = state.gradient[kind(sigma), site(sigma)]
         if pair != CRITICAL and grid.signs[kind(sigma), DIRECTION[pair]] == 0:
-            old = boundary[grid.slots[kind(sigma)], site(sigma)]
-            new = (old + grid.signs[kind(tau), direction] * coefficient) % p
-            boundary[grid.slots[kind(sigma)], site(sigma)] = new
+            place = grid.slots[kind(sigma)], site(sigma)
+            old = state.boundary[place]
+            change = grid.signs[kind(tau), direction] * state.coefficients[k]
+            state.boundary[place] = (old + change) % state.p
             if old == 0:
-                rank = int(np.int64(carrier(grid, ranks, sigma)[1]))
-                push(heap, size, rank * total + number_of(grid, sigma))
-                size += 1
-    return size
+                rank = int(np.int64(carrier(grid, state.ranks, sigma)[1]))
+                push(state.heap, waiting, rank * state.size + number_of(grid, sigma))
+                waiting += 1
+    return waiting

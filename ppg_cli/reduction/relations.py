@@ -32,7 +32,7 @@ from ppg_cli.reduction.chains import (
     run,
     store,
     term,
-    transpose,
+    with_sorted_rows,
     workspace,
     youngest,
 )
@@ -92,7 +92,7 @@ def reduce_relations(
     """
     n, m = len(positive.names), len(cofaces.names)
     classes = Classes._make([LONG, *np.zeros((4, n), np.int32), np.full(m, -1, np.int32)])
-    # For each column, how many classes were born at an earlier value, and where its value ends.
+    # For each column: how many classes were born at an earlier value, and whether it ends its own.
     earlier = np.searchsorted(positive.keys, cofaces.keys).astype(np.int32)
     closes = np.ones(m, bool)
     closes[:-1] = cofaces.keys[1:] != cofaces.keys[:-1]
@@ -112,8 +112,8 @@ def reduce_relations(
     nodes = np.flatnonzero(is_node)
     W = matrix_of(work, classes.row[nodes])
     del work
-    W = W._replace(indices=positions_among(is_node)[W.indices])
-    W = transpose(transpose(W, len(nodes)), len(nodes))
+    W = W._replace(indices=positions_among(is_node).take(W.indices))
+    W = with_sorted_rows(W, len(nodes))
     return Layer(positive.names[nodes], death[nodes], transitions(W)), negative
 
 
@@ -172,6 +172,7 @@ def _sum_column(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: 
         chain = store(work, 1)
         if chain == NONE:
             return False
+        # In the pool, rows and coefficients alternate.
         terms = work.pool[chain + 1 : chain + 1 + 2 * length(work, chain)]
         coefficients, stride = terms[1:], 2
 
@@ -185,9 +186,9 @@ def _kill(work: Workspace, classes: Classes, earlier: Ints, j: int) -> bool:
         work.coefficient[i] = 0
     relation = store(work, factor)
     if i >= 0 and relation != NONE:
-        classes.victim[j], classes.current_at[i] = i, j + 2
+        classes.victim[j] = i
         if i >= earlier[j] and length(work, relation) > classes.long:
-            classes.deferred[i], classes.current_at[i] = relation, 0
+            classes.deferred[i] = relation
         else:
             classes.relation[i] = relation
     return relation != NONE

@@ -17,8 +17,6 @@ from ppg_cli.reduction.chains import (
     inverse,
     length,
     matrix_of,
-    pop,
-    push,
     run,
     sorted_matrix_of,
     store,
@@ -26,6 +24,7 @@ from ppg_cli.reduction.chains import (
     times,
     workspace,
 )
+from ppg_cli.reduction.heap import pop, push
 
 _COLUMN, _INVERSE = range(2)
 

@@ -17,8 +17,10 @@ import numpy as np
 
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.kernels import Flags, Ints, Longs, Table, kernel, prefetch, subroutine
+from ppg_cli.memory import require_memory
 from ppg_cli.reduction.components import Ends, elder_rule, find
 from ppg_cli.reduction.layer import Layer, transitions
+from ppg_cli.reduction.reduction import Transitions
 from ppg_cli.reduction.relations import Cells
 
 
@@ -45,35 +47,47 @@ def dual_tree(ends: Ends, sinks: int) -> DualTree:
 
 def void_graph(tree: DualTree, links: Cells, sinks: Cells, entering: int, p: int) -> Layer:
     """The graph born at `links` and killed by `sinks`, whose first `entering` are unmasked."""
-    n = len(tree.link)
-    keys = sinks.keys[::-1]
+    n, keys = len(tree.link), sinks.keys[::-1]
     opens = np.ones(n, bool)  # a sink whose value differs from that of the sink numbered before
     opens[2:] = keys[1:] != keys[:-1]
-    drainage = Drainage(np.zeros(n, np.int32), np.zeros(n, np.int32))
-    _drain(tree.ends, opens, np.arange(n, dtype=np.int32), np.zeros((n, 4), np.int32), drainage)
 
     lasting = 1 + np.flatnonzero(links.keys[tree.link[1:]] < keys)
     killer_of = np.zeros(len(links.names), np.int32)
     killer_of[tree.link[lasting]] = lasting
     born = np.flatnonzero(killer_of != 0)
     killer = killer_of[born].astype(np.int64)
-    node = np.full(n, -1, np.int32)
-    node[killer] = np.arange(len(killer), dtype=np.int32)
     death = sinks.names[n - 1 - killer]
     death[killer < n - entering] = -1
 
-    course, starts = np.empty((n, 2), np.int32), np.take(tree.ends, killer, axis=0)
-    _skip_instant_exits(drainage, node, np.empty(n, np.int32), course, starts)
+    course, starts = _courses(tree, opens, killer)
     # The flow of v is followed through the sinks that enter at an earlier value than its killer.
     firsts = np.flatnonzero(opens)
-    ends = np.append(firsts[1:], n).astype(np.int32)
-    earlier = np.repeat(ends, ends - firsts)[killer]
-    W = SparseMatrix(np.zeros(len(killer) + 2, np.int64), *(np.empty(0, np.int32),) * 2)
-    _follow_flows(course, starts, earlier, p, True, W)
-    size = np.cumsum(W.indptr, out=W.indptr)[-1]
-    W = SparseMatrix(W.indptr, np.empty(size, np.int32), np.empty(size, np.int32))
+    stops = np.append(firsts[1:], n).astype(np.int32)
+    earlier = np.repeat(stops, stops - firsts)[killer]
+    return Layer(links.names[born], death, _crossings(course, starts, earlier, p))
+
+
+def _courses(tree: DualTree, opens: Flags, killer: Longs) -> tuple[Table[np.int32], Ends]:
+    """Where a flow goes on from each region, and the two regions where each node's flow starts."""
+    n = len(tree.link)
+    drainage = Drainage(np.zeros(n, np.int32), np.zeros(n, np.int32))
+    _drain(tree.ends, opens, np.arange(n, dtype=np.int32), np.zeros((n, 4), np.int32), drainage)
+    node = np.full(n, -1, np.int32)
+    node[killer] = np.arange(len(killer), dtype=np.int32)
+    course, starts = np.empty((n, 2), np.int32), np.take(tree.ends, killer, axis=0)
+    _skip_instant_exits(drainage, node, np.empty(n, np.int32), course, starts)
+    return course, starts
+
+
+def _crossings(course: Table[np.int32], starts: Ends, earlier: Ints, p: int) -> Transitions:
+    """W, by following every flow twice: to count the entries in each row, and to write them."""
+    cursors, nothing = np.zeros(len(starts) + 2, np.int64), np.empty(0, np.int32)
+    _follow_flows(course, starts, earlier, p, True, SparseMatrix(cursors, nothing, nothing))
+    size = int(np.cumsum(cursors, out=cursors)[-1])
+    require_memory(24 * size, f"a graph of {size:,} edges", cure="use --max-dim, or crop the image")
+    W = SparseMatrix(cursors, np.empty(size, np.int32), np.empty(size, np.int32))
     _follow_flows(course, starts, earlier, p, False, W)
-    return Layer(links.names[born], death, transitions(W._replace(indptr=W.indptr[:-1])))
+    return transitions(W._replace(indptr=cursors[:-1]))
 
 
 _DEGREE, _LINKS, _FIRST, _SECOND = range(4)
@@ -140,7 +154,7 @@ def _skip_instant_exits(
 def _follow_flows(
     course: Table[np.int32], starts: Ends, earlier: Ints, p: int, counting: bool, W: SparseMatrix
 ) -> None:
-    """Count the entries in each row of W, or else write them, as a counting sort does."""
+    """`W.indptr` has a spare place, and serves as the cursors of a counting sort."""
     cursor = W.indptr[1:]
     for v in range(len(starts)):
         for side in range(2):

@@ -6,6 +6,8 @@ import pytest
 from ppg_cli import CubicalFiltration, PpgError, build_graph, pairing_graph, reduce_filtration
 from ppg_cli import threads as threads_module
 from ppg_cli.complexes import keys
+from ppg_cli.complexes.cellular import CellFiltration
+from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction import chains, flow, relations, standard
 from ppg_cli.reduction.layer import join
 from ppg_cli.reduction.relations import complex_layers
@@ -146,6 +148,21 @@ def test_deferring_relations_changes_nothing(p, monkeypatch):
         assert graph_of(filtration, p) == expected
         layers = complex_layers(filtration.ordered(p), p, None)
         assert list(zip(*join(layers)[1], strict=True)) == expected[1]
+
+
+def test_a_relation_is_not_current_once_a_deferred_class_in_it_has_died(monkeypatch):
+    """Loops at a point, and discs glued along random words in them, at a few values."""
+    monkeypatch.setattr(relations, "LONG", 1)
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        born, glued = np.sort(rng.integers(3, size=(2, 7)))
+        words = rng.integers(1, 3, (7, 7)) * (rng.random((7, 7)) < 0.5) * (born[:, None] <= glued)
+        loops, discs = np.nonzero(words)
+        boundary = SparseMatrix.from_entries(1 + loops, 8 + discs, words[loops, discs], 15)
+        filtration = CellFiltration.from_cells(
+            list("abcdefghijklmno"), [0] + [1] * 7 + [2] * 7, [0, *born, *glued], boundary
+        )
+        assert graph_of(filtration, 3) == oracle_graph(filtration, 3)
 
 
 def test_kernels_resume_when_they_run_out_of_room(monkeypatch):
