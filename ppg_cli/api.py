@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, blame
@@ -51,12 +52,12 @@ def load(
     construction: str | None = None,
     superlevel: bool = False,
     signed_distance: float | None = None,
-    spacing: tuple[float, ...] | None = None,
+    spacing: float | Sequence[float] | None = None,
     channel: int | Literal["luma"] | None = None,
     frame: int | None = None,
     key: str | None = None,
-    shape: tuple[int, ...] | None = None,
-    dtype: str | None = None,
+    shape: Sequence[int] | None = None,
+    dtype: DTypeLike | None = None,
     stack: bool = False,
 ) -> Filtration | Reduction | PairingGraph:
     """The filtration of an image or a cell complex, or what a stage has stored.
@@ -64,14 +65,15 @@ def load(
     The options are those of `ppg filter`. A cell complex takes only `superlevel`, and a stored
     file none, as it has fixed them.
     """
-    reading = ReadOptions(channel, frame, key, shape, dtype, stack)
+    sizes = None if spacing is None else tuple(np.array(spacing, float, ndmin=1).tolist())
+    lengths = None if shape is None else tuple(map(int, shape))
+    type_name = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).str
+    reading = ReadOptions(channel, frame, key, lengths, type_name, stack)
     source = path if stack else Source.of(path)
     with blame(os.fspath(path)):
         kind = kind_of(source) if isinstance(source, Source) else "array"
-        for_arrays = (reading, construction, signed_distance, spacing) != (
-            ReadOptions(),
-            *[None] * 3,
-        )
+        given = [option for option in (construction, signed_distance, sizes) if option is not None]
+        for_arrays = given or reading != ReadOptions()
         if kind != "array" and (for_arrays or (superlevel and kind != "cells")):
             raise PpgError(f"a {kind} file takes no such options; leave them out")
         content = load_source(
@@ -80,7 +82,7 @@ def load(
             construction=construction or "T",
             superlevel=superlevel,
             signed_distance=signed_distance,
-            spacing=spacing,
+            spacing=sizes,
             kind=kind,
         )
         return from_stored_basis(content) if isinstance(content, Reduction) else content

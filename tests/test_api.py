@@ -36,7 +36,7 @@ PROMISED = {
     "build_graph": "reduction",
     "kronecker_graph": "reduction",
     "select": "graph dims min_persistence top",
-    "compare_graphs": "a b dim alpha scale weights",
+    "compare_graphs": "a b dim alpha scale weights allow_mixed",
 }
 
 
@@ -71,6 +71,23 @@ def test_a_stored_file_takes_no_options_and_a_name_must_fit(samples, tmp_path):
     with pytest.raises(PpgError, match=r"end the name in \.npz"):
         save(filtration, tmp_path / "f.json")
     assert not (tmp_path / "f.json").exists()
+
+
+def test_options_may_be_given_as_numpy_users_write_them(tmp_path):
+    np.array([[0, 0, 9]], ">u2").tofile(tmp_path / "x.raw")
+    options = {"shape": np.array([1, 3]), "dtype": np.dtype(">u2"), "spacing": 2}
+    filtration = load(tmp_path / "x.raw", signed_distance=5, **options)
+    assert filtration.image.tolist() == [[-4, -2, 2]]
+    save(filtration, tmp_path / "x.npz")
+    np.array([1, 2], np.uint8).tofile(tmp_path / "y.raw")
+    assert load(tmp_path / "y.raw", shape=[2], dtype=np.uint8).image.tolist() == [1, 2]
+
+
+def test_mixed_conventions_are_compared_only_on_request():
+    a, b = pairing_graph([0, 2, 1]), pairing_graph([0, 2, 1], field=3)
+    with pytest.raises(PpgError, match="its field is 3"):
+        ppg_cli.compare_graphs(a, b, dim=0)
+    assert ppg_cli.compare_graphs(a, b, dim=0, allow_mixed=True).value == 0
 
 
 def test_every_stage_can_go_to_another_process(samples):

@@ -56,7 +56,9 @@ def _check_graph(graph: PairingGraph, settings: Settings) -> None:
         raise PpgError("a graph has no cycles for --add-cycle to change; give its reduction")
     if settings.max_dim is not None and (graph.dim > settings.max_dim).any():
         raise PpgError(f"has nodes above --max-dim {settings.max_dim}; select with --dim instead")
-    # These may be meant for an image beside it, and a graph does not record them.
+    if settings.signed_distance is not None and not settings.beside_images:
+        raise PpgError("a graph has no pixels for --signed-distance to change; give its image")
+    # A graph does not record these, and they are harmless.
     for name, value in {**_preparation(settings), "method": settings.method}.items():
         if value is not None:
             report.notice(f"{_spell(name, value)} has no effect on a graph file")

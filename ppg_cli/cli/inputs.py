@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +28,8 @@ KINDS = {
 _STORED_SUFFIXES = (".npz", ".json", ".graphml")
 # Outputs of batches that are named like images.
 _RESULT_ENDINGS = (".nodes.csv", ".edges.csv", ".events.csv", ".plot.png")
+_COMPARISON_HEADER = re.compile(rb"a,b,dim,alpha,| *(a +b +)?dim +nodes_a +nodes_b ")
+STAGE_ENDING = re.compile(r"\.((filtration|reduction)\.npz|graph\.(json|graphml))$", re.IGNORECASE)
 
 
 class Found(NamedTuple):
@@ -85,12 +88,18 @@ def _inputs_in(folder: str, kinds: Collection[str], outside: str | None) -> Iter
     if skipped := sorted(set(files) - set(wanted)):
         examples = ", ".join(file.name for file in skipped[:3]) + ", ..." * (len(skipped) > 3)
         report.notice(f"{folder}: passed over {plural(len(skipped), 'other file')} ({examples})")
+    made = [file for file in wanted if STAGE_ENDING.search(file.name)]
+    if 0 < len(made) < len(wanted):
+        report.notice(
+            f"{folder}: the inputs include {plural(len(made), 'file')} that ppg made, such as "
+            f"{made[0].relative_to(folder)}; move those out if they stand for the same images"
+        )
     for file in wanted:
         yield Found(str(file), file.relative_to(folder), in_folder=True)
 
 
 def _is_wanted(file: Path, kinds: Collection[str]) -> bool:
-    if file.name.lower().endswith(_RESULT_ENDINGS):
+    if file.name.lower().endswith(_RESULT_ENDINGS) or _is_comparison_table(file):
         return False
     if file.suffix.lower() not in _STORED_SUFFIXES:
         return is_input_name(file) and ("array" in kinds or "cells" in kinds)
@@ -98,3 +107,12 @@ def _is_wanted(file: Path, kinds: Collection[str]) -> bool:
         return kind_of(Source.of(file)) in kinds
     except PpgError:
         return True  # so that it is listed among the failures, with its cause
+
+
+def _is_comparison_table(file: Path) -> bool:
+    if file.suffix.lower() not in (".csv", ".txt"):
+        return False
+    try:
+        return bool(_COMPARISON_HEADER.match(Source.of(file).read(256)))
+    except PpgError:
+        return False

@@ -62,6 +62,7 @@ class Settings:
     add_cycles: tuple[tuple[int, int, int], ...] = ()
     threads: int | None = None
     method: str | None = None
+    beside_images: bool = False  # what is for images may be meant for another input
 
     def __post_init__(self) -> None:
         if self.spacing is not None and self.signed_distance is None:

@@ -88,28 +88,6 @@ def _match(
     }
 
 
-def require_one_convention(graphs: Mapping[str, PairingGraph]) -> None:
-    """Refuse named graphs that differ in field, construction or direction.
-
-    A cell complex has no construction, so it goes with either.
-    """
-    seen: dict[str, tuple[str, object]] = {}
-    for name, graph in graphs.items():
-        field, construction, superlevel, _ = graph.convention
-        direction = "superlevel" if superlevel else "sublevel"
-        chosen = {"field": field, "construction": construction, "direction": direction}
-        for choice, value in chosen.items():
-            if value is None:
-                continue
-            first, expected = seen.setdefault(choice, (name, value))
-            if value != expected:
-                raise PpgError(
-                    f"its {choice} is {value}, but that of {first} is {expected}; "
-                    "make the graphs alike, or add --allow-mixed",
-                    name,
-                )
-
-
 def common_dims(graphs: Mapping[str, PairingGraph], occupied: set[int]) -> list[int]:
     """Those of the `occupied` dimensions that no graph has left out, or else the first such."""
     limited = {name: set(graph.dims) for name, graph in graphs.items() if graph.dims is not None}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,13 +53,17 @@ def compare_graphs(
     alpha: float = 0.5,
     scale: float | None = None,
     weights: str = "uniform",
+    allow_mixed: bool = False,
 ) -> Discrepancy:
     """Minimise (1 − α)·Σ T[u,v]·c(u,v) + α·Σ T[u,v]·T[u′,v′]·|A[u,u′] − B[v,v′]| over couplings T.
 
     A and B are the adjacency matrices in dimension `dim`, and c is the Chebyshev distance of two
     intervals over `scale`, cut off at 1. The scale defaults to the 0.95 quantile of both graphs'
-    finite lifetimes. `weights` is "uniform" or "persistence".
+    finite lifetimes. `weights` is "uniform" or "persistence". Graphs that differ in field,
+    construction or direction are refused, unless `allow_mixed`.
     """
+    if not allow_mixed:
+        require_one_convention({"a": a, "b": b})
     pair = measure(a, dim, weights), measure(b, dim, weights)
     return discrepancy(*pair, alpha, pooled_scale(pair) if scale is None else scale)
 
@@ -84,6 +89,28 @@ def discrepancy(
     source, target, mass = plan.transposed() if swapped else plan
     coupling = Plan.sum_of(Plan(a.id[source], b.id[target], mass))
     return Discrepancy(alpha, scale, node_term, edge_term, bound, objective.edge_reach, coupling)
+
+
+def require_one_convention(graphs: Mapping[str, PairingGraph]) -> None:
+    """Refuse named graphs that differ in field, construction or direction.
+
+    A cell complex has no construction, so it goes with either.
+    """
+    seen: dict[str, tuple[str, object]] = {}
+    for name, graph in graphs.items():
+        field, construction, superlevel, _ = graph.convention
+        direction = "superlevel" if superlevel else "sublevel"
+        chosen = {"field": field, "construction": construction, "direction": direction}
+        for choice, value in chosen.items():
+            if value is None:
+                continue
+            first, expected = seen.setdefault(choice, (name, value))
+            if value != expected:
+                raise PpgError(
+                    f"its {choice} is {value}, but that of {first} is {expected}; "
+                    "make the graphs alike, or add --allow-mixed",
+                    name,
+                )
 
 
 def check_parameters(alpha: float, scale: float) -> None:

@@ -15,7 +15,7 @@ _SLAB = 2**16  # voxels
 
 
 def signed_distance(
-    image: np.ndarray, threshold: float, spacing: Sequence[float] | None = None
+    image: np.ndarray, threshold: float, spacing: float | Sequence[float] | None = None
 ) -> np.ndarray:
     """+d(x, pores) where x is solid, that is image[x] > threshold, and -d(x, solid) elsewhere.
 
@@ -34,8 +34,8 @@ def signed_distance(
     return distance
 
 
-def _voxel_sizes(spacing: Sequence[float] | None, ndim: int) -> list[float]:
-    sizes = [1.0] if spacing is None else [float(size) for size in spacing]
+def _voxel_sizes(spacing: float | Sequence[float] | None, ndim: int) -> list[float]:
+    sizes = np.array(1 if spacing is None else spacing, float, ndmin=1).tolist()
     if len(sizes) not in (1, ndim):
         raise PpgError(
             f"--spacing has {len(sizes)} sizes, and the image has {ndim} axes; give one per axis"

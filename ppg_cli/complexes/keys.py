@@ -36,7 +36,8 @@ def key_function(values: NDArray, superlevel: bool) -> KeyFunction:
             return dtype, lambda part: (high - part if superlevel else part - low).view(unsigned)
     distinct = np.unique(values)
     last = len(distinct) - 1
-    return np.uint64, lambda part: abs(np.searchsorted(distinct, part) - last * superlevel)
+    first = last if superlevel else 0
+    return np.uint64, lambda part: abs(np.searchsorted(distinct, part) - first).astype(np.uint64)
 
 
 def compact_key_function(values: NDArray, superlevel: bool) -> KeyFunction:

@@ -60,6 +60,11 @@ def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
     )
 
 
+def has_gaps(graph: PairingGraph) -> bool:
+    """Whether the ids show that nodes were dropped other than by dimension. They need not."""
+    return bool(np.any((np.diff(graph.id) > 1) & (np.diff(graph.dim) <= 1)))
+
+
 def _require_dims(graph: PairingGraph, dims: tuple[int, ...]) -> None:
     for q in dims:
         if graph.dims is not None and q not in graph.dims:

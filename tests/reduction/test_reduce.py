@@ -75,9 +75,11 @@ def test_the_ends_of_every_type(dtype, superlevel):
     else:
         info = np.iinfo(dtype)
         values = [info.min, info.min + 1, info.max // 2, info.max - 1, info.max]
-    array = np.array(values, dtype)[np.random.default_rng(0).integers(len(values), size=(7, 8))]
+    array = np.array(values, dtype)[np.random.default_rng(0).integers(len(values), size=(16, 17))]
     filtration = CubicalFiltration(array, superlevel=superlevel)
     assert graph_of(filtration, 3) == oracle_graph(filtration, 3)
+    V = reduce_filtration(filtration, field=3, matrices="full").factorization.V
+    assert columns(V) == oracle.pairing_graph(oracle_cells(filtration), 3).V
 
 
 @pytest.mark.parametrize("p", [*PRIMES, 5])
@@ -151,18 +153,13 @@ def test_deferring_relations_changes_nothing(p, monkeypatch):
 
 
 def test_a_relation_is_not_current_once_a_deferred_class_in_it_has_died(monkeypatch):
-    """Loops at a point, and discs glued along random words in them, at a few values."""
+    """At 1, c = a + b is deferred, and then d = c. So the disc on d at 2 kills b, not c again."""
     monkeypatch.setattr(relations, "LONG", 1)
-    rng = np.random.default_rng(0)
-    for _ in range(300):
-        born, glued = np.sort(rng.integers(3, size=(2, 7)))
-        words = rng.integers(1, 3, (7, 7)) * (rng.random((7, 7)) < 0.5) * (born[:, None] <= glued)
-        loops, discs = np.nonzero(words)
-        boundary = SparseMatrix.from_entries(1 + loops, 8 + discs, words[loops, discs], 15)
-        filtration = CellFiltration.from_cells(
-            list("abcdefghijklmno"), [0] + [1] * 7 + [2] * 7, [0, *born, *glued], boundary
-        )
-        assert graph_of(filtration, 3) == oracle_graph(filtration, 3)
+    a, b, c, d = 1, 2, 3, 4
+    boundary = SparseMatrix.from_entries([a, b, c, c, d, d], [5, 5, 5, 6, 6, 7], [1] * 6, 8)
+    dims, values = [0, 1, 1, 1, 1, 2, 2, 2], [0, 0, 0, 1, 1, 1, 1, 2]
+    filtration = CellFiltration.from_cells(list("oabcdxyz"), dims, values, boundary)
+    assert graph_of(filtration, 2) == oracle_graph(filtration, 2)
 
 
 def test_kernels_resume_when_they_run_out_of_room(monkeypatch):

@@ -52,6 +52,8 @@ def batch_folder(
         if batch.report or batch.pool.scheduler:
             raise click.UsageError("--report and --scheduler are for batches; add -o FOLDER/.")
         return None
+    if settings.reading.stack and len(paths) > 1 and not any(map(is_folder, paths)):
+        raise click.UsageError("--stack reads a folder of slices; give the folder, not its files.")
     if "-" in paths:
         raise click.UsageError(
             "Standard input (-) cannot be part of a batch; give it alone, and a file for -o."

@@ -9,12 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ppg_cli.cli.inputs import Found, is_folder
+from ppg_cli.cli.inputs import STAGE_ENDING, Found, is_folder
 from ppg_cli.errors import PpgError
 
 _ENDING = re.compile(
-    r"(?<=.)(\.(filtration|reduction)\.npz|\.graph\.(json|graphml)|(\.[a-z]\w*)?\.gz|\.[a-z]\w*)$",
-    re.IGNORECASE,
+    rf"(?<=.)({STAGE_ENDING.pattern}|(\.[a-z]\w*)?\.gz|\.[a-z]\w*)$", re.IGNORECASE
 )
 
 
@@ -57,9 +56,11 @@ def _distinct(jobs: list[Job]) -> list[Job]:
         name = job.output.casefold() if sys.platform in ("darwin", "win32") else job.output
         first = by_output.setdefault(name, job)
         if first is not job and os.path.realpath(first.input) != os.path.realpath(job.input):
+            cure = "rename one, or run them apart"
+            if stage := STAGE_ENDING.search(first.input) or STAGE_ENDING.search(job.input):
+                cure = f"name the files of one stage, as in FOLDER/*{stage[0]}"
             raise PpgError(
-                f"{first.input} and {job.input} would both be written to {job.output}; "
-                "rename one, or run them apart"
+                f"{first.input} and {job.input} would both be written to {job.output}; {cure}"
             )
     return list(by_output.values())
 

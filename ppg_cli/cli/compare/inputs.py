@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import click
@@ -13,12 +14,14 @@ from ppg_cli.cli import terminal
 from ppg_cli.cli.inputs import expand
 from ppg_cli.cli.options import Selection, Settings
 from ppg_cli.cli.pipeline import graph_of
-from ppg_cli.compare.collection import common_dims, occupied_dims, require_one_convention
+from ppg_cli.compare.collection import common_dims, occupied_dims
+from ppg_cli.compare.discrepancy import require_one_convention
 from ppg_cli.compare.measured import SCALE_QUANTILE, MeasuredGraph, measure, pooled_scale
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.comparison import read_comparison
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.selection import has_gaps
 
 # By dimension; the key None stands for all other dimensions.
 Scales = dict[int | None, float]
@@ -68,6 +71,7 @@ def read_graphs(
     graphs: dict[str, PairingGraph] = {}
     occupied: set[int] = set()
     failures: list[PpgError] = []
+    settings = replace(settings, beside_images=True)
     with terminal.counting("Reading", len(names)) as advance:
         for name in names:
             try:
@@ -76,6 +80,8 @@ def read_graphs(
                 failures.append(error)
             else:
                 occupied |= occupied_dims(graph)
+                if whole and has_gaps(graph):
+                    report.notice(f"{name} is a selection, so its whole diagram cannot be matched")
                 graphs[name] = graph if whole else selection.apply(graph)
             advance()
     if len(failures) == 1:

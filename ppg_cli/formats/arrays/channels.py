@@ -10,6 +10,7 @@ from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.options import ReadOptions
 
 _LUMA_PER_MILLE = (299.0, 587.0, 114.0)  # ITU-R BT.601
+_IF_SLICES = "; or if they are really slices, tag them so (in Fiji, Image > Properties)"
 
 
 def choose_planes(header: Header, options: ReadOptions) -> Index:
@@ -28,6 +29,8 @@ def choose_planes(header: Header, options: ReadOptions) -> Index:
             listed = f"{count} channels ({names})" if names else f"{count} channels"
             questions.append(f"{listed}: {_choices('channel', count)}")
     if questions:
+        if len(questions) == 1 and header.axes.count(".") == 2:
+            questions[0] += _IF_SLICES
         raise PpgError("the stack has " + "; and ".join(questions))
     return tuple(chosen.get(axis, 0 if axis in "TC" else slice(None)) for axis in header.axes)
 
