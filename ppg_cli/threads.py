@@ -80,8 +80,8 @@ def together(*steps: Callable[[], Any]) -> list[Any]:
     return each(lambda step: step(), steps)
 
 
-def shares(start: int, stop: int) -> list[slice]:
+def shares(start: int, stop: int, at_most: int = 1024) -> list[slice]:
     """start:stop, cut into a stretch for each thread."""
-    count = _limit.get() or cores()
+    count = min(_limit.get() or cores(), at_most)
     cuts = [start + (stop - start) * k // count for k in range(count + 1)]
     return [slice(*ends) for ends in itertools.pairwise(cuts)]

@@ -26,7 +26,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ppg_cli import threads
-from ppg_cli.complexes.grid import Grid, grid_of, locate, pixels_of, site_count, write_flat
+from ppg_cli.complexes.grid import (
+    Grid,
+    grid_of,
+    locate,
+    pixels_of,
+    site_count,
+    write_facets,
+    write_flat,
+)
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sorting import stable_order
@@ -190,7 +198,7 @@ class CubicalFiltration:
             cure="use --matrices compact, or crop the image",
         )
         values = np.empty(self.grid_shape, self.image.dtype)
-        dims = np.empty(self.grid_shape, np.uint16)
+        dims: NDArray = np.empty(self.grid_shape, np.uint16)
         for odd, block in self._blocks(_without_negative_zero(self.image), self.superlevel):
             where = tuple(slice(parity, None, 2) for parity in odd)
             values[where], dims[where] = block, sum(odd)
@@ -201,8 +209,9 @@ class CubicalFiltration:
         cells = cells[values[cells] != self.never]
         if max_dim is not None:
             cells = cells[dims[cells] <= max_dim]
-        D = self._boundary_matrix(cells, p)
-        return OrderedComplex(cells, dims[cells].astype(np.int32), values[cells], D)
+        dims = dims[cells].astype(np.int32)
+        with threads.limited(None, len(cells)):
+            return OrderedComplex(cells, dims, values[cells], self._boundary_matrix(cells, dims, p))
 
     def euler_curve(self) -> tuple[NDArray, NDArray[np.int64]]:
         """The values t that enter, in that order, and the Euler characteristic of each K_t."""
@@ -229,23 +238,18 @@ class CubicalFiltration:
                 block = block.swapaxes(0, axis)
             yield odd, block
 
-    def _boundary_matrix(self, cells: NDArray[np.int64], p: int) -> SparseMatrix:
+    def _boundary_matrix(self, cells: NDArray[np.int64], dims: NDArray, p: int) -> SparseMatrix:
         position = np.empty(self.size, np.int32)
-        position[cells] = np.arange(len(cells))
-        rows, columns, entries = [], [], []
-        sign, stride = np.ones(len(cells), np.int64), self.size
-        for extent in self.grid_shape:
-            stride //= extent
-            odd = np.flatnonzero(cells // stride % extent & 1)
-            for step in (-1, 1):
-                rows.append(position[cells[odd] + step * stride])
-                columns.append(odd)
-                entries.append((step * sign[odd] % p).astype(np.int32))
-            sign[odd] *= -1
-        row, column, entry = np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)
-        order = stable_order((column * len(cells) + row).view(np.uint64))
-        indptr = offsets(np.bincount(column, minlength=len(cells)))
-        return SparseMatrix(indptr, row[order], entry[order])
+        position[cells] = np.arange(len(cells), dtype=np.int32)
+        indptr = offsets(2 * dims)
+        D = SparseMatrix(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.int32))
+        threads.each(
+            lambda share: write_facets(
+                self.grid.extents, cells[share], position, p, D._replace(indptr=indptr[share])
+            ),
+            threads.shares(0, len(cells)),
+        )
+        return D
 
 
 def _without_negative_zero(values: NDArray) -> NDArray:

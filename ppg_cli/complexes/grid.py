@@ -27,7 +27,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.kernels import Key, Longs, Table, index, kernel, prefetch, subroutine
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.kernels import Ints, Key, Longs, Table, index, kernel, prefetch, subroutine
 
 
 class Grid(NamedTuple):
@@ -233,3 +234,26 @@ def write_flat(shape: Longs, pixels: Table[np.int32], flat: Longs) -> None:
         for axis in range(len(shape)):
             at = at * shape[axis] + pixels[i, axis]
         flat[i] = max(at, 0)
+
+
+@kernel
+def write_facets(extents: Longs, numbers: Longs, position: Ints, p: int, D: SparseMatrix) -> None:
+    """The columns of these cells in the boundary matrix, whose rows are the cells' positions."""
+    for j in range(len(numbers)):
+        rest, stride, sign, end = numbers[j], len(position), 1, D.indptr[j]
+        for extent in extents:
+            stride = divide(stride, extent)[0]
+            x, rest = divide(rest, stride)
+            if x & 1:
+                _insert(D, D.indptr[j], end, position[numbers[j] + stride], sign)
+                _insert(D, D.indptr[j], end + 1, position[numbers[j] - stride], p - sign)
+                sign, end = p - sign, end + 2
+
+
+@subroutine
+def _insert(D: SparseMatrix, start: int, end: int, row: int, entry: int) -> None:
+    """Put an entry among those from `start` to `end`, whose rows ascend."""
+    while end > start and D.indices[end - 1] > row:
+        D.indices[end], D.data[end] = D.indices[end - 1], D.data[end - 1]
+        end -= 1
+    D.indices[end], D.data[end] = row, entry

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.kernels import Ints, Longs, index, kernel
+from ppg_cli.kernels import Flags, Ints, Longs, index, kernel, prefetch
 
 _DIGIT = 11  # bits
 
@@ -19,7 +19,7 @@ def stable_ranks(keys: NDArray) -> Ints:
     if keys.dtype == np.uint16:
         _count_ranks(keys, np.zeros(int(keys.max(initial=0)) + 2, np.int32), ranks)
     else:
-        ranks[stable_order(keys)] = np.arange(len(keys), dtype=np.int32)
+        _invert_order(stable_order(keys), ranks)
     return ranks
 
 
@@ -40,21 +40,43 @@ def stable_order(keys: NDArray) -> NDArray[np.int64]:
         return np.argsort(keys, kind="stable").astype(np.int64, copy=False)
     # Sort words made of a key's leading bits and its position, then mend what the others decide.
     places = len(keys).bit_length()
-    words = np.subtract(keys, keys.min(), dtype=np.uint64)
-    lost = max(int(words.max()).bit_length() + places - 64, 0)
-    words >>= lost
-    words <<= places
-    words |= np.arange(len(keys), dtype=np.uint64)
+    low = keys.min()
+    lost = max(int(keys.max() - low).bit_length() + places - 64, 0)
+    words = np.subtract(keys, low, dtype=np.uint64)
+    _pack(words, lost, places)
     words = _radix_sorted(words, places)
-    close = np.flatnonzero(words[1:] ^ words[:-1] < 1 << places) if lost else np.empty(0, np.intp)
-    words &= (1 << places) - 1
-    order = words.view(np.int64)
+    is_close = np.zeros(len(keys), bool)
+    _unpack(words, places, is_close)
+    order, close = words.view(np.int64), np.flatnonzero(is_close if lost else is_close[:0])
     if np.any(keys[order[close]] > keys[order[close + 1]]):
         unsure = np.zeros(len(keys), bool)
         unsure[close] = unsure[close + 1] = True
         members = order[unsure]
         order[unsure] = members[np.argsort(keys[members], kind="stable")]
     return order
+
+
+@kernel
+def _pack(words: NDArray[np.uint64], lost: int, places: int) -> None:
+    for i in range(len(words)):
+        words[i] = words[i] >> np.uint64(lost) << np.uint64(places) | np.uint64(i)
+
+
+@kernel
+def _unpack(words: NDArray[np.uint64], places: int, is_close: Flags) -> None:
+    """Leave the positions, and mark each word that has the leading bits of the next."""
+    shift = np.uint64(places)
+    for i in range(len(words) - 1):
+        is_close[i] = words[i] >> shift == words[i + 1] >> shift
+    for i in range(len(words)):
+        words[i] -= words[i] >> shift << shift
+
+
+@kernel
+def _invert_order(order: Longs, ranks: Ints) -> None:
+    for i in range(len(order)):
+        prefetch(ranks, order[min(i + 32, len(order) - 1)])
+        ranks[index(order[i])] = i
 
 
 def _radix_sorted(words: NDArray[np.uint64], lowest: int) -> NDArray[np.uint64]:

@@ -1,8 +1,8 @@
 """Arithmetic on chains over F_p, for every kernel that needs it.
 
-A chain is summed in a `Workspace` and then stored in its pool, where it never changes and is known
-by its offset. Kernels cannot allocate, so one that finds the pool full returns how far it came,
-and `run` calls it again with more room.
+A chain is summed in a `Workspace` and then stored in its pool, where it is known by its offset and
+may be shared. Kernels cannot allocate, so one that finds the pool full returns how far it came, and
+`run` calls it again with more room.
 """
 
 from __future__ import annotations
@@ -227,6 +227,16 @@ def store(work: Workspace, factor: int) -> int:
         return ZERO
     work.pool[chain], work.counts[_USED] = (end - chain) >> 1, end + 1
     return chain
+
+
+@kernel
+def renumber_rows(work: Workspace, new_rows: Ints) -> None:
+    """Move row i of every chain to new_rows[i]."""
+    chain = ZERO + 1
+    while chain < work.counts[_USED]:
+        for k in range(length(work, chain)):
+            work.pool[chain + 1 + 2 * k] = new_rows[term(work, chain, k)[0]]
+        chain += 1 + 2 * length(work, chain)
 
 
 @kernel

@@ -117,6 +117,7 @@ def _name_sinks(sites: Longs, parent: Ints, roots: Ends, ranks: Ints, ends: Ends
     for k in range(len(sites)):
         parent[sites[k]] = k + 1
     for i in range(len(roots)):
+        prefetch(ends, 2 * ranks[min(i + 32, len(roots) - 1)])
         for side in range(2):
             ends[index(ranks[i]), side] = parent[index(roots[i, side])]
 

@@ -13,7 +13,7 @@ from ppg_cli.complexes.grid import keys_of, numbers_of
 from ppg_cli.complexes.sorting import stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-from ppg_cli.kernels import Flags, Ints, Key, Longs, index, kernel
+from ppg_cli.kernels import Flags, Ints, Key, Longs, index, kernel, prefetch
 from ppg_cli.memory import require_memory
 from ppg_cli.reduction.components import Ends, link_ends, merge_tree
 from ppg_cli.reduction.flow import Chosen, Flow
@@ -25,6 +25,7 @@ from ppg_cli.report import stage
 
 MAX_CRITICAL = 2**29
 _BYTES_PER_CRITICAL = 60
+_NO_CELLS, _NO_RANKS = np.empty(0, np.int64), np.empty(0, np.int32)
 
 
 class Critical(NamedTuple):
@@ -108,6 +109,11 @@ class Contraction:
             return SparseMatrix.units([])
         rows, columns = self.critical[q].choose(faces), self.critical[q + 1].choose(cofaces)
         del faces, cofaces
+        if self._kept.keys() == {q}:  # this is the last use of row-major order
+            self.critical = {
+                dim: critical._replace(raster=_NO_CELLS, ranks=_NO_RANKS)
+                for dim, critical in self.critical.items()
+            }
         return Flow(self.grid, self._pairs(q), q).boundaries(rows, columns, p)
 
     def between(
@@ -188,6 +194,9 @@ def _arrange(
     names: Longs, keys: NDArray[Key], ranks: Ints, new_names: Longs, new_keys: NDArray[Key]
 ) -> None:
     for i in range(len(ranks)):
+        soon = ranks[min(i + 32, len(ranks) - 1)]
+        prefetch(new_names, soon)
+        prefetch(new_keys, soon)
         new_names[index(ranks[i])], new_keys[index(ranks[i])] = names[i], keys[i]
 
 

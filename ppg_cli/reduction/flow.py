@@ -24,6 +24,7 @@ from ppg_cli.reduction.chains import (
     append,
     begin,
     matrix_of,
+    renumber_rows,
     run,
     store,
     workspace,
@@ -78,8 +79,8 @@ class Flow:
         )
         del self.memo  # the largest array of all
         chains[cofaces.places] = chains.copy()
-        matrix = matrix_of(work, chains)
-        return matrix._replace(indices=faces.places.take(matrix.indices))
+        renumber_rows(work, faces.places)
+        return matrix_of(work, chains)
 
 
 def _rules(grid: Grid, q: int) -> Rules:

@@ -131,7 +131,8 @@ def _enter(
         j = step >> 1
         if step & 1 == 0:
             _look_ahead(work, boundaries, classes, j)
-            if not (_sum_column(work, boundaries, classes, j) and _kill(work, classes, earlier, j)):
+            summed = _sum_column(work, boundaries, classes, j, earlier[j])
+            if not (summed and _kill(work, classes, j, earlier[j])):
                 return step
         elif closes[j] and not _close_value(work, earlier, closes, classes, j):
             return step
@@ -150,11 +151,17 @@ def _look_ahead(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: 
         for t in range(min(length(work, classes.relation[i]), 4)):
             other, _ = term(work, classes.relation[i], t)
             prefetch(classes.relation, other)
+            prefetch(classes.current_at, other)
             prefetch(work.coefficient, other)
+        near = classes.relation[boundaries.indices[k + 6]]
+        for t in range(min(length(work, near), 4)):
+            prefetch(work.pool, classes.relation[term(work, near, t)[0]])
 
 
 @subroutine
-def _sum_column(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> bool:
+def _sum_column(
+    work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int, earlier: int
+) -> bool:
     """Make the running sum ∂j, written so that its youngest class is a living one."""
     span = slice(boundaries.indptr[j], boundaries.indptr[j + 1])
     terms, coefficients, stride = boundaries.indices[span], boundaries.data[span], 1
@@ -165,7 +172,7 @@ def _sum_column(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: 
         for k in range(0, len(terms), stride):
             _add_class(work, classes, terms[k], coefficients[k])
         i = youngest(work)
-        if i < 0 or classes.deferred[i] == NONE:
+        if i < earlier or classes.deferred[i] == NONE:
             return True
         add_chain(work, classes.deferred[i], work.coefficient[i])
         work.coefficient[i] = 0
@@ -178,7 +185,7 @@ def _sum_column(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: 
 
 
 @subroutine
-def _kill(work: Workspace, classes: Classes, earlier: Ints, j: int) -> bool:
+def _kill(work: Workspace, classes: Classes, j: int, earlier: int) -> bool:
     """Unless the running sum is zero, column j kills its youngest class."""
     i, factor = youngest(work), 1
     if i >= 0:
@@ -187,7 +194,7 @@ def _kill(work: Workspace, classes: Classes, earlier: Ints, j: int) -> bool:
     relation = store(work, factor)
     if i >= 0 and relation != NONE:
         classes.victim[j] = i
-        if i >= earlier[j] and length(work, relation) > classes.long:
+        if i >= earlier and length(work, relation) > classes.long:
             classes.deferred[i] = relation
         else:
             classes.relation[i] = relation

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ppg_cli import threads
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.kernels import Ints, Longs, Table, kernel, subroutine
+from ppg_cli.kernels import Ints, Longs, Table, kernel, prefetch, subroutine
 from ppg_cli.reduction.chains import (
     NONE,
     Workspace,
@@ -26,20 +27,23 @@ from ppg_cli.reduction.chains import (
 )
 from ppg_cli.reduction.heap import pop, push
 
-_COLUMN, _INVERSE = range(2)
+_COLUMN, _CHAIN, _INVERSE = range(3)
 
 
 def reduce_columns(D: SparseMatrix, height: int, p: int) -> tuple[SparseMatrix, SparseMatrix]:
     """R and the unitriangular U = V⁻¹, so that D = RU. The rows of U are left unsorted."""
     R, U = np.zeros(D.width, np.int32), np.zeros(D.width, np.int32)
-    pivots = np.full((height, 2), -1, np.int32)
+    pivots = np.full((height, 3), -1, np.int32)
     heap = np.empty(height, np.int64)
     work = run(
         lambda work, done: _reduce(work, D, heap, pivots, R, U, done),
         workspace(p, height, 8 * (len(D.data) + D.width)),
         D.width,
     )
-    return sorted_matrix_of(work, R), matrix_of(work, U)
+    reduced, additions = threads.together(
+        lambda: sorted_matrix_of(work, R), lambda: matrix_of(work, U)
+    )
+    return reduced, additions
 
 
 def invert(U: SparseMatrix, p: int) -> SparseMatrix:
@@ -81,25 +85,26 @@ def _reduce(
 ) -> int:
     """While an earlier column has the same low as column j, subtract the multiple that clears it.
 
-    `pivots` holds, for each row, the column whose low it is and 1/(that entry).
+    `pivots` holds, for each row, the column whose low it is, its chain and 1/(that entry).
     """
     p = work.p
     for j in range(done, len(R)):
         if not has_room(work, 1):
             return j
+        _look_ahead(work, D, pivots, j)
         U[j], size = begin(work), 0
         append(work, U[j], j, 1)
         for k in range(D.indptr[j], D.indptr[j + 1]):
             size = _add_to_heap(work, heap, size, D.indices[k], D.data[k])
         low, size = _pop_low(work, heap, size)
         while low >= 0 and pivots[low, _COLUMN] >= 0:
-            other = pivots[low, _COLUMN]
+            other, chain = pivots[low, _COLUMN], pivots[low, _CHAIN]
             factor = times(pivots[low, _INVERSE], work.coefficient[low], p)
             if not has_room(work, 1):
                 return j
             append(work, U[j], other, factor)
-            for k in range(length(work, R[other])):
-                row, entry = term(work, R[other], k)
+            for k in range(length(work, chain)):
+                row, entry = term(work, chain, k)
                 size = _add_to_heap(work, heap, size, row, times(p - factor, entry, p))
             low, size = _pop_low(work, heap, size)
         pivot = work.coefficient[low] if low >= 0 else 0
@@ -107,8 +112,17 @@ def _reduce(
         if R[j] == NONE:
             return j
         if low >= 0:
-            pivots[low, _COLUMN], pivots[low, _INVERSE] = j, inverse(pivot, p)
+            pivots[low, _COLUMN], pivots[low, _CHAIN] = j, R[j]
+            pivots[low, _INVERSE] = inverse(pivot, p)
     return len(R)
+
+
+@subroutine
+def _look_ahead(work: Workspace, D: SparseMatrix, pivots: Table[np.int32], j: int) -> None:
+    for k in range(D.indptr[j], min(D.indptr[j + 1], len(D.indices) - 32)):
+        prefetch(work.coefficient, D.indices[k + 32])
+        prefetch(pivots, 3 * D.indices[k + 32])
+        prefetch(work.pool, pivots[D.indices[k + 12], _CHAIN])
 
 
 @subroutine
@@ -134,6 +148,9 @@ def _pop_low(work: Workspace, heap: Longs, size: int) -> tuple[int, int]:
 def _invert(work: Workspace, U: SparseMatrix, V: Ints, done: int) -> int:
     """V_j = e_j − Σ_{k<j} U_kj V_k."""
     for j in range(done, len(V)):
+        for k in range(U.indptr[j], min(U.indptr[j + 1], len(U.indices) - 32)):
+            prefetch(V, U.indices[k + 32])
+            prefetch(work.pool, V[U.indices[k + 12]])
         add_term(work, j, 1)
         for k in range(U.indptr[j], U.indptr[j + 1]):
             if U.indices[k] != j:

@@ -14,12 +14,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli import threads
+from ppg_cli.errors import PpgError
 from ppg_cli.kernels import Flags, Ints, Longs, Table, kernel, prefetch, subroutine
 from ppg_cli.memory import require_memory
 from ppg_cli.reduction.components import Ends, elder_rule, find
-from ppg_cli.reduction.layer import Layer, transitions
+from ppg_cli.reduction.layer import Layer
 from ppg_cli.reduction.reduction import Transitions
 from ppg_cli.reduction.relations import Cells
 
@@ -51,27 +53,40 @@ def void_graph(tree: DualTree, links: Cells, sinks: Cells, entering: int, p: int
     opens = np.ones(n, bool)  # a sink whose value differs from that of the sink numbered before
     opens[2:] = keys[1:] != keys[:-1]
 
-    lasting = 1 + np.flatnonzero(links.keys[tree.link[1:]] < keys)
-    killer_of = np.zeros(len(links.names), np.int32)
-    killer_of[tree.link[lasting]] = lasting
-    born = np.flatnonzero(killer_of != 0)
-    killer = killer_of[born].astype(np.int64)
+    with threads.limited(None, n):
+        drainage, (born, killer) = threads.together(
+            lambda: _drainage(tree, opens), lambda: _lasting(tree, links.keys, keys)
+        )
     death = sinks.names[n - 1 - killer]
     death[killer < n - entering] = -1
-
-    course, starts = _courses(tree, opens, killer)
+    course, starts = _courses(tree, drainage, killer)
     # The flow of v is followed through the sinks that enter at an earlier value than its killer.
     firsts = np.flatnonzero(opens)
     stops = np.append(firsts[1:], n).astype(np.int32)
     earlier = np.repeat(stops, stops - firsts)[killer]
-    return Layer(links.names[born], death, _crossings(course, starts, earlier, p))
+    with threads.limited(None, len(starts)):
+        return Layer(links.names[born], death, _crossings(course, starts, earlier, p))
 
 
-def _courses(tree: DualTree, opens: Flags, killer: Longs) -> tuple[Table[np.int32], Ends]:
-    """Where a flow goes on from each region, and the two regions where each node's flow starts."""
+def _lasting(tree: DualTree, link_keys: NDArray, sink_keys: NDArray) -> tuple[Longs, Longs]:
+    """The links that outlive their value, in cell order, and the sinks that kill them."""
+    lasting = 1 + np.flatnonzero(link_keys[tree.link[1:]] < sink_keys)
+    killer = np.zeros(len(link_keys), np.int32)
+    killer[tree.link[lasting]] = lasting
+    born = np.flatnonzero(killer != 0)
+    return born, killer[born].astype(np.int64)
+
+
+def _drainage(tree: DualTree, opens: Flags) -> Drainage:
     n = len(tree.link)
     drainage = Drainage(np.zeros(n, np.int32), np.zeros(n, np.int32))
     _drain(tree.ends, opens, np.arange(n, dtype=np.int32), np.zeros((n, 4), np.int32), drainage)
+    return drainage
+
+
+def _courses(tree: DualTree, drainage: Drainage, killer: Longs) -> tuple[Table[np.int32], Ends]:
+    """Where a flow goes on from each region, and the two regions where each node's flow starts."""
+    n = len(tree.link)
     node = np.full(n, -1, np.int32)
     node[killer] = np.arange(len(killer), dtype=np.int32)
     course, starts = np.empty((n, 2), np.int32), np.take(tree.ends, killer, axis=0)
@@ -81,13 +96,36 @@ def _courses(tree: DualTree, opens: Flags, killer: Longs) -> tuple[Table[np.int3
 
 def _crossings(course: Table[np.int32], starts: Ends, earlier: Ints, p: int) -> Transitions:
     """W, by following every flow twice: to count the entries in each row, and to write them."""
-    cursors, nothing = np.zeros(len(starts) + 2, np.int64), np.empty(0, np.int32)
-    _follow_flows(course, starts, earlier, p, True, SparseMatrix(cursors, nothing, nothing))
-    size = int(np.cumsum(cursors, out=cursors)[-1])
+    shares = list(enumerate(threads.shares(0, len(starts), at_most=4)))
+    cursors = np.zeros((len(shares), len(starts)), np.int32)
+
+    def follow(targets: Ints, weights: Ints) -> None:
+        threads.each(
+            lambda part: _follow_flows(
+                course,
+                starts,
+                earlier,
+                p,
+                part[1].start,
+                part[1].stop,
+                cursors[part[0]],
+                targets,
+                weights,
+            ),
+            shares,
+        )
+
+    follow(*np.empty((2, 0), np.int32))
+    counts = cursors.sum(axis=0, dtype=np.int32)
+    if (size := int(counts.sum(dtype=np.int64))) >= 2**31:
+        raise PpgError(f"the graph has {size:,} edges, and the limit is 2^31; crop the image")
     require_memory(24 * size, f"a graph of {size:,} edges", cure="use --max-dim, or crop the image")
-    W = SparseMatrix(cursors, np.empty(size, np.int32), np.empty(size, np.int32))
-    _follow_flows(course, starts, earlier, p, False, W)
-    return transitions(W._replace(indptr=cursors[:-1]))
+    end = np.cumsum(counts, dtype=np.int32)
+    for cursor in cursors[::-1]:
+        end = np.subtract(end, cursor, out=cursor)
+    targets, weights = np.empty((2, size), np.int32)
+    follow(targets, weights)
+    return Transitions(np.repeat(np.arange(len(starts), dtype=np.int32), counts), targets, weights)
 
 
 _DEGREE, _LINKS, _FIRST, _SECOND = range(4)
@@ -108,6 +146,7 @@ def _drain(
             continue
         for u in range(start, stop):
             for side in range(2):
+                prefetch(region, ends[max(u - 16, 0), side])
                 g = forest[u, _FIRST + side] = find(region, ends[u, side])
                 if g >= start:
                     forest[g, _DEGREE] += 1
@@ -152,22 +191,27 @@ def _skip_instant_exits(
 
 @kernel
 def _follow_flows(
-    course: Table[np.int32], starts: Ends, earlier: Ints, p: int, counting: bool, W: SparseMatrix
+    course: Table[np.int32],
+    starts: Ends,
+    earlier: Ints,
+    p: int,
+    first: int,
+    stop: int,
+    cursor: Ints,
+    targets: Ints,
+    weights: Ints,
 ) -> None:
-    """`W.indptr` has a spare place, and serves as the cursors of a counting sort."""
-    cursor = W.indptr[1:]
-    for v in range(len(starts)):
+    """Advance the cursor of each row that a flow crosses, and write there if there is room."""
+    for v in range(first, stop):
         for side in range(2):
-            prefetch(course, 2 * starts[min(v + 16, len(starts) - 1), side])
-            soon = course[starts[min(v + 8, len(starts) - 1), side]]
+            prefetch(course, 2 * starts[min(v + 16, stop - 1), side])
+            soon = course[starts[min(v + 8, stop - 1), side]]
             prefetch(cursor, soon[0] >> 1)
             prefetch(course, 2 * soon[1])
             g = starts[v, side]
             while g >= earlier[v]:
                 u, end = course[g, 0] >> 1, course[g, 0] & 1
-                if counting:
-                    cursor[u + 1] += 1
-                else:
-                    W.indices[cursor[u]], W.data[cursor[u]] = v, 1 if side != end else p - 1
-                    cursor[u] += 1
+                if len(targets):
+                    targets[cursor[u]], weights[cursor[u]] = v, 1 if side != end else p - 1
+                cursor[u] += 1
                 g = course[g, 1]
