@@ -7,12 +7,14 @@ import hashlib
 import importlib
 import itertools
 import os
+import subprocess
 import sys
 import threading
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 import numba
@@ -27,6 +29,7 @@ from numba.extending import lower_builtin, type_callable
 from ppg_cli.kernels import KERNELS, MODULES, SUBROUTINES, Key, prefetch
 from ppg_cli.memory import without_collection
 from ppg_cli.report import notice, stage
+from ppg_cli.threads import cores
 
 _OPTIONS = {
     "nopython": True,
@@ -35,6 +38,12 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
+_BACKWARDS = """
+import sys
+sys.path[:] = sys.argv[1:]
+from ppg_cli import compiler
+compiler._compile_unless_cached(reversed(compiler.all_kernels()))
+"""
 
 _compiled: dict[Callable, Callable] = {}
 _lock = threading.RLock()
@@ -43,7 +52,7 @@ _lock = threading.RLock()
 def all_kernels() -> list[Callable]:
     for name in MODULES:
         importlib.import_module(f"ppg_cli.{name}")
-    return KERNELS
+    return sorted(KERNELS, key=lambda function: (function.__module__, function.__name__))
 
 
 def obtain(function: Callable) -> Callable:
@@ -81,12 +90,35 @@ def _compile_all() -> None:
         if not missing:
             return
         notice("compiling the kernels; this is done once and takes some seconds")
-        while SUBROUTINES:
-            _declare(SUBROUTINES.pop())
-        with stage("Compiling"), without_collection():
-            saved = [_compile(function) for function in missing]
-    if not all(saved):
+        with stage("Compiling"), _second_process():
+            saved = _compile_unless_cached(missing)
+    if not saved:
         notice("the kernels could not be saved; set NUMBA_CACHE_DIR to a folder you can write to")
+
+
+def _compile_unless_cached(functions: Iterable[Callable]) -> bool:
+    """Have these kernels ready, and say whether all are saved for later runs."""
+    while SUBROUTINES:
+        _declare(SUBROUTINES.pop())
+    with without_collection():
+        saved = [_load(function) or _compile(function) for function in functions]
+    return all(saved)
+
+
+@contextmanager
+def _second_process() -> Iterator[None]:
+    """Meanwhile, have another process fill the cache from the last kernel backwards.
+
+    The compiler uses one core. Nothing depends on that process, so it may fail or be cut short.
+    """
+    with ExitStack() as running:
+        if cores() > 1 and sys.executable and not hasattr(sys, "frozen"):
+            command = [sys.executable, "-c", _BACKWARDS, *map(str, sys.path)]
+            with suppress(OSError):
+                child = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+                running.enter_context(child)
+                running.callback(child.kill)
+        yield
 
 
 @contextmanager

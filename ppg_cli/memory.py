@@ -35,6 +35,15 @@ def require_memory(
         )
 
 
+def make_room(nbytes: int) -> None:
+    """Before a large array is made, return to the system what glibc keeps of freed small ones."""
+    if nbytes > 8 * _NEGLIGIBLE and sys.platform == "linux":
+        import ctypes
+
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+            trim(0)
+
+
 @contextmanager
 def without_collection() -> Iterator[None]:
     """For work that makes millions of objects, which the garbage collector would scan in vain."""

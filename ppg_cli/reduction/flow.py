@@ -15,6 +15,7 @@ from ppg_cli import threads
 from ppg_cli.complexes.grid import Grid, kind, site
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.kernels import Ints, Longs, Table, index, kernel, subroutine
+from ppg_cli.memory import make_room
 from ppg_cli.reduction.chains import (
     MAX_POOL,
     NONE,
@@ -59,6 +60,7 @@ class Flow:
 
     def __init__(self, grid: Grid, pairs: Gradient, q: int) -> None:
         self.slots, self.rules = grid.slots, _rules(grid, q)
+        make_room(4 * self.rules.kinds * grid.sites)
         self.memo = np.empty(self.rules.kinds * grid.sites, np.int32)
         threads.each(
             lambda share: _write_rules(self.rules, pairs, share.start, share.stop, self.memo),
