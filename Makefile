@@ -1,7 +1,8 @@
 # make demo    run the four stages on the samples
 # make test    run the tests; PPG_TEST_DATA may name a folder of public scans
 # make lint    run ruff and mypy
-# make bench   time ppg beside its peers; VOLUMES="a.nii.gz b.tif@0" adds volumes
+# make bench   time ppg beside its peers; VOLUMES="a.nii.gz b.tif@0" adds volumes, and
+#              ONLY="volumes photographs" picks parts
 #
 # Each first installs what it needs into $(VENV).
 
