@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.reduction import Intervals, Transitions
 
 
@@ -17,11 +16,6 @@ class Layer(NamedTuple):
     birth_cell: NDArray[np.int64]
     death_cell: NDArray[np.int64]
     W: Transitions
-
-
-def transitions(rows: SparseMatrix) -> Transitions:
-    """The edges of a W whose rows are the columns of `rows`."""
-    return Transitions(rows.entry_columns(), rows.indices, rows.data)
 
 
 def positions_among(marked: NDArray[np.bool_]) -> NDArray[np.int32]:

@@ -36,7 +36,8 @@ from ppg_cli.reduction.chains import (
     workspace,
     youngest,
 )
-from ppg_cli.reduction.layer import Layer, positions_among, transitions
+from ppg_cli.reduction.layer import Layer, positions_among
+from ppg_cli.reduction.reduction import Transitions
 
 LONG = 32  # terms
 
@@ -114,7 +115,8 @@ def reduce_relations(
     del work
     W = W._replace(indices=positions_among(is_node).take(W.indices))
     W = with_sorted_rows(W, len(nodes))
-    return Layer(positive.names[nodes], death[nodes], transitions(W)), negative
+    edges = Transitions(W.entry_columns(), W.indices, W.data)  # each column is a row of W
+    return Layer(positive.names[nodes], death[nodes], edges), negative
 
 
 @kernel

@@ -96,24 +96,15 @@ def _courses(tree: DualTree, drainage: Drainage, killer: Longs) -> tuple[Table[n
 
 def _crossings(course: Table[np.int32], starts: Ends, earlier: Ints, p: int) -> Transitions:
     """W, by following every flow twice: to count the entries in each row, and to write them."""
-    shares = list(enumerate(threads.shares(0, len(starts), at_most=4)))
+    shares = threads.shares(0, len(starts), at_most=4)
     cursors = np.zeros((len(shares), len(starts)), np.int32)
 
     def follow(targets: Ints, weights: Ints) -> None:
-        threads.each(
-            lambda part: _follow_flows(
-                course,
-                starts,
-                earlier,
-                p,
-                part[1].start,
-                part[1].stop,
-                cursors[part[0]],
-                targets,
-                weights,
-            ),
-            shares,
-        )
+        def follow_share(k: int) -> None:
+            first, stop = shares[k].start, shares[k].stop
+            _follow_flows(course, starts, earlier, p, first, stop, cursors[k], targets, weights)
+
+        threads.each(follow_share, range(len(shares)))
 
     follow(*np.empty((2, 0), np.int32))
     counts = cursors.sum(axis=0, dtype=np.int32)
