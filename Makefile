@@ -29,7 +29,7 @@ demo: $(VENV)/.base
 	$(BIN)/ppg compare $(DEMO)/graphs --dim 1 --top 20 --format table
 
 test: $(VENV)/.test
-	$(BIN)/python -c "from ppg_cli.kernels import warm_up; warm_up()"
+	$(BIN)/python -c "from ppg_cli.runtime.kernels import warm_up; warm_up()"
 	$(BIN)/python -m pytest -q -n auto
 
 lint: $(VENV)/.lint

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from benchmarks import arrays, compare, processes
 from ppg_cli import load
-from ppg_cli.kernels import warm_up
-from ppg_cli.threads import cores
+from ppg_cli.runtime.kernels import warm_up
+from ppg_cli.runtime.threads import cores
 
 PARTS = {
     "volumes": arrays.volumes,

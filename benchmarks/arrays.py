@@ -8,7 +8,7 @@ from skimage import data
 from benchmarks import images, peers
 from benchmarks.measure import heading, medians, require_equal, row, verdict
 from ppg_cli import CubicalFiltration, build_graph, pairing_graph, reduce_filtration
-from ppg_cli.threads import cores
+from ppg_cli.runtime.threads import cores
 
 CUBE, SQUARE = (128,) * 3, (2048,) * 2
 

@@ -16,10 +16,10 @@ from skimage import data
 from threadpoolctl import threadpool_limits
 
 from ppg_cli import pairing_graph, select
-from ppg_cli.compare.discrepancy import discrepancy
-from ppg_cli.compare.measured import measure, pooled_scale
-from ppg_cli.compare.objective import Objective
-from ppg_cli.compare.transport import Plan
+from ppg_cli.analysis.compare.discrepancy import discrepancy
+from ppg_cli.analysis.compare.measured import measure, pooled_scale
+from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.transport import Plan
 
 QUALITY = list(itertools.product([30, 100, 200], [0.1, 0.5, 0.95]))
 LARGE = 3000

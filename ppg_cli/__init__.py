@@ -10,8 +10,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ppg_cli.analysis.compare.discrepancy import compare_graphs
+    from ppg_cli.analysis.cycles.representatives import cycles
     from ppg_cli.api import load, pairing_graph, save
-    from ppg_cli.compare.discrepancy import compare_graphs
     from ppg_cli.complexes.cubical import CubicalFiltration
     from ppg_cli.complexes.distance import signed_distance
     from ppg_cli.errors import PpgError
@@ -19,8 +20,7 @@ if TYPE_CHECKING:
     from ppg_cli.graph.graph import PairingGraph
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
-    from ppg_cli.reduction.basis import change_basis
-    from ppg_cli.reduction.cycles import cycles
+    from ppg_cli.reduction.general.basis import change_basis
     from ppg_cli.reduction.reduce import reduce_filtration
     from ppg_cli.reduction.reduction import Reduction
 
@@ -34,14 +34,14 @@ _HOMES = {
     "CubicalFiltration": "complexes.cubical",
     "signed_distance": "complexes.distance",
     "reduce_filtration": "reduction.reduce",
-    "change_basis": "reduction.basis",
-    "cycles": "reduction.cycles",
+    "change_basis": "reduction.general.basis",
+    "cycles": "analysis.cycles.representatives",
     "Reduction": "reduction.reduction",
     "build_graph": "graph.build",
     "kronecker_graph": "graph.kronecker",
     "select": "graph.selection",
     "PairingGraph": "graph.graph",
-    "compare_graphs": "compare.discrepancy",
+    "compare_graphs": "analysis.compare.discrepancy",
 }
 __all__ = [*_HOMES]
 

@@ -14,15 +14,15 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import graphs, stored
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.load import load as load_source
-from ppg_cli.formats.options import ReadOptions
 from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.reduction.basis import from_stored_basis
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Filtration, Reduction
-from ppg_cli.threads import limited
+from ppg_cli.runtime.threads import limited
 
 
 def pairing_graph(
@@ -68,12 +68,14 @@ def load(
     sizes = None if spacing is None else tuple(np.array(spacing, float, ndmin=1).tolist())
     lengths = None if shape is None else tuple(map(int, shape))
     type_name = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).str
-    reading = ReadOptions(channel, frame, key, lengths, type_name, stack)
+    reading = Recipe(
+        channel=channel, frame=frame, key=key, shape=lengths, dtype=type_name, stack=stack
+    )
     source = path if stack else Source.of(path)
     with blame(os.fspath(path)):
         kind = kind_of(source) if isinstance(source, Source) else "array"
         given = [option for option in (construction, signed_distance, sizes) if option is not None]
-        for_arrays = given or reading != ReadOptions()
+        for_arrays = given or reading != Recipe()
         if kind != "array" and (for_arrays or (superlevel and kind != "cells")):
             raise PpgError(f"a {kind} file takes no such options; leave them out")
         content = load_source(

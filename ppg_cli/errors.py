@@ -26,3 +26,7 @@ def blame(file: str) -> Iterator[None]:
     except PpgError as error:
         error.file = error.file or file
         raise
+
+
+class UsageError(PpgError):
+    """Options that are wrong whatever the input."""

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.reduction.basis import from_stored_basis
-from ppg_cli.reduction.cycles import cycles
+from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.reduce import reduce_filtration
 from tests import oracle
 from tests.algebra import Homology, dense, echelon, product

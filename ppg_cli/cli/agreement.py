@@ -4,29 +4,28 @@ from __future__ import annotations
 
 from typing import Any
 
-from ppg_cli import report
-from ppg_cli.cli.options import Settings
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.load import preparation
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.options.recipe import Recipe
 from ppg_cli.reduction.reduction import Filtration, Reduction
+from ppg_cli.runtime import report
 
 
-def check_agreement(content: Filtration | Reduction | PairingGraph, settings: Settings) -> None:
+def check_agreement(content: Filtration | Reduction | PairingGraph, recipe: Recipe) -> None:
     """Refuse an option that `content` was not made with. One that repeats its making is fine."""
     if isinstance(content, PairingGraph):
-        _check_graph(content, settings)
+        _check_graph(content, recipe)
     elif isinstance(content, Reduction):
-        _check_filtration(content.filtration, settings)
-        _check_reduction(content, settings)
+        _check_filtration(content.filtration, recipe)
+        _check_reduction(content, recipe)
     else:
-        _check_filtration(content, settings)
+        _check_filtration(content, recipe)
 
 
-def _check_filtration(filtration: Filtration, settings: Settings) -> None:
-    _agree("superlevel", settings.superlevel or None, filtration.superlevel or None)
-    asked = {"construction": settings.construction, **_preparation(settings)}
+def _check_filtration(filtration: Filtration, recipe: Recipe) -> None:
+    _agree("superlevel", recipe.superlevel or None, filtration.superlevel or None)
+    asked = {"construction": recipe.construction, **_preparation(recipe)}
     if not isinstance(filtration, CubicalFiltration):
         _refuse_array_options(asked)
         return
@@ -35,37 +34,37 @@ def _check_filtration(filtration: Filtration, settings: Settings) -> None:
         _agree(name, value, fixed.get(name))
 
 
-def _check_reduction(reduction: Reduction, settings: Settings) -> None:
-    _agree("field", settings.field, reduction.field)
+def _check_reduction(reduction: Reduction, recipe: Recipe) -> None:
+    _agree("field", recipe.field, reduction.field)
     # Any bound from the top dimension on is the same as none.
     top = reduction.filtration.dimension
     stored = top if reduction.max_dim is None else min(reduction.max_dim, top)
-    if settings.max_dim is not None and min(settings.max_dim, top) != stored:
-        _agree("max_dim", settings.max_dim, reduction.max_dim)
+    if recipe.max_dim is not None and min(recipe.max_dim, top) != stored:
+        _agree("max_dim", recipe.max_dim, reduction.max_dim)
 
 
-def _check_graph(graph: PairingGraph, settings: Settings) -> None:
+def _check_graph(graph: PairingGraph, recipe: Recipe) -> None:
     convention = graph.convention
-    _agree("superlevel", settings.superlevel or None, convention.superlevel or None)
-    _agree("field", settings.field, convention.field)
-    _agree("basis", settings.basis, convention.basis)
+    _agree("superlevel", recipe.superlevel or None, convention.superlevel or None)
+    _agree("field", recipe.field, convention.field)
+    _agree("basis", recipe.basis, convention.basis)
     if convention.construction is None:
-        _refuse_array_options({"construction": settings.construction, **_preparation(settings)})
-    _agree("construction", settings.construction, convention.construction)
-    if settings.add_cycles:
+        _refuse_array_options({"construction": recipe.construction, **_preparation(recipe)})
+    _agree("construction", recipe.construction, convention.construction)
+    if recipe.add_cycles:
         raise PpgError("a graph has no cycles for --add-cycle to change; give its reduction")
-    if settings.max_dim is not None and (graph.dim > settings.max_dim).any():
-        raise PpgError(f"has nodes above --max-dim {settings.max_dim}; select with --dim instead")
-    if settings.signed_distance is not None and not settings.beside_images:
+    if recipe.max_dim is not None and (graph.dim > recipe.max_dim).any():
+        raise PpgError(f"has nodes above --max-dim {recipe.max_dim}; select with --dim instead")
+    if recipe.signed_distance is not None:
         raise PpgError("a graph has no pixels for --signed-distance to change; give its image")
     # A graph does not record these, and they are harmless.
-    for name, value in {**_preparation(settings), "method": settings.method}.items():
+    for name, value in {**_preparation(recipe), "method": recipe.method}.items():
         if value is not None:
             report.notice(f"{_spell(name, value)} has no effect on a graph file")
 
 
-def _preparation(settings: Settings) -> dict[str, Any]:
-    return preparation(settings.reading, settings.signed_distance, settings.spacing)
+def _preparation(recipe: Recipe) -> dict[str, Any]:
+    return recipe.preparation
 
 
 def _refuse_array_options(asked: dict[str, Any]) -> None:

@@ -7,18 +7,19 @@ from functools import partial
 
 import click
 
-from ppg_cli import report
 from ppg_cli.cli.command import Command
-from ppg_cli.cli.failure import explain
 from ppg_cli.cli.inputs import is_folder
 from ppg_cli.cli.options import PATH
-from ppg_cli.cli.terminal import format_table, plural, print_line, say
+from ppg_cli.cli.terminal import format_table, print_line, say
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.audit import audit
 from ppg_cli.formats.audit.findings import Findings
 from ppg_cli.formats.audit.stages import audit_cells
 from ppg_cli.formats.detect import kind_of, visible_files
 from ppg_cli.formats.source import Source
+from ppg_cli.runtime import report
+from ppg_cli.runtime.failure import explain
+from ppg_cli.runtime.report import plural
 
 # Only under these is a folder searched for what ppg wrote.
 SUFFIXES = (".npz", ".json", ".graphml", ".csv", ".txt", ".tif", ".tiff", ".png", ".svg", ".pdf")

@@ -8,31 +8,24 @@ from typing import BinaryIO
 import click
 import numpy as np
 
-from ppg_cli import report
-from ppg_cli.cli import values
+from ppg_cli.analysis.cycles.representatives import KINDS, Cycle, cycles
+from ppg_cli.analysis.cycles.support import label_image
 from ppg_cli.cli.command import Command
-from ppg_cli.cli.options import (
-    PATH,
-    Selection,
-    Settings,
-    format_option,
-    one_of,
-    output_option,
-    selection_options,
-    stage_options,
-)
+from ppg_cli.cli.options import PATH, format_option, one_of, options, output_option, recipe_options
 from ppg_cli.cli.output import check_output, choose_format, writing
 from ppg_cli.cli.pipeline import read_input, reduction_of
-from ppg_cli.cli.terminal import plural
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.cycles import cycles_meta, node_record, write_cycles
 from ppg_cli.formats.labels import write_labels
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.graph.selection import induced
-from ppg_cli.graph.support import label_image
-from ppg_cli.reduction.cycles import KINDS, Cycle, cycles
+from ppg_cli.graph.selection import induced, selected
+from ppg_cli.options import values
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
+from ppg_cli.runtime import report
+from ppg_cli.runtime.report import plural
 
 DEFAULT_TOP = 20
 ENDINGS = {".json": "json", ".tif": "tiff", ".tiff": "tiff"}
@@ -60,13 +53,13 @@ ppg cycles pants.reduction.npz --dim 1 -o loops.tif
 @click.option(
     "--node",
     "nodes",
-    type=values.NATURAL,
+    type=values.NATURAL.convert,
     multiple=True,
     metavar="ID",
     help="Take the node with this id in the graph. Repeatable.",
 )
-@selection_options
-@stage_options("reduce")
+@options("selection", Selection)
+@recipe_options("reduce")
 def command(
     path: str,
     output: str | None,
@@ -74,7 +67,7 @@ def command(
     kind: str,
     nodes: tuple[int, ...],
     selection: Selection,
-    settings: Settings,
+    recipe: Recipe,
 ) -> None:
     """Give the cycles that represent a graph's nodes. They are not the shortest.
 
@@ -88,10 +81,10 @@ def command(
         raise click.UsageError("Choose by --node, or by --dim, --top and --min-persistence.")
     format = choose_format(output, format, ENDINGS, "json")
     check_output(output, [path], binary="cycles.tif" if format == "tiff" else None)
-    given = read_input(path, settings, "reduce")
+    given = read_input(path, recipe, "reduce")
     if format == "tiff" and not given.has_image:
         raise PpgError("a cell complex has no pixels to label; write JSON instead", given.name)
-    reduction = reduction_of(given, settings)
+    reduction = reduction_of(given, recipe)
     filtration = reduction.filtration
     with blame(given.name), report.stage("Finding the cycles"):
         graph = build_graph(reduction)
@@ -105,7 +98,7 @@ def command(
 
 def _chosen(graph: PairingGraph, selection: Selection, kind: str) -> list[int]:
     """The ids of the selected nodes among those that have a cycle of this kind."""
-    graph = Selection(selection.dims).apply(graph)
+    graph = selected(Selection(selection.dims), graph)
     if kind == "kernel" and (essential := int(graph.essential.sum())):
         report.notice(
             f"passed over {plural(essential, 'essential node')}: "
@@ -113,7 +106,7 @@ def _chosen(graph: PairingGraph, selection: Selection, kind: str) -> list[int]:
         )
         graph = induced(graph, ~graph.essential)
     by_default = selection.top is None and selection.min_persistence is None
-    chosen = (replace(selection, top=DEFAULT_TOP) if by_default else selection).apply(graph)
+    chosen = selected((replace(selection, top=DEFAULT_TOP) if by_default else selection), graph)
     if by_default and len(chosen) < len(graph):
         report.notice(
             f"took the {DEFAULT_TOP} longest nodes per dimension, {len(chosen):,} of "

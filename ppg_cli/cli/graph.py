@@ -9,17 +9,16 @@ from ppg_cli.cli.command import Command
 from ppg_cli.cli.graph_table import show_graph
 from ppg_cli.cli.options import (
     BatchOptions,
-    Selection,
-    Settings,
-    batch_options,
     inputs_argument,
+    options,
     output_option,
-    selection_options,
-    stage_options,
+    recipe_options,
 )
 from ppg_cli.cli.output import check_output, choose_format, wants_table, writing
 from ppg_cli.cli.pipeline import graph_of
 from ppg_cli.formats.graphs import SUFFIXES, write_graph
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
 
 # A batch's names, by format.
 ENDINGS = {
@@ -48,15 +47,15 @@ ppg graph sample_data/images -o graphs
     metavar="FORMAT",
     help=f"{', '.join(ENDINGS)} (default: by the output's name, else json).",
 )
-@selection_options
-@stage_options("graph")
-@batch_options
+@options("selection", Selection)
+@recipe_options("graph")
+@options("batch", BatchOptions)
 def command(
     paths: tuple[str, ...],
     output: str | None,
     format: str | None,
     selection: Selection,
-    settings: Settings,
+    recipe: Recipe,
     batch: BatchOptions,
 ) -> None:
     """Build the persistence pairing graph.
@@ -65,21 +64,19 @@ def command(
     convert. A node is an interval. An edge u -> v says that u's birth cycle, as it dies, has a
     coordinate on v's. Without -o, a terminal gets a table and a pipe gets JSON.
     """
-    if folder := batch_folder(paths, output, settings, batch):
+    if folder := batch_folder(paths, output, recipe, batch):
         format = format or "json"
-        step = Step("graph", ENDINGS[format], write, settings, (selection, format))
+        step = Step("graph", ENDINGS[format], write, recipe, (selection, format))
         run_batch(step, paths, folder, batch)
     elif wants_table(output, format):
-        show_graph(graph_of(paths[0], settings, selection), selection.top)
+        show_graph(graph_of(paths[0], recipe, selection), selection.top)
     else:
         format = choose_format(output, format, SUFFIXES, "json")
         check_output(output, paths)
-        write(paths[0], output, settings, selection, format)
+        write(paths[0], output, recipe, selection, format)
 
 
-def write(
-    path: str, output: str | None, settings: Settings, selection: Selection, format: str
-) -> None:
-    graph = graph_of(path, settings, selection)
+def write(path: str, output: str | None, recipe: Recipe, selection: Selection, format: str) -> None:
+    graph = graph_of(path, recipe, selection)
     with writing(output) as stream:
         write_graph(graph, stream, format)

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from ppg_cli.cli.terminal import plural, print_line, print_table
+from ppg_cli.cli.terminal import print_line, print_table
 from ppg_cli.formats.header import convention_in_words
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import select
+from ppg_cli.runtime.report import plural
 
 NODES_SHOWN = 6  # per dimension
 TARGETS_SHOWN = 4  # per node

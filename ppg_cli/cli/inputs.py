@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import click
 
-from ppg_cli import report
-from ppg_cli.cli.terminal import plural
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.detect import ARRAY_SUFFIXES, is_input_name, kind_of, suffix_of, visible_files
 from ppg_cli.formats.source import Source
+from ppg_cli.runtime import report
+from ppg_cli.runtime.report import plural
 
 # What each stage takes, in the words of `kind_of`.
 KINDS = {

@@ -17,7 +17,14 @@ from click.shell_completion import CompletionItem
 from ppg_cli import __version__
 from ppg_cli.cli import terminal
 from ppg_cli.cli.command import Command
-from ppg_cli.cli.failure import Signalled, explain, is_expected, is_lack_of_memory, raise_signalled
+from ppg_cli.errors import UsageError
+from ppg_cli.runtime.failure import (
+    Signalled,
+    explain,
+    is_expected,
+    is_lack_of_memory,
+    raise_signalled,
+)
 
 # Each is the `command` of the module of its name, which loads only when it is run.
 COMMANDS = {
@@ -69,6 +76,8 @@ class Ppg(Command, click.Group):
             raise Signalled(SIGPIPE) from None
         except click.UsageError as error:
             raise click.UsageError(terminal.printable(error.format_message()), error.ctx) from None
+        except UsageError as error:
+            raise click.UsageError(terminal.printable(str(error))) from None
         except Exception as error:
             if not is_expected(error):
                 raise

@@ -14,10 +14,10 @@ from typing import BinaryIO
 
 import click
 
-from ppg_cli import report
 from ppg_cli.cli.inputs import files_of
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.output import open_output, refuse_overwriting
+from ppg_cli.runtime import report
 
 # These promise a format, so that another one must not hide under them.
 _TELLING = re.compile(

@@ -9,17 +9,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ppg_cli import report
 from ppg_cli.cli.agreement import check_agreement
 from ppg_cli.cli.inputs import KINDS, is_folder
-from ppg_cli.cli.options import Selection, Settings
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.load import load
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.selection import selected
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
 from ppg_cli.reduction.reduction import Filtration, Reduction
+from ppg_cli.runtime import report
 
 _NEEDED = {
     "filter": "an image, an array or a cell complex",
@@ -44,14 +46,14 @@ class Input:
         )
 
 
-def read_input(path: str | Source | Input, settings: Settings, stage: str = "graph") -> Input:
-    """Read a file that `stage` can take, and hold `settings` against what it has fixed."""
+def read_input(path: str | Source | Input, recipe: Recipe, stage: str = "graph") -> Input:
+    """Read a file that `stage` can take, and hold `recipe` against what it has fixed."""
     if isinstance(path, Input):
         _check_stage(path.name, path.kind, stage)
         return path
     source: str | Source
     if isinstance(path, str) and is_folder(path):
-        if not settings.reading.stack:
+        if not recipe.stack:
             raise PpgError("is a folder; name a file, or add --stack to read its slices", path)
         source, name, kind = path, path, "array"
     else:
@@ -63,52 +65,50 @@ def read_input(path: str | Source | Input, settings: Settings, stage: str = "gra
     with blame(name), report.stage(f"Reading {name}"):
         content = load(
             source,
-            settings.reading,
-            construction=settings.construction or "T",
-            superlevel=settings.superlevel,
-            signed_distance=settings.signed_distance,
-            spacing=settings.spacing,
+            recipe,
+            construction=recipe.construction or "T",
+            superlevel=recipe.superlevel,
+            signed_distance=recipe.signed_distance,
+            spacing=recipe.spacing,
             kind=kind,
         )
-        check_agreement(content, settings)
+        check_agreement(content, recipe)
     return Input(name, kind, content)
 
 
-def filtration_of(path: str | Source | Input, settings: Settings) -> Filtration:
-    content = read_input(path, settings, "filter").content
+def filtration_of(path: str | Source | Input, recipe: Recipe) -> Filtration:
+    content = read_input(path, recipe, "filter").content
     assert not isinstance(content, Reduction | PairingGraph)
     return content
 
 
-def reduction_of(
-    path: str | Source | Input, settings: Settings, *, rebase: bool = False
-) -> Reduction:
+def reduction_of(path: str | Source | Input, recipe: Recipe, *, rebase: bool = False) -> Reduction:
     """The reduction: compact, unless it is stored in full or an option needs more.
 
     The intervals and W of a stored full reduction are computed again from its V. With `rebase`,
     another `--basis` than the stored one is a request and not a contradiction.
     """
-    given = read_input(path, settings, "reduce")
+    given = read_input(path, recipe, "reduce")
     assert not isinstance(given.content, PairingGraph)
     with blame(given.name), report.stage("Reducing"):
         if isinstance(given.content, Reduction):
-            return _resume(given.content, settings, rebase)
-        return _reduce(given.content, settings)
+            return _resume(given.content, recipe, rebase)
+        return _reduce(given.content, recipe)
 
 
 def graph_of(
-    path: str | Source | Input, settings: Settings, selection: Selection | None = None
+    path: str | Source | Input, recipe: Recipe, selection: Selection | None = None
 ) -> PairingGraph:
     """The graph, or the selected part of it. Dimensions above the selected ones may be skipped."""
-    given = read_input(path, settings)
+    given = read_input(path, recipe)
     selection = selection or Selection()
     with blame(given.name):
         if isinstance(given.content, PairingGraph):
-            return selection.apply(given.content)
-        build = _builder(given.content, settings.method)
-        reduction = reduction_of(given, _sparing(settings, given, selection))
+            return selected(selection, given.content)
+        build = _builder(given.content, recipe.method)
+        reduction = reduction_of(given, _sparing(recipe, given, selection))
         with report.stage("Building the graph"):
-            return selection.apply(build(reduction))
+            return selected(selection, build(reduction))
 
 
 def _check_stage(name: str, kind: str, stage: str) -> None:
@@ -116,42 +116,42 @@ def _check_stage(name: str, kind: str, stage: str) -> None:
         raise PpgError(f"is a {kind} file, which is past this stage; give {_NEEDED[stage]}", name)
 
 
-def _reduce(filtration: Filtration, settings: Settings) -> Reduction:
+def _reduce(filtration: Filtration, recipe: Recipe) -> Reduction:
     from ppg_cli.reduction.reduce import reduce_filtration
 
     return reduce_filtration(
         filtration,
-        field=settings.field or 2,
-        max_dim=settings.max_dim,
-        matrices=settings.matrices or ("auto" if settings.needs_v else "compact"),
-        basis=settings.basis or "standard",
-        add_cycles=settings.add_cycles,
-        threads=settings.threads,
+        field=recipe.field or 2,
+        max_dim=recipe.max_dim,
+        matrices=recipe.matrices or ("auto" if recipe.needs_v else "compact"),
+        basis=recipe.basis or "standard",
+        add_cycles=recipe.add_cycles,
+        threads=recipe.threads,
     )
 
 
-def _resume(stored: Reduction, settings: Settings, rebase: bool) -> Reduction:
+def _resume(stored: Reduction, recipe: Recipe, rebase: bool) -> Reduction:
     """A stored reduction, with the changes of basis and form that the options ask for."""
-    from ppg_cli.reduction.basis import change_basis, from_stored_basis
+    from ppg_cli.reduction.general.basis import change_basis, from_stored_basis
 
     reduction = from_stored_basis(stored)
-    other = None if settings.basis == reduction.basis else settings.basis
+    other = None if recipe.basis == reduction.basis else recipe.basis
     if other and not rebase:
         raise PpgError(
             f"was made in the {reduction.basis} basis, which --basis {other} contradicts; "
             "leave the option out, or change the basis with ppg reduce"
         )
-    if other or settings.add_cycles or settings.matrices == "full":
-        reduction = change_basis(reduction, basis=other, add_cycles=settings.add_cycles)
-    if settings.matrices == "compact" and reduction.factorization is not None:
+    if other or recipe.add_cycles or recipe.matrices == "full":
+        reduction = change_basis(reduction, basis=other, add_cycles=recipe.add_cycles)
+    if recipe.matrices == "compact" and reduction.factorization is not None:
         if reduction.basis != "standard":
             raise PpgError(f"the {reduction.basis} basis needs V; leave out --matrices compact")
         reduction = replace(reduction, factorization=None)
     return reduction
 
 
-def _sparing(settings: Settings, given: Input, selection: Selection) -> Settings:
-    """`settings` that skip the dimensions above the selected ones, where nothing depends on them.
+def _sparing(recipe: Recipe, given: Input, selection: Selection) -> Recipe:
+    """`recipe` that skip the dimensions above the selected ones, where nothing depends on them.
 
     Nodes are numbered by dimension first, so their ids stay. A cell complex is verified in every
     dimension, and a change of basis may concern any.
@@ -160,11 +160,11 @@ def _sparing(settings: Settings, given: Input, selection: Selection) -> Settings
         isinstance(given.content, CubicalFiltration)
         and selection.dims
         and max(selection.dims) < given.content.dimension
-        and settings.max_dim is None
-        and not settings.needs_v
+        and recipe.max_dim is None
+        and not recipe.needs_v
     ):
-        return replace(settings, max_dim=max(selection.dims))
-    return settings
+        return replace(recipe, max_dim=max(selection.dims))
+    return recipe
 
 
 def _builder(

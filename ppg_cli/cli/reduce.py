@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import click
 
-from ppg_cli import report
 from ppg_cli.cli.batch.files import Step, batch_folder, run_batch
 from ppg_cli.cli.command import Command
 from ppg_cli.cli.options import (
     BatchOptions,
-    Settings,
-    batch_options,
     inputs_argument,
+    options,
     output_option,
-    stage_options,
+    recipe_options,
 )
 from ppg_cli.cli.output import check_output, choose_format, writing
 from ppg_cli.cli.pipeline import reduction_of
 from ppg_cli.formats.stored import write_reduction
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime import report
 
 ENDING = ".reduction.npz"
 
@@ -34,10 +34,10 @@ ppg reduce sample_data/images --matrices compact -o reductions
 @click.command("reduce", cls=Command, examples=EXAMPLES)
 @inputs_argument
 @output_option("The reduction, X.reduction.npz; for a batch, a folder.")
-@stage_options("reduce")
-@batch_options
+@recipe_options("reduce")
+@options("batch", BatchOptions)
 def command(
-    paths: tuple[str, ...], output: str | None, settings: Settings, batch: BatchOptions
+    paths: tuple[str, ...], output: str | None, recipe: Recipe, batch: BatchOptions
 ) -> None:
     """Reduce a filtration over a prime field.
 
@@ -45,17 +45,17 @@ def command(
     or form. The compact form holds the intervals and the transition matrix W, which is all that a
     graph needs. The full form adds D, R and V, with R = DV.
     """
-    settings = replace(settings, matrices=settings.matrices or "auto")
-    if folder := batch_folder(paths, output, settings, batch):
-        run_batch(Step("reduce", ENDING, write, settings), paths, folder, batch)
+    recipe = replace(recipe, matrices=recipe.matrices or "auto")
+    if folder := batch_folder(paths, output, recipe, batch):
+        run_batch(Step("reduce", ENDING, write, recipe), paths, folder, batch)
         return
     choose_format(output, None, {".npz": "npz"}, "npz")
     check_output(output, paths, binary="X" + ENDING)
-    write(paths[0], output, settings)
+    write(paths[0], output, recipe)
 
 
-def write(path: str, output: str | None, settings: Settings) -> None:
-    reduction = reduction_of(path, settings, rebase=True)
+def write(path: str, output: str | None, recipe: Recipe) -> None:
+    reduction = reduction_of(path, recipe, rebase=True)
     with writing(output) as stream:
         write_reduction(reduction, stream)
     if reduction.factorization is None:

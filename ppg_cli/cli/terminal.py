@@ -9,18 +9,16 @@ import logging
 import os
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from numbers import Real
 
 import click
 
-from ppg_cli import report
 from ppg_cli.cli.progress import ProgressLine
+from ppg_cli.runtime import report
 
 _progress = ProgressLine()
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def printable(text: str) -> str:
@@ -35,56 +33,27 @@ def say(message: str) -> None:
 
 
 class _Notices(logging.Handler):
-    """Shows notices, unless the task that gives them is collecting its own."""
-
-    shown = False
-
-    def install(self) -> None:
-        report.LOGGER.addHandler(self)
-        report.LOGGER.setLevel(logging.INFO)
-
     def emit(self, record: logging.LogRecord) -> None:
-        if (collected := _collected.get()) is not None:
-            collected.append(record.getMessage())
-        elif self.shown:
-            say(record.getMessage())
-
-
-_notices = _Notices()
+        say(record.getMessage())
 
 
 @contextmanager
 def session(quiet: bool) -> Iterator[None]:
     """Show notices within, and progress too if standard error is a terminal."""
-    _notices.install()
-    _notices.shown = not quiet
-    try:
-        with ExitStack() as stack:
-            if not quiet and sys.stderr is not None and sys.stderr.isatty():
-                stack.enter_context(_progress.running())
-                stack.enter_context(report.showing_stages(counting))
-            yield
-    finally:
-        _notices.shown = False
+    with ExitStack() as stack:
+        if not quiet:
+            stack.callback(report.LOGGER.setLevel, report.LOGGER.level)
+            stack.callback(report.LOGGER.removeHandler, handler := _Notices())
+            report.LOGGER.addHandler(handler)
+            report.LOGGER.setLevel(logging.INFO)
+        if not quiet and sys.stderr is not None and sys.stderr.isatty():
+            stack.enter_context(_progress.running())
+            stack.enter_context(report.showing_stages(_stage))
+        yield
 
 
-@contextmanager
-def collecting_notices() -> Iterator[list[str]]:
-    """Keep the notices given within in a list, instead of showing them."""
-    _notices.install()
-    notices: list[str] = []
-    token = _collected.set(notices)
-    try:
-        yield notices
-    finally:
-        _collected.reset(token)
-
-
-@contextmanager
-def counting(label: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-    """A stage of `total` steps, shown as a bar. Call what it gives after each step."""
-    with _progress.stage(printable(label), total) as advance:
-        yield advance
+def _stage(label: str, steps: int | None) -> report.Stage:
+    return _progress.stage(printable(label), steps)
 
 
 def format_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
@@ -122,11 +91,6 @@ def format_value(value: object) -> str:
     if value is None:
         return "-"
     return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
-
-
-def plural(count: int, noun: str) -> str:
-    """Such as "1 node" or "1,200 nodes"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _width(text: str) -> int:

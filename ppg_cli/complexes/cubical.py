@@ -18,14 +18,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ppg_cli import threads
 from ppg_cli.complexes.grid import (
     Grid,
     grid_of,
@@ -37,10 +36,12 @@ from ppg_cli.complexes.grid import (
 )
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
 from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.complexes.sorting import stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime import threads
+from ppg_cli.runtime.memory import require_memory
 
 MAX_AXES = 4
 MAX_CELLS = 10**10
@@ -91,6 +92,7 @@ class CubicalFiltration:
     construction: str = "T"
     superlevel: bool = False
     preparation: dict[str, Any] = field(default_factory=dict)
+    voxel: VoxelSize | None = None
 
     def __post_init__(self) -> None:
         if self.construction not in ("T", "V"):
@@ -100,7 +102,7 @@ class CubicalFiltration:
 
     def __reduce__(self) -> tuple:
         """Pickle without what is cached."""
-        return type(self), (self.image, self.construction, self.superlevel, self.preparation)
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def grid_shape(self) -> tuple[int, ...]:

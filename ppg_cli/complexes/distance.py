@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ppg_cli import report
 from ppg_cli.errors import PpgError
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import require_memory
 
 _SLAB = 2**16  # voxels
 

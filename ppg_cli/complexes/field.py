@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from numbers import Integral
 
 from ppg_cli.errors import PpgError
-
-# Below this, a product of two coefficients fits in 64 bits.
-FIELD_LIMIT = 2**31
+from ppg_cli.options.values import is_prime
 
 
 def check_field(p: object) -> int:
     """`p` as an int, if it is a prime below 2³¹."""
-    if isinstance(p, Integral):
-        n = int(p)
-        if 2 <= n < FIELD_LIMIT and all(n % k for k in range(2, math.isqrt(n) + 1)):
-            return n
+    if isinstance(p, Integral) and is_prime(int(p)):
+        return int(p)
     raise PpgError(f"the field's order {p!r} is not a prime below 2^31; use 2, 3, 5, 7, ...")

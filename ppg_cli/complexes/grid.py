@@ -28,7 +28,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.kernels import Ints, Key, Longs, Table, index, kernel, prefetch, subroutine
+from ppg_cli.runtime.kernels import Ints, Key, Longs, Table, index, kernel, prefetch, subroutine
 
 
 class Grid(NamedTuple):

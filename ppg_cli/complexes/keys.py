@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.kernels import Ints, index, kernel
+from ppg_cli.runtime.kernels import Ints, index, kernel
 
 KEY_TYPES = (np.uint16, np.uint32, np.uint64)
 # Up to this many distinct values can be ranked in the smallest type.

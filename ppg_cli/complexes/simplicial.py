@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ppg_cli.complexes.cellular import CellFiltration, check_size, entering_key
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 
 class _Layer(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.kernels import Flags, Ints, Longs, index, kernel, prefetch
+from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel, prefetch
 
 _DIGIT = 11  # bits
 

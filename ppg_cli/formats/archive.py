@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.header import check_header, malformed
 from ppg_cli.formats.source import Source
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 
 class Archive(NamedTuple):

@@ -22,7 +22,7 @@ from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_json
 
 if TYPE_CHECKING:
-    from ppg_cli.compare.collection import Method
+    from ppg_cli.analysis.compare.collection import Method
     from ppg_cli.graph.graph import Convention
 
 Row = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ppg_cli.compare.transport import Plan
+from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import blame
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.comparison import Comparison

@@ -11,13 +11,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.analysis.cycles.representatives import KINDS, Cycle
 from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.complexes.cubical import CubicalFiltration, check_shape
 from ppg_cli.complexes.field import check_field
 from ppg_cli.formats.header import BASES, CONSTRUCTIONS, choice, header, malformed, objects
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.result_invariants import Chain
-from ppg_cli.reduction.cycles import KINDS, Cycle
 from ppg_cli.reduction.reduction import Filtration
 
 _CHUNK = 2**15

@@ -12,7 +12,7 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_loosely, is_binary
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 Kind = Literal[
     "array",

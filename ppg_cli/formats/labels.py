@@ -13,7 +13,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import check_header
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 # ImageJ has no integers beyond 16 bits, and its floats hold them exactly up to here.
 MAX_LABELS = 2**24

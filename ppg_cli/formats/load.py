@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +11,15 @@ from numpy.typing import NDArray
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.detect import kind_of
-from ppg_cli.formats.options import NO_OPTIONS, ReadOptions
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.options.recipe import PLAIN, READING, Recipe
 from ppg_cli.reduction.reduction import Filtration, Reduction
 
 
 def load(
     path: str | os.PathLike[str] | Source,
-    options: ReadOptions = NO_OPTIONS,
+    options: Recipe = PLAIN,
     *,
     construction: str = "T",
     superlevel: bool = False,
@@ -36,7 +35,7 @@ def load(
     name = path.name if isinstance(path, Source) else os.fspath(path)
     with blame(name):
         if options.stack and not isinstance(path, Source) and Path(name).is_dir():
-            from ppg_cli.formats.arrays import read_stack
+            from ppg_cli.formats.readers import read_stack
 
             image = read_stack(Path(name), options)
         else:
@@ -46,7 +45,7 @@ def load(
                 return _read_other(source, kind, superlevel)
             if options.stack:
                 raise PpgError("--stack reads a folder of slices; give the folder, or drop --stack")
-            from ppg_cli.formats.arrays import read_array
+            from ppg_cli.formats.readers import read_array
 
             image = read_array(source, options)
         return CubicalFiltration(
@@ -58,10 +57,10 @@ def load(
 
 
 def preparation(
-    options: ReadOptions, signed_distance: float | None, spacing: tuple[float, ...] | None
+    options: Recipe, signed_distance: float | None, spacing: tuple[float, ...] | None
 ) -> dict[str, Any]:
     """The options that made an image out of a file, as a filtration records them in JSON."""
-    given = {**asdict(options), "signed_distance": signed_distance, "spacing": spacing}
+    given = {**options.given(READING), "signed_distance": signed_distance, "spacing": spacing}
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in given.items()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 CHUNK_BYTES = 1 << 24
 

@@ -16,7 +16,6 @@ from ppg_cli.formats.archive import Archive, read_archive, write_archive
 from ppg_cli.formats.header import BASES, CONSTRUCTIONS, choice, header, malformed
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import endpoints
-from ppg_cli.memory import require_memory
 from ppg_cli.reduction.reduction import (
     Factorization,
     Filtration,
@@ -24,6 +23,7 @@ from ppg_cli.reduction.reduction import (
     Reduction,
     Transitions,
 )
+from ppg_cli.runtime.memory import require_memory
 
 _INT32 = range(-(2**31), 2**31)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.source import Source
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 # UTF-32 comes first, as its mark begins like that of UTF-16. Without a mark, the zeros in the
 # first two characters tell the encoding, as in YAML and JSON.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli import threads
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.graph.graph import Convention, PairingGraph, Places, endpoints
 from ppg_cli.reduction.reduction import Reduction
+from ppg_cli.runtime import threads
 
 
 def build_graph(reduction: Reduction) -> PairingGraph:

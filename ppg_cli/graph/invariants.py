@@ -12,8 +12,8 @@ from ppg_cli.complexes.cellular import entering_key
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.reduction.basis import from_stored_basis
-from ppg_cli.reduction.factorization import factorization_faults
+from ppg_cli.reduction.general.basis import from_stored_basis
+from ppg_cli.reduction.general.factorization import factorization_faults
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Factorization, Filtration, Reduction, Transitions
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph, Places
+from ppg_cli.options.selection import Selection
 
 
 def select(
@@ -39,6 +40,11 @@ def select(
             nodes = np.flatnonzero(keep & (graph.dim == q))
             keep[nodes[np.argsort(-persistence[nodes], kind="stable")[top:]]] = False
     return induced(graph, keep)
+
+
+def selected(selection: Selection, graph: PairingGraph) -> PairingGraph:
+    dims = selection.dims or None
+    return select(graph, dims=dims, min_persistence=selection.min_persistence, top=selection.top)
 
 
 def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:

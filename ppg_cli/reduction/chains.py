@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppg_cli import threads
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
-from ppg_cli.kernels import Ints, Longs, index, kernel, prefetch, subroutine
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime import threads
+from ppg_cli.runtime.kernels import Ints, Longs, index, kernel, prefetch, subroutine
+from ppg_cli.runtime.memory import require_memory
 
 NONE = 0  # no chain, or not yet
 ZERO = 1  # the chain with no terms

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ppg_cli.kernels import Longs, subroutine
+from ppg_cli.runtime.kernels import Longs, subroutine
 
 
 @subroutine

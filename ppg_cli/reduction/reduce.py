@@ -8,12 +8,12 @@ from numbers import Integral
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.field import check_field
 from ppg_cli.errors import PpgError
-from ppg_cli.reduction.basis import change_basis
-from ppg_cli.reduction.contraction import image_layers
+from ppg_cli.reduction.cubical.contraction import image_layers
+from ppg_cli.reduction.general.basis import change_basis
+from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.layer import join
 from ppg_cli.reduction.reduction import Filtration, Reduction, skeleton
-from ppg_cli.reduction.relations import complex_layers
-from ppg_cli.threads import limited
+from ppg_cli.runtime.threads import limited
 
 # Up to this many cells, matrices="auto" keeps D, R and V.
 FULL_LIMIT = 100_000

@@ -15,9 +15,9 @@ import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
 from ppg_cli import pairing_graph, select
-from ppg_cli.cli.batch.runner import Outcome, attempt
-from ppg_cli.compare.transport import Plan
+from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import PpgError
+from ppg_cli.runtime.workers.runner import Outcome, attempt
 from tests.comparing import dense, literal_value, weighed
 
 PANTS = "sample_data/pants.csv"
@@ -235,7 +235,7 @@ def test_a_task_outlives_one_worker(ppg, scans, monkeypatch, deaths, status):
 
 def test_an_earlier_comparison_is_held_against_the_memory(ppg, monkeypatch):
     Path("large.json").write_bytes(ppg("compare", PANTS, PANTS).data + b" " * 4_000_000)
-    monkeypatch.setattr("ppg_cli.memory.available_bytes", lambda: 20_000_000)
+    monkeypatch.setattr("ppg_cli.runtime.memory.available_bytes", lambda: 20_000_000)
     error = ppg("compare", PANTS, PANTS, "--scale", "large.json", status=1).err
     assert "large.json: reading this JSON needs about" in error
 

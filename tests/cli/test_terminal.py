@@ -15,11 +15,11 @@ ESCAPED = r"[bold]a[_]\x1b[31m\x07\u202e"
 
 SLOW = """
 import sys, time
-from ppg_cli import report
+from ppg_cli.runtime import report
 from ppg_cli.cli import progress, terminal
 
 progress.PATIENCE = 0
-with terminal.session(quiet="-q" in sys.argv), terminal.counting(sys.argv[1], 7) as advance:
+with terminal.session(quiet="-q" in sys.argv), report.stage(sys.argv[1], 7) as advance:
     advance()
     deadline = time.monotonic() + float(sys.argv[2])
     while not terminal._progress._drawn and time.monotonic() < deadline:

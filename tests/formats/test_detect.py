@@ -8,12 +8,12 @@ import sys
 import numpy as np
 import pytest
 
-from ppg_cli import memory
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.detect import is_input_name, kind_of, visible_files
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_text
-from tests.formats.arrays.files import npy, written
+from ppg_cli.runtime import memory
+from tests.formats.readers.files import npy, written
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])

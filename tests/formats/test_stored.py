@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
-from ppg_cli import memory
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.load import load
@@ -20,8 +19,9 @@ from ppg_cli.formats.stored import (
     write_reduction,
 )
 from ppg_cli.graph.build import build_graph
-from ppg_cli.reduction.basis import from_stored_basis
+from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.reduce import reduce_filtration
+from ppg_cli.runtime import memory
 from tests import oracle
 from tests.formats.saving import SEEDS, awkward_filtration, edited, plain, saved
 from tests.generators import listed, oracle_cells, oracle_graph

@@ -7,7 +7,7 @@ import pytest
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
-from ppg_cli.reduction.basis import change_basis
+from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.reduce import reduce_filtration
 from tests.specimens import SEEDS, edges_of, every_specimen, specimen
 

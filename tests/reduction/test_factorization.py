@@ -3,7 +3,7 @@
 import numpy as np
 
 from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.reduction.factorization import factorization_faults, standard_factorization
+from ppg_cli.reduction.general.factorization import factorization_faults, standard_factorization
 from tests.specimens import sparse
 
 

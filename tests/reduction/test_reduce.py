@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from ppg_cli import CubicalFiltration, PpgError, build_graph, pairing_graph, reduce_filtration
-from ppg_cli import threads as threads_module
 from ppg_cli.complexes import keys
 from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.reduction import chains, flow, relations, standard
+from ppg_cli.reduction import chains
+from ppg_cli.reduction.cubical import flow
+from ppg_cli.reduction.general import relations, standard
+from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.layer import join
-from ppg_cli.reduction.relations import complex_layers
+from ppg_cli.runtime import threads as threads_module
 from tests import oracle
 from tests.generators import listed, oracle_cells, oracle_graph, random_array, random_complex
 

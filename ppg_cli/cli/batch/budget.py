@@ -8,19 +8,19 @@ from pathlib import Path
 from numpy.lib import format as npy
 
 from ppg_cli.cli.inputs import files_of, is_folder
-from ppg_cli.cli.options import Settings
-from ppg_cli.cli.terminal import collecting_notices
 from ppg_cli.complexes.cubical import peak_bytes
-from ppg_cli.formats.arrays import peek_array
-from ppg_cli.formats.arrays.read import Layout
 from ppg_cli.formats.detect import kind_of
+from ppg_cli.formats.readers import peek_array
+from ppg_cli.formats.readers.read import Layout
 from ppg_cli.formats.source import Source
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime.report import collecting_notices
 
 # Bytes of memory for each byte of a file that has no header: a digit and a comma are a pixel.
 EXPANSION = 50
 
 
-def memory_needed(path: str, settings: Settings) -> int:
+def memory_needed(path: str, recipe: Recipe) -> int:
     """An estimate. A file that cannot be read counts 0: its worker will say what is wrong."""
     try:
         with collecting_notices():
@@ -28,20 +28,20 @@ def memory_needed(path: str, settings: Settings) -> int:
             sizes = [Path(file).stat().st_size for file in files]
             # A log beside the slices is no guide to them, and a pipe must not be read here.
             _, typical = sorted(zip(sizes, files, strict=True))[len(files) // 2]
-            layout = _layout(Source.of(typical), settings) if Path(typical).is_file() else None
+            layout = _layout(Source.of(typical), recipe) if Path(typical).is_file() else None
     except Exception:  # damage shows as errors of many types
         return 0
     if layout is None:
         return EXPANSION * sum(sizes)
     shape, dtype = layout
     shape = (len(files), *shape) if is_folder(path) else shape
-    return sum(sizes) + peak_bytes(shape, dtype if settings.signed_distance is None else float)
+    return sum(sizes) + peak_bytes(shape, dtype if recipe.signed_distance is None else float)
 
 
-def _layout(source: Source, settings: Settings) -> Layout | None:
+def _layout(source: Source, recipe: Recipe) -> Layout | None:
     match kind_of(source):
         case "array":
-            return peek_array(source, settings.reading)
+            return peek_array(source, recipe)
         case "filtration" | "reduction":
             return _stored_image(source)
     return None

@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ppg_cli import report
 from ppg_cli.cli.batch.plan import Job
-from ppg_cli.cli.terminal import plural, say
+from ppg_cli.cli.terminal import say
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import header
 from ppg_cli.formats.output import open_output
+from ppg_cli.runtime import report
+from ppg_cli.runtime.report import plural
 
 # A notice that a thousand files share is shown for this many, and then counted.
 REPEATS = 3

@@ -7,22 +7,21 @@ import os
 
 import click
 
-from ppg_cli.cli import values
-from ppg_cli.cli.batch.runner import Pool
 from ppg_cli.cli.command import Command
 from ppg_cli.cli.options import (
     PATH,
-    Selection,
-    Settings,
     format_option,
     inputs_argument,
     one_of,
+    options,
     output_option,
-    pool_options,
-    selection_options,
-    stage_options,
+    recipe_options,
 )
 from ppg_cli.cli.output import check_output, choose_format, wants_table
+from ppg_cli.options import values
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
+from ppg_cli.runtime.workers.runner import Pool
 
 EXAMPLES = """
 ppg graph sample_data/pants.csv --basis interval -o bare.graph.json
@@ -50,18 +49,13 @@ def _scales(text: str) -> dict[int | None, float] | str:
     return scales
 
 
-SCALES = values.Value(
-    "scale", "a number above 0, a list such as 0=30,1=88, or a comparison", _scales
-)
-
-
 @click.command("compare", cls=Command, examples=EXAMPLES)
 @inputs_argument
 @output_option("One file for all pairs: .json, .csv or .npz.")
 @format_option(ENDINGS)
 @click.option(
     "--alpha",
-    type=values.SHARE,
+    type=values.SHARE.convert,
     default=0.5,
     metavar="A",
     help="The edge term's share (default 0.5).",
@@ -69,7 +63,7 @@ SCALES = values.Value(
 @click.option(
     "--scale",
     "scales",
-    type=SCALES,
+    type=_scales,
     multiple=True,
     metavar="S|Q=S,...|FILE",
     help="The distance at which intervals count as wholly different: one for all dimensions, "
@@ -77,7 +71,7 @@ SCALES = values.Value(
 )
 @click.option(
     "--scale-quantile",
-    type=values.SHARE,
+    type=values.SHARE.convert,
     metavar="P",
     help="Else the scale is this quantile of the pooled lifetimes (default 0.95).",
 )
@@ -89,12 +83,12 @@ SCALES = values.Value(
 )
 @click.option(
     "--size-penalty",
-    type=values.NONNEGATIVE,
+    type=values.NONNEGATIVE.convert,
     default=0,
     metavar="LAMBDA",
     help="Add LAMBDA |n - m| / max(n, m) for graphs of n and m nodes.",
 )
-@selection_options
+@options("selection", Selection)
 @click.option("--against", type=PATH, metavar="REF", help="Compare each input with REF only.")
 @click.option("--coupling", type=PATH, metavar="FILE.npz", help="Save the transport plans too.")
 @click.option(
@@ -102,15 +96,14 @@ SCALES = values.Value(
 )
 @click.option(
     "--epsilon",
-    type=values.NONNEGATIVE,
+    type=values.NONNEGATIVE.convert,
     metavar="E",
     help="With --matched: use E in the bound if it exceeds the bottleneck distance.",
 )
 @click.option(
     "--allow-mixed", is_flag=True, help="Allow different fields, constructions or directions."
 )
-@pool_options
-@stage_options("graph")
+@recipe_options("graph")
 def command(
     paths: tuple[str, ...],
     output: str | None,
@@ -126,8 +119,7 @@ def command(
     matched: bool,
     epsilon: float | None,
     allow_mixed: bool,
-    pool: Pool,
-    settings: Settings,
+    recipe: Recipe,
 ) -> None:
     """Measure the fused discrepancy between graphs, in each dimension.
 
@@ -137,10 +129,10 @@ def command(
     Each INPUT is a graph or anything earlier, or a folder of them. All pairs are compared.
     """
     # These load SciPy, which --help does without.
+    from ppg_cli.analysis.compare.collection import Method
     from ppg_cli.cli.compare.inputs import given_scales, layers_of, list_pairs, read_graphs
     from ppg_cli.cli.compare.output import check_coupling, write
     from ppg_cli.cli.compare.pairs import compare_all
-    from ppg_cli.compare.collection import Method
     from ppg_cli.formats.comparison import describe
 
     if scales and scale_quantile is not None:
@@ -152,7 +144,7 @@ def command(
     if wants_table(output, format):
         format = "table"
     format = choose_format(output, format, ENDINGS, "json")
-    names, pairs = list_pairs(paths, against, settings.reading.stack)
+    names, pairs = list_pairs(paths, against, recipe.stack)
     read = [*names, *(scale for scale in scales if isinstance(scale, str))]
     check_output(output, read, binary="distances.npz" if format == "npz" else None)
     if coupling is not None:
@@ -168,8 +160,10 @@ def command(
         None if epsilon is None else float(epsilon),
     )
     given = given_scales(scales)
-    graphs, dims = read_graphs(names, settings, selection, matched, allow_mixed)
+    graphs, dims = read_graphs(names, recipe, selection, matched, allow_mixed)
     layers = layers_of(graphs, dims, weights, given, scale_quantile)
-    rows, plans = compare_all(pairs, layers, method, pool, coupling is not None)
+    rows, plans = compare_all(
+        pairs, layers, method, Pool(recipe.jobs, recipe.scheduler), coupling is not None
+    )
     comparison = describe(rows, {name: g.convention for name, g in graphs.items()}, method, against)
     write(comparison, output, format, plans, coupling)

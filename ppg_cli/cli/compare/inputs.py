@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import click
 
-from ppg_cli import report
+from ppg_cli.analysis.compare.collection import common_dims, occupied_dims
+from ppg_cli.analysis.compare.discrepancy import require_one_convention
+from ppg_cli.analysis.compare.measured import SCALE_QUANTILE, MeasuredGraph, measure, pooled_scale
 from ppg_cli.cli import terminal
 from ppg_cli.cli.inputs import expand
-from ppg_cli.cli.options import Selection, Settings
 from ppg_cli.cli.pipeline import graph_of
-from ppg_cli.compare.collection import common_dims, occupied_dims
-from ppg_cli.compare.discrepancy import require_one_convention
-from ppg_cli.compare.measured import SCALE_QUANTILE, MeasuredGraph, measure, pooled_scale
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.comparison import read_comparison
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.graph.selection import has_gaps
+from ppg_cli.graph.selection import has_gaps, selected
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
+from ppg_cli.runtime import report
 
 # By dimension; the key None stands for all other dimensions.
 Scales = dict[int | None, float]
@@ -62,7 +62,7 @@ def given_scales(options: Iterable[Scales | str]) -> Scales:
 
 
 def read_graphs(
-    names: Sequence[str], settings: Settings, selection: Selection, whole: bool, allow_mixed: bool
+    names: Sequence[str], recipe: Recipe, selection: Selection, whole: bool, allow_mixed: bool
 ) -> tuple[dict[str, PairingGraph], list[int]]:
     """The selected part of each graph, or its `whole` dimensions, and the dimensions to compare.
 
@@ -71,18 +71,17 @@ def read_graphs(
     graphs: dict[str, PairingGraph] = {}
     occupied: set[int] = set()
     failures: list[PpgError] = []
-    settings = replace(settings, beside_images=True)
-    with terminal.counting("Reading", len(names)) as advance:
+    with report.stage("Reading", len(names)) as advance:
         for name in names:
             try:
-                graph = graph_of(name, settings, Selection(selection.dims))
+                graph = graph_of(name, recipe, Selection(selection.dims))
             except PpgError as error:
                 failures.append(error)
             else:
                 occupied |= occupied_dims(graph)
                 if whole and has_gaps(graph):
                     report.notice(f"{name} is a selection, so its whole diagram cannot be matched")
-                graphs[name] = graph if whole else selection.apply(graph)
+                graphs[name] = graph if whole else selected(selection, graph)
             advance()
     if len(failures) == 1:
         raise failures[0]

@@ -8,9 +8,9 @@ from contextlib import ExitStack
 
 import click
 
+from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.cli import terminal
 from ppg_cli.cli.output import check_output, choose_format
-from ppg_cli.compare.transport import Plan
 from ppg_cli.formats.comparison import Comparison, Row, write_comparison
 from ppg_cli.formats.coupling import write_couplings
 from ppg_cli.formats.output import open_output

@@ -7,16 +7,15 @@ from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
-from ppg_cli import report
-from ppg_cli.cli import terminal
-from ppg_cli.cli.batch.runner import Pool, run_tasks
+from ppg_cli.analysis.compare.collection import Figures, Method, compare_pair
+from ppg_cli.analysis.compare.discrepancy import NO_PLAN
+from ppg_cli.analysis.compare.measured import MeasuredGraph
+from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.cli.compare.inputs import Layer
-from ppg_cli.compare.collection import Figures, Method, compare_pair
-from ppg_cli.compare.discrepancy import NO_PLAN
-from ppg_cli.compare.measured import MeasuredGraph
-from ppg_cli.compare.transport import Plan
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.comparison import Row
+from ppg_cli.runtime import report
+from ppg_cli.runtime.workers.runner import Pool, run_tasks
 
 # A task takes pairs until it has this many nodes, so that small pairs share the cost of a message.
 TASK_NODES = 3000
@@ -90,7 +89,7 @@ def _memory(task: Task) -> int:
 
 def _run_here(work: Work, tasks: Sequence[Task]) -> list[list[Figures]]:
     done = []
-    with terminal.counting("Comparing", len(tasks)) as advance:
+    with report.stage("Comparing", len(tasks)) as advance:
         for task in tasks:
             done.append(work(task))
             advance()
@@ -104,7 +103,7 @@ def _run_on_workers(work: Work, tasks: Sequence[Task], pool: Pool) -> list[list[
     for _ in range(2):
         left = [k for k in range(len(tasks)) if k not in done]
         if left and errors:
-            report.notice(f"trying {terminal.plural(len(left), 'failed task')} again")
+            report.notice(f"trying {report.plural(len(left), 'failed task')} again")
         outcomes = run_tasks(work, [tasks[k] for k in left], pool, label="Comparing", cost=_memory)
         with closing(outcomes):
             for outcome in outcomes:

@@ -27,7 +27,7 @@ from ppg_cli.graph.result_invariants import (
     event_verdicts,
     rounded_comparison_verdicts,
 )
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 40
 _COMPARISON_COLUMNS = ("a", "b", "dim", "alpha", "scale", *FIGURES)

@@ -9,7 +9,6 @@ from itertools import chain
 
 import numpy as np
 
-from ppg_cli import report
 from ppg_cli.complexes.cellular import DIMENSIONS, CellFiltration, check_size
 from ppg_cli.complexes.simplicial import simplicial_filtration
 from ppg_cli.complexes.sparse import SparseMatrix
@@ -18,7 +17,8 @@ from ppg_cli.formats.cells import scalars
 from ppg_cli.formats.cells.document import Node, entries
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_text
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import require_memory
 
 MAX_BYTES = 2**30
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from typing import BinaryIO
 
-from ppg_cli import report
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.graphs import graphml, node_link, tables
 from ppg_cli.formats.graphs.records import graph_from_records
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.memory import without_collection
+from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import without_collection
 
 _WRITERS = {
     "json": node_link.chunks,

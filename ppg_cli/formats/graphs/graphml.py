@@ -14,7 +14,7 @@ from ppg_cli.formats.graphs.records import Records
 from ppg_cli.formats.graphs.rows import Style, edge_lines, graph_meta, node_lines
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph, Places
-from ppg_cli.memory import require_memory
+from ppg_cli.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 5
 _TYPES = {bool: "boolean", int: "long"}

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ppg_cli.cli.batch import cluster
+from ppg_cli.runtime.workers import cluster
 
 distributed = pytest.importorskip("distributed")
 

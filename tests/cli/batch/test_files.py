@@ -13,12 +13,12 @@ import pytest
 import tifffile
 from PIL import Image
 
-from ppg_cli.cli.batch import files, record, runner
+from ppg_cli.cli.batch import files, record
 from ppg_cli.cli.batch.budget import memory_needed
 from ppg_cli.cli.batch.plan import stem
-from ppg_cli.cli.options import Settings
 from ppg_cli.complexes.cubical import peak_bytes
-from ppg_cli.formats.options import ReadOptions
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime.workers import runner
 
 SCANS = {"a": "a.png", "b": "b.npy", "deep/er/a": "deep/er/a.TIF", "pants": "pants.yaml"}
 
@@ -277,14 +277,14 @@ def test_memory_is_budgeted_by_pixels_not_by_file_size(ppg, folder):
     Path("slices").mkdir()
     for k in range(shape[0]):
         Image.new("L", shape[1:]).save(f"slices/{k}.png")
-    stack = Settings(ReadOptions(stack=True))
+    stack = Recipe(stack=True)
     for path, settings in [
-        ("packed.tif", Settings()),
-        ("stored.npz", Settings()),
+        ("packed.tif", Recipe()),
+        ("stored.npz", Recipe()),
         ("slices", stack),
     ]:
         assert 1 <= memory_needed(path, settings) / peak_bytes(shape, np.uint8) < 1.2
-    assert memory_needed("missing.tif", Settings()) == 0
+    assert memory_needed("missing.tif", Recipe()) == 0
 
 
 class TestInterruptions:

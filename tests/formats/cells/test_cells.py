@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import yaml
 
-from ppg_cli import memory
 from ppg_cli.complexes import cellular
 from ppg_cli.errors import PpgError
 from ppg_cli.formats import cells
 from ppg_cli.formats.cells import read_cells
 from ppg_cli.formats.source import Source
+from ppg_cli.runtime import memory
 
 MOEBIUS = [
     ("v", 0, 0, {}),

@@ -1,0 +1,104 @@
+"""What the comparisons of a collection share, and the row of figures that each gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ppg_cli.analysis.compare.discrepancy import NO_PLAN, Discrepancy, discrepancy
+from ppg_cli.analysis.compare.matched import matched_bound
+from ppg_cli.analysis.compare.measured import MeasuredGraph
+from ppg_cli.analysis.compare.transport import Plan
+from ppg_cli.errors import PpgError
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.runtime import report
+
+# Edges are idle if they cannot move the discrepancy by more than this share of it.
+IDLE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Method:
+    """How every pair is compared. `min_persistence` and `top` apply here only if `matched`."""
+
+    alpha: float = 0.5
+    weights: str = "uniform"
+    size_penalty: float = 0.0
+    min_persistence: float | None = None
+    top: int | None = None
+    matched: bool = False
+    epsilon: float | None = None
+
+
+class Figures(NamedTuple):
+    """One pair in one dimension. A column is None where there is no such figure."""
+
+    columns: dict[str, Any]
+    coupling: Plan
+    idle_edges: bool
+
+
+def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Method) -> Figures:
+    if method.matched:
+        found, more = _match(a, b, scale, method)
+    else:
+        found, more = discrepancy(a, b, method.alpha, scale), {}
+    penalty = method.size_penalty * abs(len(a) - len(b)) / max(len(a), len(b), 1)
+    columns = {
+        "alpha": method.alpha,
+        "scale": scale,
+        "discrepancy": found and found.value + penalty,
+        "lower_bound": found and found.lower_bound,
+        "node_term": found and found.node_term,
+        "edge_term": found and found.edge_term,
+        "size_penalty": penalty,
+        "nodes_a": len(a),
+        "nodes_b": len(b),
+    }
+    if found is None:
+        return Figures(columns | more, NO_PLAN, idle_edges=False)
+    idle = 0 < method.alpha * found.edge_reach <= IDLE_SHARE * found.value
+    return Figures(columns | more, found.coupling, idle)
+
+
+def _match(
+    a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Method
+) -> tuple[Discrepancy | None, dict[str, Any]]:
+    match = matched_bound(
+        a,
+        b,
+        method.alpha,
+        scale,
+        weights=method.weights,
+        min_persistence=method.min_persistence or 0,
+        top=method.top,
+        epsilon=method.epsilon or 0.0,
+    )
+    finite = math.isfinite(match.bottleneck)
+    return match.discrepancy, {
+        "bottleneck": match.bottleneck if finite else None,
+        "epsilon": match.epsilon if finite else None,
+        "kept": len(match.pairs),
+        "edge_disagreement": match.edge_disagreement,
+        "bound": match.bound,
+    }
+
+
+def common_dims(graphs: Mapping[str, PairingGraph], occupied: set[int]) -> list[int]:
+    """Those of the `occupied` dimensions that no graph has left out, or else the first such."""
+    limited = {name: set(graph.dims) for name, graph in graphs.items() if graph.dims is not None}
+    known = set.intersection(*limited.values()) if limited else occupied | {0}
+    if not known:
+        raise PpgError("the graphs have no dimension in common; make them with the same --dim")
+    for dim in sorted(occupied - known):
+        name = next(name for name, dims in limited.items() if dim not in dims)
+        report.notice(f"dimension {dim} is not compared, as {name} was made without it")
+    return sorted(occupied & known) or [min(known)]
+
+
+def occupied_dims(graph: PairingGraph) -> set[int]:
+    return set(np.unique(graph.dim).tolist())

@@ -1,0 +1,128 @@
+"""The fused discrepancy of two graphs in one dimension."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ppg_cli.analysis.compare.descent import solve_small
+from ppg_cli.analysis.compare.grouping import solve_large
+from ppg_cli.analysis.compare.isomorphism import isomorphism
+from ppg_cli.analysis.compare.measured import MeasuredGraph, measure, pooled_scale
+from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.transport import Plan
+from ppg_cli.errors import PpgError
+from ppg_cli.graph.graph import PairingGraph
+
+# Graphs within both limits are solved on their whole cost matrix.
+SMALL_PAIRS = 500_000
+SMALL_NODES = 4000
+
+NO_PLAN = Plan(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Discrepancy:
+    """The objective's two terms at `coupling`, which goes from a's node ids to b's.
+
+    The true minimum lies between `lower_bound` and `value`. No coupling of these graphs has an
+    edge term above `edge_reach`.
+    """
+
+    alpha: float
+    scale: float
+    node_term: float
+    edge_term: float
+    lower_bound: float
+    edge_reach: float
+    coupling: Plan
+
+    @property
+    def value(self) -> float:
+        return (1 - self.alpha) * self.node_term + self.alpha * self.edge_term
+
+
+def compare_graphs(
+    a: PairingGraph,
+    b: PairingGraph,
+    *,
+    dim: int,
+    alpha: float = 0.5,
+    scale: float | None = None,
+    weights: str = "uniform",
+    allow_mixed: bool = False,
+) -> Discrepancy:
+    """Minimise (1 − α)·Σ T[u,v]·c(u,v) + α·Σ T[u,v]·T[u′,v′]·|A[u,u′] − B[v,v′]| over couplings T.
+
+    A and B are the adjacency matrices in dimension `dim`, and c is the Chebyshev distance of two
+    intervals over `scale`, cut off at 1. The scale defaults to the 0.95 quantile of both graphs'
+    finite lifetimes. `weights` is "uniform" or "persistence". Graphs that differ in field,
+    construction or direction are refused, unless `allow_mixed`.
+    """
+    if not allow_mixed:
+        require_one_convention({"a": a, "b": b})
+    pair = measure(a, dim, weights), measure(b, dim, weights)
+    return discrepancy(*pair, alpha, pooled_scale(pair) if scale is None else scale)
+
+
+def discrepancy(
+    a: MeasuredGraph, b: MeasuredGraph, alpha: float, scale: float, rival: Plan | None = None
+) -> Discrepancy:
+    """The discrepancy of measured graphs, no worse than at `rival`, a coupling by positions."""
+    check_parameters(alpha, scale)
+    if not len(a) or not len(b):
+        value = float(len(a) != len(b))
+        return Discrepancy(alpha, scale, value, value, value, value, NO_PLAN)
+    # Solving in an order of the graphs' own makes the result the same for (b, a), to the last bit.
+    swapped = b.content < a.content
+    objective = Objective(*((b, a) if swapped else (a, b)), alpha, scale)
+    plan, bound = _solve(objective)
+    if rival is not None:
+        plan = min(rival.transposed() if swapped else rival, plan, key=objective.value)
+    plan.require_marginals(objective.a.mass, objective.b.mass)
+    node_term, edge_term = objective.node_term(plan), objective.edge_term(plan)
+    # Where the gap is closed, rounding may put the bound a few last digits above the value.
+    bound = min(max(bound, 0.0), (1 - alpha) * node_term + alpha * edge_term)
+    source, target, mass = plan.transposed() if swapped else plan
+    coupling = Plan.sum_of(Plan(a.id[source], b.id[target], mass))
+    return Discrepancy(alpha, scale, node_term, edge_term, bound, objective.edge_reach, coupling)
+
+
+def require_one_convention(graphs: Mapping[str, PairingGraph]) -> None:
+    """Refuse named graphs that differ in field, construction or direction.
+
+    A cell complex has no construction, so it goes with either.
+    """
+    seen: dict[str, tuple[str, object]] = {}
+    for name, graph in graphs.items():
+        field, construction, superlevel, _ = graph.convention
+        direction = "superlevel" if superlevel else "sublevel"
+        chosen = {"field": field, "construction": construction, "direction": direction}
+        for choice, value in chosen.items():
+            if value is None:
+                continue
+            first, expected = seen.setdefault(choice, (name, value))
+            if value != expected:
+                raise PpgError(
+                    f"its {choice} is {value}, but that of {first} is {expected}; "
+                    "make the graphs alike, or add --allow-mixed",
+                    name,
+                )
+
+
+def check_parameters(alpha: float, scale: float) -> None:
+    if not 0 <= alpha <= 1:
+        raise PpgError(f"alpha is {alpha}; give a number from 0 to 1")
+    if not 0 < scale < math.inf:
+        raise PpgError(f"the scale is {scale}; give a finite number above 0")
+
+
+def _solve(objective: Objective) -> tuple[Plan, float]:
+    if (plan := isomorphism(objective)) is not None:
+        return plan, 0.0
+    n, m = len(objective.a), len(objective.b)
+    small = n * m <= SMALL_PAIRS and max(n, m) <= SMALL_NODES
+    return solve_small(objective) if small else solve_large(objective)

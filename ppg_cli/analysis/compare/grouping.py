@@ -1,0 +1,127 @@
+"""Large graphs: transport between groups of near nodes, and a lower bound from its potential."""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.compare.blocks import improve
+from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.transport import (
+    SLIVER,
+    Floats,
+    Plan,
+    optimal_transport,
+    spread,
+    totals,
+)
+
+MAX_GROUPS = 5000
+MIN_GROUPS = 2000
+# How many distances from nodes to groups the lower bound may take.
+BOUND_WORK = 400_000_000
+
+
+def solve_large(objective: Objective) -> tuple[Plan, float]:
+    """A good coupling, and a lower bound for every coupling.
+
+    Both graphs' nodes are grouped together. The relaxed cost is a metric, so the mass that both
+    have in a group stays there, and only the groups' surpluses travel.
+    """
+    n = len(objective.a)
+    points = np.concatenate(objective.points)
+    mass = np.concatenate([objective.a.mass, objective.b.mass])
+    count = min(max(len(points) // 4, MIN_GROUPS), MAX_GROUPS)
+    order, group = _partition(points * objective.axis_weights, mass, count)
+    weight = totals(group, mass)
+    centres = np.column_stack([totals(group, mass * x) / weight for x in points.T])
+    mu, nu = (totals(group[side], mass[side], len(weight)) for side in (np.s_[:n], np.s_[n:]))
+
+    stays = Plan(np.arange(len(mu)), np.arange(len(mu)), np.minimum(mu, nu))
+    moves, potential = _move_surplus(objective, centres, mu - nu)
+    left, right = order[order < n], order[order >= n]
+    plan = spread(Plan.sum_of(stays, moves), (left, mass[left]), (right - n, mass[right]))
+    apexes = _apexes(objective, centres, potential, weight, BOUND_WORK // len(points))
+    bound = _dual_value(objective, centres[apexes], potential[apexes])
+    return improve(objective, plan, bound), bound
+
+
+def _partition(points: Floats, mass: Floats, count: int) -> tuple[NDArray, NDArray]:
+    """Halve the box of greatest mass × width until there are `count`, or all are points.
+
+    Returns the points by ascending group, and the group of each. Near groups have near numbers.
+    """
+    order, columns = np.arange(len(points)), points.T.copy()
+
+    def box(start: int, stop: int) -> tuple[float, int, int, int, float]:
+        members = order[start:stop]
+        inside = columns.take(members, axis=1)
+        low = inside.min(axis=1)
+        widths = inside.max(axis=1) - low
+        axis = int(widths.argmax())
+        return -widths[axis] * mass[members].sum(), start, stop, axis, low[axis] + widths[axis] / 2
+
+    boxes = [box(0, len(points))]
+    while len(boxes) < count and boxes[0][0] < -SLIVER:
+        _, start, stop, axis, middle = heapq.heappop(boxes)
+        members = order[start:stop]
+        values = columns[axis, members]
+        lower = (values <= middle) & (values < values.max())  # The middle may round up to an end.
+        order[start:stop] = np.concatenate([members[lower], members[~lower]])
+        cut = start + int(lower.sum())
+        heapq.heappush(boxes, box(start, cut))
+        heapq.heappush(boxes, box(cut, stop))
+    sizes = np.diff(sorted(stop for _, _, stop, _, _ in boxes), prepend=0)
+    group = np.empty(len(points), np.intp)
+    group[order] = np.repeat(np.arange(len(sizes)), sizes)
+    return order, group
+
+
+def _move_surplus(objective: Objective, centres: Floats, surplus: Floats) -> tuple[Plan, Floats]:
+    """The best plan from the groups with a surplus to those that lack, and a potential on all."""
+    givers, takers = np.flatnonzero(surplus > 0), np.flatnonzero(surplus < 0)
+    if not len(givers) or not len(takers):
+        return Plan(givers[:0], takers[:0], surplus[:0]), np.zeros(len(centres))
+    costs = objective.relaxed_costs(centres, centres[takers])
+    total = surplus[givers].sum()
+    plan, v = optimal_transport(surplus[givers] / total, -surplus[takers] / total, costs[givers])
+    source, target, mass = Plan.from_dense(plan)
+    costs -= v - v.max()
+    return Plan(givers[source], takers[target], mass * total), costs.min(axis=1)
+
+
+def _apexes(
+    objective: Objective, centres: Floats, potential: Floats, weight: Floats, limit: int
+) -> list[int]:
+    """A few groups j whose cones potential[j] + d(·, j) have the potential as their least."""
+    apexes = [int(potential.argmin())]
+    excess = np.full(len(centres), np.inf)
+    while len(apexes) < limit:
+        j = apexes[-1]
+        cone = potential[j] + objective.relaxed_costs(centres[j : j + 1], centres)[0]
+        np.minimum(excess, cone - potential, out=excess)
+        if (weight * excess).sum() < 1e-7:
+            break
+        # The lowest of the groups that are served badly has the cone that serves most others.
+        apexes.append(int(np.where(excess >= excess.max() / 2, potential, np.inf).argmin()))
+    return apexes
+
+
+def _dual_value(objective: Objective, apexes: Floats, heights: Floats) -> float:
+    """∫f dμ − ∫f dν for f = min_j heights[j] + d(·, apexes[j]), taken over every node.
+
+    Whatever the apexes and heights, f(u) − f(v) ≤ d(u, v), so this is at most ⟨d, T⟩ ≤ F(T).
+    """
+
+    def integral(points: Floats, mass: Floats) -> float:
+        rows = 100_000 // len(apexes) + 1
+        f = [
+            (objective.relaxed_costs(points[start : start + rows], apexes) + heights).min(axis=1)
+            for start in range(0, len(points), rows)
+        ]
+        return float((mass * np.concatenate(f)).sum())
+
+    x, y = objective.points
+    return integral(x, objective.a.mass) - integral(y, objective.b.mass)

@@ -1,0 +1,1 @@
+"""What a node is in its image or complex."""

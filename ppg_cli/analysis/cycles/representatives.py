@@ -1,0 +1,186 @@
+"""Cycles that represent the nodes, on the filtration's own cells.
+
+Birth and kernel cycles are sums of the z_v. Under the standard basis they need no V: such a sum is
+the one cycle that has given coefficients on positive cells, and a solve finds its negative ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.grid import locate, numbers_of
+from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.errors import PpgError
+from ppg_cli.reduction.cubical.contraction import Contraction
+from ppg_cli.reduction.cubical.lift import Lifter, site_ranks
+from ppg_cli.reduction.general.standard import multiply, reduce_columns, solve
+from ppg_cli.reduction.reduction import Reduction
+from ppg_cli.runtime.kernels import Ints, Longs
+from ppg_cli.runtime.memory import require_memory
+
+KINDS = ("birth", "kernel", "interval")
+
+Chain = tuple[Longs, Ints]
+# Given q and a matrix with a row for each node, the sums of birth cycles that its columns name.
+Summer = Callable[[int, SparseMatrix], list[Chain]]
+
+
+class Cycle(NamedTuple):
+    """A node's cycle: the filtration's numbers for its cells, ascending, and their coefficients."""
+
+    node: int
+    dim: int
+    cells: Longs
+    coefficients: Ints
+
+
+def cycles(reduction: Reduction, nodes: Iterable[int], kind: str = "birth") -> list[Cycle]:
+    """A cycle for each of the nodes with these ids. It is not the shortest in its class.
+
+    `kind` is "birth" for z_u, "kernel" for κ_u = z_u − Σ w_uv z_v, which bounds when u dies, or
+    "interval" for ρ_u, which is the column of R that kills u, or z_u if u never dies.
+    """
+    if kind not in KINDS:
+        raise PpgError(f"there is no {kind!r} cycle; use birth, kernel or interval")
+    ids = [int(node) for node in nodes]
+    reduction.check_nodes(ids)
+    wanted = np.unique(np.array(ids, np.int64))
+    dim, _, death_cell = reduction.intervals
+    if kind == "kernel" and len(essential := wanted[death_cell[wanted] < 0]):
+        raise PpgError(
+            f"node {essential[0]} never dies, so it has no kernel cycle; use --kind birth"
+        )
+
+    killed = wanted[death_cell[wanted] >= 0] if kind == "interval" else wanted[:0]
+    chains = dict(zip(killed.tolist(), _death_columns(reduction, killed), strict=True))
+    if len(rest := np.setdiff1d(wanted, killed)):
+        sums = _summer(reduction, int(dim[rest].max()))
+        for q in np.unique(dim[rest]).tolist():
+            group = rest[dim[rest] == q]
+            terms = (
+                _kernel_terms(reduction, group) if kind == "kernel" else SparseMatrix.units(group)
+            )
+            chains.update(zip(group.tolist(), sums(q, terms), strict=True))
+    return [Cycle(node, int(dim[node]), *_by_cell(*chains[node])) for node in ids]
+
+
+def _require_stored(agrees: bool) -> None:
+    """A stored compact reduction is taken on trust, until its cells prove to be wrong."""
+    if not agrees:
+        raise PpgError("its birth and death cells are not those of its filtration; reduce again")
+
+
+def _by_cell(cells: Longs, coefficients: Ints) -> Chain:
+    order = np.argsort(cells)
+    return cells[order], coefficients[order]
+
+
+def _chains(matrix: SparseMatrix, cells: Longs) -> list[Chain]:
+    """The columns of a matrix whose rows stand for `cells`."""
+    return [(cells[rows], entries) for rows, entries in map(matrix.column, range(matrix.width))]
+
+
+def _kernel_terms(reduction: Reduction, nodes: Longs) -> SparseMatrix:
+    """e_u − Σ w_uv e_v for each of the nodes, which ascend."""
+    source, target, weight = reduction.W
+    edges = np.isin(source, nodes)
+    return SparseMatrix.from_entries(
+        np.append(nodes, target[edges]),
+        np.append(np.arange(len(nodes)), np.searchsorted(nodes, source[edges])),
+        np.append(np.ones(len(nodes), np.int32), reduction.field - weight[edges]),
+        len(nodes),
+    )
+
+
+def _death_columns(reduction: Reduction, nodes: Longs) -> list[Chain]:
+    if not len(nodes):
+        return []
+    if reduction.factorization is not None:
+        complex, R, _ = reduction.factorization
+    else:
+        filtration, p = reduction.filtration, reduction.field
+        require_memory(
+            250 * filtration.size,
+            f"an interval cycle, for which all {filtration.size:,} cells are reduced,",
+            cure="use --kind kernel, whose cycles are born and die with their nodes too",
+        )
+        complex = filtration.ordered(p, int(reduction.intervals.dim[nodes].max()) + 1)
+        R, _ = reduce_columns(complex.D, complex.D.width, p)
+    _, birth_cell, death_cell = reduction.intervals
+    killing = R.take(complex.positions(death_cell[nodes]))
+    _require_stored(np.array_equal(killing.lows(), complex.positions(birth_cell[nodes])))
+    return _chains(killing, complex.cells)
+
+
+def _summer(reduction: Reduction, top: int) -> Summer:
+    """The way to sum this reduction's birth cycles of dimensions up to `top`."""
+    filtration, p, births = reduction.filtration, reduction.field, reduction.intervals.birth_cell
+    if reduction.factorization is not None:
+        complex, _, V = reduction.factorization
+        Z = V.take(complex.positions(births))
+        return lambda _, terms: _chains(multiply(Z, terms, V.width, p), complex.cells)
+    if top == 0:
+        return lambda _, terms: _chains(terms, births)
+    births = births[reduction.intervals.dim <= top]
+    if isinstance(filtration, CubicalFiltration):
+        return _image_summer(filtration, births, top, p)
+    return _complex_summer(filtration.ordered(p, top), births, p)
+
+
+def _complex_summer(complex: OrderedComplex, births: Longs, p: int) -> Summer:
+    D = complex.D
+    negative = np.flatnonzero(reduce_columns(D, D.width, p)[0].lows() >= 0)
+    positive = complex.positions(births)
+    _require_stored(not np.isin(positive, negative).any())
+
+    def sums(q: int, terms: SparseMatrix) -> list[Chain]:
+        columns = np.append(positive, negative[complex.dims[negative] == q])
+        closed = _close_up(D.take(columns), terms, len(positive), D.width, p)
+        return _chains(closed, complex.cells[columns])
+
+    return sums
+
+
+def _image_summer(filtration: CubicalFiltration, births: Longs, top: int, p: int) -> Summer:
+    """Close the cycles up on the contracted image, then lift them through its pairs."""
+    d, grid = filtration.image.ndim, filtration.grid
+    contraction = Contraction(filtration, d if top == d - 1 > 1 else top)
+    negative, ranks = contraction.negative(top, p), site_ranks(filtration)
+
+    def sums(q: int, terms: SparseMatrix) -> list[Chain]:
+        if q == 0:
+            return _chains(terms, births)
+        nodes, rows = np.unique(terms.indices, return_inverse=True)
+        cells = contraction.unmasked(q).names
+        candidates = np.flatnonzero(np.isin(cells, locate(grid, births[nodes])[1]))
+        _require_stored(len(candidates) == len(nodes) and not negative[q][candidates].any())
+        # Only cells older than the youngest birth cell can take part.
+        columns = np.append(candidates, np.flatnonzero(negative[q][: candidates[-1]]))
+        faces = np.flatnonzero(~negative[q - 1])
+        D = contraction.boundaries(q - 1, faces, columns, p)
+        closed = _close_up(
+            D, terms._replace(indices=rows.astype(np.int32)), len(nodes), len(faces), p
+        )
+        lift = Lifter(grid, contraction.gradient, ranks, q, p)
+        lifted = (lift(*chain) for chain in _chains(closed, cells[columns]))
+        return [(numbers_of(grid, addresses), entries) for addresses, entries in lifted]
+
+    return sums
+
+
+def _close_up(
+    D: SparseMatrix, terms: SparseMatrix, positive: int, height: int, p: int
+) -> SparseMatrix:
+    """The cycles that are `terms` on the first `positive` columns of D. Its others are negative."""
+    X = solve(D.take(np.arange(positive, D.width)), multiply(D, terms, height, p), height, p)
+    return SparseMatrix.from_entries(
+        np.append(terms.indices, positive + X.indices),
+        np.append(terms.entry_columns(), X.entry_columns()),
+        np.append(terms.data, p - X.data),
+        terms.width,
+    )

@@ -1,0 +1,76 @@
+"""NIfTI-1 and NIfTI-2 volumes, indexed [i, j, k] as nibabel does."""
+
+from __future__ import annotations
+
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import damaged
+from ppg_cli.formats.readers.binary import read_values, require_real
+from ppg_cli.formats.readers.header import Header, Index
+from ppg_cli.options.recipe import Recipe
+
+_MAX_EXTENSION_BYTES = 1 << 28
+# Some writers fill their last disk block.
+_MAX_PADDING_BYTES = 4096
+
+
+def open_nifti(stream: BinaryIO, options: Recipe) -> Header:
+    """nibabel reads the header alone: its loader would not reach the checksum of a gzipped file."""
+    fields = _read_fields(stream)
+    shape, stored = _shape(fields), fields.get_data_dtype()
+    # The fourth axis is time by the standard, and the fifth holds a vector's components.
+    axes = ("...TC" if shape[3:4] == (1,) else "...PC")[: len(shape)]
+    samples = len(stored.names or ())
+    if samples:
+        # Colour varies fastest, which in this order of storage makes it the first axis.
+        shape, axes, stored = (samples, *shape), "S" + axes, np.dtype(np.uint8)
+    require_real(stored)
+    slope, intercept = (None, None) if samples else fields.get_slope_inter()
+    is_scaled = slope is not None and (slope, intercept) != (1, 0)
+
+    def decode(index: Index) -> np.ndarray:
+        stream.seek(max(fields.get_data_offset(), fields.single_vox_offset))
+        values = read_values(stream, shape, stored, "F", "NIfTI", _MAX_PADDING_BYTES)[index]
+        if is_scaled:
+            values = values.astype(np.float64, order="C")
+            values *= slope
+            values += intercept
+        return values
+
+    dtype = np.dtype(np.float64) if is_scaled else stored
+    header = Header("NIfTI", shape, dtype, decode, axes, rgb=samples > 0, alpha=samples == 4)
+    if header.length("P") > 1 and options.frame is None:
+        header.notices.append(
+            f"its {header.length('P')} volumes are read as one 4D image; --frame chooses one"
+        )
+    return header
+
+
+def _read_fields(stream: BinaryIO) -> Any:
+    import nibabel
+
+    block = stream.read(nibabel.Nifti2Header.sizeof_hdr)
+    version = nibabel.Nifti2Header if block[4:8] in (b"n+2\0", b"ni2\0") else nibabel.Nifti1Header
+    fields = version(block[: version.sizeof_hdr], check=False)
+    if fields["magic"] == fields.pair_magic:
+        raise PpgError("it is the header of a .hdr and .img pair; save the volume as one .nii file")
+    if fields["sizeof_hdr"] != version.sizeof_hdr or not 1 <= fields["dim"][0] <= 7:
+        raise damaged("NIfTI", "its header is not valid")
+    if not 0 <= fields["vox_offset"] <= _MAX_EXTENSION_BYTES:
+        raise damaged("NIfTI", f"its values are said to start at byte {fields['vox_offset']}")
+    return fields
+
+
+def _shape(fields: Any) -> tuple[int, ...]:
+    """Without the axes of length 1 that writers add after the third."""
+    shape = [int(length) for length in fields.get_data_shape()]
+    if min(shape) < 0:
+        raise damaged("NIfTI", "an axis has a negative length")
+    while len(shape) > 3 and shape[-1] == 1:
+        shape.pop()
+    if len(shape) > 5:
+        raise PpgError(f"it has {len(shape)} axes, and the limit is 4; save one volume")
+    return tuple(shape)

@@ -1,0 +1,217 @@
+"""A table of numbers in text, and the titles, header and row labels that people put around it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import one_line
+from ppg_cli.formats.readers.header import Header
+from ppg_cli.formats.readers.numbers import Cells, is_number, is_word, parse_numbers
+from ppg_cli.formats.readers.rows import Row, split_rows
+
+# The header rows of the tables that ppg writes, by their first columns.
+_OWN_TABLES = {
+    "id\tdim\tbirth\tdeath": "a graph's nodes",
+    "source\ttarget\tweight": "a graph's edges",
+    "dim\tvalue\t": "a graph's events",
+    "a\tb\tdim\talpha": "a comparison",
+}
+_LABEL_NAMES = re.compile(r"index|idx|id|row|label|name|unnamed: 0", re.I)
+_IF_DECIMAL = "if the commas are decimal, end each line with a semicolon"
+
+
+def read_table(text: str) -> Header:
+    """Rows are the first axis. Nothing is skipped that could be a value, or without a notice."""
+    skipped: list[str] = []
+    notices: list[str] = []
+    rows, separator = split_rows(text, skipped)
+    _refuse_own_table(rows[0])
+    headings, body = _split_headings(rows)
+    margin, right = _margins(headings, body)
+    if margin or right:
+        skipped.append("the empty columns beside the table")
+        headings = [
+            Row(line, text.removeprefix("\t" * margin).removesuffix("\t" * right))
+            for line, text in headings
+        ]
+        body = [Row(line, text[margin : len(text) - right]) for line, text in body]
+    if _is_numbered_header(body):
+        headings.append(body.pop(0))
+    if headings:
+        first, last = headings[0].line, headings[-1].line
+        lines = f"line {first}" if first == last else f"lines {first} to {last}"
+        skipped.append(f"a title or header in {lines} ({one_line(headings[0].text, 40)!r})")
+    header = headings[-1] if headings and headings[-1].text.strip() else None
+    _require_rectangle(body, separator)
+    has_labels = _has_labels(header, body)
+    if not has_labels:
+        _refuse_corner(body, margin)
+    if has_labels:
+        skipped.append("the row labels in the first column")
+        body = [Row(row.line, row.text.partition("\t")[2]) for row in body]
+    cells = Cells(
+        [row.text for row in body],
+        lambda i, j: f"row {body[i].line}, column {j + 1 + margin + has_labels}",
+    )
+    values = parse_numbers(cells, notices, usual_mark="," if separator == ";" else ".")
+    if skipped:
+        notices.insert(0, f"skipped {', '.join(skipped)}")
+    if not has_labels:
+        # A header as wide as the rows shows where they begin, and that their commas separate.
+        is_headed = header is not None and header.width == body[0].width and all(header.cells[1:])
+        notices += _column_doubts(body)
+        notices += [] if is_headed else _row_doubts(body) + _comma_doubts(body, separator, cells)
+    return Header.of("text", values, notices)
+
+
+def _refuse_own_table(first: Row) -> None:
+    for start, what in _OWN_TABLES.items():
+        if first.text.startswith(start):
+            raise PpgError(
+                f"it is the CSV of {what}, as ppg writes it, and not an image; "
+                "give the image, or the graph as JSON or GraphML"
+            )
+
+
+def _split_headings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """A row of numbers with a slip in it is no heading: it stays, to be refused."""
+    width = Counter(len(row.text.rstrip("\t").split("\t")) for row in reversed(rows[-50:]))
+    usual = width.most_common(1)[0][0]
+    for k, row in enumerate(rows):
+        cells = row.text.rstrip("\t").split("\t")
+        words, numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
+        is_title = len(cells) != usual and _is_title(cells, rows[-1])
+        if row.text.strip() and not is_title and words <= numbers:
+            return rows[:k], rows[k:]
+    raise PpgError(
+        f"it holds no table of numbers (line {rows[-1].line} is "
+        f"{one_line(rows[-1].text, 40)!r}); give an image, an array or a cell complex"
+    )
+
+
+def _is_title(cells: list[str], last: Row) -> bool:
+    """Whether `cells` are other than a row of the wrong length, be it labelled or not."""
+    if not is_word(cells[0]):
+        return 2 * sum(map(is_word, cells)) >= len(cells)
+    return not is_word(last.first) or not all(map(is_number, cells[1:]))
+
+
+def _margins(headings: list[Row], body: list[Row]) -> tuple[int, int]:
+    """How many columns at either side are empty in every row. One with a name lacks its values."""
+    texts = [row.text for row in headings[-1:] if row.width == body[0].width]
+    texts += [row.text for row in body]
+    return (
+        min(len(text) - len(text.lstrip("\t")) for text in texts),
+        min(len(text) - len(text.rstrip("\t")) for text in texts),
+    )
+
+
+def _is_numbered_header(body: list[Row]) -> bool:
+    """Whether the first row names the columns by number, as pandas does, and cannot be values."""
+    top, rest = body[0], body[1:]
+    if not rest:
+        return False
+    column = [row.first for row in rest]
+    are_labels = _counts(column, start=None) or all(map(is_word, column))
+    if top.width == rest[0].width - 1 > 1:  # Without a corner, as R and to_string write it.
+        return are_labels and _counts(top.cells)
+    if not top.first and (_counts_from_0(top.cells[1:]) or _counts_from_0(column)):
+        return True
+    if not is_number(top.first):
+        # Beside labels that are words, a row that begins with a word is one more row.
+        is_corner = not top.first or (is_word(top.first) and not is_word(column[0]))
+        return is_corner and are_labels and _counts(top.cells[1:])
+    return _counts_from_0(top.cells) and all(map(_all_decimals, rest))
+
+
+def _all_decimals(row: Row) -> bool:
+    return re.search(r"(^|\t)[-+]?\d+(\t|$)", row.text) is None
+
+
+def _has_labels(header: Row | None, body: list[Row]) -> bool:
+    if body[0].width < 2:
+        return False
+    column = [row.first for row in body]
+    if all(map(is_word, column)):
+        return header is not None or len(body) > 1
+    if header is None:
+        return False
+    if header.width == body[0].width - 1 > 1:
+        return _counts(column)
+    if header.width != body[0].width:
+        return False
+    is_named = _LABEL_NAMES.fullmatch(header.first) or _counts(header.cells[1:])
+    return not header.first or (
+        bool(is_named) and not is_number(header.first) and _counts(column, start=None)
+    )
+
+
+def _counts(cells: list[str], start: tuple[int, ...] | None = (0, 1)) -> bool:
+    """Whether `cells` are consecutive whole numbers, from one of `start` if that is given."""
+    if not cells or not re.fullmatch(r"[0-9]{1,9}", cells[0]):
+        return False
+    first = int(cells[0])
+    return (start is None or first in start) and all(
+        cell == str(number) for number, cell in enumerate(cells, first)
+    )
+
+
+def _counts_from_0(cells: list[str]) -> bool:
+    """Whether `cells` are 0, 1, 2, ..., and too many to be so by chance."""
+    return len(cells) > 2 and _counts(cells, start=(0,))
+
+
+def _require_rectangle(body: list[Row], separator: str) -> None:
+    widths = Counter(row.width for row in body)
+    usual = widths.most_common(1)[0][0]
+    cure = "give every row the same length"
+    if separator == "," and set(widths) == {1, 2}:
+        cure += f", or {_IF_DECIMAL}"
+    for row in body:
+        if row.width != usual:
+            fault = "missing" if row.width < usual else "extra"
+            column = f"column {min(row.width, usual) + 1} is {fault}"
+            other = next(other.line for other in body if other.width == usual)
+            raise PpgError(
+                f"row {row.line} is ragged: {column}, as it has {row.width} and row {other} has "
+                f"{usual}; {cure}"
+            )
+
+
+def _refuse_corner(body: list[Row], margin: int) -> None:
+    """Coordinates along both sides cannot be told from an image that lacks its first value."""
+    top = body[0]
+    if len(body) > 1 and top.width > 1 and not top.first:
+        raise PpgError(
+            f"row {top.line}, column {margin + 1} is empty; fill it in, "
+            "or if that row and column are labels, remove them"
+        )
+
+
+def _row_doubts(body: list[Row]) -> list[str]:
+    if len(body) > 1 and body[0].width > 1 and _counts(body[0].cells, start=(0,)):
+        return [
+            "the first row counts 0, 1, ... and is read as values; if it is a header, "
+            "put # before it, or save with header=False"
+        ]
+    return []
+
+
+def _comma_doubts(body: list[Row], separator: str, cells: Cells) -> list[str]:
+    """Two columns of whole numbers look just like one column with decimal commas."""
+    if separator != "," or not all(re.fullmatch(r"-?\d+\t\d+", row.text) for row in body):
+        return []
+    if not any(re.match(r"-?0\d", row.text) for row in body):
+        cells.refuse(lambda cell: re.match(r"0\d", cell), f"with a leading zero; {_IF_DECIMAL}")
+    return [f"read as two columns; {_IF_DECIMAL}"] if len(body) > 2 else []
+
+
+def _column_doubts(body: list[Row]) -> list[str]:
+    if len(body) > 2 and body[0].width > 1 and _counts([row.first for row in body]):
+        return [
+            "the first column counts the rows and is read as values; if it holds labels, "
+            "remove it, or save with index=False"
+        ]
+    return []

@@ -1,0 +1,132 @@
+"""How options are declared: as the fields of a frozen dataclass.
+
+    @dataclass(frozen=True)
+    class Reruns(Options):
+        runs: int = option(values.COUNT, "How many reruns (default 100).", default=100)
+
+That gives `--runs N` with its help, the keyword `runs=`, and the validation of both.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Self, TypeVar
+
+from ppg_cli.errors import UsageError
+from ppg_cli.options.values import FLAG, Value
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Option(NamedTuple):
+    """`flag` is for one that is not spelt like its field. `section` is its title in the help."""
+
+    value: Value
+    help: str
+    default: Any = None
+    metavar: str | None = None
+    section: str = "Options"
+    repeatable: bool = False
+    flag: str | None = None
+    short: str | None = None
+
+
+def option(value: Value, help: str, **more: Any) -> Any:
+    """A field that is an option. `more` are the other fields of `Option`."""
+    unset = False if value is FLAG else () if more.get("repeatable") else None
+    declared = Option(value, help, **{"default": unset} | more)
+    return dataclasses.field(default=declared.default, metadata={"option": declared})
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """Each value is validated and brought to its one form. None stands for the default."""
+
+    def __post_init__(self) -> None:
+        for name, declared in self.declared().items():
+            if (given := getattr(self, name)) is not declared.default:
+                object.__setattr__(self, name, _converted(declared, given))
+
+    @classmethod
+    @functools.cache
+    def declared(cls) -> dict[str, Option]:
+        found = {field.name: field.metadata["option"] for field in dataclasses.fields(cls)}
+        return {
+            name: declared._replace(flag=declared.flag or "--" + name.replace("_", "-"))
+            for name, declared in found.items()
+        }
+
+    @classmethod
+    def among(cls, keywords: Mapping[str, Any]) -> Self:
+        """From those of the keywords that are its own."""
+        return cls(**{name: keywords[name] for name in cls.declared() if name in keywords})
+
+    def given(self, *sections: str) -> dict[str, Any]:
+        """The options of these sections, or of all, that are not at their defaults, as JSON."""
+        recorded = {}
+        for name, declared in self.declared().items():
+            value = getattr(self, name)
+            if value is not None and (not sections or declared.section in sections):
+                record = declared.value.record
+                value = list(map(record, value)) if declared.repeatable else record(value)
+                if value != ([] if declared.repeatable else declared.default):
+                    recorded[name] = value
+        return recorded
+
+
+def spell(name: str, value: object = True) -> str:
+    """A recorded option as it is typed."""
+    flag = "--" + name.replace("_", "-")
+    if value is True:
+        return flag
+    return f"{flag} {','.join(map(str, value)) if isinstance(value, list) else value}"
+
+
+def takes(*groups: type[Options] | dict[str, Option]) -> Callable[[F], F]:
+    """Let a function's `**keywords` stand for these options, in its signature and in `help`."""
+    options = {
+        name: declared
+        for group in groups
+        for name, declared in (group if isinstance(group, dict) else group.declared()).items()
+    }
+
+    def decorate(function: Any) -> Any:
+        signature = inspect.signature(function)
+        *own, rest = signature.parameters.values()
+        own += [
+            inspect.Parameter(name, rest.KEYWORD_ONLY, default=declared.default)
+            for name, declared in options.items()
+            if name not in signature.parameters
+        ]
+        known = {parameter.name for parameter in own}
+
+        @functools.wraps(function)
+        def checked(*args: Any, **keywords: Any) -> Any:
+            if unknown := keywords.keys() - known:
+                raise TypeError(f"{function.__name__}() has no keyword {min(unknown)!r}")
+            return function(*args, **keywords)
+
+        vars(checked)["__signature__"] = signature.replace(parameters=own)
+        return checked
+
+    return decorate
+
+
+def _converted(declared: Option, given: Any) -> Any:
+    if given is None:
+        return declared.default
+    convert = declared.value.convert
+    try:
+        if not declared.repeatable:
+            return convert(given)
+        is_one = isinstance(given, str) or not isinstance(given, Iterable)
+        return tuple(map(convert, [given] if is_one else given))
+    except (ValueError, TypeError, OverflowError, SyntaxError):
+        raise UsageError(
+            f"Invalid value for '{declared.flag}': {reprlib.repr(given)} is not "
+            f"{declared.value.expected}."
+        ) from None

@@ -1,0 +1,1 @@
+"""Reducing an image, through its Morse complex."""

@@ -1,0 +1,156 @@
+"""Union-find on the contracted image: components in dimension 0, and voids on the dual grid.
+
+The gradient leads each vertex to one critical vertex. It also leads each top cell, through the
+facet that it is paired with, to one critical top cell or out of the image. So critical edges are
+the edges of one graph, and critical cells of codimension 1 those of another.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.complexes.grid import Grid, kind, site
+from ppg_cli.reduction.cubical.gradient import DIRECTION, OUTSIDE, Gradient
+from ppg_cli.reduction.general.relations import Cells
+from ppg_cli.reduction.layer import Layer, positions_among
+from ppg_cli.reduction.reduction import Transitions
+from ppg_cli.runtime.kernels import (
+    Bytes,
+    Flags,
+    Ints,
+    Longs,
+    Table,
+    index,
+    kernel,
+    prefetch,
+    subroutine,
+)
+
+Ends = Table[np.int32]
+
+
+def link_ends(
+    grid: Grid, gradient: Gradient, sinks: Longs, links: Longs, ranks: Ints, dual: bool
+) -> Ends:
+    """The two sinks that each link joins: as 1 + their place in `sinks`, or 0 for the outside.
+
+    Link i gets row ranks[i]. On the dual grid, its incidence is +1 in the first and −1 in the
+    second.
+    """
+    ends = np.empty((len(links), 2), np.int32)
+    if len(links):
+        parent = np.empty(grid.sites, np.int32)
+        _write_forest(gradient[-1 if dual else 0], _site_steps(grid), parent)
+        roots = np.empty_like(ends)
+        _write_roots(grid, dual, links, parent, roots)
+        _name_sinks(sinks >> 4, parent, roots, ranks, ends)
+    return ends
+
+
+def _site_steps(grid: Grid) -> Longs:
+    """For each byte of the gradient, the step to the site that it leads to."""
+    steps = np.zeros(256, np.int64)
+    steps[1 << np.arange(2 * len(grid.strides))] = [*-grid.strides, *grid.strides[::-1]]
+    return steps
+
+
+def elder_rule(ends: Ends, sinks: int, backwards: bool) -> tuple[Ints, Ints]:
+    """Let the links enter in turn. Of two components that meet, the lower sink's survives.
+
+    Returns, for each sink, the link at which it dies (−1 if none) and the sink that absorbs it.
+    """
+    killer, heir = np.full(sinks, -1, np.int32), np.zeros(sinks, np.int32)
+    _merge(ends, backwards, np.arange(sinks, dtype=np.int32), killer, heir)
+    return killer, heir
+
+
+def merge_tree(vertices: Cells, edges: Cells, ends: Ends) -> tuple[Layer, Flags]:
+    """The graph in dimension 0, and which edges are negative."""
+    killer, heir = elder_rule(ends, len(vertices.names) + 1, backwards=False)
+    killer, heir = killer[1:].astype(np.int64), heir[1:] - np.int32(1)
+    dying = np.flatnonzero(killer >= 0)
+    negative = np.zeros(len(edges.names), bool)
+    negative[killer[dying]] = True
+    death = np.full(len(killer), -1, np.int64)
+    death[dying] = edges.names[killer[dying]]
+    death_key = np.full(len(killer), np.iinfo(np.uint64).max, np.uint64)
+    death_key[dying] = edges.keys[killer[dying]]
+    is_node = vertices.keys < death_key
+    _name_heirs(death_key, positions_among(is_node), heir)
+
+    nodes = np.flatnonzero(is_node)
+    death = death[nodes]
+    sources = np.flatnonzero(death >= 0)
+    W = Transitions(sources.astype(np.int32), heir[nodes[sources]], np.ones(len(sources), np.int32))
+    return Layer(vertices.names[nodes], death, W), negative
+
+
+@subroutine
+def find(parent: Ints, x: int) -> int:
+    """The root above x. The path to it is halved on the way."""
+    at = index(x)
+    while index(parent[at]) != at:
+        parent[at] = parent[index(parent[at])]
+        at = index(parent[at])
+    return int(parent[at])
+
+
+@kernel
+def _write_forest(pairs: Bytes, steps: Longs, parent: Ints) -> None:
+    """Give each site a parent on its way to its sink. The root of the outside is site 0.
+
+    Sweeps that skip a generation have no branches to mispredict, and leave little to `find`.
+    """
+    for at in range(len(parent)):
+        parent[at] = (at + steps[pairs[at]]) * (pairs[at] != OUTSIDE)
+    for back in range(len(parent)):
+        at = index(len(parent) - 1 - back)
+        parent[at] = parent[index(parent[at])]
+    for at in range(len(parent)):
+        parent[at] = parent[index(parent[index(parent[at])])]
+
+
+@kernel
+def _write_roots(grid: Grid, dual: bool, links: Longs, parent: Ints, roots: Ends) -> None:
+    last = grid.steps.shape[1] - 1
+    for i in range(len(links)):
+        k = kind(links[i])
+        axis = DIRECTION[(len(grid.dims) - 1) ^ k if dual else k]
+        for side in range(2):
+            end = site(links[i] + grid.steps[k, last - axis if side else axis])
+            roots[i, side ^ (axis & 1)] = find(parent, parent[index(end)])
+
+
+@kernel
+def _name_sinks(sites: Longs, parent: Ints, roots: Ends, ranks: Ints, ends: Ends) -> None:
+    for k in range(len(sites)):
+        parent[sites[k]] = k + 1
+    for i in range(len(roots)):
+        prefetch(ends, 2 * ranks[min(i + 32, len(roots) - 1)])
+        for side in range(2):
+            ends[index(ranks[i]), side] = parent[index(roots[i, side])]
+
+
+@kernel
+def _merge(ends: Ends, backwards: bool, parent: Ints, killer: Ints, heir: Ints) -> None:
+    last = len(ends) - 1
+    for step in range(len(ends)):
+        link, soon = step, min(step + 16, last)
+        if backwards:
+            link, soon = last - link, last - soon
+        prefetch(parent, ends[soon, 0])
+        prefetch(parent, ends[soon, 1])
+        a, b = find(parent, ends[link, 0]), find(parent, ends[link, 1])
+        if a != b:
+            elder, younger = min(a, b), max(a, b)
+            parent[younger] = heir[younger] = elder
+            killer[younger] = link
+
+
+@kernel
+def _name_heirs(death_key: NDArray[np.uint64], node: Ints, heir: Ints) -> None:
+    """Make each heir a node. One that dies at the same value passes the component on."""
+    for u in range(len(heir)):
+        v = max(heir[u], 0)  # which is older, so settled already
+        heir[u] = heir[v] if death_key[v] == death_key[u] else node[v]

@@ -1,0 +1,1 @@
+"""Reducing any complex, from its boundary matrix."""

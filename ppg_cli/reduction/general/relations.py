@@ -1,0 +1,276 @@
+"""The graph without V, in any dimension and over any field.
+
+The standard reduction only ever adds nonzero columns, so z_i = σ_i + (negative cells). Hence a
+cycle's coordinates in the basis {z_i} are its entries on positive cells. When class i dies, the
+boundary that kills it gives a *relation*: [z_i] as a sum of older classes. Relations are brought up
+to date only when they are used, as union-find compresses a path, and row u of W is the relation of
+u once all the cells of its death value have entered.
+
+On a large plateau, such as a binary image has, the relations of classes that die as they are born
+can grow with the plateau. A long one is *deferred*: until its value has entered, the class passes
+for living, and is replaced only where it would be the youngest, as in the standard reduction.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.reduction.chains import (
+    NONE,
+    Workspace,
+    add_chain,
+    add_term,
+    inverse,
+    length,
+    matrix_of,
+    run,
+    store,
+    term,
+    with_sorted_rows,
+    workspace,
+    youngest,
+)
+from ppg_cli.reduction.layer import Layer, positions_among
+from ppg_cli.reduction.reduction import Transitions
+from ppg_cli.runtime.kernels import Flags, Ints, kernel, prefetch, subroutine
+
+LONG = 32  # terms
+
+
+class Cells(NamedTuple):
+    """Some cells of one dimension, in cell order, with keys that ascend as their values enter."""
+
+    names: NDArray[np.int64]
+    keys: NDArray
+
+    def take(self, which: NDArray | slice) -> Cells:
+        return Cells(self.names[which], self.keys[which])
+
+
+class Classes(NamedTuple):
+    """The state of each class, and what each column did."""
+
+    long: int  # a relation with more terms may be deferred
+    relation: Ints  # a chain of older classes, or NONE while the class lives
+    current_at: Ints  # the step at which the relation last held living classes only
+    deferred: Ints  # its relation, while that is deferred
+    row: Ints  # its row of W
+    victim: Ints  # for each column, the class that it killed, or −1
+
+
+def complex_layers(complex: OrderedComplex, p: int, max_dim: int | None) -> dict[int, Layer]:
+    """The graph in each dimension up to `max_dim`. Of D, only the positive rows are read."""
+    numbers, dims, values, D = complex
+    keys = np.zeros(len(values), np.int64)
+    np.cumsum(values[1:] != values[:-1], out=keys[1:])
+    cells = Cells(numbers, keys)
+    by_dim = np.argsort(dims, kind="stable")
+    present, firsts = np.unique(dims[by_dim], return_index=True)
+    of_dim = dict(zip(present.tolist(), np.split(by_dim, firsts[1:]), strict=False))
+    negative, row = np.zeros(len(dims), bool), np.full(len(dims), -1, np.int32)
+    layers = {}
+    for q, faces in of_dim.items():
+        if max_dim is None or q <= max_dim:
+            positive, cofaces = faces[~negative[faces]], of_dim.get(q + 1, faces[:0])
+            row[positive] = np.arange(len(positive))
+            layers[q], negative[cofaces] = reduce_relations(
+                D.take(cofaces).renumbered(row), cells.take(positive), cells.take(cofaces), p
+            )
+    return layers
+
+
+def reduce_relations(
+    boundaries: SparseMatrix, positive: Cells, cofaces: Cells, p: int
+) -> tuple[Layer, Flags]:
+    """The graph born at the `positive` cells, and which of the `cofaces` are negative.
+
+    `boundaries` has a column for each coface and a row for each positive cell.
+    """
+    n, m = len(positive.names), len(cofaces.names)
+    classes = Classes._make([LONG, *np.zeros((4, n), np.int32), np.full(m, -1, np.int32)])
+    # For each column: how many classes were born at an earlier value, and whether it ends its own.
+    earlier = np.searchsorted(positive.keys, cofaces.keys).astype(np.int32)
+    closes = np.ones(m, bool)
+    closes[:-1] = cofaces.keys[1:] != cofaces.keys[:-1]
+    work = run(
+        lambda work, done: _enter(work, boundaries, earlier, closes, classes, done),
+        workspace(p, n, 8 * len(boundaries.data)),
+        2 * m,
+        classes.relation,
+        classes.deferred,
+        classes.row,
+    )
+
+    negative = classes.victim >= 0
+    death = np.full(n, -1, np.int64)
+    death[classes.victim[negative]] = cofaces.names[negative]
+    is_node = (classes.row != NONE) | (classes.relation == NONE)
+    nodes = np.flatnonzero(is_node)
+    W = matrix_of(work, classes.row[nodes])
+    del work
+    W = W._replace(indices=positions_among(is_node).take(W.indices))
+    W = with_sorted_rows(W, len(nodes))
+    edges = Transitions(W.entry_columns(), W.indices, W.data)  # each column is a row of W
+    return Layer(positive.names[nodes], death[nodes], edges), negative
+
+
+@kernel
+def _enter(
+    work: Workspace,
+    boundaries: SparseMatrix,
+    earlier: Ints,
+    closes: Flags,
+    classes: Classes,
+    done: int,
+) -> int:
+    """Step 2j lets column j enter. Step 2j + 1 reads rows of W, if j is the last of its value."""
+    for step in range(done, 2 * len(closes)):
+        j = step >> 1
+        if step & 1 == 0:
+            _look_ahead(work, boundaries, classes, j)
+            summed = _sum_column(work, boundaries, classes, j, earlier[j])
+            if not (summed and _kill(work, classes, j, earlier[j])):
+                return step
+        elif closes[j] and not _close_value(work, earlier, closes, classes, j):
+            return step
+    return 2 * len(closes)
+
+
+@subroutine
+def _look_ahead(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> None:
+    """Columns of one value lie all over the image, so fetch what the coming ones will read."""
+    for k in range(boundaries.indptr[j], min(boundaries.indptr[j + 1], len(boundaries.data) - 48)):
+        prefetch(classes.relation, boundaries.indices[k + 48])
+        prefetch(work.pool, classes.relation[boundaries.indices[k + 32]])
+        i = boundaries.indices[k + 16]
+        prefetch(classes.current_at, i)
+        prefetch(work.coefficient, i)
+        for t in range(min(length(work, classes.relation[i]), 4)):
+            other, _ = term(work, classes.relation[i], t)
+            prefetch(classes.relation, other)
+            prefetch(classes.current_at, other)
+            prefetch(work.coefficient, other)
+        near = classes.relation[boundaries.indices[k + 6]]
+        for t in range(min(length(work, near), 4)):
+            prefetch(work.pool, classes.relation[term(work, near, t)[0]])
+
+
+@subroutine
+def _sum_column(
+    work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int, earlier: int
+) -> bool:
+    """Make the running sum ∂j, written so that its youngest class is a living one."""
+    span = slice(boundaries.indptr[j], boundaries.indptr[j + 1])
+    terms, coefficients, stride = boundaries.indices[span], boundaries.data[span], 1
+    while True:
+        for k in range(0, len(terms), stride):
+            if not _update(work, classes, terms[k], j + 1):
+                return False
+        for k in range(0, len(terms), stride):
+            _add_class(work, classes, terms[k], coefficients[k])
+        i = youngest(work)
+        if i < earlier or classes.deferred[i] == NONE:
+            return True
+        add_chain(work, classes.deferred[i], work.coefficient[i])
+        work.coefficient[i] = 0
+        chain = store(work, 1)
+        if chain == NONE:
+            return False
+        # In the pool, rows and coefficients alternate.
+        terms = work.pool[chain + 1 : chain + 1 + 2 * length(work, chain)]
+        coefficients, stride = terms[1:], 2
+
+
+@subroutine
+def _kill(work: Workspace, classes: Classes, j: int, earlier: int) -> bool:
+    """Unless the running sum is zero, column j kills its youngest class."""
+    i, factor = youngest(work), 1
+    if i >= 0:
+        factor = work.p - inverse(work.coefficient[i], work.p)
+        work.coefficient[i] = 0
+    relation = store(work, factor)
+    if i >= 0 and relation != NONE:
+        classes.victim[j] = i
+        if i >= earlier and length(work, relation) > classes.long:
+            classes.deferred[i] = relation
+        else:
+            classes.relation[i] = relation
+    return relation != NONE
+
+
+@subroutine
+def _close_value(
+    work: Workspace, earlier: Ints, closes: Flags, classes: Classes, last: int
+) -> bool:
+    """Admit the deferred relations. Record those of the classes born before this value."""
+    first = last
+    while first and not closes[first - 1]:
+        first -= 1
+    for j in range(first, last + 1):
+        u = classes.victim[j]
+        if u >= earlier[j] and classes.deferred[u] != NONE:
+            classes.relation[u], classes.deferred[u] = classes.deferred[u], NONE
+    for j in range(last, first - 1, -1):
+        u = classes.victim[j]
+        if 0 <= u < earlier[j]:
+            if not _update(work, classes, u, last + 2):
+                return False
+            classes.row[u] = classes.relation[u]
+    return True
+
+
+@subroutine
+def _add_class(work: Workspace, classes: Classes, i: int, factor: int) -> None:
+    if classes.relation[i] == NONE:
+        add_term(work, i, factor)
+    else:
+        add_chain(work, classes.relation[i], factor)
+
+
+@subroutine
+def _is_stale(classes: Classes, i: int, now: int) -> bool:
+    return classes.relation[i] != NONE and classes.current_at[i] != now
+
+
+@subroutine
+def _update(work: Workspace, classes: Classes, start: int, now: int) -> bool:
+    """Rewrite a class's relation, and each that it leads to, in the classes that live `now`."""
+    if not _is_stale(classes, start, now):
+        return True
+    stack, size = work.stack, 1
+    stack[0] = start
+    while size:
+        i, waiting, outdated = stack[size - 1], size, False
+        if classes.current_at[i] != now:
+            relation = classes.relation[i]
+            if size + length(work, relation) > len(stack):
+                return False
+            for k in range(length(work, relation)):
+                other, _ = term(work, relation, k)
+                outdated |= classes.relation[other] != NONE
+                if _is_stale(classes, other, now):
+                    stack[size] = other
+                    size += 1
+        if size == waiting:
+            if outdated and not _substitute(work, classes, i):
+                return False
+            classes.current_at[i] = now
+            size -= 1
+    return True
+
+
+@subroutine
+def _substitute(work: Workspace, classes: Classes, i: int) -> bool:
+    """Replace the dead classes in a relation by their own relations, which are up to date."""
+    for k in range(length(work, classes.relation[i])):
+        other, coefficient = term(work, classes.relation[i], k)
+        _add_class(work, classes, other, coefficient)
+    relation = store(work, 1)
+    if relation != NONE:
+        classes.relation[i] = relation
+    return relation != NONE

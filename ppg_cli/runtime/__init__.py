@@ -1,0 +1,1 @@
+"""The machine: compiled code, threads, workers, memory, and what is reported of a run."""

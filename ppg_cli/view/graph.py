@@ -1,0 +1,97 @@
+"""The figure of a graph: for each dimension a row of image, bars and diagram."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ppg_cli.analysis.cycles.representatives import cycles
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.graph.graph import Convention, PairingGraph
+from ppg_cli.graph.selection import select
+from ppg_cli.reduction.reduction import Intervals, Reduction
+from ppg_cli.runtime import report
+from ppg_cli.view.canvas import MUTED, fitting, heading, panel, styled, subscript
+from ppg_cli.view.image import draw_image
+from ppg_cli.view.intervals import COLOURS, Layer, draw_bars, draw_diagram
+from ppg_cli.view.ruler import Ruler
+
+DEFAULT_TOP = 15
+
+# In inches: the side of the image and of the diagram, the bars' length, and the gaps between.
+_SIDE, _BARS, _ACROSS, _DOWN = 1.8, 2.5, 0.55, 0.7
+
+
+@styled()
+def graph_figure(
+    graph: PairingGraph,
+    reduction: Reduction | None = None,
+    *,
+    top: int | None = None,
+    min_persistence: float | None = None,
+) -> Figure:
+    """The `top` longest nodes of each dimension, of those with persistence > `min_persistence`.
+
+    An edge leads to a longer node, so none that starts at a node drawn is lost. If the graph's
+    `reduction` is given and is of an image, that is shown with the longest nodes' birth cycles.
+    """
+    dims = fitting(np.unique(graph.dim).tolist() or graph.dims or [0])
+    graph = select(graph, dims=dims)
+    shown = select(graph, min_persistence=min_persistence, top=DEFAULT_TOP if top is None else top)
+    if top is None and len(shown) < len(select(graph, min_persistence=min_persistence)):
+        report.notice(
+            f"drew the {DEFAULT_TOP} longest nodes per dimension and left out "
+            f"{len(graph) - len(shown):,} of {len(graph):,}; --top K draws more"
+        )
+    ruler = Ruler.of(np.concatenate([shown.birth, shown.death]), graph.integral)
+    layers = [Layer.of(select(shown, dims=[q]), ruler) for q in dims]
+
+    figure = Figure((2 * (_SIDE + _ACROSS) + _BARS, len(dims) * (_SIDE + _DOWN)))
+    left, caption = 0.0, _caption(graph.convention)
+    if reduction is not None and isinstance(reduction.filtration, CubicalFiltration):
+        found = cycles(reduction, [u for layer in layers for u in layer.id[: len(COLOURS)]])
+        for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
+            draw_image(
+                panel(figure, 0, row * (_SIDE + _DOWN), _SIDE, _SIDE),
+                reduction.filtration,
+                [cycle for cycle in found if cycle.dim == q],
+                _focus(reduction.filtration, reduction.intervals, layer),
+            )
+        left = _SIDE + _ACROSS
+        if reduction.filtration.dimension > 2:
+            caption = f"Surfaces that meet the slice are cut, other cycles projected. {caption}"
+
+    falling = graph.convention.superlevel
+    for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
+        bars = panel(figure, left, row * (_SIDE + _DOWN), _BARS, _SIDE)
+        draw_bars(bars, layer, ruler, falling)
+        total = int((graph.dim == q).sum())
+        heading(bars, q, _count(len(layer.id), total))
+        diagram = panel(figure, left + _BARS + _ACROSS, row * (_SIDE + _DOWN), _SIDE, _SIDE)
+        draw_diagram(diagram, layer, ruler, falling)
+    diagram.text(1, -0.3, caption, transform=diagram.transAxes, ha="right", color=MUTED, size=6.5)
+    return figure
+
+
+def _focus(filtration: CubicalFiltration, intervals: Intervals, layer: Layer) -> list[int]:
+    """A pixel within the longest feature that dies: where a component starts, or a hole fills."""
+    if layer.essential.all():
+        return [n // 2 for n in filtration.image.shape]
+    u = layer.id[~layer.essential][0]
+    cell = intervals.death_cell[u] if intervals.dim[u] else intervals.birth_cell[u]
+    return filtration.places([cell])[1][0].tolist()
+
+
+def _count(shown: int, total: int) -> str:
+    if shown < total:
+        return f"the {shown:,} longest; {total - shown:,} left out"
+    return "" if total else "no intervals"
+
+
+def _caption(convention: Convention) -> str:
+    field, construction, superlevel, basis = convention
+    direction = "Superlevel" if superlevel else "Sublevel"
+    parts = [f"{direction} filtration", f"field {subscript('F', field)}", f"{basis} basis"]
+    if construction:
+        parts.insert(1, f"{construction}-construction")
+    return ", ".join(parts)

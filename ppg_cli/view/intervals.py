@@ -1,0 +1,154 @@
+"""One dimension of a graph, as bars and as a persistence diagram, both with its edges."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import FancyArrowPatch
+from numpy.typing import NDArray
+
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.view.canvas import FAINT, INK, MUTED, legible
+from ppg_cli.view.ruler import Ruler
+
+# Of the longest nodes, in order. Okabe and Ito chose them to suit colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
+MAX_NAMED = 20  # bars with a label
+MAX_ARROWS = 200  # more edges than this are plain lines
+MAX_VECTORS = 2000  # more nodes or edges than this are pixels, even in an SVG or a PDF
+_MIN_ROWS = 4
+
+
+class Layer(NamedTuple):
+    """The nodes of one dimension, longest first, with their ends as positions on a ruler.
+
+    Edges refer to nodes by rank. Each leads to a longer node, and so to a smaller rank.
+    """
+
+    id: NDArray[np.int32]
+    names: list[str]
+    birth: NDArray[np.float64]
+    death: NDArray[np.float64]
+    essential: NDArray[np.bool_]
+    source: NDArray[np.intp]
+    target: NDArray[np.intp]
+    weight: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, graph: PairingGraph, ruler: Ruler) -> Layer:
+        order = np.argsort(-graph.persistence, kind="stable")
+        rank = np.argsort(order)
+        names = [_name(graph, u) for u in order] if len(graph) <= MAX_NAMED else []
+        return cls(
+            graph.id[order],
+            names,
+            ruler(graph.birth[order]),
+            ruler(graph.death[order]),
+            graph.essential[order],
+            rank[graph.positions(graph.source)],
+            rank[graph.positions(graph.target)],
+            graph.weight,
+        )
+
+    @property
+    def colours(self) -> list[str]:
+        return [*COLOURS, *[FAINT] * len(self.id)][: len(self.id)]
+
+    @property
+    def dense(self) -> bool:
+        return max(len(self.id), len(self.source)) > MAX_VECTORS
+
+
+def draw_bars(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
+    """A bar for each node, and each edge from bar to bar at its source's death value."""
+    rows = np.arange(len(layer.id))
+    room = max(len(rows), _MIN_ROWS)
+    width = np.clip(70 / room, 0.3, 5)
+    axes.hlines(rows, layer.birth, layer.death, layer.colours, lw=width, rasterized=layer.dense)
+    endless = np.flatnonzero(layer.essential)
+    colours = np.array(layer.colours, str)[endless]
+    axes.scatter(layer.death[endless], endless, (2.1 * width) ** 2, colours, marker=">", lw=0)
+
+    at = layer.death[layer.source]
+    # Edges of one value would hide each other if straight: the longer bow out further.
+    bends = 0.55 / np.sqrt(np.abs(layer.source - layer.target).clip(min=2))
+    ends = np.stack([np.c_[at, layer.source], np.c_[at, layer.target]], axis=1)
+    _draw_edges(axes, layer, ends, bends, gap=width / 2)
+
+    ruler.mark(axes.xaxis, "filtration value")
+    axes.set_xlim(ruler.limits(falling))
+    axes.set_ylim((len(rows) - 1 + room) / 2 + 0.2, (len(rows) - 1 - room) / 2 - 0.2)
+    axes.set_yticks(rows[: len(layer.names)], layer.names, fontsize=6.5)
+    axes.tick_params("y", length=0, labelcolor=MUTED)
+    axes.spines["left"].set_visible(False)
+
+
+def draw_diagram(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
+    """A point (birth, death) for each node, and each edge from point to point."""
+    limits = ruler.limits(falling)
+    axes.plot(limits, limits, color=FAINT, lw=0.6, zorder=0)
+    # Each infinity belongs to one axis only.
+    never = -np.inf if falling else np.inf
+    births = ruler._replace(infinities=tuple({*ruler.infinities} - {never}))
+    deaths = ruler._replace(infinities=tuple({*ruler.infinities} & {never}))
+    for height in ruler(np.array(deaths.infinities)):
+        axes.axhline(height, color=FAINT, lw=0.6, ls="--", zorder=0)
+    points = np.c_[layer.birth, layer.death]
+    size = np.clip(14 / max(len(points), 1) ** 0.5, 1.5, 5.5)
+    sizes = np.where(np.arange(len(points)) < len(COLOURS), max(size, 4.2), size) ** 2
+    axes.scatter(
+        layer.birth[::-1],  # the longest on top
+        layer.death[::-1],
+        sizes[::-1],
+        layer.colours[::-1],
+        edgecolors="white",
+        lw=size / 12,
+        zorder=4,
+        rasterized=layer.dense,
+    )
+
+    ends = np.stack([points[layer.source], points[layer.target]], axis=1)
+    _draw_edges(axes, layer, ends, np.full(len(ends), -0.08), gap=size / 2)
+
+    births.mark(axes.xaxis, "birth")
+    deaths.mark(axes.yaxis, "death")
+    axes.set(xlim=limits, ylim=limits)
+
+
+def _draw_edges(axes: Axes, layer: Layer, ends: NDArray, bends: NDArray, gap: float) -> None:
+    """Arrows between `ends` that stop `gap` points short, with any weight other than 1."""
+    if len(ends) > MAX_ARROWS:
+        lines = LineCollection(list(ends), color=INK, lw=0.25, alpha=0.4, rasterized=layer.dense)
+        axes.add_collection(lines)
+        return
+    width = np.clip(1.9 / max(len(ends), len(layer.id), 1) ** 0.5, 0.35, 0.9)
+    for (start, end), bend, weight in zip(ends, bends, layer.weight, strict=True):
+        arrow = FancyArrowPatch(
+            start,
+            end,
+            arrowstyle="-|>,head_length=0.45,head_width=0.17",
+            connectionstyle=f"arc3,rad={bend}",
+            shrinkA=0,
+            shrinkB=gap,
+            mutation_scale=2 + 8 * width,
+            color=INK,
+            lw=width,
+            zorder=3,
+            clip_on=False,
+        )
+        axes.add_patch(arrow)
+        if weight != 1 and layer.names:
+            inside = (-3 * np.sign(bend), 0)  # of the bow
+            centred: dict[str, Any] = {"ha": "center", "va": "center", "size": 6.5}
+            axes.annotate(str(weight), (0.5, 0.45), inside, arrow, "offset points", **centred)
+
+
+def _name(graph: PairingGraph, u: int) -> str:
+    """A node's id, after that of its birth cell in a cell complex."""
+    cells = graph.places.birth_cell
+    if cells is None or cells.dtype != object:
+        return str(graph.id[u])
+    return f"{legible(cells[u])}  {graph.id[u]}"
