@@ -8,11 +8,15 @@ functions that they call, and most of the time that Numba takes to start. They c
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ppg_cli.runtime.compiler.registry import CORE as CORE
+from ppg_cli.runtime.compiler.registry import KERNELS, SUBROUTINES, all_folders, kernels_in
+from ppg_cli.runtime.compiler.registry import prefetch as prefetch
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -22,28 +26,11 @@ Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
+Floats = NDArray[np.float64]
 Table = np.ndarray[tuple[int, int], np.dtype[Scalar]]
-# A kernel that takes keys is compiled once for each of their types.
+Cube = np.ndarray[tuple[int, int, int], np.dtype[Scalar]]
+# A kernel is compiled once for each choice of its type variables, such as this.
 Key = TypeVar("Key", np.uint16, np.uint32, np.uint64)
-
-# Where there are kernels.
-MODULES = (
-    "complexes.grid",
-    "complexes.keys",
-    "complexes.sorting",
-    "reduction.chains",
-    "reduction.cubical.components",
-    "reduction.cubical.contraction",
-    "reduction.cubical.flow",
-    "reduction.cubical.gradient",
-    "reduction.heap",
-    "reduction.cubical.lift",
-    "reduction.general.relations",
-    "reduction.general.standard",
-    "reduction.cubical.voids",
-)
-KERNELS: list[Callable] = []
-SUBROUTINES: list[Callable] = []
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -52,7 +39,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.cache
     def compiled() -> Callable[P, R]:
-        from ppg_cli.runtime.compiler import obtain
+        from ppg_cli.runtime.compiler.build import obtain
 
         return obtain(function)
 
@@ -75,13 +62,11 @@ def index(natural: int) -> int:
     return np.uint64(natural)  # type: ignore[return-value]
 
 
-def prefetch(array: NDArray, position: int) -> None:
-    """Have the processor fetch an entry that will soon be read. Any position is harmless."""
+def warm_up(folders: Iterable[str] | None = None) -> None:
+    """Have kernels ready, so that processes started from now on need not compile.
 
+    By default all of them; or those of some folders, such as `[*CORE, "complexes.distance"]`.
+    """
+    from ppg_cli.runtime.compiler.build import prepare
 
-def warm_up() -> None:
-    """Have every kernel ready, so that processes started from now on need not compile."""
-    from ppg_cli.runtime.compiler import all_kernels, obtain
-
-    for function in all_kernels():
-        obtain(function)
+    prepare(kernels_in(all_folders() if folders is None else folders))
