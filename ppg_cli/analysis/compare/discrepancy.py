@@ -13,13 +13,15 @@ from ppg_cli.analysis.compare.grouping import solve_large
 from ppg_cli.analysis.compare.isomorphism import isomorphism
 from ppg_cli.analysis.compare.measured import MeasuredGraph, measure, pooled_scale
 from ppg_cli.analysis.compare.objective import Objective
-from ppg_cli.analysis.compare.transport import Plan
+from ppg_cli.analysis.compare.transport import MARGINAL_TOLERANCE, Plan
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
 
 # Graphs within both limits are solved on their whole cost matrix.
 SMALL_PAIRS = 500_000
 SMALL_NODES = 4000
+# What rounding may add to a figure between 0 and 1.
+ROUNDING = 1e-12
 
 NO_PLAN = Plan(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 
@@ -82,10 +84,14 @@ def discrepancy(
     plan, bound = _solve(objective)
     if rival is not None:
         plan = min(rival.transposed() if swapped else rival, plan, key=objective.value)
-    plan.require_marginals(objective.a.mass, objective.b.mass)
+    misplaced = plan.misplaced(objective.a.mass, objective.b.mass)
+    if not misplaced <= MARGINAL_TOLERANCE:
+        raise PpgError(f"the transport plan misplaces {misplaced:.1e} of the mass; try --top")
     node_term, edge_term = objective.node_term(plan), objective.edge_term(plan)
-    # Where the gap is closed, rounding may put the bound a few last digits above the value.
-    bound = min(max(bound, 0.0), (1 - alpha) * node_term + alpha * edge_term)
+    value = (1 - alpha) * node_term + alpha * edge_term
+    # Where the gap is closed, rounding and the mass that it misplaces may put the bound above the
+    # value. A greater excess would be a fault, and is left for `ppg check` to find.
+    bound = value if value < bound <= value + ROUNDING + 2 * misplaced else max(bound, 0.0)
     source, target, mass = plan.transposed() if swapped else plan
     coupling = Plan.sum_of(Plan(a.id[source], b.id[target], mass))
     return Discrepancy(alpha, scale, node_term, edge_term, bound, objective.edge_reach, coupling)

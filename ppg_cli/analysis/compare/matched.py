@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.compare.bottleneck import bottleneck_matching
-from ppg_cli.analysis.compare.discrepancy import Discrepancy, check_parameters, discrepancy
+from ppg_cli.analysis.compare.discrepancy import (
+    ROUNDING,
+    Discrepancy,
+    check_parameters,
+    discrepancy,
+)
 from ppg_cli.analysis.compare.measured import MeasuredGraph, masses
 from ppg_cli.analysis.compare.objective import Objective
 from ppg_cli.analysis.compare.transport import Plan
@@ -68,6 +72,6 @@ def matched_bound(
     disagreement = Objective(a, b, alpha, scale).edge_term(matching)
     bound = (1 - alpha) * min(result.epsilon / scale, 1) + alpha * disagreement
     found = discrepancy(*((b, a) if swapped else (a, b)), alpha, scale, rival=matching)
-    if found.value > bound and math.isclose(found.value, bound, abs_tol=1e-12):
+    if bound < found.value <= bound + ROUNDING:
         bound = found.value  # The bound is attained, and the two were rounded differently.
     return replace(result, edge_disagreement=disagreement, bound=bound, discrepancy=found)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from functools import cache
-from types import ModuleType
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,9 @@ MAX_PIVOTS = 2**40
 SLIVER = 1e-15
 MARGINAL_TOLERANCE = 1e-9
 _OPTIMAL = 1
+# Thread pools and warning filters belong to the process. If two threads changed them at once, each
+# might put back what the other had set.
+_SETTINGS = Lock()
 
 Floats = NDArray[np.float64]
 
@@ -49,11 +51,10 @@ class Plan(NamedTuple):
     def transposed(self) -> Plan:
         return Plan(self.target, self.source, self.mass)
 
-    def require_marginals(self, mu: Floats, nu: Floats) -> None:
-        for nodes, wanted in ((self.source, mu), (self.target, nu)):
-            error = np.abs(totals(nodes, self.mass, len(wanted)) - wanted).sum()
-            if not error <= MARGINAL_TOLERANCE:
-                raise PpgError(f"the transport plan misplaces {error:.1e} of the mass; try --top")
+    def misplaced(self, mu: Floats, nu: Floats) -> float:
+        """The mass by which the two marginals miss μ and ν."""
+        sides = (self.source, mu), (self.target, nu)
+        return float(sum(np.abs(totals(nodes, self.mass, len(m)) - m).sum() for nodes, m in sides))
 
 
 def totals(labels: NDArray, mass: Floats, count: int = 0) -> Floats:
@@ -66,11 +67,9 @@ def optimal_transport(mu: Floats, nu: Floats, cost: Any) -> tuple[Any, Floats]:
 
     A sparse `cost` forbids the routes that it lacks, and gives a sparse T.
     """
-    emd = _pot().emd
-    with warnings.catch_warnings(action="ignore"):  # It only warns of a failure, raised below.
-        plan, log = emd(
-            mu, nu, cost, MAX_PIVOTS, log=True, center_dual=False, check_marginals=False
-        )
+    from ot import emd
+
+    plan, log = emd(mu, nu, cost, MAX_PIVOTS, log=True, center_dual=False, check_marginals=False)
     if log["result_code"] != _OPTIMAL:
         raise PpgError("the transport solver stopped short of its optimum; try --top")
     return plan, log["v"]
@@ -80,9 +79,14 @@ def fused_plan(
     costs: Floats, A: Floats, B: Floats, mu: Floats, nu: Floats, alpha: float
 ) -> Floats | None:
     """The coupling that POT's dense fused solver finds, unless that has lost mass."""
-    solve = _pot().gromov.fused_gromov_wasserstein
-    with _thread_pools().limit(limits=1, user_api="blas"), warnings.catch_warnings(action="ignore"):
-        plan = solve(costs, A, B, mu, nu, symmetric=False, alpha=alpha)
+    from ot.gromov import fused_gromov_wasserstein
+
+    with (
+        _SETTINGS,
+        _thread_pools().limit(limits=1, user_api="blas"),  # or the rounding depends on the cores
+        warnings.catch_warnings(action="ignore"),
+    ):
+        plan = fused_gromov_wasserstein(costs, A, B, mu, nu, symmetric=False, alpha=alpha)
     misplaced = np.abs(plan.sum(axis=1) - mu).sum() + np.abs(plan.sum(axis=0) - nu).sum()
     return plan if misplaced < MARGINAL_TOLERANCE / 100 and plan.min() > -SLIVER else None
 
@@ -113,16 +117,6 @@ def spread(plan: Plan, left: tuple[NDArray, Floats], right: tuple[NDArray, Float
     return Plan.sum_of(
         Plan(sent.target[joined.source], received.target[joined.target], joined.mass)
     )
-
-
-@cache
-def _pot() -> ModuleType:
-    """POT, without the deep-learning frameworks that it would load if they are installed."""
-    for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
-        os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
-    import ot
-
-    return ot
 
 
 @cache

@@ -68,6 +68,7 @@ def test_the_value_is_that_of_a_true_coupling_whichever_graph_comes_first(solver
         found = compare_graphs(a, b, dim=1, alpha=alpha, scale=4, weights=weights)
         T = dense(found.coupling, a, b)
         assert T.min() >= 0
+        assert 0 <= found.lower_bound <= found.value
         assert T.sum(axis=1) == pytest.approx(weighed(a, weights), abs=1e-12)
         assert T.sum(axis=0) == pytest.approx(weighed(b, weights), abs=1e-12)
         assert found.value == pytest.approx(literal_value(a, b, T, alpha, 4), abs=1e-12)
@@ -246,6 +247,7 @@ def test_multiplicity_alone_costs_nothing(solver):
     assert compare_graphs(graph([(0, 1)]), graph([(0, 1)] * 5), dim=1).value == 0
 
 
+@pytest.mark.filterwarnings("ignore:numItermax")
 def test_a_solve_that_stops_early_is_no_result(solver, monkeypatch):
     monkeypatch.setattr(transport, "MAX_PIVOTS", 1)
     rng = np.random.default_rng(0)
@@ -258,6 +260,14 @@ def test_a_plan_that_loses_mass_is_no_result(monkeypatch):
     monkeypatch.setattr(discrepancy, "solve_small", lambda objective: (half, 0.0))
     with pytest.raises(PpgError, match="misplaces"):
         compare_graphs(graph([(0, 1)]), graph([(0, 2)]), dim=1)
+
+
+@pytest.mark.parametrize(("excess", "shown"), [(1e-14, 0), (1e-10, 1e-10), (0.5, 0.5)])
+def test_only_rounding_is_taken_off_a_bound_that_is_too_high(monkeypatch, excess, shown):
+    whole = transport.Plan(np.array([0]), np.array([0]), np.array([1.0]))
+    monkeypatch.setattr(discrepancy, "solve_small", lambda objective: (whole, 0.25 + excess))
+    found = compare_graphs(graph([(0, 1)]), graph([(0, 2)]), dim=1, alpha=0, scale=4)
+    assert (found.value, found.lower_bound) == (0.25, 0.25 + shown)
 
 
 @pytest.mark.parametrize(
