@@ -1,4 +1,4 @@
-"""An input's bytes, whether they lie in a file or come down a pipe."""
+"""An input's bytes, whether they lie in a file or come down a pipe; and a folder's files."""
 
 from __future__ import annotations
 
@@ -13,6 +13,10 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.runtime.memory import require_memory
 
 CHUNK_BYTES = 1 << 24
+_SYSTEM_NAMES = frozenset(
+    {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "__pycache__", "@eadir"}
+    | {"$recycle.bin", "system volume information", "lost+found"}
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,35 @@ class Source:
         """The first `size` bytes, or all."""
         with self.open() as stream:
             return stream.read(size)
+
+
+def suffix_of(name: str | os.PathLike[str]) -> str:
+    """The last suffix but for ".gz", in lower case."""
+    return Path(os.fspath(name).lower().removesuffix(".gz")).suffix
+
+
+def visible_files(folder: str | os.PathLike[str], *, recursive: bool = True) -> list[Path]:
+    """The files below `folder`, sorted, but for hidden and system ones.
+
+    Links to folders are not followed. A broken link is listed, so that it is reported.
+    """
+    try:
+        entries = sorted(path for path in Path(folder).iterdir() if not _is_hidden(path.name))
+    except OSError as error:
+        message = f"the folder cannot be listed ({error.strerror}); check the path"
+        raise PpgError(message, os.fspath(folder)) from None
+    files = []
+    for path in entries:
+        if path.is_file() or not path.exists():
+            files.append(path)
+        elif recursive and path.is_dir() and not path.is_symlink():
+            files += visible_files(path)
+    return files
+
+
+def _is_hidden(name: str) -> bool:
+    # "~$" begins the lock file of an open spreadsheet.
+    return name.startswith((".", "~$")) or name.lower() in _SYSTEM_NAMES
 
 
 def _drained(stream: BinaryIO, name: str) -> bytes:

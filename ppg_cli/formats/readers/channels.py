@@ -2,28 +2,115 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.header import Header, Index
+from ppg_cli.formats.readers.header import Header, dimensions
 from ppg_cli.options.recipe import Recipe
 
 _LUMA_PER_MILLE = (299.0, 587.0, 114.0)  # ITU-R BT.601
-_IF_SLICES = "; or if they are really slices, tag them so (in Fiji, Image > Properties)"
+_IF_SLICES = "; or if they are really slices, say so with --axes ZYX"
 
 
-def choose_planes(header: Header, options: Recipe) -> Index:
-    """The index of the chosen frame, and of the chosen channel among those stored apart."""
-    chosen, questions = {}, []
+class Choice:
+    """The grey image that a recipe picks out of what a file stores."""
+
+    def __init__(self, header: Header, recipe: Recipe) -> None:
+        self.header, self.channel = header, recipe.channel
+        self.fixed = _fixed_axes(header, recipe)
+        self.kept = [
+            k for k, axis in enumerate(header.axes) if axis != "S" and axis not in self.fixed
+        ]
+        self.shape = tuple(header.shape[k] for k in self.kept)
+        is_luma = header.rgb and recipe.channel == "luma"
+        self.dtype = np.dtype(np.float64) if is_luma else header.dtype.newbyteorder("=")
+        has_channels = header.length("C") > 1 or header.length("S") - header.alpha > 1
+        has_frames = header.length("T") > 1 or header.length("P") > 1
+        self.used_options = ["channel"] * has_channels + ["frame"] * has_frames
+
+    @property
+    def voxel_size(self) -> VoxelSize | None:
+        """The file's, if it gives one along every axis that is longer than a voxel."""
+        if (size := self.header.voxel_size) is None:
+            return None
+        stored = _lengths_by_axis(self.header)
+        lengths = [float(stored[k]) for k in self.kept]
+        known = [length for length in lengths if 0 < length < math.inf]
+        if not known or any(
+            n > 1 and x not in known for n, x in zip(self.shape, lengths, strict=True)
+        ):
+            return None
+        return VoxelSize(tuple(x if x in known else known[0] for x in lengths), size.unit)
+
+    def grey(self, box: Box) -> np.ndarray:
+        """Decode a box of the chosen planes, and bring each pixel's samples to one value."""
+        header, parts = self.header, dict(zip(self.kept, box, strict=True))
+        index = tuple(
+            self.fixed.get(axis, parts.get(k, slice(0, header.shape[k])))
+            for k, axis in enumerate(header.axes)
+        )
+        image = np.asarray(header.decode(index))
+        if "S" in header.axes:
+            position = [axis for axis in header.axes if axis not in self.fixed].index("S")
+            image = _one_sample(np.moveaxis(image, position, 0), header, self.channel)
+        return np.ascontiguousarray(image, self.dtype)
+
+
+def renamed_axes(header: Header, word: str) -> Header:
+    """The same array, whose axes are as `word` says. It may leave out samples and lengths of 1."""
+    every = range(len(header.shape))
+    but_samples = [k for k in every if header.axes[k] != "S"]
+    for named in (but_samples, list(every), [k for k in but_samples if header.shape[k] > 1]):
+        if len(named) == len(word):
+            break
+    else:
+        shape = tuple(header.shape[k] for k in but_samples)
+        raise PpgError(
+            f"--axes {word} names {len(word)} axes, and it stores {len(shape)} "
+            f"({dimensions(shape)}); give a letter for each"
+        )
+    axes = list(header.axes)
+    for k, letter in zip(named, word, strict=True):
+        if (axes[k], letter) != ("S", "C"):
+            axes[k] = letter if letter in "TC" else "."
+    for k in set(but_samples) - set(named):
+        axes[k] = "1"
+    size = header.voxel_size
+    if size is not None:
+        lengths = _lengths_by_axis(header)
+        size = size._replace(lengths=tuple(lengths[k] for k in every if axes[k] == "."))
+    return replace(
+        header,
+        axes="".join(axes),
+        rgb=header.rgb and "S" in axes,
+        alpha=header.alpha and "S" in axes,
+        channel_names=header.channel_names if "C" in header.axes else (),
+        voxel_size=size,
+        used_options=(*header.used_options, "axes"),
+    )
+
+
+def _lengths_by_axis(header: Header) -> list[float]:
+    lengths = iter(header.voxel_size.lengths if header.voxel_size else ())
+    return [next(lengths, math.nan) if axis in ".P" else math.nan for axis in header.axes]
+
+
+def _fixed_axes(header: Header, recipe: Recipe) -> dict[str, int]:
+    """The chosen frame, and the chosen channel among those stored apart, by their axes' letters."""
+    chosen, questions = {"T": 0, "C": 0, "1": 0}, []
     frames = "T" if "T" in header.axes else "P"
-    if options.frame is not None:
-        chosen[frames] = _within(options.frame, header.length(frames), "frame")
+    if recipe.frame is not None:
+        chosen[frames] = _within(recipe.frame, header.length(frames), "frame")
     elif header.length("T") > 1:
         questions.append(f"{header.length('T')} frames: {_choices('frame', header.length('T'))}")
     if header.length("C") > 1:
-        if isinstance(options.channel, int):
-            chosen["C"] = _within(options.channel, header.length("C"), "channel")
+        if isinstance(recipe.channel, int):
+            chosen["C"] = _within(recipe.channel, header.length("C"), "channel")
         else:
             count, names = header.length("C"), ", ".join(header.channel_names)
             listed = f"{count} channels ({names})" if names else f"{count} channels"
@@ -32,28 +119,7 @@ def choose_planes(header: Header, options: Recipe) -> Index:
         if len(questions) == 1 and header.axes.count(".") == 2:
             questions[0] += _IF_SLICES
         raise PpgError("the stack has " + "; and ".join(questions))
-    return tuple(chosen.get(axis, 0 if axis in "TC" else slice(None)) for axis in header.axes)
-
-
-def image_layout(header: Header, index: Index, options: Recipe) -> tuple[tuple[int, ...], np.dtype]:
-    """The shape and type of what `grey_image` will return."""
-    axes = zip(header.shape, header.axes, index, strict=True)
-    shape = tuple(n for n, axis, part in axes if axis != "S" and isinstance(part, slice))
-    is_luma = header.rgb and options.channel == "luma"
-    return shape, np.dtype(np.float64) if is_luma else header.dtype.newbyteorder("=")
-
-
-def grey_image(header: Header, index: Index, options: Recipe) -> np.ndarray:
-    """Decode the chosen planes, and bring each pixel's samples to one value."""
-    image = header.decode(index)
-    if "S" in header.axes:
-        kept = [a for a, part in zip(header.axes, index, strict=True) if isinstance(part, slice)]
-        image = _one_sample(np.moveaxis(image, kept.index("S"), 0), header, options.channel)
-    return np.ascontiguousarray(image, image.dtype.newbyteorder("="))
-
-
-def has_channels(header: Header) -> bool:
-    return header.length("C") > 1 or header.length("S") - header.alpha > 1
+    return chosen
 
 
 def apply_palette(indices: np.ndarray, palette: np.ndarray, form: str) -> np.ndarray:

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ppg_cli.complexes.pixels import VoxelSize
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import one_line
+from ppg_cli.runtime.memory import format_bytes, require_memory
+
 Index = tuple[int | slice, ...]
+
+# For text, and for gzipped files whose header cannot be read until they are unpacked.
+MAX_WHOLE_BYTES = 10**9
 
 
 @dataclass
@@ -18,9 +26,12 @@ class Header:
     P  pages or volumes, which are an axis of the image unless one is chosen
     C  channels stored apart, of which one must be chosen
     S  the samples of a pixel, of which one must be chosen unless they are equal
+    1  an axis of length 1, which is dropped
     .  an axis of the image
 
-    `decode(index)` is `array[index]`, so that a format may skip what is not chosen.
+    `decode(index)` is `array[index]`. The index has an entry for each axis: a number, or a slice
+    with a start, a stop and no step, which is within the axis and not empty. One thread calls it at
+    a time. If `decodes_all`, it is called once, and the result is kept.
     """
 
     form: str
@@ -32,6 +43,9 @@ class Header:
     alpha: bool = False  # Whether the last sample is opacity.
     channel_names: tuple[str, ...] = ()
     decodes_all: bool = True  # Whether `decode` holds the whole array, whatever the index.
+    voxel_size: VoxelSize | None = None  # Along the axes "." and "P"; NaN where unknown.
+    no_data: float | None = None  # The value, as decoded, that stands for none.
+    periodic: tuple[int, ...] = ()  # The axes that wrap round.
     used_options: tuple[str, ...] = ()
     notices: list[str] = field(default_factory=list)
 
@@ -45,6 +59,43 @@ class Header:
 
     def length(self, letter: str) -> int:
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+
+def rescaled(header: Header, slope: float, intercept: float) -> Header:
+    """The same with slope · value + intercept, in 64-bit floats."""
+    if (slope, intercept) == (1, 0):
+        return header
+
+    def decode(index: Index) -> np.ndarray:
+        values = header.decode(index).astype(np.float64, order="C")
+        values *= slope
+        values += intercept
+        return values
+
+    return replace(header, dtype=np.dtype(np.float64), decode=decode)
+
+
+def chosen_key(names: Sequence[str], key: str | None) -> str:
+    """The one array of a file, or that which --key names."""
+    listed = one_line(", ".join(names))
+    if key is None and len(names) > 1:
+        raise PpgError(f"it holds {len(names)} arrays ({listed}); choose one with --key")
+    if key is not None and key not in names:
+        raise PpgError(f"it holds no array named {key!r}; give --key one of: {listed}")
+    return names[0] if key is None else key
+
+
+def dimensions(shape: tuple[int, ...]) -> str:
+    return "×".join(map(str, shape))
+
+
+def require_whole_fits(nbytes: int, memory_per_byte: int) -> None:
+    """Refuse a file that must be held whole, and is too large for that."""
+    cure = "save the values as .npy or as a plain TIFF"
+    if nbytes > MAX_WHOLE_BYTES:
+        limit = format_bytes(MAX_WHOLE_BYTES)
+        raise PpgError(f"it holds {nbytes:,} bytes or more, and the limit is {limit}; {cure}")
+    require_memory(memory_per_byte * nbytes, "reading the file", cure)
 
 
 def orientation_notices(orientation: object) -> list[str]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.binary import read_values, require_real
-from ppg_cli.formats.readers.header import Header, Index
+from ppg_cli.formats.readers.header import Header, rescaled
+from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.options.recipe import Recipe
 
 _MAX_EXTENSION_BYTES = 1 << 28
@@ -17,9 +20,9 @@ _MAX_EXTENSION_BYTES = 1 << 28
 _MAX_PADDING_BYTES = 4096
 
 
-def open_nifti(stream: BinaryIO, options: Recipe) -> Header:
+def open_nifti(file: Opened, recipe: Recipe) -> Header:
     """nibabel reads the header alone: its loader would not reach the checksum of a gzipped file."""
-    fields = _read_fields(stream)
+    fields = _read_fields(file.stream)
     shape, stored = _shape(fields), fields.get_data_dtype()
     # The fourth axis is time by the standard, and the fifth holds a vector's components.
     axes = ("...TC" if shape[3:4] == (1,) else "...PC")[: len(shape)]
@@ -27,22 +30,22 @@ def open_nifti(stream: BinaryIO, options: Recipe) -> Header:
     if samples:
         # Colour varies fastest, which in this order of storage makes it the first axis.
         shape, axes, stored = (samples, *shape), "S" + axes, np.dtype(np.uint8)
-    require_real(stored)
+    header = stored_values(
+        "NIfTI",
+        file.stream,
+        shape,
+        stored,
+        "F",
+        offset=max(fields.get_data_offset(), fields.single_vox_offset),
+        padding=_MAX_PADDING_BYTES,
+        packed=file.gzipped,
+    )
+    header = replace(header, axes=axes, rgb=samples > 0, alpha=samples == 4)
+    header.voxel_size = _voxel_size(fields, axes)
     slope, intercept = (None, None) if samples else fields.get_slope_inter()
-    is_scaled = slope is not None and (slope, intercept) != (1, 0)
-
-    def decode(index: Index) -> np.ndarray:
-        stream.seek(max(fields.get_data_offset(), fields.single_vox_offset))
-        values = read_values(stream, shape, stored, "F", "NIfTI", _MAX_PADDING_BYTES)[index]
-        if is_scaled:
-            values = values.astype(np.float64, order="C")
-            values *= slope
-            values += intercept
-        return values
-
-    dtype = np.dtype(np.float64) if is_scaled else stored
-    header = Header("NIfTI", shape, dtype, decode, axes, rgb=samples > 0, alpha=samples == 4)
-    if header.length("P") > 1 and options.frame is None:
+    if slope is not None:
+        header = rescaled(header, slope, intercept or 0)
+    if header.length("P") > 1 and recipe.frame is None:
         header.notices.append(
             f"its {header.length('P')} volumes are read as one 4D image; --frame chooses one"
         )
@@ -62,6 +65,12 @@ def _read_fields(stream: BinaryIO) -> Any:
     if not 0 <= fields["vox_offset"] <= _MAX_EXTENSION_BYTES:
         raise damaged("NIfTI", f"its values are said to start at byte {fields['vox_offset']}")
     return fields
+
+
+def _voxel_size(fields: Any, axes: str) -> VoxelSize:
+    lengths = [abs(float(length)) for length in fields["pixdim"][1 : 1 + axes.count(".")]]
+    unit = {1: "m", 2: "mm", 3: "µm"}.get(int(fields["xyzt_units"]) & 7)
+    return VoxelSize((*lengths, *[np.nan] * axes.count("P")), unit)
 
 
 def _shape(fields: Any) -> tuple[int, ...]:

@@ -6,8 +6,7 @@ import math
 import re
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.binary import dimensions
-from ppg_cli.formats.readers.header import Header
+from ppg_cli.formats.readers.header import Header, dimensions
 from ppg_cli.formats.readers.numbers import Cells, parse_numbers
 from ppg_cli.runtime.memory import require_memory
 

@@ -14,6 +14,7 @@ from ppg_cli.formats.libraries import damaged, overheard
 from ppg_cli.formats.readers.channels import apply_palette, fewest_samples, require_colours
 from ppg_cli.formats.readers.header import Header, Index, orientation_notices
 from ppg_cli.formats.readers.padding import padded_jpeg
+from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
 
@@ -22,9 +23,9 @@ _ORIENTATION = 274
 _PALETTE, _COLOUR, _ALPHA = 1, 2, 4
 
 
-def open_png(stream: BinaryIO, options: Recipe) -> Header:
+def open_png(file: Opened, recipe: Recipe) -> Header:
     """libpng decodes it, since Pillow cuts 16-bit colour and alpha to 8 bits."""
-    data = _contents(stream)
+    data = _contents(file.stream)
     chunks = _png_chunks(data)
     width, height, bits, colour_type = struct.unpack_from(">IIBB", chunks[b"IHDR"])
     if b"acTL" in chunks and int.from_bytes(chunks[b"acTL"][:4]) > 1:
@@ -46,7 +47,7 @@ def open_png(stream: BinaryIO, options: Recipe) -> Header:
         header.alpha = pixels.shape[-1] in (2, 4)
         if bits < 8 and not colour_type & _PALETTE:
             pixels //= 255 // (2**bits - 1)  # It stretches 1, 2 and 4 bits to 8.
-        return pixels
+        return pixels[index[:2]]
 
     dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
     header = Header("PNG", shape, dtype, decode, "..S", rgb=rgb, alpha=alpha)
@@ -55,19 +56,19 @@ def open_png(stream: BinaryIO, options: Recipe) -> Header:
     return header
 
 
-def open_jpeg(stream: BinaryIO, options: Recipe) -> Header:
+def open_jpeg(file: Opened, recipe: Recipe) -> Header:
     # Image.open would apply Pillow's own limit on pixels, which is not ours.
     from PIL.JpegImagePlugin import JpegImageFile
 
-    data = _contents(stream)
+    data = _contents(file.stream)
     image = JpegImageFile(io.BytesIO(data))
     shape = (image.height, image.width, len(image.getbands()))
 
-    def decode(_: Index) -> np.ndarray:
+    def decode(index: Index) -> np.ndarray:
         pixels = np.array(image)
         if not np.array_equal(pixels, np.array(JpegImageFile(io.BytesIO(padded_jpeg(data))))):
             raise damaged("JPEG", "its data end before its last pixel")
-        return pixels.reshape(shape)
+        return pixels.reshape(shape)[index]
 
     return Header(
         "JPEG",
@@ -80,10 +81,10 @@ def open_jpeg(stream: BinaryIO, options: Recipe) -> Header:
     )
 
 
-def open_bmp(stream: BinaryIO, options: Recipe) -> Header:
+def open_bmp(file: Opened, recipe: Recipe) -> Header:
     from PIL.BmpImagePlugin import BmpImageFile
 
-    data = bytearray(_contents(stream))
+    data = bytearray(_contents(file.stream))
     start = 14 + int.from_bytes(data[14:18], "little")
     palette = None
     if BmpImageFile(io.BytesIO(data)).mode in ("1", "L", "P"):
@@ -99,9 +100,9 @@ def open_bmp(stream: BinaryIO, options: Recipe) -> Header:
         image = BmpImageFile(io.BytesIO(data))
     samples = len(image.getbands()) if palette is None else palette.shape[1]
 
-    def decode(_: Index) -> np.ndarray:
+    def decode(index: Index) -> np.ndarray:
         pixels = np.array(image)
-        return pixels if palette is None else apply_palette(pixels, palette, "BMP")
+        return (pixels if palette is None else apply_palette(pixels, palette, "BMP"))[index]
 
     shape = (image.height, image.width, samples)
     dtype = np.dtype(np.uint8)

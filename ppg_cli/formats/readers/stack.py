@@ -2,86 +2,104 @@
 
 from __future__ import annotations
 
-import os
+import math
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats.detect import (
-    ARRAY_SUFFIXES,
-    IMAGE_SUFFIXES,
-    TEXT_SUFFIXES,
-    suffix_of,
-    visible_files,
-)
+from ppg_cli.complexes.pixels import Box
+from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.binary import dimensions
-from ppg_cli.formats.readers.read import read_quietly, require_room
-from ppg_cli.formats.source import Source
-from ppg_cli.options.recipe import PLAIN, Recipe
-from ppg_cli.runtime import report
+from ppg_cli.formats.readers.header import Header, Index, dimensions
+from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.recognise import ARRAY_SUFFIXES, PICTURE_SUFFIXES, TEXT_SUFFIXES
+from ppg_cli.formats.readers.registry import TEXT
+from ppg_cli.formats.readers.volume import Volume, open_volume
+from ppg_cli.formats.source import suffix_of, visible_files
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime.memory import require_memory
 
 
-def read_stack(folder: str | os.PathLike[str], options: Recipe = PLAIN) -> np.ndarray:
+def open_stack(file: Opened, recipe: Recipe) -> Header:
     """The folder's 2D images along a new first axis, in the order of the numbers in their names."""
-    with blame(os.fspath(folder)):
-        paths, notices = _slices(folder)
-        volume = None
-        for k, path in enumerate(paths):
-            image, remarks = read_quietly(Source.of(path), options)
-            notices += remarks
-            if volume is None:
-                require_room((len(paths), *image.shape), image.dtype)
-                volume = np.zeros((len(paths), *image.shape), image.dtype)
-            volume = _fitted(volume, image, path, paths[0], options)
-            volume[k] = image
-    for notice in dict.fromkeys(notices):
-        report.notice(notice)
-    assert volume is not None
+    assert file.path is not None
+    paths, notices = _slices(file.path)
+    recipe = replace(recipe, stack=False)
+    first = file.keep(open_volume(paths[0], recipe))
+    _require_alike(first, first)
+    dtype = first.dtype
+
+    def read(path: Path, box: Box) -> np.ndarray:
+        with open_volume(path, recipe) as image:
+            _require_alike(image, first)
+            values = image[box]
+            notices.extend(notice for notice in image.notices if notice not in notices)
+            return values
+
+    def decode(index: Index) -> np.ndarray:
+        parts = [part if isinstance(part, slice) else slice(part, part + 1) for part in index]
+        volume = np.empty([part.stop - part.start for part in parts], dtype)
+        for k, path in enumerate(paths[parts[0]]):
+            volume[k] = read(path, tuple(parts[1:]))
+        return volume[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+
+    shape = (len(paths), *first.shape)
+    if first.reader is TEXT:  # Its type follows from its values, so all must be read.
+        require_memory(16 * math.prod(shape), f"a stack of {dimensions(shape)} in text")
+        images = [read(path, (slice(None),) * 2) for path in paths]
+        header = Header.of("stack", _in_one_type(images, paths), notices)
+    else:
+        dtype = np.dtype(np.float64) if recipe.channel == "luma" else dtype
+        header = Header("stack", shape, dtype, decode, decodes_all=False, notices=notices)
+    header.no_data, header.used_options = first.no_data, ("stack", *first.used)
+    return header
+
+
+def slice_files(folder: Path) -> list[Path]:
+    return _slices(folder)[0]
+
+
+def _require_alike(image: Volume, first: Volume) -> None:
+    name, first_name = Path(image.name).name, Path(first.name).name
+    if len(image.shape) != 2:
+        raise PpgError(
+            f"{name} is {dimensions(image.shape)}, and a slice has two axes; "
+            "leave out --stack to read each file by itself"
+        )
+    if image.shape != first.shape:
+        raise PpgError(
+            f"{name} is {dimensions(image.shape)}, but {first_name} is "
+            f"{dimensions(first.shape)}; move out of the folder what is not a slice"
+        )
+    # The type of text and of luma follows from the values. Elsewhere it means another scale.
+    if image.dtype != first.dtype and first.reader is not TEXT and first.recipe.channel != "luma":
+        raise PpgError(
+            f"{name} holds {image.dtype}, but {first_name} holds {first.dtype}; "
+            "save all slices in one type"
+        )
+
+
+def _in_one_type(images: list[np.ndarray], paths: list[Path]) -> np.ndarray:
+    volume = np.stack(images)
+    for image, path in zip(images, paths, strict=True):
+        if image.dtype.kind in "iu" and volume.dtype.kind == "f" and np.abs(image).max() > 2**53:
+            raise PpgError(
+                f"no one type holds exactly the values of {path.name} and of the other slices; "
+                "rescale them"
+            )
     return volume
 
 
-def _fitted(
-    volume: np.ndarray, image: np.ndarray, path: Path, first: Path, options: Recipe
-) -> np.ndarray:
-    """`volume`, in a type that holds `image` too. A slice that does not belong is refused."""
-    if image.ndim != 2:
-        raise PpgError(
-            f"{path.name} is {dimensions(image.shape)}, and a slice has two axes; "
-            "leave out --stack to read each file by itself"
-        )
-    if image.shape != volume.shape[1:]:
-        raise PpgError(
-            f"{path.name} is {dimensions(image.shape)}, but {first.name} is "
-            f"{dimensions(volume.shape[1:])}; move out of the folder what is not a slice"
-        )
-    # The type of text and of luma follows from the values. Elsewhere it means another scale.
-    has_own_type = suffix_of(path) not in TEXT_SUFFIXES and options.channel != "luma"
-    if image.dtype != volume.dtype and has_own_type:
-        raise PpgError(
-            f"{path.name} holds {image.dtype}, but {first.name} holds {volume.dtype}; "
-            "save all slices in one type"
-        )
-    common = np.result_type(volume, image)
-    for part in (volume, image):
-        if part.dtype.kind in "iu" and common.kind == "f" and np.abs(part).max() > 2**53:
-            raise PpgError(
-                f"no one type holds exactly the values of {path.name} and of the slices before it; "
-                "rescale them"
-            )
-    return volume.astype(common, copy=False)
-
-
-def _slices(folder: str | os.PathLike[str]) -> tuple[list[Path], list[str]]:
+def _slices(folder: Path) -> tuple[list[Path], list[str]]:
     """The slices in order, and the notices that are due on that choice."""
     files = visible_files(folder, recursive=False)
     # Scanners leave logs and tables beside their images.
     for suffixes in (
-        IMAGE_SUFFIXES,
+        PICTURE_SUFFIXES,
         ARRAY_SUFFIXES - TEXT_SUFFIXES,
         TEXT_SUFFIXES - {".txt"},
         {".txt"},

@@ -11,17 +11,18 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import filterfalse
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line, overheard
-from ppg_cli.formats.readers.binary import dimensions, require_real
 from ppg_cli.formats.readers.channels import apply_palette, fewest_samples
-from ppg_cli.formats.readers.header import Header, Index, orientation_notices
+from ppg_cli.formats.readers.header import Header, Index, dimensions, orientation_notices
 from ppg_cli.formats.readers.padding import padded_fax, padded_jpeg
+from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.tiff_layout import Planes, find_planes, plain_pages, refuse_loop
+from ppg_cli.formats.readers.values import require_real
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
 
@@ -38,13 +39,14 @@ _HARMLESS = re.compile(r"invalid ASCII|word boundary|GDAL_NODATA|_metadata>|read
 _STALE = re.compile(r"shaped series \w+ does not match page shape")
 
 
-def open_tiff(stream: BinaryIO, options: Recipe) -> Header:
+def open_tiff(file: Opened, options: Recipe) -> Header:
     import tifffile
 
+    stream = file.stream
     refuse_loop(stream)
     with _unrepaired() as remarks:
         # Left to itself, it compares three pages and takes the rest to be alike.
-        tiff = tifffile.TiffFile(stream, is_uniform=False)
+        tiff = file.keep(tifffile.TiffFile(stream, is_uniform=False))
         if tiff.series and any(map(_STALE.search, remarks)):
             remarks[:] = filterfalse(_STALE.search, remarks)
             planes = plain_pages(tiff, options.frame)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, Literal
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.binary import dimensions
+from ppg_cli.formats.readers.header import dimensions
 from ppg_cli.options.recipe import Recipe
 
 

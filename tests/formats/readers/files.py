@@ -12,9 +12,10 @@ import tifffile
 from PIL import Image
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.read import read_quietly
+from ppg_cli.formats.readers.read import read_array
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime.report import collecting_notices
 
 INTEGERS = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8"]
 TYPES = [*INTEGERS, "f2", "f4", "f8"]
@@ -24,7 +25,8 @@ def read(data, name="file", **options):
     """The array in `data` (bytes, text or a path), and its notices as one text."""
     data = data.encode() if isinstance(data, str) else data
     source = Source(name, data) if isinstance(data, bytes) else Source.of(data)
-    array, notices = read_quietly(source, Recipe(**options))
+    with collecting_notices() as notices:
+        array = read_array(source, Recipe(**options))
     assert array.flags.c_contiguous and array.dtype.isnative
     return array, "\n".join(notices)
 

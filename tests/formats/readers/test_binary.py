@@ -7,6 +7,8 @@ import nibabel
 import numpy as np
 import pytest
 
+from ppg_cli.errors import PpgError
+from ppg_cli.options.recipe import Recipe
 from tests.formats.readers.files import (
     TYPES,
     dipha,
@@ -109,7 +111,8 @@ def test_raw_bytes_may_begin_like_anything(start, name):
 
 
 def test_a_raw_type_must_be_a_number():
-    refused(bytes(8), "no type of integer or float", shape=(1,), dtype="O")
+    with pytest.raises(PpgError, match="not a type such as"):
+        Recipe(shape=(1,), dtype="O")
 
 
 def test_dipha_has_its_first_axis_fastest():

@@ -115,7 +115,7 @@ def test_tables_of_integers_and_of_floats_make_one_volume(stack):
 
 
 def test_a_large_integer_is_not_rounded_to_join_floats(stack):
-    with pytest.raises(PpgError, match=r"exactly the values of 2\.csv"):
+    with pytest.raises(PpgError, match=r"exactly the values of 1\.csv"):
         stack({"1.csv": b"9007199254740993;2", "2.csv": b"0.5;1"})
 
 

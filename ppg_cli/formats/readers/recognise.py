@@ -1,0 +1,150 @@
+"""Which reader a file or folder is for, by content and then by name, and what belongs to it."""
+
+from __future__ import annotations
+
+import gzip
+import math
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import guarded
+from ppg_cli.formats.readers.reader import Reader
+from ppg_cli.formats.readers.registry import NOT_READ, RAW, READERS, STACK, TEXT
+from ppg_cli.formats.source import Source, suffix_of
+from ppg_cli.formats.text import decode_loosely, is_binary
+from ppg_cli.options.recipe import PLAIN, Recipe
+
+ARRAY_SUFFIXES = frozenset(suffix for reader in READERS for suffix in reader.suffixes)
+PICTURE_SUFFIXES = frozenset(s for reader in READERS if reader.picture for s in reader.suffixes)
+TEXT_SUFFIXES = frozenset(TEXT.suffixes) - {".dat"}  # That one may as well be raw.
+
+_HEAD_BYTES = 1024
+
+
+def source_of(path: str | os.PathLike[str] | Source) -> Source:
+    """As `Source.of`, but a folder is one too."""
+    if isinstance(path, Source):
+        return path
+    name = os.fspath(path)
+    return Source(name, Path(name)) if name != "-" and Path(name).is_dir() else Source.of(name)
+
+
+def recognise(source: Source, recipe: Recipe = PLAIN) -> tuple[Reader, bool]:
+    """The reader, and whether gzip is around its bytes."""
+    if isinstance(source.content, Path) and source.content.is_dir():
+        if reader := _folder_reader(source.content, recipe):
+            return reader, False
+        raise PpgError("it is a folder; give a file, or --stack to read it as slices of one volume")
+    if _is_bare_raw(source, recipe):
+        return RAW, False
+    head, gzipped = _head(source)
+    return _file_reader(head, suffix_of(source.name), recipe), gzipped
+
+
+def is_one_input(folder: str | os.PathLike[str], recipe: Recipe = PLAIN) -> bool:
+    """Whether a folder is one image, and not a collection of inputs."""
+    return _folder_reader(Path(folder), recipe) is not None
+
+
+def is_array_file(path: str | os.PathLike[str]) -> bool:
+    """Whether a file met in a folder is an image: by its name, or its content if names are rare."""
+    if suffix_of(path) in ARRAY_SUFFIXES:
+        return True
+    with suppress(OSError), Path(path).open("rb") as stream:
+        return (reader := _signed(stream.read(_HEAD_BYTES))) is not None and reader.nameless
+    return False
+
+
+def files_of(path: str | os.PathLike[str], recipe: Recipe = PLAIN) -> tuple[Path, ...]:
+    """Every file that an input draws on, as far as can be told. No pixel is decoded."""
+    path = Path(path)
+    if path.is_file() or path.is_dir():
+        with suppress(PpgError, OSError):  # Reading the input will say what is wrong.
+            return linked_files(recognise(Source(str(path), path), recipe)[0], path)
+    return (path,) if path.is_file() else ()
+
+
+def members_among(paths: Iterable[Path]) -> set[Path]:
+    """Those of `paths` that another draws on. Where all name each other, the first leads."""
+    given = sorted(paths)
+    members: set[str] = set()
+    for path in given:
+        if os.path.normpath(path) not in members and path.is_file():
+            members.update(map(os.path.normpath, files_of(path)[1:]))
+    return {path for path in given if os.path.normpath(path) in members}
+
+
+def linked_files(reader: Reader, path: Path) -> tuple[Path, ...]:
+    """A file and then those that it names, or the files that count of a folder."""
+    with guarded(reader.name):
+        linked = reader.call(reader.linked, path) if reader.linked else ()
+        files = [*([] if path.is_dir() else [path]), *linked]
+    return tuple(dict.fromkeys(files))
+
+
+def _folder_reader(folder: Path, recipe: Recipe) -> Reader | None:
+    own = (reader for reader in READERS if reader.folder and reader.call(reader.folder, folder))
+    return next(own, STACK if recipe.stack else None)
+
+
+def _head(source: Source) -> tuple[bytes, bool]:
+    head = source.read(_HEAD_BYTES)
+    if not head.startswith(b"\x1f\x8b\x08"):
+        return head, False
+    with guarded("gzip"), source.open() as stream, gzip.GzipFile(fileobj=stream) as unpacked:
+        return unpacked.read(_HEAD_BYTES), True
+
+
+def _is_bare_raw(source: Source, recipe: Recipe) -> bool:
+    """Raw values may begin like any format by chance, so their size counts first."""
+    if recipe.shape is None or recipe.dtype is None:
+        return False
+    from ppg_cli.formats.readers.binary import raw_dtype
+
+    size = math.prod(recipe.shape) * raw_dtype(recipe.dtype).itemsize
+    is_named_otherwise = suffix_of(source.name) in ARRAY_SUFFIXES - {*RAW.suffixes, ".dat"}
+    return (
+        source.size == size and not is_named_otherwise and not source.name.lower().endswith(".gz")
+    )
+
+
+def _file_reader(head: bytes, suffix: str, recipe: Recipe) -> Reader:
+    if not head:
+        raise PpgError("the file is empty; check the step that wrote it")
+    told_raw = recipe.shape is not None or recipe.dtype is not None
+    if told_raw and suffix in RAW.suffixes:
+        return RAW
+    if reader := _signed(head):
+        return reader
+    if told_raw and suffix not in TEXT_SUFFIXES:
+        return RAW
+    if suffix not in RAW.suffixes:
+        _refuse_foreign(head)
+    for reader in READERS:
+        if suffix in reader.suffixes and reader.extra:
+            return reader  # Some writers of these formats leave out the signature.
+    if suffix != ".raw" and not is_binary(decode_loosely(head)):
+        return TEXT
+    raw = "raw values need --shape and --dtype, such as --shape 64,128,128 --dtype uint16"
+    if suffix in RAW.suffixes:
+        raise PpgError(f"the file has no header; {raw}")
+    names = ", ".join(reader.name for reader in READERS if reader is not RAW)
+    raise PpgError(
+        f"the file is truncated, damaged or in no format that ppg reads ({names}); {raw}"
+    )
+
+
+def _signed(head: bytes) -> Reader | None:
+    return next((r for r in READERS if r.signature and re.match(r.signature, head, re.S)), None)
+
+
+def _refuse_foreign(head: bytes) -> None:
+    if re.match(rb"\x80[\x02-\x05]", head):
+        raise PpgError("it is a Python pickle, which is never loaded; save it with numpy.save")
+    for what, signature in NOT_READ.items():
+        if re.match(signature, head, re.S):
+            raise PpgError(f"it is {what}, which ppg does not read; export it as TIFF, .npy or CSV")

@@ -1,0 +1,162 @@
+"""A file as a lazy grey image: its header is read at once, and its values when they are sliced."""
+
+from __future__ import annotations
+
+import io
+import math
+import os
+import threading
+import weakref
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ppg_cli.complexes.pixels import Box, VoxelSize
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.formats.libraries import guarded
+from ppg_cli.formats.readers.channels import Choice, renamed_axes
+from ppg_cli.formats.readers.header import Header, require_whole_fits
+from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.recognise import linked_files, recognise, source_of
+from ppg_cli.formats.readers.registry import STACK
+from ppg_cli.formats.source import CHUNK_BYTES, Source
+from ppg_cli.options.recipe import PLAIN, READING, Recipe
+from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import require_memory
+
+_WHY_IGNORED = {
+    "channel": "the file has no colours or channels",
+    "key": "the file holds one array",
+    "shape": "the {} file gives its own",
+    "dtype": "the {} file gives its own",
+}
+
+
+def open_volume(path: str | os.PathLike[str] | Source, recipe: Recipe = PLAIN) -> Volume:
+    """The image in a file, in a pipe ("-"), or in a folder that is one input."""
+    return Volume(source_of(path), recipe)
+
+
+class Volume:
+    """`Pixels` whose boxes are C-ordered and native-endian, in the type in which they are stored.
+
+    `used` has the reading options that took effect, as they are recorded. `no_data` is the value
+    that the file says stands for none, and `periodic` are the axes that it says wrap round.
+    """
+
+    def __init__(self, source: Source, recipe: Recipe) -> None:
+        self.source, self.name = source, source.name
+        self.recipe = Recipe(**{name: getattr(recipe, name) for name in recipe.given(READING)})
+        self._lock = threading.RLock()
+        self._whole: np.ndarray | None = None
+        self._announced: set[str] | None = None
+        with blame(self.name):
+            self.reader, gzipped = recognise(source, recipe)
+            file = Opened(source, gzipped)
+            self.close = weakref.finalize(self, file.resources.close)
+            try:
+                self._header = header = self._open(file)
+                self._choice = Choice(header, self._left_to_apply())
+            except BaseException:
+                self.close()
+                raise
+        self.shape: tuple[int, ...] = self._choice.shape
+        self.dtype: np.dtype = self._choice.dtype
+        self.voxel_size: VoxelSize | None = self._choice.voxel_size
+        self.no_data, self.periodic = header.no_data, header.periodic
+        used = {*header.used_options, *self._choice.used_options}
+        self.used = {name: value for name, value in recipe.given(READING).items() if name in used}
+
+    @cached_property
+    def files(self) -> tuple[Path, ...]:
+        """Every file that it draws on. A pipe has none."""
+        content = self.source.content
+        return linked_files(self.reader, content) if isinstance(content, Path) else ()
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user should be told. Decoding may add to it."""
+        # An option that is of no use is no error: one command has to serve a folder of mixed files.
+        ignored = [
+            f"--{option} is ignored: {reason.format(self._header.form)}"
+            for option, reason in _WHY_IGNORED.items()
+            if getattr(self.recipe, option) is not None and option not in self.used
+        ]
+        return list(dict.fromkeys(self._header.notices + ignored))
+
+    def announce(self) -> None:
+        """Give the notices, and from now on those that decoding adds. Each is given once."""
+        with self._lock:
+            self._announced = self._announced or set()
+            for notice in self.notices:
+                if notice not in self._announced:
+                    self._announced.add(notice)
+                    report.notice(notice)
+
+    def read(self) -> np.ndarray:
+        """All of it."""
+        return self[(slice(None),) * len(self.shape)]
+
+    def __getitem__(self, box: Box, /) -> np.ndarray:
+        ranges = [range(n)[part] for n, part in zip(self.shape, box, strict=True)]
+        if any(part.step != 1 for part in ranges):
+            raise IndexError("a box has slices of step 1")
+        if not all(ranges):
+            return np.empty([len(part) for part in ranges], self.dtype)
+        box = tuple(slice(part.start, part.stop) for part in ranges)
+        with self._lock, blame(self.name), guarded(self._header.form):
+            values = self._decoded(box)
+            if self._announced is not None:
+                self.announce()
+        return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        content = self.source.content  # The process that unpickles may be in another folder.
+        source = Source(self.name, content.absolute() if isinstance(content, Path) else content)
+        return Volume, (source, self.recipe)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self, file: Opened) -> Header:
+        if file.gzipped and not self.reader.in_order:
+            file = Opened(_unpacked(file), resources=file.resources)
+        with guarded(self.reader.name):
+            header: Header = self.reader.call(self.reader.opener, file, self.recipe)
+        if self.recipe.level and "level" not in header.used_options:
+            raise PpgError(f"it has no level {self.recipe.level}, being no pyramid; drop --level")
+        axes = self._left_to_apply().axes
+        return header if axes is None else renamed_axes(header, axes)
+
+    def _left_to_apply(self) -> Recipe:
+        """A stack's slices have applied the options themselves."""
+        return PLAIN if self.reader is STACK else self.recipe
+
+    def _decoded(self, box: Box) -> np.ndarray:
+        header = self._header
+        if not header.decodes_all:
+            size = math.prod(part.stop - part.start for part in box) * header.length("S")
+            require_memory(size * self.dtype.itemsize, "decoding the file", "read less with --crop")
+            return self._choice.grey(box)
+        if self._whole is None:
+            require_memory(
+                2 * math.prod(header.shape) * header.dtype.itemsize,
+                "decoding the file",
+                "it can only be decoded whole, so save it as plain TIFF or .npy",
+            )
+            self._whole = self._choice.grey(tuple(slice(0, n) for n in self.shape))
+        return np.ascontiguousarray(self._whole[box])
+
+
+def _unpacked(file: Opened) -> Source:
+    """In steps, since the size that gzip declares cannot be trusted."""
+    unpacked = io.BytesIO()
+    with guarded("gzip"):
+        while unpacked.write(file.stream.read(CHUNK_BYTES)):
+            require_whole_fits(unpacked.tell(), 2)
+    return Source(file.source.name, unpacked.getvalue())
