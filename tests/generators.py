@@ -80,13 +80,8 @@ def oracle_cells(filtration):
         values = np.array([_Exact(sign * x) for x in filtration.image.ravel().tolist()], object)
         cells = oracle.cubical(values.reshape(filtration.image.shape), filtration.construction)
     else:
-        columns = map(filtration.boundary.column, range(filtration.size))
-        cells = [
-            oracle.Cell(dim, sign * value, dict(zip(rows.tolist(), entries.tolist(), strict=True)))
-            for dim, value, (rows, entries) in zip(
-                filtration.dims.tolist(), filtration.values.tolist(), columns, strict=True
-            )
-        ]
+        rows = filtration.dims.tolist(), filtration.values.tolist(), columns(filtration.boundary)
+        cells = [oracle.Cell(q, sign * t, faces) for q, t, faces in zip(*rows, strict=True)]
     return [cell for cell in cells if cell.value < math.inf]
 
 
@@ -101,13 +96,23 @@ class _Exact:
 
 
 def oracle_graph(filtration, p):
-    """The oracle's nodes (dim, birth, death), by id, and edges (source, target, weight), sorted."""
+    """The oracle's graph, in the form that `numbered` gives."""
     found = oracle.pairing_graph(oracle_cells(filtration), p)
-    sign = -1 if filtration.superlevel else 1
+    return numbered(found, -1 if filtration.superlevel else 1)
+
+
+def numbered(found, sign=1):
+    """The nodes (dim, birth, death), by id, and the edges (source, target, weight), sorted."""
     births = sorted(found.nodes, key=lambda i: (found.nodes[i][0], i))
     ids = {i: k for k, i in enumerate(births)}
     nodes = [(q, sign * b, sign * d) for q, b, d in map(found.nodes.get, births)]
     return nodes, sorted((ids[u], ids[v], w) for (u, v), w in found.edges.items())
+
+
+def columns(matrix):
+    """A sparse matrix in the form that the oracle gives."""
+    pairs = map(matrix.column, range(matrix.width))
+    return [dict(zip(rows.tolist(), entries.tolist(), strict=True)) for rows, entries in pairs]
 
 
 def listed(graph):

@@ -75,12 +75,12 @@ def grid_of(shape: tuple[int, ...], construction: str) -> Grid:
         for axis, stride in enumerate(strides):
             bit, down, up = 1 << axis, axis, 2 * d - 1 - axis
             if kind & bit:
-                sign = (-1) ** (kind % bit).bit_count()
+                sign = (-1) ** (kind % bit).bit_count()  # by the cell's axes before this one
                 steps[kind, [down, up]] = -bit, 16 * stride - bit
                 signs[kind, [down, up]] = -sign, sign
             else:
                 steps[kind, [down, up]] = bit - 16 * stride, bit
-            if top != bool(kind & bit):
+            if top != bool(kind & bit):  # the cell lies between two pixels on this axis
                 offsets += [(at + (-stride if top else stride), axes | bit) for at, axes in offsets]
         facets[kind, : 2 * kind.bit_count()] = np.flatnonzero(signs[kind])
         corners[:, kind, : len(offsets)] = np.transpose(sorted(offsets))

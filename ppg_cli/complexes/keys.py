@@ -21,6 +21,8 @@ KeyFunction = tuple[type, Callable[[NDArray], NDArray]]
 
 _EMPTY = -1
 _BLOCK = 2**16
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+_SLOT_BITS = 17  # the table is at most half full
 
 
 def key_function(values: NDArray, superlevel: bool) -> KeyFunction:
@@ -77,8 +79,9 @@ def _look_up(
     """Find each value's rank, entering new values. Returns the room left, or −1 if it ran out."""
     last = len(seen) - 1
     for i in range(len(bits)):
-        mixed = (bits[i] ^ (bits[i] >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-        slot = int(np.int64(mixed >> np.uint64(47))) & last
+        # Fibonacci hashing, with the halves folded first, as round floats differ only at the top.
+        mixed = (bits[i] ^ (bits[i] >> np.uint64(32))) * _GOLDEN
+        slot = int(np.int64(mixed >> np.uint64(64 - _SLOT_BITS))) & last
         while ranks[index(slot)] != _EMPTY and seen[index(slot)] != bits[i]:
             slot = (slot + 1) & last
         if ranks[index(slot)] == _EMPTY:
@@ -95,7 +98,7 @@ def _float_keys(values: NDArray, wide: bool, superlevel: bool) -> NDArray:
     # Either operation also turns −0 into 0.
     entering = (np.subtract if superlevel else np.add)(0, values, dtype=f"f{size}")
     bits = entering.view(f"i{size}")
-    flips = bits >> (8 * size - 1)
-    flips |= np.iinfo(bits.dtype).min
+    flips = bits >> (8 * size - 1)  # every bit of a negative
+    flips |= np.iinfo(bits.dtype).min  # and the sign bit of all
     bits ^= flips
     return bits.view(f"u{size}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel, prefetch
+from ppg_cli.runtime.kernels import Flags, Ints, Key, Longs, index, kernel, prefetch
 
 _DIGIT = 11  # bits
 
@@ -21,6 +21,24 @@ def stable_ranks(keys: NDArray) -> Ints:
     else:
         _invert_order(stable_order(keys), ranks)
     return ranks
+
+
+def arranged(names: Longs, keys: NDArray, ranks: Ints) -> tuple[Longs, NDArray]:
+    """Both arrays, with item i moved to ranks[i]."""
+    moved = np.empty_like(names), np.empty_like(keys)
+    _arrange(names, keys, ranks, *moved)
+    return moved
+
+
+@kernel
+def _arrange(
+    names: Longs, keys: NDArray[Key], ranks: Ints, new_names: Longs, new_keys: NDArray[Key]
+) -> None:
+    for i in range(len(ranks)):
+        soon = ranks[min(i + 32, len(ranks) - 1)]
+        prefetch(new_names, soon)
+        prefetch(new_keys, soon)
+        new_names[index(ranks[i])], new_keys[index(ranks[i])] = names[i], keys[i]
 
 
 @kernel
@@ -58,6 +76,7 @@ def stable_order(keys: NDArray) -> NDArray[np.int64]:
 
 @kernel
 def _pack(words: NDArray[np.uint64], lost: int, places: int) -> None:
+    """Drop the `lost` last bits of each key, and append its position in `places` bits."""
     for i in range(len(words)):
         words[i] = words[i] >> np.uint64(lost) << np.uint64(places) | np.uint64(i)
 

@@ -165,7 +165,8 @@ def add_term(work: Workspace, row: int, coefficient: int) -> bool:
     old = work.coefficient[index(row)]
     is_new, total = old == _ABSENT, max(old, 0) + coefficient
     work.coefficient[index(row)] = total - work.p if total >= work.p else total
-    work.support[index(work.counts[_SUPPORT])] = row  # which has a spare place
+    # To spare a branch the row is always written, and counted only if new.
+    work.support[index(work.counts[_SUPPORT])] = row
     work.counts[_SUPPORT] += is_new
     return is_new
 
@@ -220,7 +221,7 @@ def store(work: Workspace, factor: int) -> int:
         row = index(work.support[k])
         work.pool[index(end + 1)] = row
         work.pool[index(end + 2)] = times(factor, work.coefficient[row], work.p)
-        end += 2 * (work.coefficient[row] != 0)
+        end += 2 * (work.coefficient[row] != 0)  # a zero term is written over
         work.coefficient[row] = _ABSENT
     work.counts[_SUPPORT] = 0
     if end == chain:

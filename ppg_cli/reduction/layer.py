@@ -29,15 +29,17 @@ def join(layers: dict[int, Layer]) -> tuple[Intervals, Transitions]:
     parts = [layers[q] for q in dims]
     sizes = [len(part.birth_cell) for part in parts]
     firsts = np.cumsum([0, *sizes]).tolist()
-    for part, first in zip(parts, firsts, strict=False):
-        if first:
-            np.add(part.W.source, first, out=part.W.source)
-            np.add(part.W.target, first, out=part.W.target)
     cells, ids = np.empty(0, np.int64), np.empty(0, np.int32)
     intervals = Intervals(
         np.repeat(np.array(dims, np.int32), sizes),
         np.concatenate([cells, *(part.birth_cell for part in parts)]),
         np.concatenate([cells, *(part.death_cell for part in parts)]),
     )
-    columns = (np.concatenate([ids, *(part.W[k] for part in parts)]) for k in range(3))
-    return intervals, Transitions(*columns)
+    W = Transitions(*(np.concatenate([ids, *(part.W[k] for part in parts)]) for k in range(3)))
+    end = 0
+    for part, first in zip(parts, firsts, strict=False):
+        edges = slice(end, end := end + len(part.W.source))
+        if first:
+            W.source[edges] += first
+            W.target[edges] += first
+    return intervals, W

@@ -9,12 +9,21 @@ from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction import chains
 from ppg_cli.reduction.cubical import flow
+from ppg_cli.reduction.cubical.contraction import image_layers, negative_cells
+from ppg_cli.reduction.cubical.morse import morse_complex
 from ppg_cli.reduction.general import relations, standard
 from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.layer import join
 from ppg_cli.runtime import threads as threads_module
 from tests import oracle
-from tests.generators import listed, oracle_cells, oracle_graph, random_array, random_complex
+from tests.generators import (
+    columns,
+    listed,
+    oracle_cells,
+    oracle_graph,
+    random_array,
+    random_complex,
+)
 
 PRIMES = [2, 3, 2**31 - 1]
 
@@ -23,11 +32,6 @@ def graph_of(filtration, p, **options):
     return listed(
         build_graph(reduce_filtration(filtration, field=p, matrices="compact", **options))
     )
-
-
-def columns(matrix):
-    pairs = map(matrix.column, range(matrix.width))
-    return [dict(zip(rows.tolist(), entries.tolist(), strict=True)) for rows, entries in pairs]
 
 
 @pytest.fixture(params=["ranks", "bits"])
@@ -211,6 +215,13 @@ def _value(array, at, construction):
     if construction == "T":
         return array[tuple(slice(max(x - 1, 0) // 2, x // 2 + 1) for x in at)].min()
     return array[tuple(slice(x // 2, (x + 1) // 2 + 1) for x in at)].max()
+
+
+def test_asking_twice_gives_the_same_answer():
+    filtration = CubicalFiltration(np.random.default_rng(4).integers(0, 9, (4, 4, 4, 4)))
+    morse, layers = morse_complex(filtration, 4), image_layers(filtration, 3, None)
+    np.testing.assert_equal(negative_cells(morse, 3, 3), negative_cells(morse, 3, 3))
+    np.testing.assert_equal(join(layers), join(layers))
 
 
 def test_auto_keeps_the_matrices_up_to_100_000_cells():

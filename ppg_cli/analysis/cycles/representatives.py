@@ -16,8 +16,9 @@ from ppg_cli.complexes.grid import locate, numbers_of
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-from ppg_cli.reduction.cubical.contraction import Contraction
+from ppg_cli.reduction.cubical.contraction import negative_cells
 from ppg_cli.reduction.cubical.lift import Lifter, site_ranks
+from ppg_cli.reduction.cubical.morse import morse_complex
 from ppg_cli.reduction.general.standard import multiply, reduce_columns, solve
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Ints, Longs
@@ -27,7 +28,7 @@ KINDS = ("birth", "kernel", "interval")
 
 Chain = tuple[Longs, Ints]
 # Given q and a matrix with a row for each node, the sums of birth cycles that its columns name.
-Summer = Callable[[int, SparseMatrix], list[Chain]]
+CycleSums = Callable[[int, SparseMatrix], list[Chain]]
 
 
 class Cycle(NamedTuple):
@@ -59,7 +60,7 @@ def cycles(reduction: Reduction, nodes: Iterable[int], kind: str = "birth") -> l
     killed = wanted[death_cell[wanted] >= 0] if kind == "interval" else wanted[:0]
     chains = dict(zip(killed.tolist(), _death_columns(reduction, killed), strict=True))
     if len(rest := np.setdiff1d(wanted, killed)):
-        sums = _summer(reduction, int(dim[rest].max()))
+        sums = _birth_cycle_sums(reduction, int(dim[rest].max()))
         for q in np.unique(dim[rest]).tolist():
             group = rest[dim[rest] == q]
             terms = (
@@ -117,7 +118,7 @@ def _death_columns(reduction: Reduction, nodes: Longs) -> list[Chain]:
     return _chains(killing, complex.cells)
 
 
-def _summer(reduction: Reduction, top: int) -> Summer:
+def _birth_cycle_sums(reduction: Reduction, top: int) -> CycleSums:
     """The way to sum this reduction's birth cycles of dimensions up to `top`."""
     filtration, p, births = reduction.filtration, reduction.field, reduction.intervals.birth_cell
     if reduction.factorization is not None:
@@ -128,11 +129,11 @@ def _summer(reduction: Reduction, top: int) -> Summer:
         return lambda _, terms: _chains(terms, births)
     births = births[reduction.intervals.dim <= top]
     if isinstance(filtration, CubicalFiltration):
-        return _image_summer(filtration, births, top, p)
-    return _complex_summer(filtration.ordered(p, top), births, p)
+        return _image_sums(filtration, births, top, p)
+    return _complex_sums(filtration.ordered(p, top), births, p)
 
 
-def _complex_summer(complex: OrderedComplex, births: Longs, p: int) -> Summer:
+def _complex_sums(complex: OrderedComplex, births: Longs, p: int) -> CycleSums:
     D = complex.D
     negative = np.flatnonzero(reduce_columns(D, D.width, p)[0].lows() >= 0)
     positive = complex.positions(births)
@@ -146,27 +147,27 @@ def _complex_summer(complex: OrderedComplex, births: Longs, p: int) -> Summer:
     return sums
 
 
-def _image_summer(filtration: CubicalFiltration, births: Longs, top: int, p: int) -> Summer:
-    """Close the cycles up on the contracted image, then lift them through its pairs."""
+def _image_sums(filtration: CubicalFiltration, births: Longs, top: int, p: int) -> CycleSums:
+    """Close the cycles up in the Morse complex, then lift them through its pairs."""
     d, grid = filtration.image.ndim, filtration.grid
-    contraction = Contraction(filtration, d if top == d - 1 > 1 else top)
-    negative, ranks = contraction.negative(top, p), site_ranks(filtration)
+    morse = morse_complex(filtration, d if top == d - 1 > 1 else top)
+    negative, ranks = negative_cells(morse, top, p), site_ranks(filtration)
 
     def sums(q: int, terms: SparseMatrix) -> list[Chain]:
         if q == 0:
             return _chains(terms, births)
         nodes, rows = np.unique(terms.indices, return_inverse=True)
-        cells = contraction.unmasked(q).names
+        cells = morse.unmasked[q].names
         candidates = np.flatnonzero(np.isin(cells, locate(grid, births[nodes])[1]))
         _require_stored(len(candidates) == len(nodes) and not negative[q][candidates].any())
         # Only cells older than the youngest birth cell can take part.
         columns = np.append(candidates, np.flatnonzero(negative[q][: candidates[-1]]))
         faces = np.flatnonzero(~negative[q - 1])
-        D = contraction.boundaries(q - 1, faces, columns, p)
+        D = morse.boundaries(q - 1, faces, columns, p)
         closed = _close_up(
             D, terms._replace(indices=rows.astype(np.int32)), len(nodes), len(faces), p
         )
-        lift = Lifter(grid, contraction.gradient, ranks, q, p)
+        lift = Lifter(grid, morse.gradient, ranks, q, p)
         lifted = (lift(*chain) for chain in _chains(closed, cells[columns]))
         return [(numbers_of(grid, addresses), entries) for addresses, entries in lifted]
 

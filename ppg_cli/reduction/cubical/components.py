@@ -1,8 +1,8 @@
-"""Union-find on the contracted image: components in dimension 0, and voids on the dual grid.
+"""Union-find on the Morse complex: components in dimension 0, and voids on the dual grid.
 
-The gradient leads each vertex to one critical vertex. It also leads each top cell, through the
-facet that it is paired with, to one critical top cell or out of the image. So critical edges are
-the edges of one graph, and critical cells of codimension 1 those of another.
+The gradient leads each vertex to a *sink*, which is a critical vertex. It also leads each top cell,
+through the facet that it is paired with, to a critical top cell or out of the image. So critical
+edges are the *links* of one graph on sinks, and critical cells of codimension 1 those of another.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.grid import Grid, kind, site
+from ppg_cli.reduction.cubical.flow import Raster
 from ppg_cli.reduction.cubical.gradient import DIRECTION, OUTSIDE, Gradient
 from ppg_cli.reduction.general.relations import Cells
 from ppg_cli.reduction.layer import Layer, positions_among
@@ -30,21 +31,19 @@ from ppg_cli.runtime.kernels import (
 Ends = Table[np.int32]
 
 
-def link_ends(
-    grid: Grid, gradient: Gradient, sinks: Longs, links: Longs, ranks: Ints, dual: bool
-) -> Ends:
+def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual: bool) -> Ends:
     """The two sinks that each link joins: as 1 + their place in `sinks`, or 0 for the outside.
 
-    Link i gets row ranks[i]. On the dual grid, its incidence is +1 in the first and −1 in the
-    second.
+    Rows are in cell order. On the dual grid, a link's incidence is +1 in its first end and −1 in
+    its second.
     """
-    ends = np.empty((len(links), 2), np.int32)
-    if len(links):
+    ends = np.empty((len(links.ranks), 2), np.int32)
+    if len(ends):
         parent = np.empty(grid.sites, np.int32)
         _write_forest(gradient[-1 if dual else 0], _site_steps(grid), parent)
         roots = np.empty_like(ends)
-        _write_roots(grid, dual, links, parent, roots)
-        _name_sinks(sinks >> 4, parent, roots, ranks, ends)
+        _write_roots(grid, dual, links.addresses, parent, roots)
+        _name_sinks(sinks, parent, roots, links.ranks, ends)
     return ends
 
 
@@ -116,16 +115,19 @@ def _write_roots(grid: Grid, dual: bool, links: Longs, parent: Ints, roots: Ends
     last = grid.steps.shape[1] - 1
     for i in range(len(links)):
         k = kind(links[i])
+        # The one axis along which an edge extends, or a cell of codimension 1 does not.
         axis = DIRECTION[(len(grid.dims) - 1) ^ k if dual else k]
         for side in range(2):
             end = site(links[i] + grid.steps[k, last - axis if side else axis])
-            roots[i, side ^ (axis & 1)] = find(parent, parent[index(end)])
+            # Incidences alternate with the axis, so on odd axes the ends change places.
+            roots[i, (side + axis) % 2] = find(parent, parent[index(end)])
 
 
 @kernel
-def _name_sinks(sites: Longs, parent: Ints, roots: Ends, ranks: Ints, ends: Ends) -> None:
-    for k in range(len(sites)):
-        parent[sites[k]] = k + 1
+def _name_sinks(sinks: Longs, parent: Ints, roots: Ends, ranks: Ints, ends: Ends) -> None:
+    """The forest is done with, so its array serves as the table from roots to sinks."""
+    for k in range(len(sinks)):
+        parent[site(sinks[k])] = k + 1
     for i in range(len(roots)):
         prefetch(ends, 2 * ranks[min(i + 32, len(roots) - 1)])
         for side in range(2):

@@ -1,4 +1,4 @@
-"""Boundaries in the contracted image, in the dimensions where gradient paths branch.
+"""Boundaries in the Morse complex, in the dimensions where gradient paths branch.
 
 A q-cell paired with a facet counts as 0, and one paired with a cofacet τ as the rest of ∂τ. A memo
 holds what each q-cell comes to: 0, ±(a chain) or, until that is known, the rule that will give it.
@@ -7,6 +7,7 @@ Most cells share the chain of the one that they lead to.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ from ppg_cli.runtime.memory import make_room
 
 # In the memo, rule r is _RULE + r, which is below every −(chain).
 _RULE = _NO_ROOM = -(2**31)
+_RULE_BITS = 8  # an item of the stack is a place in the memo, and then a rule
 
 
 class Rules(NamedTuple):
@@ -48,41 +50,50 @@ class Rules(NamedTuple):
     first: Table[np.int32]  # what the memo holds at first, by slot and byte of the gradient
 
 
-class Chosen(NamedTuple):
-    """Critical cells in row-major order, for the cache's sake, and their rows or columns."""
+class Raster(NamedTuple):
+    """Cells of one dimension in row-major order, in which paths are followed within the cache."""
 
     addresses: Longs
-    places: Ints
+    ranks: Ints  # where each stands in a list, such as that of cell order
+
+    def take(self, positions: Longs) -> Raster:
+        """The cells at these positions of the list, ranked as they are given."""
+        ranks = np.full(len(self.ranks), -1, np.int32)
+        ranks[positions] = np.arange(len(positions), dtype=np.int32)
+        ranks = ranks.take(self.ranks)
+        taken = np.flatnonzero(ranks >= 0)
+        return Raster(self.addresses[taken], ranks[taken])
 
 
-class Flow:
-    """The gradient paths among q-cells, given the gradient's rows for those. It serves once."""
+def morse_boundaries(
+    grid: Grid, pairs: Gradient, q: int, faces: Raster, cofaces: Raster, p: int
+) -> SparseMatrix:
+    """The boundaries of critical (q+1)-cells on critical q-cells; those left out count as 0.
 
-    def __init__(self, grid: Grid, pairs: Gradient, q: int) -> None:
-        self.slots, self.rules = grid.slots, _rules(grid, q)
-        make_room(4 * self.rules.kinds * grid.sites)
-        self.memo = np.empty(self.rules.kinds * grid.sites, np.int32)
-        threads.each(
-            lambda share: _write_rules(self.rules, pairs, share.start, share.stop, self.memo),
-            threads.shares(0, grid.sites),
-        )
+    `pairs` has the gradient's rows for q-cells. Rows and columns go by rank, and rows are unsorted.
+    """
+    rows, columns, rules = len(faces.ranks), len(cofaces.ranks), _rules(grid, q)
+    if not columns:
+        return SparseMatrix.units([])
+    memo = _fresh_memo(rules, pairs)
+    del pairs
+    work, chains = workspace(p, rows, 3 * rows + 16 * columns), np.empty(columns, np.int32)
+    _seed(work, rules.kinds, grid.slots, faces.addresses, memo)
+    work = run(partial(_write_boundaries, rules, memo, cofaces.addresses, chains), work, columns)
+    del memo  # the largest array of all
+    chains[cofaces.ranks] = chains.copy()
+    renumber_rows(work, faces.ranks)
+    return matrix_of(work, chains)
 
-    def boundaries(self, faces: Chosen, cofaces: Chosen, p: int) -> SparseMatrix:
-        """The boundaries of critical (q+1)-cells on critical q-cells. Other such count as 0."""
-        rows, columns = len(faces.places), len(cofaces.places)
-        work, chains = workspace(p, rows, 3 * rows + 16 * columns), np.empty(columns, np.int32)
-        _seed(work, self.rules.kinds, self.slots, faces.addresses, self.memo)
-        work = run(
-            lambda work, done: _write_boundaries(
-                work, self.rules, self.memo, cofaces.addresses, chains, done
-            ),
-            work,
-            columns,
-        )
-        del self.memo  # the largest array of all
-        chains[cofaces.places] = chains.copy()
-        renumber_rows(work, faces.places)
-        return matrix_of(work, chains)
+
+def _fresh_memo(rules: Rules, pairs: Gradient) -> Ints:
+    make_room(4 * pairs.size)
+    memo = np.empty(pairs.size, np.int32)
+    threads.each(
+        lambda share: _write_rules(rules, pairs, share.start, share.stop, memo),
+        threads.shares(0, pairs.shape[1]),
+    )
+    return memo
 
 
 def _rules(grid: Grid, q: int) -> Rules:
@@ -114,6 +125,7 @@ def _write_rules(rules: Rules, pairs: Gradient, start: int, stop: int, memo: Int
 
 @kernel
 def _seed(work: Workspace, kinds: int, slots: Longs, faces: Longs, memo: Ints) -> None:
+    """Each critical cell comes to itself."""
     for row in range(len(faces)):
         chain = memo[kinds * site(faces[row]) + slots[kind(faces[row])]] = begin(work)
         append(work, chain, row, 1)
@@ -121,7 +133,7 @@ def _seed(work: Workspace, kinds: int, slots: Longs, faces: Longs, memo: Ints) -
 
 @kernel
 def _write_boundaries(
-    work: Workspace, rules: Rules, memo: Ints, cofaces: Longs, chains: Ints, done: int
+    rules: Rules, memo: Ints, cofaces: Longs, chains: Ints, work: Workspace, done: int
 ) -> int:
     for j in range(done, len(cofaces)):
         chains[j] = _evaluate(work, rules, memo, kind(cofaces[j]), rules.kinds * site(cofaces[j]))
@@ -135,11 +147,11 @@ def _evaluate(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> 
     """What a rule gives at a place. The stack holds the places and rules that wait on another."""
     stack, size = work.stack, 0
     while True:
-        unknown, chain, mixed = _look(rules, memo, rule, at)
+        unknown, chain, mixed = _sum_without_arithmetic(rules, memo, rule, at)
         if unknown >= 0:
             if size == len(stack):
                 return _NO_ROOM
-            stack[index(size)] = at << 8 | rule
+            stack[index(size)] = at << _RULE_BITS | rule
             size, rule, at = size + 1, memo[index(unknown)] - _RULE, unknown
             continue
         if mixed:
@@ -148,17 +160,19 @@ def _evaluate(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> 
             return chain
         memo[index(at)] = chain
         size -= 1
-        rule, at = stack[index(size)] & 255, stack[index(size)] >> 8
+        at, rule = divmod(stack[index(size)], 1 << _RULE_BITS)
 
 
 @subroutine
-def _look(rules: Rules, memo: Ints, rule: int, at: int) -> tuple[int, int, bool]:
-    """Of a rule's cells: one that is yet unknown, or −1; their sum, which is right if all but one
-    at most are zero or cancel; and whether they are more mixed than that."""
+def _sum_without_arithmetic(rules: Rules, memo: Ints, rule: int, at: int) -> tuple[int, int, bool]:
+    """Add a rule's chains as signed offsets, which is right while each meets 0 or its own negative.
+
+    Returns a cell whose chain is yet unknown, or −1; that sum; and whether two chains were mixed.
+    """
     terms, k, total, mixed = rules.terms[index(rule)], 0, 0, False
     while terms[index(k + 1)]:
         cell = at + terms[index(k)]
-        if memo[index(cell)] < -MAX_POOL:
+        if memo[index(cell)] < -MAX_POOL:  # it still holds its rule
             return cell, 0, False
         chain = terms[index(k + 1)] * memo[index(cell)]
         mixed |= (total != 0) & (chain != 0) & (total != -chain)
@@ -174,4 +188,4 @@ def _sum(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> int:
         add_chain(work, abs(chain), 1 if chain > 0 else work.p - 1)
         k += 2
     chain = store(work, 1)
-    return _NO_ROOM if chain == NONE else chain * (chain != ZERO)
+    return _NO_ROOM if chain == NONE else 0 if chain == ZERO else chain

@@ -25,6 +25,7 @@ OUTSIDE = 255
 DIRECTION = np.array([max(byte.bit_length() - 1, 0) for byte in range(256)], np.uint8)
 
 _BLOCK_BYTES = 4096
+_NO_BITS, _ALL_BITS = range(2)
 
 
 def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
@@ -32,11 +33,11 @@ def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
     kinds, block = len(grid.dims), _BLOCK_BYTES // keys.itemsize
     gradient = np.zeros((kinds, grid.sites), np.uint8)
     gradient[-1, grid.margin - grid.strides[0] : grid.margin] = OUTSIDE
-    ends = np.array([0, outside(keys)], keys.dtype)
+    masks = np.array([0, outside(keys)], keys.dtype)  # in the keys' type, to keep vectors narrow
 
     def choose(share: slice) -> None:
         scratch = np.empty((kinds + 1, block), keys.dtype)
-        _choose_partners(grid, keys, ends, share.start, share.stop, scratch, gradient)
+        _choose_partners(grid, keys, masks, share.start, share.stop, scratch, gradient)
 
     def agree(share: slice) -> Longs:
         counts = np.zeros(len(grid.strides) + 1, np.int64)
@@ -64,7 +65,7 @@ def critical_cells(grid: Grid, gradient: Gradient, q: int, count: int) -> Longs:
 def _choose_partners(
     grid: Grid,
     keys: NDArray[Key],
-    ends: NDArray[Key],
+    masks: NDArray[Key],
     start: int,
     stop: int,
     scratch: Table[Key],
@@ -75,33 +76,35 @@ def _choose_partners(
     for first in range(start, stop, block):
         n = min(block, stop - first)
         for k in range(kinds):
-            _block_keys(grid, keys, ends, 16 * first + k, scratch[k][:n])
+            _block_keys(grid, keys, masks, 16 * first + k, scratch[k][:n])
         for k in range(kinds):
             own, ties, facets = scratch[k][:n], gradient[k][first : first + n], 0
             for direction in range(grid.steps.shape[1]):
                 neighbour = 16 * first + k + grid.steps[k, direction]
+                # The keys of a neighbour at another site are made anew, in the spare row.
                 row = kind(neighbour) if site(neighbour) == first else kinds
                 if row == kinds:
-                    _block_keys(grid, keys, ends, neighbour, scratch[row][:n])
+                    _block_keys(grid, keys, masks, neighbour, scratch[row][:n])
                 _mark_ties(own, scratch[row][:n], 1 << direction, ties)
                 facets |= abs(grid.signs[k, direction]) << direction
-            _choose(own, ends[int(grid.top) :], facets, ties)
+            # Under V the outside's key is complemented, like all others.
+            _choose(own, masks[_ALL_BITS if grid.top else _NO_BITS :], facets, ties)
 
 
 @subroutine
 def _block_keys(
-    grid: Grid, keys: NDArray[Key], ends: NDArray[Key], address: int, out: NDArray[Key]
+    grid: Grid, keys: NDArray[Key], masks: NDArray[Key], address: int, out: NDArray[Key]
 ) -> None:
-    """The keys of a run of cells of one kind, from this address on. `ends` is [0, all ones].
+    """The keys of a run of cells of one kind, from this address on.
 
     Under V they are complemented, which keeps their ties and makes the greatest a least.
     """
-    flip = ends[0] if grid.top else ends[1]
+    complement = masks[_NO_BITS if grid.top else _ALL_BITS]
     for corner in range(grid.corner_count[kind(address)]):
         pixels = keys[site(address) + grid.corners[kind(address), corner] :]
-        forget = ends[0] if corner else ends[1]
+        reset = masks[_NO_BITS if corner else _ALL_BITS]  # a minimum starts from the greatest key
         for i in range(len(out)):
-            out[i] = min(out[i] | forget, pixels[i] ^ flip)
+            out[i] = min(out[i] | reset, pixels[i] ^ complement)
 
 
 @subroutine
@@ -115,11 +118,22 @@ def _choose(own: NDArray[Key], beyond: NDArray[Key], facets: int, ties: Bytes) -
     """Of the ties, keep the highest bit among the facets and the lowest among the cofacets."""
     outer = beyond[0]
     for i in range(len(ties)):
-        down, up = ties[i] & facets & 255, ties[i] & ~facets
-        down |= down >> 1
-        down |= down >> 2
-        down |= down >> 4
-        ties[i] = OUTSIDE if own[i] == outer else (down ^ (down >> 1)) | (up & -up)
+        partners = _highest_bit(ties[i] & facets & 255) | _lowest_bit(ties[i] & ~facets)
+        ties[i] = OUTSIDE if own[i] == outer else partners
+
+
+@subroutine
+def _highest_bit(byte: int) -> int:
+    """Set all the bits below the highest; it is then the one with none above."""
+    byte |= byte >> 1
+    byte |= byte >> 2
+    byte |= byte >> 4
+    return byte ^ (byte >> 1)
+
+
+@subroutine
+def _lowest_bit(bits: int) -> int:
+    return bits & -bits
 
 
 @kernel
@@ -159,7 +173,7 @@ def _list_critical(grid: Grid, gradient: Gradient, rows: Longs, q: int, cells: L
         odd = q - grid.dims[kind(rows[r])]
         if odd == 0 or odd == 1:
             address = rows[r] + (odd << last_axis)
-            for start in range(0, width, 32):
+            for start in range(0, width, 32):  # most runs have none, which a vector tells at once
                 first = site(address) + start
                 run = gradient[kind(address)][first : first + min(32, width - start)]
                 for i in range(len(run) if _count_critical(run) else 0):

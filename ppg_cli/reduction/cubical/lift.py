@@ -1,4 +1,4 @@
-"""Lifting a cycle of the contracted image back to the image's own cells."""
+"""Lifting a cycle of the Morse complex back to the image's own cells."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Lifter:
     """Completes chains of critical q-cells with q-cells that are paired with facets.
 
     There is one way to do so that leaves no paired (q−1)-cell in the boundary, and it turns a cycle
-    of the contracted image into a cycle. The cells added are negative, as those of z_u must be.
+    of the Morse complex into a cycle. The cells added are negative, as those of z_u must be.
     """
 
     def __init__(
@@ -104,7 +104,7 @@ def _add_boundary(grid: Grid, state: Lifting, k: int, waiting: int) -> int:
     for direction in grid.facets[kind(tau), : 2 * grid.dims[kind(tau)]]:
         sigma = tau + grid.steps[kind(tau), direction]
         pair = state.gradient[kind(sigma), site(sigma)]
-        if pair != CRITICAL and grid.signs[kind(sigma), DIRECTION[pair]] == 0:
+        if pair != CRITICAL and grid.signs[kind(sigma), DIRECTION[pair]] == 0:  # not a facet
             place = grid.slots[kind(sigma)], site(sigma)
             old = state.boundary[place]
             change = grid.signs[kind(tau), direction] * state.coefficients[k]

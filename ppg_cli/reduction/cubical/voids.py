@@ -119,6 +119,7 @@ def _crossings(course: Table[np.int32], starts: Ends, earlier: Ints, p: int) -> 
     return Transitions(np.repeat(np.arange(len(starts), dtype=np.int32), counts), targets, weights)
 
 
+# Row g of a forest: the degree of region g, the XOR of its links, and the regions at link g's ends.
 _DEGREE, _LINKS, _FIRST, _SECOND = range(4)
 
 
@@ -151,7 +152,7 @@ def _drain(
 def _peel(g: int, start: int, region: Ints, forest: Table[np.int32], drainage: Drainage) -> None:
     while g >= start and forest[g, _DEGREE] == 1:
         u = forest[g, _LINKS]
-        beyond = forest[u, _FIRST] + forest[u, _SECOND] - g
+        beyond = forest[u, _FIRST] + forest[u, _SECOND] - g  # the end that is not g
         drainage.exit[g] = u if forest[u, _FIRST] == g else -u
         drainage.into[g] = region[g] = beyond
         forest[g, _DEGREE] = 0
@@ -197,11 +198,11 @@ def _follow_flows(
         for side in range(2):
             prefetch(course, 2 * starts[min(v + 16, stop - 1), side])
             soon = course[starts[min(v + 8, stop - 1), side]]
-            prefetch(cursor, soon[0] >> 1)
+            prefetch(cursor, soon[0] // 2)
             prefetch(course, 2 * soon[1])
             g = starts[v, side]
             while g >= earlier[v]:
-                u, end = course[g, 0] >> 1, course[g, 0] & 1
+                u, end = course[g, 0] // 2, course[g, 0] % 2
                 if len(targets):
                     targets[cursor[u]], weights[cursor[u]] = v, 1 if side != end else p - 1
                 cursor[u] += 1

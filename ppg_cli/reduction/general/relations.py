@@ -57,10 +57,10 @@ class Classes(NamedTuple):
 
     long: int  # a relation with more terms may be deferred
     relation: Ints  # a chain of older classes, or NONE while the class lives
-    current_at: Ints  # the step at which the relation last held living classes only
+    current_at: Ints  # when the relation last held living classes only; column j enters at j + 1
     deferred: Ints  # its relation, while that is deferred
     row: Ints  # its row of W
-    victim: Ints  # for each column, the class that it killed, or −1
+    low: Ints  # for each column, the class that it killed, or −1
 
 
 def complex_layers(complex: OrderedComplex, p: int, max_dim: int | None) -> dict[int, Layer]:
@@ -106,9 +106,9 @@ def reduce_relations(
         classes.row,
     )
 
-    negative = classes.victim >= 0
+    negative = classes.low >= 0
     death = np.full(n, -1, np.int64)
-    death[classes.victim[negative]] = cofaces.names[negative]
+    death[classes.low[negative]] = cofaces.names[negative]
     is_node = (classes.row != NONE) | (classes.relation == NONE)
     nodes = np.flatnonzero(is_node)
     W = matrix_of(work, classes.row[nodes])
@@ -130,9 +130,9 @@ def _enter(
 ) -> int:
     """Step 2j lets column j enter. Step 2j + 1 reads rows of W, if j is the last of its value."""
     for step in range(done, 2 * len(closes)):
-        j = step >> 1
-        if step & 1 == 0:
-            _look_ahead(work, boundaries, classes, j)
+        j = step // 2
+        if step % 2 == 0:
+            _prefetch_columns(work, boundaries, classes, j)
             summed = _sum_column(work, boundaries, classes, j, earlier[j])
             if not (summed and _kill(work, classes, j, earlier[j])):
                 return step
@@ -142,7 +142,7 @@ def _enter(
 
 
 @subroutine
-def _look_ahead(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> None:
+def _prefetch_columns(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> None:
     """Columns of one value lie all over the image, so fetch what the coming ones will read."""
     for k in range(boundaries.indptr[j], min(boundaries.indptr[j + 1], len(boundaries.data) - 48)):
         prefetch(classes.relation, boundaries.indices[k + 48])
@@ -195,7 +195,7 @@ def _kill(work: Workspace, classes: Classes, j: int, earlier: int) -> bool:
         work.coefficient[i] = 0
     relation = store(work, factor)
     if i >= 0 and relation != NONE:
-        classes.victim[j] = i
+        classes.low[j] = i
         if i >= earlier and length(work, relation) > classes.long:
             classes.deferred[i] = relation
         else:
@@ -212,13 +212,13 @@ def _close_value(
     while first and not closes[first - 1]:
         first -= 1
     for j in range(first, last + 1):
-        u = classes.victim[j]
+        u = classes.low[j]
         if u >= earlier[j] and classes.deferred[u] != NONE:
             classes.relation[u], classes.deferred[u] = classes.deferred[u], NONE
     for j in range(last, first - 1, -1):
-        u = classes.victim[j]
+        u = classes.low[j]
         if 0 <= u < earlier[j]:
-            if not _update(work, classes, u, last + 2):
+            if not _update(work, classes, u, last + 2):  # the time at which the next column enters
                 return False
             classes.row[u] = classes.relation[u]
     return True

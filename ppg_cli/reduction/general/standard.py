@@ -91,7 +91,7 @@ def _reduce(
     for j in range(done, len(R)):
         if not has_room(work, 1):
             return j
-        _look_ahead(work, D, pivots, j)
+        _prefetch_columns(work, D, pivots, j)
         U[j], size = begin(work), 0
         append(work, U[j], j, 1)
         for k in range(D.indptr[j], D.indptr[j + 1]):
@@ -118,7 +118,7 @@ def _reduce(
 
 
 @subroutine
-def _look_ahead(work: Workspace, D: SparseMatrix, pivots: Table[np.int32], j: int) -> None:
+def _prefetch_columns(work: Workspace, D: SparseMatrix, pivots: Table[np.int32], j: int) -> None:
     for k in range(D.indptr[j], min(D.indptr[j + 1], len(D.indices) - 32)):
         prefetch(work.coefficient, D.indices[k + 32])
         prefetch(pivots, 3 * D.indices[k + 32])

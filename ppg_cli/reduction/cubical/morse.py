@@ -1,0 +1,95 @@
+"""The Morse complex of an image: its critical cells, with boundaries along the gradient."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.grid import Grid, keys_of
+from ppg_cli.complexes.sorting import arranged, stable_ranks
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.errors import PpgError
+from ppg_cli.reduction.cubical.components import link_ends, merge_tree
+from ppg_cli.reduction.cubical.flow import Raster, morse_boundaries
+from ppg_cli.reduction.cubical.gradient import Gradient, apparent_pairs, critical_cells
+from ppg_cli.reduction.cubical.voids import DualTree, dual_tree
+from ppg_cli.reduction.general.relations import Cells
+from ppg_cli.reduction.layer import Layer
+from ppg_cli.runtime import threads
+from ppg_cli.runtime.kernels import Flags, Longs
+from ppg_cli.runtime.memory import require_memory
+from ppg_cli.runtime.report import stage
+
+MAX_CRITICAL = 2**29
+_BYTES_PER_CRITICAL = 60
+
+
+class MorseComplex(NamedTuple):
+    """A gradient, and for each dimension its critical cells, by address."""
+
+    grid: Grid
+    gradient: Gradient
+    rasters: dict[int, Raster]
+    cells: dict[int, Cells]  # in cell order
+    unmasked: dict[int, Cells]  # the first of those
+
+    def components(self) -> tuple[Layer, Flags]:
+        """The graph in dimension 0, and which unmasked edges are negative."""
+        ends = link_ends(self.grid, self.gradient, self.cells[0].names, self.rasters[1], dual=False)
+        return merge_tree(self.unmasked[0], self.unmasked[1], ends[: len(self.unmasked[1].names)])
+
+    def dual_tree(self) -> DualTree:
+        """The positive cells of codimension 1."""
+        d = len(self.grid.strides)
+        sinks = self.cells[d].names[::-1].copy()
+        ends = link_ends(self.grid, self.gradient, sinks, self.rasters[d - 1], dual=True)
+        return dual_tree(ends, len(sinks))
+
+    def pairs(self, q: int) -> Gradient:
+        """A copy of the gradient's rows for q-cells."""
+        return self.gradient[self.grid.dims == q]
+
+    def boundaries(self, q: int, faces: Longs, cofaces: Longs, p: int) -> SparseMatrix:
+        """The boundaries of the critical (q+1)-cells at some positions, on the q-cells at some."""
+        rows, columns = self.rasters[q].take(faces), self.rasters[q + 1].take(cofaces)
+        return morse_boundaries(self.grid, self.pairs(q), q, rows, columns, p)
+
+
+def morse_complex(filtration: CubicalFiltration, top: int) -> MorseComplex:
+    """The Morse complex of the apparent pairs, up to dimension `top`."""
+    grid, keys, mask_key = filtration.grid, filtration.keys, filtration.mask_key
+    with stage("Pairing cells"):
+        gradient, counts = apparent_pairs(grid, keys)
+    _require_room(int(counts[: top + 1].sum()))
+    morse = MorseComplex(grid, gradient, {}, {}, {})
+
+    def sort(q: int) -> None:
+        raster, cells = sort_cells(grid, keys, critical_cells(grid, gradient, q, counts[q]))
+        morse.rasters[q], morse.cells[q] = raster, cells
+        morse.unmasked[q] = cells.take(slice(cells.keys.searchsorted(mask_key)))
+
+    with stage("Sorting critical cells"):
+        # The largest go first, so that the threads end together.
+        threads.each(sort, np.argsort(-counts[: top + 1]).tolist())
+    return morse
+
+
+def sort_cells(grid: Grid, site_keys: NDArray, addresses: Longs) -> tuple[Raster, Cells]:
+    """Cells of one dimension in row-major order: where each stands in cell order, and that list."""
+    keys = keys_of(grid, site_keys, addresses)
+    ranks = stable_ranks(keys)
+    return Raster(addresses, ranks), Cells(*arranged(addresses, keys, ranks))
+
+
+def _require_room(critical: int) -> None:
+    cure = "use --max-dim, or crop or smooth the image"
+    if critical > MAX_CRITICAL:
+        raise PpgError(
+            f"{critical:,} cells are critical, and the limit is {MAX_CRITICAL:,}; {cure}"
+        )
+    require_memory(
+        _BYTES_PER_CRITICAL * critical, f"reducing {critical:,} critical cells", cure=cure
+    )
