@@ -49,10 +49,8 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
         pairs = {q: morse.pairs(q) for q in middle}
         del morse
         for q in middle:
-            positive, uncleared = (
-                ~negative,
-                _uncleared(unmasked[q + 1], tree if q == d - 2 else None),
-            )
+            positive = ~negative
+            uncleared = _uncleared(unmasked[q + 1], tree if q == d - 2 else None)
             rows = rasters[q].take(np.flatnonzero(positive))
             columns = rasters[q + 1].take(np.flatnonzero(uncleared))
             if q == middle[-1]:

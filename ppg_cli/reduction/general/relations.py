@@ -56,6 +56,7 @@ class Classes(NamedTuple):
     """The state of each class, and what each column did."""
 
     long: int  # a relation with more terms may be deferred
+    at_death: bool  # `row` keeps each relation as it first was, instead of the rows of W
     relation: Ints  # a chain of older classes, or NONE while the class lives
     current_at: Ints  # when the relation last held living classes only; column j enters at j + 1
     deferred: Ints  # its relation, while that is deferred
@@ -91,23 +92,9 @@ def reduce_relations(
 
     `boundaries` has a column for each coface and a row for each positive cell.
     """
-    n, m = len(positive.names), len(cofaces.names)
-    classes = Classes._make([LONG, *np.zeros((4, n), np.int32), np.full(m, -1, np.int32)])
-    # For each column: how many classes were born at an earlier value, and whether it ends its own.
-    earlier = np.searchsorted(positive.keys, cofaces.keys).astype(np.int32)
-    closes = np.ones(m, bool)
-    closes[:-1] = cofaces.keys[1:] != cofaces.keys[:-1]
-    work = run(
-        lambda work, done: _enter(work, boundaries, earlier, closes, classes, done),
-        workspace(p, n, 8 * len(boundaries.data)),
-        2 * m,
-        classes.relation,
-        classes.deferred,
-        classes.row,
-    )
-
+    work, classes = run_relations(boundaries, positive.keys, cofaces.keys, p)
     negative = classes.low >= 0
-    death = np.full(n, -1, np.int64)
+    death = np.full(len(positive.names), -1, np.int64)
     death[classes.low[negative]] = cofaces.names[negative]
     is_node = (classes.row != NONE) | (classes.relation == NONE)
     nodes = np.flatnonzero(is_node)
@@ -117,6 +104,31 @@ def reduce_relations(
     W = with_sorted_rows(W, len(nodes))
     edges = Transitions(W.entry_columns(), W.indices, W.data)  # each column is a row of W
     return Layer(positive.names[nodes], death[nodes], edges), negative
+
+
+def run_relations(
+    boundaries: SparseMatrix,
+    row_keys: NDArray,
+    column_keys: NDArray,
+    p: int,
+    at_death: bool = False,
+) -> tuple[Workspace, Classes]:
+    """Let the columns enter in turn. The chains that the classes name are in the workspace."""
+    n, m = len(row_keys), len(column_keys)
+    classes = Classes._make([LONG, at_death, *np.zeros((4, n), np.int32), np.full(m, -1, np.int32)])
+    # For each column: how many classes were born at an earlier value, and whether it ends its own.
+    earlier = np.searchsorted(row_keys, column_keys).astype(np.int32)
+    closes = np.ones(m, bool)
+    closes[:-1] = column_keys[1:] != column_keys[:-1]
+    work = run(
+        lambda work, done: _enter(work, boundaries, earlier, closes, classes, done),
+        workspace(p, n, 8 * len(boundaries.data)),
+        2 * m,
+        classes.relation,
+        classes.deferred,
+        classes.row,
+    )
+    return work, classes
 
 
 @kernel
@@ -196,6 +208,8 @@ def _kill(work: Workspace, classes: Classes, j: int, earlier: int) -> bool:
     relation = store(work, factor)
     if i >= 0 and relation != NONE:
         classes.low[j] = i
+        if classes.at_death:
+            classes.row[i] = relation
         if i >= earlier and length(work, relation) > classes.long:
             classes.deferred[i] = relation
         else:
@@ -217,7 +231,7 @@ def _close_value(
             classes.relation[u], classes.deferred[u] = classes.deferred[u], NONE
     for j in range(last, first - 1, -1):
         u = classes.low[j]
-        if 0 <= u < earlier[j]:
+        if 0 <= u < earlier[j] and not classes.at_death:
             if not _update(work, classes, u, last + 2):  # the time at which the next column enters
                 return False
             classes.row[u] = classes.relation[u]
