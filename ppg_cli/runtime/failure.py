@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import signal
 import sys
+from pathlib import Path
 from typing import NoReturn
 
 from ppg_cli.errors import PpgError
@@ -19,6 +21,9 @@ _STARVED = re.compile(r"failed to map segment|annot allocate memory|can't start 
 # Or compiled code that got no memory fails without saying why, and Python reports just that.
 _MUTE = re.compile(r"without (exception set|(setting|raising) an exception)")
 
+# Scratch folders in use. One that lasts as long as an object does is not removed by unwinding.
+LEFTOVERS: set[Path] = set()
+
 
 class Signalled(BaseException):
     """Ctrl-C, a request to terminate or a closed pipe. It unwinds, so partial outputs go."""
@@ -29,10 +34,17 @@ class Signalled(BaseException):
 
     def die(self) -> NoReturn:
         """End as the signal would have, now that all is tidy: a shell's loop then stops too."""
+        remove_leftovers()
         if os.name == "posix":
             signal.signal(self.number, signal.SIG_DFL)
             signal.raise_signal(self.number)
         os._exit(128 + self.number)
+
+
+def remove_leftovers() -> None:
+    """For a process that is about to end without Python's own tidying."""
+    for folder in list(LEFTOVERS):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def raise_signalled(number: int, frame: object) -> NoReturn:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +14,7 @@ from threading import Thread
 from typing import Any, TypeVar
 
 from ppg_cli.errors import PpgError
+from ppg_cli.runtime import container
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,9 +27,18 @@ _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 def cores() -> int:
     """How many cores this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([count or 1, *_quotas()])
+
+
+@functools.cache
+def _quotas() -> list[int]:
+    return [math.ceil(quota) for quota in container.cpu_quotas()]
+
+
+def allowed() -> int:
+    """How many threads may run here."""
+    return _limit.get() or cores()
 
 
 @contextmanager
@@ -56,7 +68,7 @@ def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     # A new thread starts with an empty context, and so would know no limit.
     helpers = [
         Thread(target=copy_context().run, args=[work], daemon=True)
-        for _ in range(min(_limit.get() or cores(), len(waiting)) - 1)
+        for _ in range(min(allowed(), len(waiting)) - 1)
     ]
     for helper in helpers:
         helper.start()
@@ -82,6 +94,6 @@ def together(*steps: Callable[[], Any]) -> list[Any]:
 
 def shares(start: int, stop: int, at_most: int = 1024) -> list[slice]:
     """start:stop, cut into a stretch for each thread."""
-    count = min(_limit.get() or cores(), at_most)
+    count = min(allowed(), at_most)
     cuts = [start + (stop - start) * k // count for k in range(count + 1)]
     return [slice(*ends) for ends in itertools.pairwise(cuts)]

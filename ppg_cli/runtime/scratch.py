@@ -1,0 +1,199 @@
+"""Files that a run keeps for itself, for what does not fit in memory."""
+
+from __future__ import annotations
+
+import errno
+import itertools
+import math
+import os
+import shutil
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ppg_cli.errors import PpgError
+from ppg_cli.runtime.failure import LEFTOVERS, Signalled
+from ppg_cli.runtime.memory import format_bytes
+
+_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
+_CURE = "free some room, or name another folder with --scratch"
+# To read this many bytes in vain costs less than another call does.
+_WHOLE_ROW = 16 << 10
+
+
+class DiskFull(PpgError):
+    """There is no room for scratch files."""
+
+
+@contextmanager
+def scratch_folder(
+    parent: str | Path | None = None, name: str | None = None, *, keep_if_stopped: bool = False
+) -> Iterator[Path]:
+    """A private folder in `parent`, or else in the temporary folder. It is removed at the end.
+
+    With a `name`, it is the one that a killed run of that name has left, unless another run is
+    using it. With `keep_if_stopped`, Ctrl-C and a full disk leave that one too.
+    """
+    base = Path(tempfile.gettempdir() if parent is None else parent).absolute()
+    with ExitStack() as lock:
+        try:
+            base.mkdir(parents=True, exist_ok=True)
+            named = _claim(base / f"ppg-{name}", lock) if name else None
+            folder = named or Path(tempfile.mkdtemp(prefix="ppg-", dir=base))
+        except OSError as error:
+            cause = f"cannot keep scratch files here ({error.strerror})"
+            raise PpgError(f"{cause}; name another folder with --scratch", str(base)) from None
+        if not (named and keep_if_stopped):
+            LEFTOVERS.add(folder)
+        stopped = False
+        try:
+            yield folder
+        except (KeyboardInterrupt, Signalled, DiskFull):
+            stopped = True
+            raise
+        finally:
+            if folder in LEFTOVERS or not stopped:
+                if sys.platform == "win32":  # which removes no open file
+                    lock.close()
+                shutil.rmtree(folder, ignore_errors=True)
+                LEFTOVERS.discard(folder)
+
+
+def _claim(folder: Path, held: ExitStack) -> Path | None:
+    """Lock a folder, unless it is another run's or another user's: anyone can guess its name."""
+    with suppress(FileExistsError):
+        folder.mkdir(mode=0o700)
+    with suppress(OSError):
+        if sys.platform == "win32":
+            import msvcrt
+
+            file = held.enter_context((folder / ".lock").open("wb"))
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        elif folder.lstat().st_uid != os.getuid() or folder.is_symlink():
+            return None
+        else:
+            import fcntl
+
+            file = held.enter_context((folder / ".lock").open("wb"))
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return folder
+    return None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[IO[bytes]]:
+    """A scratch file that appears under its name only when it is whole."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with _minding_room(path):
+            with partial.open("wb") as file:
+                yield file
+            partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def save(path: Path, *chunks: bytes | NDArray) -> None:
+    with writing(path) as file:
+        for chunk in chunks:
+            file.write(chunk if isinstance(chunk, bytes) else np.ascontiguousarray(chunk).data)
+
+
+@contextmanager
+def _minding_room(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        # NumPy tells of a short write in words of its own, with no number.
+        if error.errno in _FULL or (error.errno is None and "written" in str(error)):
+            raise DiskFull(f"no room is left for scratch files; {_CURE}", _home(path)) from None
+        raise
+
+
+def _home(path: Path) -> str:
+    """The folder that the user knows: the one that holds the scratch folder."""
+    return str(path.parent.parent)
+
+
+@dataclass(frozen=True)
+class ScratchArray:
+    """An array in a file, read and written by boxes, from any thread or process.
+
+    It is not mapped into memory: there a full disk is a SIGBUS, and what was read stays resident.
+    """
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @classmethod
+    def create(cls, path: Path, shape: tuple[int, ...], dtype: DTypeLike) -> ScratchArray:
+        """One that holds zeros."""
+        array = cls(path, tuple(shape), np.dtype(dtype))
+        nbytes = math.prod(shape) * array.dtype.itemsize
+        require_room(path, nbytes)
+        with _minding_room(path), path.open("wb") as file:
+            file.truncate(nbytes)
+        return array
+
+    def reshape(self, shape: tuple[int, ...]) -> ScratchArray:
+        return replace(self, shape=shape)
+
+    def __getitem__(self, box: tuple[slice, ...]) -> NDArray:
+        ranges = self._ranges(box)
+        values = np.empty([len(r) for r in ranges], self.dtype)
+        axis = self._last_cut(ranges)
+        while axis and math.prod(self.shape[axis:]) * self.dtype.itemsize <= _WHOLE_ROW:
+            axis -= 1
+        within = (slice(None), *(slice(r.start, r.stop) for r in ranges[axis + 1 :]))
+        is_exact = values.shape[axis + 1 :] == self.shape[axis + 1 :]
+        rows = np.empty((len(ranges[axis]), *self.shape[axis + 1 :]), self.dtype)
+        with self.path.open("rb") as file:
+            for place in self._runs(file, ranges, axis):
+                run = values[place] if is_exact else rows
+                if file.readinto(run.data) != run.nbytes:
+                    raise PpgError("this scratch file was cut short; run again", str(self.path))
+                if not is_exact:
+                    values[place] = rows[within]
+        return values
+
+    def __setitem__(self, box: tuple[slice, ...], values: Any) -> None:
+        ranges = self._ranges(box)
+        values = np.broadcast_to(values, [len(r) for r in ranges])
+        with _minding_room(self.path), self.path.open("r+b") as file:
+            for place in self._runs(file, ranges, self._last_cut(ranges)):
+                file.write(np.ascontiguousarray(values[place], self.dtype).data)
+
+    def _ranges(self, box: tuple[slice, ...]) -> list[range]:
+        box += (slice(None),) * (len(self.shape) - len(box))
+        ranges = [range(n)[cut] for n, cut in zip(self.shape, box, strict=True)]
+        if not all(isinstance(r, range) and r.step == 1 for r in ranges):
+            raise IndexError("a box has slices of step 1")
+        return ranges
+
+    def _last_cut(self, ranges: list[range]) -> int:
+        return max((a for a, r in enumerate(ranges) if len(r) < self.shape[a]), default=0)
+
+    def _runs(self, file: IO[bytes], ranges: list[range], axis: int) -> Iterator[tuple[int, ...]]:
+        """Seek each stretch of the file that runs along `axis`, and give its place in the box."""
+        strides = [math.prod(self.shape[a + 1 :]) * self.dtype.itemsize for a in range(axis + 1)]
+        corner = sum(r.start * stride for r, stride in zip(ranges, strides, strict=False))
+        for place in itertools.product(*(range(len(r)) for r in ranges[:axis])):
+            if all(ranges):
+                file.seek(corner + sum(map(int.__mul__, place, strides)))
+                yield place
+
+
+def require_room(path: Path, nbytes: int) -> None:
+    """Refuse at the start a scratch file that would fill the disk on the way."""
+    if nbytes > (free := shutil.disk_usage(path.parent).free):
+        sizes = f"{format_bytes(nbytes)}, and {format_bytes(free)} is free"
+        raise DiskFull(f"the scratch files need {sizes}; {_CURE}", _home(path))
