@@ -68,7 +68,8 @@ def _read_fields(stream: BinaryIO) -> Any:
 
 
 def _voxel_size(fields: Any, axes: str) -> VoxelSize:
-    lengths = [abs(float(length)) for length in fields["pixdim"][1 : 1 + axes.count(".")]]
+    # By way of text, the 0.3 of 32 bits becomes that of 64.
+    lengths = [abs(float(str(length))) for length in fields["pixdim"][1 : 1 + axes.count(".")]]
     unit = {1: "m", 2: "mm", 3: "µm"}.get(int(fields["xyzt_units"]) & 7)
     return VoxelSize((*lengths, *[np.nan] * axes.count("P")), unit)
 

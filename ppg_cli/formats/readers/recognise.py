@@ -60,12 +60,9 @@ def is_array_file(path: str | os.PathLike[str]) -> bool:
 
 
 def files_of(path: str | os.PathLike[str], recipe: Recipe = PLAIN) -> tuple[Path, ...]:
-    """Every file that an input draws on, as far as can be told. No pixel is decoded."""
-    path = Path(path)
-    if path.is_file() or path.is_dir():
-        with suppress(PpgError, OSError):  # Reading the input will say what is wrong.
-            return linked_files(recognise(Source(str(path), path), recipe)[0], path)
-    return (path,) if path.is_file() else ()
+    """Every file that an input draws on, its mask's too, as far as can be told."""
+    mask = _own_files(Path(recipe.mask), Recipe(stack=True)) if isinstance(recipe.mask, str) else ()
+    return _own_files(Path(path), recipe) + mask
 
 
 def members_among(paths: Iterable[Path]) -> set[Path]:
@@ -84,6 +81,13 @@ def linked_files(reader: Reader, path: Path) -> tuple[Path, ...]:
         linked = reader.call(reader.linked, path) if reader.linked else ()
         files = [*([] if path.is_dir() else [path]), *linked]
     return tuple(dict.fromkeys(files))
+
+
+def _own_files(path: Path, recipe: Recipe) -> tuple[Path, ...]:
+    if path.is_file() or path.is_dir():
+        with suppress(PpgError, OSError):  # Reading the input will say what is wrong.
+            return linked_files(recognise(Source(str(path), path), recipe)[0], path)
+    return (path,) if path.is_file() else ()
 
 
 def _folder_reader(folder: Path, recipe: Recipe) -> Reader | None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import filterfalse
 from typing import Any
 
@@ -81,6 +81,8 @@ def open_tiff(file: Opened, options: Recipe) -> Header:
         used_options=planes.used_options,
         notices=planes.notices + orientation_notices(first.tags.valueof("Orientation")),
     )
+    with suppress(TypeError, ValueError):
+        header.no_data = float(first.tags.valueof("GDAL_NODATA"))
     header.rgb = header.length("S") >= 3 and (is_rgb or palettes is not None)
     header.alpha = header.length("S") > 1 and any(s in _ALPHA for s in first.extrasamples[-1:])
     if first.tags.valueof("PhotometricInterpretation") == _WHITE_IS_ZERO:

@@ -76,15 +76,20 @@ class Volume:
         return linked_files(self.reader, content) if isinstance(content, Path) else ()
 
     @property
+    def remarks(self) -> list[str]:
+        """The notices on the file itself. Decoding may add to them."""
+        return list(dict.fromkeys(self._header.notices))
+
+    @property
     def notices(self) -> list[str]:
-        """What the user should be told. Decoding may add to it."""
+        """Those, and the options that it has no use for."""
         # An option that is of no use is no error: one command has to serve a folder of mixed files.
         ignored = [
             f"--{option} is ignored: {reason.format(self._header.form)}"
             for option, reason in _WHY_IGNORED.items()
             if getattr(self.recipe, option) is not None and option not in self.used
         ]
-        return list(dict.fromkeys(self._header.notices + ignored))
+        return self.remarks + ignored
 
     def announce(self) -> None:
         """Give the notices, and from now on those that decoding adds. Each is given once."""

@@ -1,0 +1,138 @@
+"""From an image as it is stored to its filtration: crop, mask, bin, and the signed distance."""
+
+from __future__ import annotations
+
+import math
+import os
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from ppg_cli.complexes.cubical import CubicalFiltration, check_shape, peak_bytes
+from ppg_cli.complexes.pixels import Pixels, VoxelSize
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.formats.readers.header import dimensions
+from ppg_cli.formats.readers.recognise import recognise, source_of
+from ppg_cli.formats.readers.registry import TEXT
+from ppg_cli.formats.readers.volume import Volume, open_volume
+from ppg_cli.formats.source import Source
+from ppg_cli.options.recipe import PLAIN, PREPARING, Recipe
+from ppg_cli.pipeline.mask import mask_for
+from ppg_cli.pipeline.sampling import Sampling
+from ppg_cli.pipeline.steps import Binned, Indicator, Masked
+from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import require_memory
+
+Layout = tuple[tuple[int, ...], np.dtype]
+
+
+def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
+    """The filtration of a `Volume`, of other `Pixels`, or of whatever NumPy makes an array of."""
+    volume = pixels if isinstance(pixels, Volume) else None
+    with blame(volume.name) if volume else nullcontext():
+        image = _as_pixels(pixels)
+        if volume:
+            volume.announce()
+            _notice_no_data(volume.no_data, recipe.mask_value)
+        sampling = Sampling.of(image.shape, recipe)
+        check_shape(sampling.shape)
+        for notice in sampling.notices:
+            report.notice(notice)
+        voxel = sampling.scaled(volume.voxel_size if volume else None)
+        image = _sampled(image, sampling, recipe)
+        if not isinstance(image, np.ndarray):
+            require_memory(
+                peak_bytes(image.shape, image.dtype),
+                f"an image of {dimensions(image.shape)}",
+                "read less of it with --crop or --bin, or use a machine with more memory",
+            )
+            image = np.asarray(image[(slice(None),) * len(image.shape)])
+        if recipe.measures_distance:
+            image = _distance(image, recipe, _spacing(recipe, voxel, sampling))
+        preparation = (volume.used if volume else {}) | recipe.given(PREPARING)
+        return CubicalFiltration(
+            image, recipe.construction or "T", recipe.superlevel, preparation, voxel
+        )
+
+
+def prepared_layout(path: str | os.PathLike[str] | Source, recipe: Recipe) -> Layout | None:
+    """The shape and type that a file's image will have. None for text, which has no header."""
+    source = source_of(path)
+    with blame(source.name):
+        if recognise(source, recipe)[0] is TEXT:
+            return None
+        with open_volume(source, recipe) as volume:
+            sampling, dtype = Sampling.of(volume.shape, recipe), volume.dtype
+        check_shape(sampling.shape)
+    if recipe.measures_distance or sampling.is_binned:
+        return sampling.shape, np.dtype(np.float64)
+    is_masked = recipe.mask is not None or recipe.mask_value is not None
+    return sampling.shape, np.result_type(dtype, np.float32) if is_masked else dtype
+
+
+def _as_pixels(given: Any) -> Pixels:
+    if np.ma.is_masked(given):
+        raise PpgError("the array is a masked array; give its data, and mask=~array.mask")
+    is_lazy = isinstance(getattr(given, "dtype", None), np.dtype) and hasattr(given, "chunks")
+    image = given if is_lazy or isinstance(given, Volume) else np.asarray(given)
+    if image.dtype.kind not in "biuf":
+        raise PpgError(f"the array holds {image.dtype} values; give integers or floats")
+    return image
+
+
+def _sampled(whole: Pixels, sampling: Sampling, recipe: Recipe) -> Pixels:
+    never = -math.inf if recipe.superlevel else math.inf
+    image = sampling.cropped(whole)
+    if recipe.mask is not None or recipe.mask_value is not None:
+        mask = None if recipe.mask is None else sampling.cropped(mask_for(whole, recipe.mask))
+        image = Masked(image, mask, recipe.mask_value, never)
+    if recipe.phase:
+        # The mean of two labels may be a third.
+        image = Indicator(image, recipe.phase)
+        if sampling.is_binned:
+            report.notice("a binned voxel is solid where more than half of it has the --phase")
+    return Binned(image, sampling.factors, never) if sampling.is_binned else image
+
+
+def _distance(image: Any, recipe: Recipe, spacing: tuple[float, ...] | None) -> Any:
+    from ppg_cli.complexes.distance import signed_distance
+
+    threshold = 0.5 if recipe.signed_distance is None else recipe.signed_distance
+    return signed_distance(image, threshold, spacing)
+
+
+def _spacing(
+    recipe: Recipe, voxel: VoxelSize | None, sampling: Sampling
+) -> tuple[float, ...] | None:
+    if isinstance(recipe.spacing, tuple):
+        return recipe.spacing
+    if recipe.spacing == "header":
+        if voxel is None:
+            raise PpgError(
+                "it does not give its voxels' size along every axis, for --spacing header; "
+                "give the sizes, as in --spacing 2.5,1,1"
+            )
+        return voxel.lengths
+    lengths = voxel.lengths if voxel else sampling.strides
+    spanned = [length for length, n in zip(lengths, sampling.shape, strict=True) if n > 1]
+    # Writers round a resolution, so that equal sizes may differ in their last digits.
+    if spanned and not math.isclose(min(spanned), max(spanned), rel_tol=1e-3):
+        sizes = " × ".join(f"{length:.4g}" for length in lengths)
+        unit = f" {voxel.unit}" if voxel and voxel.unit else ""
+        cure = "header" if voxel else ",".join(map(str, lengths))
+        report.notice(
+            f"its voxels are {sizes}{unit}, and distances are measured as if they were cubes; "
+            f"--spacing {cure} uses their sizes"
+        )
+    return None
+
+
+def _notice_no_data(value: float | None, masked: float | None) -> None:
+    if value is None or (masked is not None and np.isclose(value, masked, 1e-7, 0, True)):
+        return
+    typed = repr(float(value)).removesuffix(".0")
+    report.notice(
+        f"its header says that {typed} stands for no data, and it is read as a value; "
+        f"--mask-value {typed} keeps those pixels out"
+    )

@@ -1,0 +1,92 @@
+"""Which pixels --crop keeps, and the blocks that --bin makes of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+from ppg_cli.complexes.pixels import Pixels, VoxelSize
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.readers.header import dimensions
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.steps import Cropped, Ranges
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Along each axis, the positions that are kept, and how many of them make one pixel."""
+
+    kept: Ranges
+    factors: tuple[int, ...]
+    notices: list[str]
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], recipe: Recipe) -> Self:
+        notices: list[str] = []
+        kept = _kept(shape, recipe.crop, notices) if recipe.crop else tuple(map(range, shape))
+        sides = tuple(map(len, kept))
+        factors = _factors(sides, recipe.bin, notices) if recipe.bin else (1,) * len(shape)
+        return cls(kept, factors, notices)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(kept) // k for kept, k in zip(self.kept, self.factors, strict=True))
+
+    @property
+    def strides(self) -> tuple[int, ...]:
+        """How many stored pixels lie from one pixel to the next."""
+        return tuple(kept.step * k for kept, k in zip(self.kept, self.factors, strict=True))
+
+    @property
+    def is_binned(self) -> bool:
+        return any(k > 1 for k in self.factors)
+
+    def cropped(self, image: Pixels) -> Pixels:
+        return image if tuple(map(len, self.kept)) == image.shape else Cropped(image, self.kept)
+
+    def scaled(self, voxel: VoxelSize | None) -> VoxelSize | None:
+        if voxel is None:
+            return None
+        pairs = zip(voxel.lengths, self.strides, strict=True)
+        return VoxelSize(tuple(length * stride for length, stride in pairs), voxel.unit)
+
+
+def _kept(shape: tuple[int, ...], crop: str, notices: list[str]) -> Ranges:
+    parts = crop.split(",")
+    if len(parts) != len(shape):
+        raise PpgError(
+            f"--crop {crop} does not fit the {len(shape)} axes of {dimensions(shape)}; "
+            "give a slice for each, and : for all of one"
+        )
+    kept = []
+    for axis, (n, part) in enumerate(zip(shape, parts, strict=True)):
+        ends = [int(end) if end else None for end in part.split(":")]
+        kept.append(range(n)[slice(*ends)])
+        if not kept[-1]:
+            raise PpgError(
+                f"--crop {part} keeps nothing of axis {axis} of {dimensions(shape)}; "
+                f"give positions from 0 to {n}"
+            )
+        if any(abs(end or 0) > n for end in ends[:2]):
+            notices.append(f"--crop {part} reaches beyond axis {axis}, whose length is {n}")
+    return tuple(kept)
+
+
+def _factors(shape: tuple[int, ...], given: tuple[int, ...], notices: list[str]) -> tuple[int, ...]:
+    typed = ",".join(map(str, given))
+    # One factor for all passes over an axis of length 1, as in a volume of one slice.
+    factors = tuple(given[0] if n > 1 else 1 for n in shape) if len(given) == 1 else given
+    if len(factors) != len(shape):
+        raise PpgError(
+            f"--bin {typed} does not fit the {len(shape)} axes of {dimensions(shape)}; "
+            "give one number, or one for each axis"
+        )
+    whole = tuple(n - n % k for n, k in zip(shape, factors, strict=True))
+    if not all(whole):
+        raise PpgError(f"--bin {typed} leaves nothing of {dimensions(shape)}; give smaller blocks")
+    if whole != shape:
+        notices.append(
+            f"--bin {typed} takes the first {dimensions(whole)} of {dimensions(shape)} pixels, "
+            "and the remainder is dropped"
+        )
+    return factors
