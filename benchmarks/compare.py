@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from ppg_cli import pairing_graph, select
 from ppg_cli.analysis.compare.discrepancy import discrepancy
+from ppg_cli.analysis.compare.fused import Fused
 from ppg_cli.analysis.compare.measured import measure, pooled_scale
-from ppg_cli.analysis.compare.objective import Objective
 from ppg_cli.analysis.compare.transport import Plan
 
 QUALITY = list(itertools.product([30, 100, 200], [0.1, 0.5, 0.95]))
@@ -40,7 +40,7 @@ def timed(function, repeats=1):
 
 def problem(graphs, top, alpha=0.5):
     pair = [measure(select(graph, dims=[1], top=top), 1) for graph in graphs]
-    return Objective(*pair, alpha, pooled_scale(pair))
+    return Fused(*pair, alpha, pooled_scale(pair))
 
 
 def ours(objective, repeats=1):

@@ -56,6 +56,16 @@ def node_costs(a, b, scale):
     return np.array([[cost(u, v) for v in range(len(b))] for u in range(len(a))], float)
 
 
+def heir_costs(a, b, scale):
+    def heirs(g):
+        sign = -1 if g.convention.superlevel else 1
+        targets = (np.flatnonzero(row) for row in adjacency(g))
+        return [min(t, key=lambda v: (sign * g.death[v], -v), default=None) for t in targets]
+
+    c, theirs = node_costs(a, b, scale), heirs(b)
+    return np.array([[u != v if None in (u, v) else c[u, v] for v in theirs] for u in heirs(a)])
+
+
 def adjacency(g):
     matrix = np.zeros((len(g), len(g)))
     matrix[g.positions(g.source), g.positions(g.target)] = 1

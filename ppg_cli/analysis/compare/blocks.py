@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.objective import Gradient, Objective
 from ppg_cli.analysis.compare.transport import Floats, Plan, optimal_transport, totals
 
 BLOCK = 200
@@ -33,9 +32,8 @@ def improve(objective: Objective, plan: Plan, bound: float) -> Plan:
         order = np.lexsort(keys if sweep % 2 else keys[::-1])
         shift = BLOCK if sweep % 4 < 2 else BLOCK // 2
         blocks = np.split(order, range(shift, len(order), BLOCK))
-        with_edges = objective.alpha * objective.edge_reach > 10 * NEGLIGIBLE * value
-        whole = objective.matrix(plan) if with_edges else None
-        vertex = Plan.sum_of(*(_solve(objective, plan.take(block), whole) for block in blocks))
+        gradient = objective.gradient(plan)
+        vertex = Plan.sum_of(*(_solve(gradient, plan.take(block)) for block in blocks))
         if (found := objective.value(vertex)) < value:
             plan, value = vertex, found
     return plan
@@ -46,19 +44,11 @@ def _curve_ranks(points: Floats) -> NDArray[np.intp]:
     return np.argsort(KDTree(points, leafsize=8).indices)
 
 
-def _solve(objective: Objective, block: Plan, whole: csr_array | None) -> Plan:
-    """The best plan with the marginals of `block`, for the gradient at `whole` if given."""
+def _solve(gradient: Gradient, block: Plan) -> Plan:
+    """The plan with the marginals of `block` that lies furthest down the gradient."""
     rows, row = np.unique(block.source, return_inverse=True)
     columns, column = np.unique(block.target, return_inverse=True)
-    x, y = objective.points
-    if whole is None:
-        costs = objective.node_costs(x[rows], y[columns])
-    else:
-        a, b = objective.a, objective.b
-        pull = a.adjacency[rows] @ whole @ b.adjacency[columns].T
-        pull += a.reverse_adjacency[rows] @ whole @ b.reverse_adjacency[columns].T
-        costs = objective.node_costs(x[rows], y[columns]) - 2 * objective.alpha * pull.toarray()
-        costs -= costs.min()
+    costs = gradient(rows, columns)
     total = block.mass.sum()
     share = block.mass / total
     plan, _ = optimal_transport(totals(row, share), totals(column, share), costs)

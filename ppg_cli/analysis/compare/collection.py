@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ppg_cli.analysis.compare.discrepancy import NO_PLAN, Discrepancy, discrepancy
+from ppg_cli.analysis.compare.fused import IDLE_SHARE
 from ppg_cli.analysis.compare.matched import matched_bound
 from ppg_cli.analysis.compare.measured import MeasuredGraph
 from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.runtime import report
-
-# Edges are idle if they cannot move the discrepancy by more than this share of it.
-IDLE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Method:
     top: int | None = None
     matched: bool = False
     epsilon: float | None = None
+    measure: str = "fused"
 
 
 class Figures(NamedTuple):
@@ -46,7 +45,7 @@ def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Metho
     if method.matched:
         found, more = _match(a, b, scale, method)
     else:
-        found, more = discrepancy(a, b, method.alpha, scale), {}
+        found, more = discrepancy(a, b, method.alpha, scale, measure=method.measure), {}
     penalty = method.size_penalty * abs(len(a) - len(b)) / max(len(a), len(b), 1)
     columns = {
         "alpha": method.alpha,
@@ -61,7 +60,10 @@ def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Metho
     }
     if found is None:
         return Figures(columns | more, NO_PLAN, idle_edges=False)
-    idle = 0 < method.alpha * found.edge_reach <= IDLE_SHARE * found.value
+    idle = (
+        method.measure == "fused"
+        and 0 < method.alpha * found.edge_reach <= IDLE_SHARE * found.value
+    )
     return Figures(columns | more, found.coupling, idle)
 
 
@@ -77,6 +79,7 @@ def _match(
         min_persistence=method.min_persistence or 0,
         top=method.top,
         epsilon=method.epsilon or 0.0,
+        measure=method.measure,
     )
     finite = math.isfinite(match.bottleneck)
     return match.discrepancy, {

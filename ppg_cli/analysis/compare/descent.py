@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.fused import Fused
 from ppg_cli.analysis.compare.transport import Floats, Plan, fused_plan, optimal_transport
 
 # A gap or a gain below this is none.
@@ -30,18 +30,13 @@ class Minimum(NamedTuple):
     plan: Floats
 
 
-def solve_small(objective: Objective) -> tuple[Plan, float]:
+def solve_small(objective: Fused) -> tuple[Plan, float]:
     """A good coupling, and a lower bound for every coupling."""
-    mu, nu = objective.a.mass, objective.b.mass
-    relaxed = objective.relaxed_costs(*objective.points)
-    plan, potential = optimal_transport(mu, nu, relaxed)
-    # The dual value, with the other potential made feasible, holds whatever the solver rounded.
-    potential = potential - potential.max()
-    bound = _inner(mu, (relaxed - potential).min(axis=1)) + _inner(nu, potential)
+    plan, bound = objective.transport()
     return Plan.from_dense(_search(objective, plan, bound).plan), bound
 
 
-def _search(objective: Objective, first: Floats, bound: float) -> Minimum:
+def _search(objective: Fused, first: Floats, bound: float) -> Minimum:
     """The best of several descents. They end early if one reaches the bound."""
     costs = objective.node_costs(*objective.points)
     best = _descend(objective, costs, first, bound)
@@ -63,7 +58,7 @@ def _search(objective: Objective, first: Floats, bound: float) -> Minimum:
     return best
 
 
-def _best_permutation(objective: Objective, costs: Floats) -> Iterator[Floats]:
+def _best_permutation(objective: Fused, costs: Floats) -> Iterator[Floats]:
     """The best one-to-one coupling, if the graphs are tiny and their masses all alike."""
     a, b = objective.a, objective.b
     n = len(a)
@@ -79,7 +74,7 @@ def _permutations(n: int) -> NDArray[np.intp]:
     return np.array(list(itertools.permutations(range(n))))
 
 
-def _anneal(objective: Objective, costs: Floats) -> Floats:
+def _anneal(objective: Fused, costs: Floats) -> Floats:
     """Cool a blurred coupling slowly, so that the edges decide before the plan commits itself."""
     mu, nu = objective.a.mass, objective.b.mass
     edge_gain = 2 * objective.alpha / max(costs.shape)
@@ -99,7 +94,7 @@ def _anneal(objective: Objective, costs: Floats) -> Floats:
     return _vertex(objective, costs - 2 * _pull(objective, plan))
 
 
-def _pot_plans(objective: Objective) -> Iterator[Floats]:
+def _pot_plans(objective: Fused) -> Iterator[Floats]:
     """Where POT's solver ends, either way round.
 
     It follows the same gradient from the product coupling, but ties make its path a matter of
@@ -113,16 +108,14 @@ def _pot_plans(objective: Objective) -> Iterator[Floats]:
         yield plan.T
 
 
-def _shake(
-    objective: Objective, costs: Floats, plan: Floats, random: np.random.Generator
-) -> Floats:
+def _shake(objective: Fused, costs: Floats, plan: Floats, random: np.random.Generator) -> Floats:
     """A vertex near `plan`, found under noise that is worth a few shared edges."""
     edge_gain = 2 * objective.alpha * np.minimum(objective.a.mass[:, None], objective.b.mass)
     noise = 4 * edge_gain * random.random(costs.shape)
     return _vertex(objective, costs - 2 * _pull(objective, plan) + noise)
 
 
-def _descend(objective: Objective, costs: Floats, plan: Floats, bound: float) -> Minimum:
+def _descend(objective: Fused, costs: Floats, plan: Floats, bound: float) -> Minimum:
     """Frank–Wolfe with exact line search, until no vertex of the polytope lies much downhill."""
     pull = _pull(objective, plan)
     value = objective.alpha * objective.edge_reach + _inner(costs - pull, plan)
@@ -145,12 +138,12 @@ def _descend(objective: Objective, costs: Floats, plan: Floats, bound: float) ->
     return Minimum(value, plan)
 
 
-def _vertex(objective: Objective, gradient: Floats) -> Floats:
+def _vertex(objective: Fused, gradient: Floats) -> Floats:
     # POT's solver may call a problem with negative costs infeasible.
     return optimal_transport(objective.a.mass, objective.b.mass, gradient - gradient.min())[0]
 
 
-def _pull(objective: Objective, plan: Floats) -> Floats:
+def _pull(objective: Fused, plan: Floats) -> Floats:
     """α·(ATBᵀ + AᵀTB): for each pair of nodes, how much of their neighbours T couples."""
     a, b = objective.a, objective.b
     pull = a.adjacency @ (b.adjacency @ plan.T).T

@@ -1,4 +1,4 @@
-"""The fused discrepancy of two graphs in one dimension."""
+"""The discrepancy of two graphs in one dimension, under either measure."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ppg_cli.analysis.compare import measured
 from ppg_cli.analysis.compare.descent import solve_small
+from ppg_cli.analysis.compare.fused import Fused
 from ppg_cli.analysis.compare.grouping import solve_large
+from ppg_cli.analysis.compare.heirs import Heirs, solve_heirs
 from ppg_cli.analysis.compare.isomorphism import isomorphism
-from ppg_cli.analysis.compare.measured import MeasuredGraph, measure, pooled_scale
-from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_scale
 from ppg_cli.analysis.compare.transport import MARGINAL_TOLERANCE, Plan
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
@@ -22,6 +24,8 @@ SMALL_PAIRS = 500_000
 SMALL_NODES = 4000
 # What rounding may add to a figure between 0 and 1.
 ROUNDING = 1e-12
+
+MEASURES: dict[str, type[Fused | Heirs]] = {"fused": Fused, "heirs": Heirs}
 
 NO_PLAN = Plan(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 
@@ -56,6 +60,7 @@ def compare_graphs(
     scale: float | None = None,
     weights: str = "uniform",
     allow_mixed: bool = False,
+    measure: str = "fused",
 ) -> Discrepancy:
     """Minimise (1 − α)·Σ T[u,v]·c(u,v) + α·Σ T[u,v]·T[u′,v′]·|A[u,u′] − B[v,v′]| over couplings T.
 
@@ -63,24 +68,34 @@ def compare_graphs(
     intervals over `scale`, cut off at 1. The scale defaults to the 0.95 quantile of both graphs'
     finite lifetimes. `weights` is "uniform" or "persistence". Graphs that differ in field,
     construction or direction are refused, unless `allow_mixed`.
+
+    That is the measure "fused". Under "heirs" the second sum is Σ T[u,v]·c(heir u, heir v), where a
+    node's heir is the first to die of its edges' targets; a missing heir is at 1 from any other.
     """
     if not allow_mixed:
         require_one_convention({"a": a, "b": b})
-    pair = measure(a, dim, weights), measure(b, dim, weights)
-    return discrepancy(*pair, alpha, pooled_scale(pair) if scale is None else scale)
+    pair = measured.measure(a, dim, weights), measured.measure(b, dim, weights)
+    return discrepancy(
+        *pair, alpha, pooled_scale(pair) if scale is None else scale, measure=measure
+    )
 
 
 def discrepancy(
-    a: MeasuredGraph, b: MeasuredGraph, alpha: float, scale: float, rival: Plan | None = None
+    a: MeasuredGraph,
+    b: MeasuredGraph,
+    alpha: float,
+    scale: float,
+    rival: Plan | None = None,
+    measure: str = "fused",
 ) -> Discrepancy:
     """The discrepancy of measured graphs, no worse than at `rival`, a coupling by positions."""
-    check_parameters(alpha, scale)
+    check_parameters(alpha, scale, measure)
     if not len(a) or not len(b):
         value = float(len(a) != len(b))
         return Discrepancy(alpha, scale, value, value, value, value, NO_PLAN)
     # Solving in an order of the graphs' own makes the result the same for (b, a), to the last bit.
     swapped = b.content < a.content
-    objective = Objective(*((b, a) if swapped else (a, b)), alpha, scale)
+    objective = MEASURES[measure](*((b, a) if swapped else (a, b)), alpha, scale)
     plan, bound = _solve(objective)
     if rival is not None:
         plan = min(rival.transposed() if swapped else rival, plan, key=objective.value)
@@ -119,14 +134,18 @@ def require_one_convention(graphs: Mapping[str, PairingGraph]) -> None:
                 )
 
 
-def check_parameters(alpha: float, scale: float) -> None:
+def check_parameters(alpha: float, scale: float, measure: str) -> None:
+    if measure not in MEASURES:
+        raise PpgError(f"there is no measure {measure!r}; use fused or heirs")
     if not 0 <= alpha <= 1:
         raise PpgError(f"alpha is {alpha}; give a number from 0 to 1")
     if not 0 < scale < math.inf:
         raise PpgError(f"the scale is {scale}; give a finite number above 0")
 
 
-def _solve(objective: Objective) -> tuple[Plan, float]:
+def _solve(objective: Fused | Heirs) -> tuple[Plan, float]:
+    if isinstance(objective, Heirs):
+        return solve_heirs(objective)
     if (plan := isomorphism(objective)) is not None:
         return plan, 0.0
     n, m = len(objective.a), len(objective.b)

@@ -22,13 +22,16 @@ MAX_GROUPS = 5000
 MIN_GROUPS = 2000
 # How many distances from nodes to groups the lower bound may take.
 BOUND_WORK = 400_000_000
+# How many distances between nodes it may take to tighten it.
+TRANSFORM_WORK = 1_000_000_000
 
 
-def solve_large(objective: Objective) -> tuple[Plan, float]:
+def solve_large(objective: Objective, tighten: bool = False) -> tuple[Plan, float]:
     """A good coupling, and a lower bound for every coupling.
 
-    Both graphs' nodes are grouped together. The relaxed cost is a metric, so the mass that both
-    have in a group stays there, and only the groups' surpluses travel.
+    Both graphs' nodes are grouped together. Under a metric, the mass that both
+    have in a group stays there, and only the groups' surpluses travel. To `tighten` the
+    bound is worth its time where the metric is the whole cost, and no relaxation of it.
     """
     n = len(objective.a)
     points = np.concatenate(objective.points)
@@ -44,7 +47,7 @@ def solve_large(objective: Objective) -> tuple[Plan, float]:
     left, right = order[order < n], order[order >= n]
     plan = spread(Plan.sum_of(stays, moves), (left, mass[left]), (right - n, mass[right]))
     apexes = _apexes(objective, centres, potential, weight, BOUND_WORK // len(points))
-    bound = _dual_value(objective, centres[apexes], potential[apexes])
+    bound = _dual_value(objective, centres[apexes], potential[apexes], tighten)
     return improve(objective, plan, bound), bound
 
 
@@ -84,7 +87,7 @@ def _move_surplus(objective: Objective, centres: Floats, surplus: Floats) -> tup
     givers, takers = np.flatnonzero(surplus > 0), np.flatnonzero(surplus < 0)
     if not len(givers) or not len(takers):
         return Plan(givers[:0], takers[:0], surplus[:0]), np.zeros(len(centres))
-    costs = objective.relaxed_costs(centres, centres[takers])
+    costs = objective.metric(centres, centres[takers])
     total = surplus[givers].sum()
     plan, v = optimal_transport(surplus[givers] / total, -surplus[takers] / total, costs[givers])
     source, target, mass = Plan.from_dense(plan)
@@ -100,7 +103,7 @@ def _apexes(
     excess = np.full(len(centres), np.inf)
     while len(apexes) < limit:
         j = apexes[-1]
-        cone = potential[j] + objective.relaxed_costs(centres[j : j + 1], centres)[0]
+        cone = potential[j] + objective.metric(centres[j : j + 1], centres)[0]
         np.minimum(excess, cone - potential, out=excess)
         if (weight * excess).sum() < 1e-7:
             break
@@ -109,19 +112,31 @@ def _apexes(
     return apexes
 
 
-def _dual_value(objective: Objective, apexes: Floats, heights: Floats) -> float:
-    """∫f dμ − ∫f dν for f = min_j heights[j] + d(·, apexes[j]), taken over every node.
+def _dual_value(objective: Objective, apexes: Floats, heights: Floats, tighten: bool) -> float:
+    """∫f dμ − ∫g dν for f = min_j heights[j] + d(·, apexes[j]), taken over every node.
 
-    Whatever the apexes and heights, f(u) − f(v) ≤ d(u, v), so this is at most ⟨d, T⟩ ≤ F(T).
+    If f(u) − g(v) ≤ d(u, v) everywhere, this is at most ⟨d, T⟩, whatever the apexes and heights.
+    As d is a metric, g = f will do. The least g is the c-transform max_u f(u) − d(u, ·): it wins
+    back what the groups' widths have cost, but needs the distances of all pairs of nodes.
     """
+    (x, mu), (y, nu) = zip(objective.points, (objective.a.mass, objective.b.mass), strict=True)
+    if tighten:
+        (x, mu), (y, nu) = _distinct(x, mu), _distinct(y, nu)
+    f = _least_cone(objective, x, apexes, heights)
+    if tighten and len(x) * len(y) <= TRANSFORM_WORK:
+        g = -_least_cone(objective, y, x, -f)
+    else:
+        g = _least_cone(objective, y, apexes, heights)
+    return float((mu * f).sum()) - float((nu * g).sum())
 
-    def integral(points: Floats, mass: Floats) -> float:
-        rows = 100_000 // len(apexes) + 1
-        f = [
-            (objective.relaxed_costs(points[start : start + rows], apexes) + heights).min(axis=1)
-            for start in range(0, len(points), rows)
-        ]
-        return float((mass * np.concatenate(f)).sum())
 
-    x, y = objective.points
-    return integral(x, objective.a.mass) - integral(y, objective.b.mass)
+def _least_cone(objective: Objective, points: Floats, apexes: Floats, heights: Floats) -> Floats:
+    """min_j heights[j] + d(point, apexes[j]) for each point, a cacheful at a time."""
+    rows = 100_000 // len(apexes) + 1
+    parts = np.split(points, range(rows, len(points), rows))
+    return np.concatenate([(objective.metric(x, apexes) + heights).min(axis=1) for x in parts])
+
+
+def _distinct(points: Floats, mass: Floats) -> tuple[Floats, Floats]:
+    points, which = np.unique(points, axis=0, return_inverse=True)
+    return points, totals(which.ravel(), mass)

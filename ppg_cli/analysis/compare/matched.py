@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.compare.bottleneck import bottleneck_matching
 from ppg_cli.analysis.compare.discrepancy import (
+    MEASURES,
     ROUNDING,
     Discrepancy,
     check_parameters,
     discrepancy,
 )
 from ppg_cli.analysis.compare.measured import MeasuredGraph, masses
-from ppg_cli.analysis.compare.objective import Objective
 from ppg_cli.analysis.compare.transport import Plan
 
 
@@ -44,15 +44,17 @@ def matched_bound(
     min_persistence: float = 0.0,
     top: int | None = None,
     epsilon: float = 0.0,
+    measure: str = "fused",
 ) -> MatchedBound:
     """Bound the discrepancy of the matched subgraphs by (1 − α)·min(ε/scale, 1) + α·Δ.
 
     Of a bottleneck matching of the whole diagrams, the pairs are kept in which both nodes have a
     persistence above `min_persistence`, or the `top` longest of those. Both nodes of a pair get
     the same mass. Δ is the chance that two pairs drawn at random are joined in just one graph, and
-    ε is the bottleneck distance, or `epsilon` if that is larger.
+    ε is the bottleneck distance, or `epsilon` if that is larger. Under the measure "heirs", Δ is
+    the mean cost between partners' heirs, which are taken within the subgraphs.
     """
-    check_parameters(alpha, scale)
+    check_parameters(alpha, scale, measure)
     swapped = b.content < a.content
     if swapped:
         a, b = b, a
@@ -69,9 +71,9 @@ def matched_bound(
         return result
 
     matching = Plan(np.arange(len(kept)), np.arange(len(kept)), mass)
-    disagreement = Objective(a, b, alpha, scale).edge_term(matching)
+    disagreement = MEASURES[measure](a, b, alpha, scale).edge_term(matching)
     bound = (1 - alpha) * min(result.epsilon / scale, 1) + alpha * disagreement
-    found = discrepancy(*((b, a) if swapped else (a, b)), alpha, scale, rival=matching)
+    found = discrepancy(*((b, a) if swapped else (a, b)), alpha, scale, matching, measure)
     if bound < found.value <= bound + ROUNDING:
         bound = found.value  # The bound is attained, and the two were rounded differently.
     return replace(result, edge_disagreement=disagreement, bound=bound, discrepancy=found)

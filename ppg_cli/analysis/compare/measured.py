@@ -33,6 +33,7 @@ class MeasuredGraph:
     mass: NDArray[np.float64]
     source: NDArray[np.intp]
     target: NDArray[np.intp]
+    superlevel: bool = False
 
     def __len__(self) -> int:
         return len(self.id)
@@ -56,13 +57,29 @@ class MeasuredGraph:
         return float((self.mass[self.source] * self.mass[self.target]).sum())
 
     @cached_property
+    def heir(self) -> NDArray[np.intp]:
+        """The position of each node's heir, or −1 if no edge leaves it.
+
+        The heir is the target that dies first, and of equals the one with the highest id. Values
+        enter downwards in a superlevel filtration, and an essential class dies after all others.
+        """
+        time = (
+            np.where(self.death == np.inf, np.inf, -self.death) if self.superlevel else self.death
+        )
+        succession = np.lexsort((-self.id, time))
+        first = np.full(len(self), len(self))
+        np.minimum.at(first, self.source, np.argsort(succession)[self.target])
+        return np.append(succession, -1)[first]
+
+    @cached_property
     def content(self) -> tuple[int | bytes, ...]:
         """All that a comparison depends on, as a key by which two graphs are put in order."""
         ends = [
             repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
             for values in (self.birth, self.death)
         ]
-        return len(self), *ends, self.mass.tobytes(), self.source.tobytes(), self.target.tobytes()
+        rest = self.mass, self.source, self.target, self.heir
+        return len(self), *ends, *(array.tobytes() for array in rest)
 
     def take(self, nodes: NDArray[np.intp], mass: NDArray[np.float64]) -> MeasuredGraph:
         """The subgraph induced by these positions, in this order, with a new measure."""
@@ -99,6 +116,7 @@ def measure(graph: PairingGraph, dim: int, weights: str = "uniform") -> Measured
         mass=masses(persistence, weights),
         source=part.positions(part.source),
         target=part.positions(part.target),
+        superlevel=graph.convention.superlevel,
     )
 
 

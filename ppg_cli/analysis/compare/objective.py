@@ -1,27 +1,29 @@
-"""The fused objective of two measured graphs.
+"""What both measures share: (1 − α)·Σ T[u,v]·c(u,v) + α·(an edge term), over couplings T.
 
-    F(T) = (1 − α)·Σ T[u,v]·c(u,v) + α·Σ T[u,v]·T[u′,v′]·|A[u,u′] − B[v,v′]|
-
-As A and B hold only 0 and 1, the second sum is μᵀAμ + νᵀBν − 2⟨AᵀTB, T⟩. Dense matrices and
-vectors are never multiplied with `@` here, as BLAS rounds differently with the number of threads.
+Dense matrices and vectors are never multiplied with `@` in this package, as BLAS rounds differently
+with the number of threads.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_values
-from ppg_cli.analysis.compare.transport import Floats, Plan
+from ppg_cli.analysis.compare.transport import Floats, Plan, optimal_transport
+
+# Gives the block of a matrix at these rows and columns.
+Gradient = Callable[[NDArray, NDArray], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Objective:
+class Objective(ABC):
     a: MeasuredGraph
     b: MeasuredGraph
     alpha: float
@@ -29,87 +31,74 @@ class Objective:
 
     @cached_property
     def points(self) -> tuple[Floats, Floats]:
-        """For each graph, a row per node: birth and death in scales, and its neighbours' masses.
+        """For each graph, a row per node: birth and death in scales, and two figures of its edges.
 
         The node cost c is the Chebyshev distance of the first two columns, cut off at 1.
         """
         a, b = self.a, self.b
-        points = np.column_stack(
-            [
-                _in_scales(pooled_values(a.birth, b.birth), self.scale),
-                _in_scales(pooled_values(a.death, b.death), self.scale),
-                np.concatenate([a.neighbour_mass, b.neighbour_mass]),
-            ]
-        )
-        return points[: len(a)], points[len(a) :]
+        ends = pooled_values(a.birth, b.birth), pooled_values(a.death, b.death)
+        intervals = np.column_stack([_in_scales(values, self.scale) for values in ends])
+        x, y = intervals[: len(a)], intervals[len(a) :]
+        return np.hstack([x, self.edge_columns(a, x)]), np.hstack([y, self.edge_columns(b, y)])
+
+    @abstractmethod
+    def edge_columns(self, graph: MeasuredGraph, intervals: Floats) -> Floats:
+        """The last two columns of a graph's points, given the first two."""
 
     @property
+    @abstractmethod
     def axis_weights(self) -> Floats:
-        """What a step along each column of `points` adds to the relaxed cost."""
-        return np.array([1 - self.alpha, 1 - self.alpha, self.alpha / 2, self.alpha / 2])
+        """What a step along each column of `points` adds to the metric."""
+
+    @abstractmethod
+    def metric(self, x: Floats, y: Floats) -> Floats:
+        """Between all rows of x and of y, a metric d with ⟨d, T⟩ ≤ value(T) for every T."""
+
+    @abstractmethod
+    def gradient(self, plan: Plan) -> Gradient:
+        """The value's gradient at `plan`, up to a constant, and never below 0."""
 
     @property
+    @abstractmethod
     def edge_reach(self) -> float:
-        """μᵀAμ + νᵀBν, which no coupling's edge term exceeds."""
-        return self.a.edge_mass + self.b.edge_mass
+        """A figure that no coupling's edge term exceeds."""
 
-    def interval_costs(self) -> Floats:
-        """The whole matrix c, rounded just as its definition would be."""
-        a, b = self.a, self.b
-        distances = np.maximum(_distances(a.birth, b.birth), _distances(a.death, b.death))
-        return np.minimum(distances, self.scale) / self.scale
-
-    def node_costs(self, x: Floats, y: Floats) -> Floats:
-        """(1 − α)·c between all rows of x and of y."""
-        costs = cdist(x[:, :2], y[:, :2], "chebyshev")
-        np.minimum(costs, 1, out=costs)
-        costs *= 1 - self.alpha
-        return costs
-
-    def relaxed_costs(self, x: Floats, y: Floats) -> Floats:
-        """(1 − α)·c + α/2·(|out u − out v| + |in u − in v|): a metric d with ⟨d, T⟩ ≤ F(T).
-
-        For a fixed pair (u, v), the sum over (u′, v′) in F is at least |out u − out v|, by
-        Jensen's inequality; fixing (u′, v′) instead gives the predecessors.
-        """
-        costs = self.node_costs(x, y)
-        costs += cdist(self.alpha / 2 * x[:, 2:], self.alpha / 2 * y[:, 2:], "cityblock")
-        return costs
+    @abstractmethod
+    def edge_term(self, plan: Plan) -> float: ...
 
     def node_term(self, plan: Plan) -> float:
         x, y = self.points
-        distance = np.abs(x[plan.source, :2] - y[plan.target, :2]).max(axis=1)
-        return min(float((plan.mass * np.minimum(distance, 1)).sum()), 1.0)
-
-    def edge_term(self, plan: Plan) -> float:
-        term = self.edge_reach - 2 * self.shared_edges(plan)
-        # Where every edge is shared, the difference holds nothing but rounding.
-        return term if term > 1e-13 * self.edge_reach else 0.0
+        return mean_cost(x[:, :2], y[:, :2], plan)
 
     def value(self, plan: Plan) -> float:
         return (1 - self.alpha) * self.node_term(plan) + self.alpha * self.edge_term(plan)
 
-    def matrix(self, plan: Plan) -> csr_array:
-        return csr_array((plan.mass, (plan.source, plan.target)), (len(self.a), len(self.b)))
+    def node_costs(self, x: Floats, y: Floats) -> Floats:
+        """(1 − α)·c between all rows of x and of y."""
+        return weighted_costs(x[:, :2], y[:, :2], 1 - self.alpha)
 
-    def shared_edges(self, plan: Plan) -> float:
-        """⟨AᵀTB, T⟩: the chance that two pairs drawn from T are joined in both graphs."""
-        A, B, T = self.a.adjacency, self.b.adjacency, self.matrix(plan)
-        fill = np.diff(A.indptr)[plan.source].astype(np.int64) * np.diff(B.indptr)[plan.target]
-        hubs = fill > len(self.a) + len(self.b) + 10_000
-        light = self.matrix(plan.take(~hubs)) if hubs.any() else T
-        shared = (self.a.reverse_adjacency @ (light @ B)).multiply(T).data.sum()
-        # A pair of nodes with many successors each would fill a dense block of AᵀTB.
-        for u, v, mass in zip(*plan.take(hubs), strict=True):
-            shared += mass * (A[[u]] @ T).multiply(B[[v]]).data.sum()
-        return float(shared)
+    def transport(self) -> tuple[Floats, float]:
+        """The dense T of least ⟨d, T⟩, and a lower bound for every coupling's value."""
+        mu, nu, costs = self.a.mass, self.b.mass, self.metric(*self.points)
+        plan, potential = optimal_transport(mu, nu, costs)
+        # The dual value, with the other potential made feasible, holds whatever the solver rounded.
+        potential = potential - potential.max()
+        costs -= potential
+        return plan, float((mu * costs.min(axis=1)).sum()) + float((nu * potential).sum())
 
 
-def _distances(x: NDArray, y: NDArray) -> Floats:
-    """|x[u] − y[v]| for all u and v, and 0 between equal infinities."""
-    x, y = np.split(pooled_values(x, y), [len(x)])
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.where(x[:, None] == y, 0, np.abs(x[:, None] - y)).astype(np.float64)
+def weighted_costs(x: Floats, y: Floats, weight: float) -> Floats:
+    """weight·c between all the intervals x and y, which are in scales."""
+    costs = cdist(x, y, "chebyshev")
+    np.minimum(costs, 1, out=costs)
+    costs *= weight
+    return costs
+
+
+def mean_cost(x: Floats, y: Floats, plan: Plan) -> float:
+    """Σ T[u,v]·c(x[u], y[v])."""
+    distance = np.abs(x[plan.source] - y[plan.target]).max(axis=1)
+    return min(float((plan.mass * np.minimum(distance, 1)).sum()), 1.0)
 
 
 def _in_scales(values: NDArray, scale: float) -> Floats:

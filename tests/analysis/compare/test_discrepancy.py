@@ -145,6 +145,7 @@ def test_never_worse_than_pot(alpha, photographs):
     )
 
 
+@pytest.mark.slow
 def test_never_worse_than_pot_on_hundreds_of_nodes():
     rng = np.random.default_rng(0)
     assert_no_worse_than_pot(random_graph(rng, 200), random_graph(rng, 260), 0.9, 5)
@@ -187,6 +188,13 @@ def test_graphs_that_only_look_alike_locally_are_not_at_zero():
     assert 0 < found.value <= best_permutation(a, b, 0.5, 1) + 1e-12
 
 
+@pytest.mark.slow
+def test_the_heirs_of_whole_photographs(photographs):
+    found = compare_graphs(*photographs.values(), dim=1, measure="heirs")
+    assert 0 <= found.value - found.lower_bound <= 0.01
+
+
+@pytest.mark.slow
 def test_whole_photographs(photographs):
     grass, gravel = (select(g, dims=[1]) for g in photographs.values())
     assert (len(grass), len(gravel)) == (30_616, 18_470)
@@ -271,7 +279,15 @@ def test_only_rounding_is_taken_off_a_bound_that_is_too_high(monkeypatch, excess
 
 
 @pytest.mark.parametrize(
-    "bad", [{"alpha": 1.5}, {"alpha": math.nan}, {"scale": 0}, {"scale": INF}, {"weights": "area"}]
+    "bad",
+    [
+        {"alpha": 1.5},
+        {"alpha": math.nan},
+        {"scale": 0},
+        {"scale": INF},
+        {"weights": "area"},
+        {"measure": "gromov"},
+    ],
 )
 def test_bad_parameters_are_refused(bad):
     with pytest.raises(PpgError, match=next(iter(bad))):

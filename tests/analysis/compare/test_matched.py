@@ -96,6 +96,7 @@ def test_the_theorem_on_perturbed_images(seed):
         assert match.discrepancy.value <= match.bound
 
 
+@pytest.mark.slow
 def test_the_theorem_on_a_whole_photograph():
     f = data.moon()
     g = f + np.random.default_rng(0).uniform(-2, 2, f.shape)
