@@ -150,8 +150,11 @@ class ScratchArray:
     def __getitem__(self, box: tuple[slice, ...]) -> NDArray:
         ranges = self._ranges(box)
         values = np.empty([len(r) for r in ranges], self.dtype)
+        # Short rows are read whole and cut afterwards, if that takes no more room than the box.
         axis = self._last_cut(ranges)
-        while axis and math.prod(self.shape[axis:]) * self.dtype.itemsize <= _WHOLE_ROW:
+        while axis and (row := math.prod(self.shape[axis:]) * self.dtype.itemsize) <= _WHOLE_ROW:
+            if row * len(ranges[axis - 1]) > max(values.nbytes, _WHOLE_ROW):
+                break
             axis -= 1
         within = (slice(None), *(slice(r.start, r.stop) for r in ranges[axis + 1 :]))
         is_exact = values.shape[axis + 1 :] == self.shape[axis + 1 :]

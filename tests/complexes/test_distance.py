@@ -1,11 +1,16 @@
+import pickle
+import tracemalloc
+
 import numpy as np
 import pytest
+from scipy import ndimage
 
-from ppg_cli.complexes.distance import signed_distance
+from ppg_cli.complexes.distance import distance_pixels, passes, signed_distance
 from ppg_cli.errors import PpgError
+from ppg_cli.runtime import memory, report, threads
 
 
-def by_definition(image, threshold, spacing):
+def by_definition(image, threshold, spacing, periodic=()):
     """Each voxel against every voxel of the other phase."""
     expected = image.astype(float)
     solid, pore = (
@@ -13,8 +18,32 @@ def by_definition(image, threshold, spacing):
     )
     for sign, own, other in ((1, solid, pore), (-1, pore, solid)):
         for voxel in own:
-            expected[tuple(voxel)] = sign * np.sqrt((((other - voxel) * spacing) ** 2).sum(1).min())
+            steps = abs(other - voxel)
+            for axis in periodic:
+                steps[:, axis] = np.minimum(steps[:, axis], image.shape[axis] - steps[:, axis])
+            expected[tuple(voxel)] = sign * np.sqrt(((steps * spacing) ** 2).sum(1).min())
     return expected
+
+
+def by_scipy(solid, spacing=None):
+    edt = ndimage.distance_transform_edt
+    return edt(solid, spacing) - edt(~solid, spacing)
+
+
+def blobs(shape, seed=0):
+    return ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 3) > 0
+
+
+class Lazy:
+    """Pixels that note the largest box that they were asked for."""
+
+    def __init__(self, array):
+        self.array, self.shape, self.dtype, self.largest = array, array.shape, array.dtype, 0
+
+    def __getitem__(self, box):
+        assert len(box) == len(self.shape)
+        self.largest = max(self.largest, self.array[box].size)
+        return self.array[box]
 
 
 def test_a_row():
@@ -70,3 +99,94 @@ def test_a_wholly_masked_image_stays_so():
 def test_what_has_no_distance_is_refused(image, threshold, spacing, cause):
     with pytest.raises(PpgError, match=cause):
         signed_distance(image, threshold, spacing)
+
+
+@pytest.mark.parametrize("spacing", [None, 2, 0.1, 0.37, (0.3, 0.1, 0.7), (1e-50, 1, 1e50)])
+def test_it_is_scipys_bit_for_bit(spacing):
+    for solid in (blobs((40, 37, 45)), np.random.default_rng(1).random((30, 31, 32)) < 0.001):
+        assert np.array_equal(signed_distance(solid, 0, spacing), by_scipy(solid, spacing))
+
+
+@pytest.mark.parametrize("shape", [(50_000,), (2, 50_000), (46_000, 2), (1, 46_339)])
+def test_squares_too_large_for_32_bits_or_nearly(shape):
+    solid = np.ones(shape, bool)
+    solid.flat[0] = False
+    assert np.array_equal(signed_distance(solid, 0), by_scipy(solid))
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_in_pieces_on_threads_on_disk_and_round_periodic_axes(seed, tmp_path, monkeypatch):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(threads, "WORTHWHILE", 0)
+    for name in ("IN_MEMORY", "FROM_FILE"):
+        monkeypatch.setattr(passes, name, rng.integers(1, 40))
+    ndim = seed % 4 + 1
+    shape = rng.permutation([rng.integers(2, 20), *rng.integers(1, 6, ndim - 1)])
+    image = (rng.random(shape) < rng.choice([0.02, 0.5, 0.98])).astype("f4")
+    masked = rng.random(shape) < rng.choice([0, 0.3])
+    image[masked] = rng.choice([np.inf, -np.inf], masked.sum())
+    image.flat[rng.choice(image.size, 2, replace=False)] = 0, 1
+    spacing = rng.choice([1, 1, 3, 0.25], ndim)
+    periodic = np.flatnonzero(rng.random(ndim) < 0.6).tolist()
+    with threads.limited(seed % 3 + 1, 0):
+        found = distance_pixels(Lazy(image), 0.5, spacing, periodic, tmp_path, seed % 8 > 3)
+    expected = by_definition(image, 0.5, spacing, periodic)
+    assert np.asarray(found).tolist() == expected.tolist()
+    box = tuple(slice(n // 3, n - n // 4) for n in shape)
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(found))[box], expected[box], strict=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("image", "values", "solid"),
+    [
+        (np.array([0, 85, 170, 85], np.uint8), (85.0,), [0, 1, 0, 1]),
+        (np.array([0, 85, 170, 85], np.uint8), (0, 170), [1, 0, 1, 0]),
+        (np.array([True, False]), (0,), [0, 1]),
+        (np.array([2**63, 2**63 + 1], np.uint64), (2**63 + 1,), [0, 1]),
+        (np.array([0, 0.1], np.float32), (0.1,), [0, 1]),
+    ],
+)
+def test_the_solid_may_be_some_values(image, values, solid):
+    assert np.array_equal(distance_pixels(image, values), by_scipy(np.array(solid, bool)))
+
+
+def test_a_value_that_no_voxel_has_is_told():
+    image = np.array([0, 1, 255], np.uint8)
+    with report.collecting_notices() as notices:
+        assert np.asarray(distance_pixels(image, (1, -1, 0.5))).tolist() == [-1, 1, -1]
+    assert notices == ["no voxel has the value of --phase -1, 0.5"]
+    with pytest.raises(PpgError, match=r"every voxel is pore with --phase 7, .* from 0 to 255"):
+        distance_pixels(image, (7,))
+
+
+def test_short_of_memory_it_uses_a_file_that_lasts_as_long_as_the_result(tmp_path, monkeypatch):
+    solid = blobs((128, 64, 64))
+    signed_distance(solid[:9], 0)  # loading the kernels is not to be counted
+    monkeypatch.setattr(memory, "NEGLIGIBLE", 0)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2 * solid.size)
+    image = Lazy(solid)
+    tracemalloc.start()
+    found = distance_pixels(image, 0, scratch=tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < solid.size and image.largest < solid.size / 16
+    assert np.array_equal(found[:, :, :], by_scipy(solid))
+    assert [file.stat().st_size for file in tmp_path.glob("*/*")] == [4 * solid.size]
+    assert len(pickle.dumps(found)) < 1000
+    del found
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_refusal_names_the_first_nan_of_all_slabs_and_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(passes, "FROM_FILE", 1)
+    image = np.eye(6)
+    image[3, 4] = image[5, 0] = np.nan
+    with pytest.raises(PpgError, match=r"\[3, 4\] is NaN"):
+        distance_pixels(image, 0, scratch=tmp_path, on_disk=True)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_an_empty_image():
+    assert signed_distance(np.empty((0, 3)), 0).shape == (0, 3)

@@ -1,0 +1,106 @@
+"""The signed Euclidean distance of a segmented image."""
+
+from __future__ import annotations
+
+import math
+import weakref
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ppg_cli.complexes.distance import passes, transform
+from ppg_cli.complexes.distance.phases import Solid
+from ppg_cli.complexes.pixels import Box, Pixels
+from ppg_cli.errors import PpgError
+from ppg_cli.runtime import memory
+from ppg_cli.runtime.scratch import scratch_folder
+
+# Larger squares go to a file however much is free, since the system's cache serves as well.
+_MOST_IN_MEMORY = 2**30
+
+
+def signed_distance(
+    image: np.ndarray, threshold: float, spacing: float | Sequence[float] | None = None
+) -> np.ndarray:
+    """+d(x, pores) where x is solid, that is image[x] > threshold, and -d(x, solid) elsewhere.
+
+    Distances run between voxel centres. `spacing` is the voxel's size along each axis, or one
+    size for all. An infinite voxel is a mask: it is neither solid nor pore, and keeps its value.
+    """
+    sizes = _voxel_sizes(spacing, image.ndim)
+    each = 8 + passes.square_type(image.shape, sizes).itemsize
+    memory.require_memory(image.size * (each + 1), "the signed distance")
+    return np.asarray(Distance(passes.signed_squares(image, Solid(threshold), sizes, (), None)))
+
+
+def distance_pixels(
+    image: Pixels,
+    solid: float | Sequence[float],
+    spacing: float | Sequence[float] | None = None,
+    periodic: Sequence[int] = (),
+    scratch: str | Path | None = None,
+    on_disk: bool = False,
+) -> Distance:
+    """`signed_distance` for an image of any size, whose `periodic` axes wrap round.
+
+    `solid` is a threshold, or the values of the solid's voxels. If memory is short, or `on_disk` is
+    set, the result is in a file under `scratch`. That lasts as long as the object returned here
+    does, and meanwhile its pickled copies read it from any process that sees the folder.
+    """
+    sizes = _voxel_sizes(spacing, len(image.shape))
+    rule = Solid(None, tuple(solid)) if isinstance(solid, Sequence) else Solid(solid)
+    nbytes = math.prod(image.shape) * passes.square_type(image.shape, sizes).itemsize
+    # Three quarters of the memory are left for what is made of the distance.
+    on_disk |= nbytes > memory.NEGLIGIBLE and (
+        nbytes > min(memory.available_bytes() // 4, _MOST_IN_MEMORY)
+    )
+    with ExitStack() as files:
+        folder = files.enter_context(scratch_folder(scratch)) if on_disk else None
+        distance = Distance(passes.signed_squares(image, rule, sizes, periodic, folder))
+        weakref.finalize(distance, files.pop_all().close)
+    return distance
+
+
+@dataclass(frozen=True, eq=False)
+class Distance:
+    """Pixels of float64, held as their squares with their signs."""
+
+    squares: passes.Store
+    dtype = np.dtype(np.float64)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.squares.shape
+
+    def __getitem__(self, box: Box) -> NDArray:
+        squares = self.squares[box]
+        values = np.empty(squares.shape)
+        transform.signed_roots(squares, values)
+        return values
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray:
+        memory.require_memory(8 * math.prod(self.shape), "the signed distance")
+        values = np.empty(self.shape)
+
+        def fill(rows: slice) -> None:
+            transform.signed_roots(self.squares[rows,], values[rows])
+
+        area = math.prod(self.shape[1:])
+        passes.in_pieces("Taking roots", fill, len(values), area, passes.IN_MEMORY)
+        return values.astype(dtype, copy=False)
+
+
+def _voxel_sizes(spacing: float | Sequence[float] | None, ndim: int) -> list[float]:
+    sizes = np.array(1 if spacing is None else spacing, float, ndmin=1).tolist()
+    if len(sizes) not in (1, ndim):
+        raise PpgError(
+            f"--spacing has {len(sizes)} sizes, and the image has {ndim} axes; give one per axis"
+        )
+    # Beyond these, cubes of distances overflow or vanish within the transform.
+    if not all(1e-50 <= size <= 1e50 for size in sizes):
+        raise PpgError("--spacing must be positive, from 1e-50 to 1e50; give the voxel's sizes")
+    return sizes * (ndim // len(sizes))
