@@ -12,7 +12,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ppg_cli.analysis.compare.discrepancy import compare_graphs
     from ppg_cli.analysis.cycles.representatives import cycles
-    from ppg_cli.api import load, pairing_graph, save
+    from ppg_cli.api import (
+        batch,
+        cell_complex,
+        check,
+        compare_all,
+        figure,
+        load,
+        matched_bound,
+        pairing_graph,
+        save,
+    )
     from ppg_cli.complexes.cubical import CubicalFiltration
     from ppg_cli.complexes.distance import signed_distance
     from ppg_cli.errors import PpgError
@@ -30,6 +40,12 @@ _HOMES = {
     "pairing_graph": "api",
     "load": "api",
     "save": "api",
+    "cell_complex": "api",
+    "compare_all": "api",
+    "matched_bound": "api",
+    "figure": "api",
+    "check": "api",
+    "batch": "api",
     "PpgError": "errors",
     "CubicalFiltration": "complexes.cubical",
     "signed_distance": "complexes.distance",

@@ -1,8 +1,8 @@
-"""The one exception that bad input raises."""
+"""The exceptions that bad input raises."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -30,3 +30,14 @@ def blame(file: str) -> Iterator[None]:
 
 class UsageError(PpgError):
     """Options that are wrong whatever the input."""
+
+
+class Failures(PpgError):
+    """Some of many inputs failed, each for one of the `causes`."""
+
+    def __init__(self, message: str, causes: Sequence[PpgError] = ()) -> None:
+        super().__init__(message)
+        self.causes = causes
+
+    def __str__(self) -> str:
+        return "\n".join([*(f"Failed: {cause}" for cause in self.causes), self.message])

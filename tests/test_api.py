@@ -37,6 +37,12 @@ PROMISED = {
     "kronecker_graph": "reduction",
     "select": "graph dims min_persistence top",
     "compare_graphs": "a b dim alpha scale weights allow_mixed",
+    "cell_complex": "document superlevel",
+    "compare_all": "inputs against couplings",
+    "matched_bound": "a b dim alpha scale weights min_persistence top epsilon allow_mixed",
+    "figure": "content",
+    "check": "paths superlevel",
+    "batch": "command inputs output format",
 }
 
 
@@ -113,7 +119,7 @@ def test_any_layout_of_an_array_gives_the_same_graph(samples):
         (np.zeros((2,) * 5), "5 axes"),
         (3.0, "0 axes"),
         (np.zeros(3, complex), "complex128"),
-        (np.ma.masked_equal([1, 2], 2), r"fill the masked pixels with \+inf"),
+        (np.ma.masked_equal([1, 2], 2), "give its data, and mask="),
         (np.broadcast_to(np.uint8(0), (2000,) * 3), "64,048,012,001 cells"),
         (np.broadcast_to(np.uint8(0), (1, 10**9)), "longest axis first"),
     ],

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ppg_cli.cli import terminal
+from ppg_cli.errors import UsageError
 
 
 class Option(click.Option):
@@ -53,7 +54,10 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         with terminal.session(quiet=ctx.meta.get("ppg.quiet", False)):
-            return super().invoke(ctx)
+            try:
+                return super().invoke(ctx)
+            except UsageError as error:
+                raise click.UsageError(str(error), ctx) from None
 
 
 def _hush(ctx: click.Context, parameter: click.Parameter, quiet: bool) -> None:

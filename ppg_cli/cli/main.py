@@ -5,9 +5,11 @@ from __future__ import annotations
 import gc
 import importlib
 import io
+import logging
 import os
 import signal
 import sys
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -17,13 +19,15 @@ from click.shell_completion import CompletionItem
 from ppg_cli import __version__
 from ppg_cli.cli import terminal
 from ppg_cli.cli.command import Command
-from ppg_cli.errors import UsageError
+from ppg_cli.errors import Failures
+from ppg_cli.formats.printed import printable
 from ppg_cli.runtime.failure import (
     Signalled,
     explain,
     is_expected,
     is_lack_of_memory,
     raise_signalled,
+    remove_leftovers,
 )
 
 # Each is the `command` of the module of its name, which loads only when it is run.
@@ -75,9 +79,11 @@ class Ppg(Command, click.Group):
         except BrokenPipeError:
             raise Signalled(SIGPIPE) from None
         except click.UsageError as error:
-            raise click.UsageError(terminal.printable(error.format_message()), error.ctx) from None
-        except UsageError as error:
-            raise click.UsageError(terminal.printable(str(error))) from None
+            raise click.UsageError(printable(error.format_message()), error.ctx) from None
+        except Failures as failures:
+            for cause in failures.causes:
+                terminal.say(f"Failed: {cause}")
+            raise click.ClickException(printable(failures.message)) from None
         except Exception as error:
             if not is_expected(error):
                 raise
@@ -99,6 +105,14 @@ def main() -> None:
     """Run `ppg` as a process."""
     # Idle BLAS threads cost start-up time and address space, and busy ones reorder sums.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # POT would load each of these frameworks that is installed, which takes seconds.
+    for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
+        os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
+    # What libraries remark on is said in notices and errors. Workers inherit the setting.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore")
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+    logging.lastResort = logging.NullHandler()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -115,6 +129,7 @@ def main() -> None:
         sys.exit(1)
     finally:
         if ending["starved"]:
+            remove_leftovers()
             os._exit(1)  # or Python runs out again as it shuts down, and says so line by line
         if sys.stdout is not None:
             with suppress(OSError):  # what could not be written has been reported once
@@ -123,4 +138,4 @@ def main() -> None:
 
 
 def _refusal(error: Exception) -> click.ClickException:
-    return click.ClickException(terminal.printable(str(explain(error))))
+    return click.ClickException(printable(str(explain(error))))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -77,26 +76,17 @@ def _click_option(field: str, option: declaration.Option) -> Decorator:
     )
 
 
-def one_of(*choices: str) -> dict[str, Any]:
-    """The keywords of an option that takes one of these words."""
-    return {"type": click.Choice(choices), "metavar": "|".join(choices)}
-
-
 def output_option(help: str) -> Decorator:
-    """`output`: the path given with `-o`, or None. See `ppg_cli.cli.output`."""
+    """`output`: the path given with `-o`, or None."""
     return click.option("-o", "--output", type=PATH, metavar="PATH", help=help)
 
 
-def format_option(endings: Mapping[str, str], remark: str = "") -> Decorator:
+def format_option(endings: Mapping[str, str]) -> Decorator:
     """`format`: one of those that `endings` maps names to, or None."""
+    formats = list(dict.fromkeys(endings.values()))
     return click.option(
         "--format",
-        **one_of(*dict.fromkeys(endings.values())),
-        help=f"The output's format, if its name does not tell{remark}.",
+        type=click.Choice(formats),
+        metavar="FORMAT",
+        help=f"{', '.join(formats)} (default: by the output's name, else {formats[0]}).",
     )
-
-
-@dataclass(frozen=True)
-class BatchOptions(declaration.Options):
-    force: bool = declaration.option(values.FLAG, "Redo the outputs that are up to date, too.")
-    report: str | None = declaration.option(values.PATH, "Write how each input fared.")

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar
+from types import MappingProxyType
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ppg_cli.complexes.filtration import Located, matrix_arrays
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
@@ -43,7 +45,10 @@ class CellFiltration:
     boundary: SparseMatrix
     superlevel: bool = False
 
+    KIND: ClassVar[str] = "filtration"
     construction: ClassVar[None] = None
+    shape: ClassVar[None] = None
+    preparation: ClassVar[Mapping[str, Any]] = MappingProxyType({})
 
     def __post_init__(self) -> None:
         self._check_cells()
@@ -78,6 +83,10 @@ class CellFiltration:
     def dimension(self) -> int:
         return int(self.dims.max())
 
+    @property
+    def top_homology(self) -> int:
+        return self.dimension
+
     def cell_values(self, cells: NDArray) -> NDArray:
         return self.values[cells]
 
@@ -86,6 +95,12 @@ class CellFiltration:
 
     def cell_names(self, cells: NDArray) -> NDArray[np.object_]:
         return self.ids[cells]
+
+    def located(self, *cells: NDArray) -> list[Located]:
+        return [
+            Located(np.where(c < 0, np.array(None), self.ids[c]), None, self.values[c])
+            for c in cells
+        ]
 
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
         """The cells that enter, up to `max_dim`, with their boundary matrix over F_p."""
@@ -106,6 +121,30 @@ class CellFiltration:
         last = np.ones(len(values), bool)
         last[:-1] = values[:-1] != values[1:]
         return values[last], chi[last]
+
+    def meta(self) -> dict[str, Any]:
+        return {"construction": None, "superlevel": self.superlevel}
+
+    def arrays(self) -> dict[str, NDArray]:
+        return {
+            # An array of strings would pad every id to the longest.
+            "cell_ids": np.frombuffer("\0".join(self.ids).encode(), np.uint8),
+            "cell_dims": self.dims,
+            "cell_values": self.values,
+            **matrix_arrays(boundary=self.boundary),
+        }
+
+    def facts(self) -> dict[str, str]:
+        return {}
+
+    def claims(self) -> Iterator[tuple[str, str | None]]:
+        """It was validated as it was made, but for ∂∂ = 0, which may depend on the field."""
+        yield "every face is known, is one dimension lower and enters no later", None
+        modulus = int(np.gcd.reduce(self.defects))
+        if modulus == 1:
+            yield "D^2 = 0 in some field", "no prime suits all cells; ppg reduce names one"
+        else:
+            yield f"D^2 = 0 in F_p for {f'p dividing {modulus}' if modulus else 'every p'}", None
 
     def _enters(self) -> NDArray[np.bool_]:
         return self.values != (-np.inf if self.superlevel else np.inf)

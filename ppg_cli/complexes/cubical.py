@@ -20,11 +20,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from ppg_cli.complexes.filtration import Filtration, Located
 from ppg_cli.complexes.grid import (
     Grid,
     grid_of,
@@ -94,6 +95,8 @@ class CubicalFiltration:
     preparation: dict[str, Any] = field(default_factory=dict)
     voxel: VoxelSize | None = None
 
+    KIND: ClassVar[str] = "filtration"
+
     def __post_init__(self) -> None:
         if self.construction not in ("T", "V"):
             raise PpgError(f"there is no construction {self.construction!r}; use T or V")
@@ -103,6 +106,10 @@ class CubicalFiltration:
     def __reduce__(self) -> tuple:
         """Pickle without what is cached."""
         return type(self), tuple(getattr(self, each.name) for each in fields(self))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.image.shape
 
     @property
     def grid_shape(self) -> tuple[int, ...]:
@@ -116,6 +123,11 @@ class CubicalFiltration:
     @property
     def dimension(self) -> int:
         return sum(extent > 1 for extent in self.grid_shape)
+
+    @property
+    def top_homology(self) -> int:
+        """A part of d-dimensional space has no homology in dimension d."""
+        return self.dimension - 1
 
     @property
     def never(self) -> float:
@@ -192,6 +204,15 @@ class CubicalFiltration:
     def cell_dims(self, cells: ArrayLike) -> NDArray[np.int32]:
         return (self.cell_names(cells) & 1).sum(axis=1, dtype=np.int32)
 
+    def located(self, *cells: NDArray) -> list[Located]:
+        def locate(numbers: NDArray) -> Located:
+            names, pixels = self.places(numbers)
+            return Located(names, pixels, self.pixel_values(pixels))
+
+        _ = self.keys  # made now, or each thread would make them
+        with threads.limited(None, 10 * len(cells[0])):
+            return threads.each(locate, cells)
+
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
         """The cells that enter, up to dimension `max_dim`, with their boundaries over F_p."""
         require_memory(
@@ -227,6 +248,30 @@ class CubicalFiltration:
         enters = values != self.never
         return values[enters], np.cumsum(change)[enters]
 
+    def meta(self) -> dict[str, Any]:
+        return {
+            "construction": self.construction,
+            "superlevel": self.superlevel,
+            "preparation": dict(sorted(self.preparation.items())),
+            **({"voxel": self.voxel._asdict()} if self.voxel else {}),
+        }
+
+    def arrays(self) -> dict[str, NDArray]:
+        return {"image": self.image}
+
+    def facts(self) -> dict[str, str]:
+        image, sides = self.image, " x ".join(map(str, self.shape))
+        facts = {"image": f"{sides}, {image.dtype}, from {image.min()} to {image.max()}"}
+        if masked := np.count_nonzero(image == self.never):
+            facts["image"] += f", {masked:,} masked"
+        if self.voxel:
+            lengths = " x ".join(f"{length:g}" for length in self.voxel.lengths)
+            facts["voxel"] = f"{lengths} {self.voxel.unit or ''}".rstrip()
+        return facts
+
+    def claims(self) -> Iterator[tuple[str, str | None]]:
+        yield "the image is intact, and every pixel has a value", None
+
     def _blocks(self, image: NDArray, falling: bool) -> Iterator[tuple[tuple[int, ...], NDArray]]:
         """For each choice of odd axes, the values of the cells that have those."""
         top = self.construction == "T"
@@ -252,6 +297,11 @@ class CubicalFiltration:
             threads.shares(0, len(cells)),
         )
         return D
+
+
+def has_pixels(filtration: Filtration) -> TypeGuard[CubicalFiltration]:
+    """For what only an image allows, such as a picture."""
+    return filtration.shape is not None
 
 
 def _without_negative_zero(values: NDArray) -> NDArray:

@@ -20,10 +20,16 @@ from ppg_cli.formats.header import check_header, malformed
 from ppg_cli.formats.source import Source
 from ppg_cli.runtime.memory import require_memory
 
+# The flag of a member that was written without seeking, as ppg writes them and NumPy does not.
+_STREAMED = 8
+
 
 class Archive(NamedTuple):
+    """`is_untouched` says that no other program has saved it again, so its checksums are ppg's."""
+
     meta: dict[str, Any]
     arrays: dict[str, NDArray]
+    is_untouched: bool
 
     def array(self, name: str) -> NDArray:
         if name not in self.arrays:
@@ -80,7 +86,8 @@ def read_archive(source: Source, kind: str) -> Archive:
             raise PpgError(f"has no 'meta', so it is not a ppg file; give a {kind} file")
         meta = _parse_meta(_read_members(archive, {"meta": members.pop("meta")})["meta"])
         check_header(meta, kind)
-        return Archive(meta, _read_members(archive, members))
+        is_untouched = all(member.flag_bits & _STREAMED for member in archive.infolist())
+        return Archive(meta, _read_members(archive, members), is_untouched)
 
 
 class _Forward(io.RawIOBase):

@@ -6,43 +6,21 @@ import os
 import re
 import zipfile
 from pathlib import Path
-from typing import Literal, get_args
 
 from ppg_cli.errors import PpgError, blame
+from ppg_cli.formats import kinds
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.source import Source
+from ppg_cli.formats.readers.recognise import is_array_file
+from ppg_cli.formats.source import Source, suffix_of
 from ppg_cli.formats.text import decode_loosely, is_binary
 from ppg_cli.runtime.memory import require_memory
 
-Kind = Literal[
-    "array",
-    "cells",
-    "filtration",
-    "reduction",
-    "graph",
-    "comparison",
-    "coupling",
-    "cycles",
-    "report",
-]
-
-IMAGE_SUFFIXES = frozenset({".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".bmp"})
-TABLE_SUFFIXES = frozenset({".csv", ".tsv"})
-TEXT_SUFFIXES = TABLE_SUFFIXES | {".txt"}
-RAW_SUFFIXES = frozenset({".raw", ".bin"})
-ARRAY_SUFFIXES = (
-    IMAGE_SUFFIXES | TEXT_SUFFIXES | RAW_SUFFIXES | {".npy", ".npz", ".nii", ".complex", ".dat"}
-)
-_OTHER_SUFFIXES: dict[str, Kind] = {
+_OTHER_SUFFIXES: dict[str, str] = {
     ".yaml": "cells",
     ".yml": "cells",
     ".json": "cells",
     ".graphml": "graph",
 }
-_SYSTEM_NAMES = frozenset(
-    {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "__pycache__", "@eadir"}
-    | {"$recycle.bin", "system volume information", "lost+found"}
-)
 
 _HEAD_BYTES = 1 << 16
 _MAX_META_BYTES = 1 << 26
@@ -52,8 +30,13 @@ _CELLS = re.compile(
 )
 
 
-def kind_of(source: Source) -> Kind:
-    """Whatever is nothing else counts as an array, whose reader says what is wrong with it."""
+def kind_of(source: Source) -> str:
+    """Either "array", "cells", or the name of a stored kind that says what it is.
+
+    Whatever is nothing else counts as an array, whose reader says what is wrong with it.
+    """
+    if isinstance(source.content, Path) and source.content.is_dir():
+        return "array"
     with blame(source.name):
         head = source.read(_HEAD_BYTES)
         if not head:
@@ -69,41 +52,18 @@ def kind_of(source: Source) -> Kind:
         return _kind_of_text(text.lstrip(), source) or named or "array"
 
 
-def suffix_of(name: str | os.PathLike[str]) -> str:
-    """The last suffix but for ".gz", in lower case."""
-    return Path(os.fspath(name).lower().removesuffix(".gz")).suffix
+def written_kind(source: Source) -> str:
+    """`kind_of`, but for what ppg wrote that could pass for an array: its tables and pictures."""
+    known = (name for name in kinds.NAMES if kinds.kind_named(name).recognises(source))
+    return next(known, None) or kind_of(source)
 
 
-def is_input_name(path: str | os.PathLike[str]) -> bool:
-    """Whether a file met in a folder is named as something that ppg reads."""
-    return suffix_of(path) in ARRAY_SUFFIXES or suffix_of(path) in _OTHER_SUFFIXES
+def is_input(path: str | os.PathLike[str]) -> bool:
+    """Whether a file met in a folder is, by its name, something that ppg reads."""
+    return suffix_of(path) in _OTHER_SUFFIXES or is_array_file(path)
 
 
-def visible_files(folder: str | os.PathLike[str], *, recursive: bool = True) -> list[Path]:
-    """The files below `folder`, sorted, but for hidden and system ones.
-
-    Links to folders are not followed. A broken link is listed, so that it is reported.
-    """
-    try:
-        entries = sorted(path for path in Path(folder).iterdir() if not _is_hidden(path.name))
-    except OSError as error:
-        message = f"the folder cannot be listed ({error.strerror}); check the path"
-        raise PpgError(message, os.fspath(folder)) from None
-    files = []
-    for path in entries:
-        if path.is_file() or not path.exists():
-            files.append(path)
-        elif recursive and path.is_dir() and not path.is_symlink():
-            files += visible_files(path)
-    return files
-
-
-def _is_hidden(name: str) -> bool:
-    # "~$" begins the lock file of an open spreadsheet.
-    return name.startswith((".", "~$")) or name.lower() in _SYSTEM_NAMES
-
-
-def _kind_of_archive(source: Source) -> Kind:
+def _kind_of_archive(source: Source) -> str:
     with guarded(".npz"), source.open() as stream, zipfile.ZipFile(stream) as archive:
         if "meta.npy" not in archive.namelist():
             return "array"
@@ -114,7 +74,7 @@ def _kind_of_archive(source: Source) -> Kind:
     return _named_kind(found[1]) if found else "array"
 
 
-def _kind_of_text(head: str, source: Source) -> Kind | None:
+def _kind_of_text(head: str, source: Source) -> str | None:
     if head.startswith("<"):
         return "graph" if re.search(r"<(\w+:)?graphml\b", head) else None
     if head.startswith("{"):
@@ -131,8 +91,7 @@ def _kind_of_text(head: str, source: Source) -> Kind | None:
     return "array" if re.fullmatch(r"[-+.,;\s\deE]+", head) else None
 
 
-def _named_kind(name: str) -> Kind:
-    for kind in get_args(Kind):
-        if kind == name and kind != "array":
-            return kind
-    raise PpgError(f"its format, ppg-{name}, is unknown to this version of ppg; upgrade ppg")
+def _named_kind(name: str) -> str:
+    if name not in (*kinds.NAMES, "cells"):
+        raise PpgError(f"its format, ppg-{name}, is unknown to this version of ppg; upgrade ppg")
+    return name

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.source import Source
+from ppg_cli.formats.text import decode_json
 
 VERSION = 1
 
@@ -63,3 +66,32 @@ def convention_in_words(choices: Mapping[str, Any]) -> str:
 
 def malformed(cause: str) -> PpgError:
     return PpgError(f"{cause}; correct it or make the file again")
+
+
+def recorded(meta: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """The options under `name`, such as "preparation". A file leaves them out if there are none."""
+    options = meta.get(name, {})
+    try:
+        json.dumps(options, allow_nan=False)  # only what could be written again is read
+    except (ValueError, RecursionError):
+        options = None
+    if not isinstance(options, dict):
+        raise malformed(f"its {name} is not a JSON object")
+    return options
+
+
+def provenance(preparation: Mapping[str, Any], selection: Mapping[str, Any]) -> dict[str, Any]:
+    """How a result's image was prepared and what was selected, as `recorded` reads them."""
+    both = {"preparation": preparation, "selection": selection}
+    return {name: dict(sorted(options.items())) for name, options in both.items() if options}
+
+
+def sides(shape: Iterable[int]) -> str:
+    return " x ".join(map(str, shape))
+
+
+def read_document(source: Source, kind: str, cure: str = "make it again") -> dict[str, Any]:
+    """A JSON file of this kind."""
+    document = decode_json(source, memory_per_byte=20, cure=cure)
+    check_header(document, kind)
+    return document

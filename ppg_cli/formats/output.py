@@ -51,24 +51,31 @@ def open_output(path: PathName | None) -> Iterator[BinaryIO]:
 def refuse_overwriting(output: PathName | None, inputs: Iterable[PathName]) -> None:
     """Refuse an output that is one of the inputs, by whatever name, link or redirection."""
     name = "-" if output is None else os.fspath(output)
-    written = _regular_file(name, standard=1)
-    if written is None:
+    if (written := _regular_file(name, standard=1)) is None:
         return
     for path in inputs:
-        read = _regular_file(os.fspath(path), standard=0)
-        if read is not None and os.path.samestat(read, written):
+        if _regular_file(os.fspath(path), standard=0) == written:
             raise PpgError(
                 "the output would replace this input; choose another name for it",
                 "standard input" if path == "-" else os.fspath(path),
             )
 
 
-def _regular_file(name: str, standard: int) -> os.stat_result | None:
+def identity(path: str | int) -> object:
+    """The same for every name of one file, links included; None if there is no such file."""
     try:
-        status = os.fstat(standard) if name == "-" else Path(name).stat()
+        status = os.stat(path)  # noqa: PTH116
     except OSError:
         return None
-    return status if stat.S_ISREG(status.st_mode) else None
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    # Some drives of Windows, and many on networks, give every file the inode 0.
+    return os.path.normcase(os.path.realpath(path)) if isinstance(path, str) else None
+
+
+def _regular_file(name: str, standard: int) -> object:
+    path = standard if name == "-" else name
+    return identity(path) if os.path.isfile(path) else None  # noqa: PTH113
 
 
 def _standard_output() -> AbstractContextManager[BinaryIO]:

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ppg_cli.errors import PpgError
+
+if TYPE_CHECKING:
+    import networkx
 
 # Every integer up to this size is a float64.
 EXACT_INTEGERS = 2**53
@@ -50,6 +56,7 @@ class PairingGraph:
     Integers too large for that are Python ints in object arrays, so that none is rounded.
     `integral` says whether the input held integers. `dims` lists the dimensions that were computed
     and selected, or is None for all: it tells a dimension that is empty from one left out.
+    `preparation` and `selection` record the options that made its image and chose its nodes.
     """
 
     convention: Convention
@@ -64,6 +71,10 @@ class PairingGraph:
     places: Places = NOWHERE
     integral: bool = False
     dims: tuple[int, ...] | None = None
+    preparation: Mapping[str, Any] = field(default_factory=dict)
+    selection: Mapping[str, Any] = field(default_factory=dict)
+
+    KIND: ClassVar[str] = "graph"
 
     def __len__(self) -> int:
         return len(self.id)
@@ -82,6 +93,39 @@ class PairingGraph:
         if len(self) and self.id[-1] == len(self) - 1:
             return np.asarray(ids, np.intp)
         return np.searchsorted(self.id, ids)
+
+    def require_dim(self, dim: int) -> None:
+        if self.dims is not None and dim not in self.dims:
+            raise PpgError(
+                f"dimension {dim} was left out by --max-dim or --dim; make the graph again with it"
+            )
+
+    def diagram(self, dim: int) -> NDArray[np.float64]:
+        """The n×2 array of births and deaths in one dimension, as GUDHI and persim take it.
+
+        Both need birth ≤ death, so the values of a superlevel graph are negated.
+        """
+        self.require_dim(dim)
+        ends = np.column_stack([self.birth, self.death])[self.dim == dim].astype(np.float64)
+        return 0 - ends if self.convention.superlevel else ends
+
+    def to_networkx(self) -> networkx.DiGraph:
+        """Nodes go by id, with the fields of a graph file; but an essential class dies at ±inf."""
+        try:
+            import networkx
+        except ImportError:
+            raise PpgError("to_networkx needs networkx; run: pip install networkx") from None
+        graph = networkx.DiGraph(**self.convention._asdict())
+        columns = {name: getattr(self, name) for name in ("dim", "birth", "death", "essential")}
+        columns |= {name: at for name, at in self.places._asdict().items() if at is not None}
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        for u, row in zip(self.id.tolist(), rows, strict=True):
+            graph.add_node(u, **dict(zip(columns, row, strict=True)))
+            if graph.nodes[u]["essential"]:
+                graph.nodes[u].update(death_cell=None, death_pixel=None)
+        edges = np.column_stack([self.source, self.target, self.weight])
+        graph.add_weighted_edges_from(edges.tolist())
+        return graph
 
 
 def endpoints(

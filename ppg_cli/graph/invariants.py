@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.complexes.cellular import entering_key
-from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.general.factorization import factorization_faults
 from ppg_cli.reduction.reduce import reduce_filtration
-from ppg_cli.reduction.reduction import Factorization, Filtration, Reduction, Transitions
+from ppg_cli.reduction.reduction import Factorization, Reduction, Transitions
 
 
 class Verdict(NamedTuple):
@@ -32,19 +31,6 @@ def for_all(claim: str, holds: ArrayLike, describe: Callable[[int], str]) -> Ver
         return Verdict(claim)
     more = f" (and {len(broken) - 1:,} more)" if len(broken) > 1 else ""
     return Verdict(claim, describe(int(broken[0])) + more)
-
-
-def filtration_verdicts(filtration: Filtration) -> Iterator[Verdict]:
-    """A filtration is validated as it is made, but for ∂∂ = 0, which may depend on the field."""
-    if isinstance(filtration, CubicalFiltration):
-        yield Verdict("the image is intact, and every pixel has a value")
-        return
-    yield Verdict("every face is known, is one dimension lower and enters no later")
-    modulus = int(np.gcd.reduce(filtration.defects))
-    if modulus == 1:
-        yield Verdict("D^2 = 0 in some field", "no prime suits all cells; ppg reduce names one")
-    else:
-        yield Verdict(f"D^2 = 0 in F_p for {f'p dividing {modulus}' if modulus else 'every p'}")
 
 
 def node_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
@@ -105,7 +91,7 @@ def reduction_verdicts(reduction: Reduction) -> Iterator[Verdict]:
     if reduction.factorization is not None:
         yield from _full_verdicts(reduction, reduction.factorization)
     else:
-        yield _recomputed_verdict(reduction)
+        yield recomputed_verdict(reduction)
     if reduction.has_all_homology:
         yield _euler_verdict(reduction)
     yield from graph_verdicts(build_graph(reduction))
@@ -148,7 +134,7 @@ def _full_verdicts(reduction: Reduction, factorization: Factorization) -> Iterat
         )
 
 
-def _recomputed_verdict(reduction: Reduction) -> Verdict:
+def recomputed_verdict(reduction: Reduction) -> Verdict:
     """Without R and V, only reducing again can show that W is right, and not merely possible."""
     fresh = reduce_filtration(
         reduction.filtration, field=reduction.field, max_dim=reduction.max_dim, matrices="compact"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph, Places
 from ppg_cli.options.selection import Selection
+from ppg_cli.options.values import NUMBER
 
 
 def select(
@@ -29,7 +32,8 @@ def select(
     keep = np.ones(len(graph), bool)
     if dims is not None:
         dims = tuple(sorted({int(q) for q in dims}))
-        _require_dims(graph, dims)
+        for q in dims:
+            graph.require_dim(q)
         graph = replace(graph, dims=dims)
         keep &= np.isin(graph.dim, dims)
     if min_persistence is not None:
@@ -39,7 +43,8 @@ def select(
         for q in np.unique(graph.dim):
             nodes = np.flatnonzero(keep & (graph.dim == q))
             keep[nodes[np.argsort(-persistence[nodes], kind="stable")[top:]]] = False
-    return induced(graph, keep)
+    selection = _narrowed(graph.selection, min_persistence=min_persistence, top=top)
+    return induced(replace(graph, selection=selection), keep)
 
 
 def selected(selection: Selection, graph: PairingGraph) -> PairingGraph:
@@ -66,14 +71,18 @@ def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
     )
 
 
-def has_gaps(graph: PairingGraph) -> bool:
-    """Whether the ids show that nodes were dropped other than by dimension. They need not."""
-    return bool(np.any((np.diff(graph.id) > 1) & (np.diff(graph.dim) <= 1)))
+def is_thinned(graph: PairingGraph) -> bool:
+    """Whether nodes may be missing from a dimension that is there, by its record or by its ids."""
+    has_gaps = np.any((np.diff(graph.id) > 1) & (np.diff(graph.dim) <= 1))
+    return bool(graph.selection or has_gaps)
 
 
-def _require_dims(graph: PairingGraph, dims: tuple[int, ...]) -> None:
-    for q in dims:
-        if graph.dims is not None and q not in graph.dims:
-            raise PpgError(
-                f"dimension {q} was left out by --max-dim or --dim; make the graph again with it"
-            )
+def _narrowed(earlier: Mapping[str, Any], **bounds: float | None) -> dict[str, Any]:
+    """The one selection that gives what these two give in turn."""
+    selection = dict(earlier)
+    for name, bound in bounds.items():
+        if bound is not None:
+            stricter = min if name == "top" else max
+            number = NUMBER.convert(max(min(bound, sys.float_info.max), 0))
+            selection[name] = stricter(number, selection.get(name, number))
+    return selection

@@ -38,7 +38,7 @@ class Option(NamedTuple):
 def option(value: Value, help: str, **more: Any) -> Any:
     """A field that is an option. `more` are the other fields of `Option`."""
     unset = False if value is FLAG else () if more.get("repeatable") else None
-    declared = Option(value, help, **{"default": unset} | more)
+    declared = Option(value, help, more.pop("default", unset), **more)
     return dataclasses.field(default=declared.default, metadata={"option": declared})
 
 
@@ -86,6 +86,10 @@ def spell(name: str, value: object = True) -> str:
     return f"{flag} {','.join(map(str, value)) if isinstance(value, list) else value}"
 
 
+def spell_all(recorded: Mapping[str, object]) -> str:
+    return " ".join(spell(name, value) for name, value in recorded.items())
+
+
 def takes(*groups: type[Options] | dict[str, Option]) -> Callable[[F], F]:
     """Let a function's `**keywords` stand for these options, in its signature and in `help`."""
     options = {
@@ -123,7 +127,7 @@ def _converted(declared: Option, given: Any) -> Any:
     try:
         if not declared.repeatable:
             return convert(given)
-        is_one = isinstance(given, str) or not isinstance(given, Iterable)
+        is_one = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
         return tuple(map(convert, [given] if is_one else given))
     except (ValueError, TypeError, OverflowError, SyntaxError):
         raise UsageError(

@@ -22,6 +22,9 @@ REDUCTION = "Reduction"
 GRAPH = "Graph"
 RUNNING = "Running"  # these never change an output's bytes
 
+# These say how the pixels lie in files, and nothing of the image. So results do not record them.
+LAYOUT = ("shape", "dtype", "stack")
+
 # The sections that each stage takes: its own, and those of the stages before it.
 STAGES = {
     "filter": (FILTRATION, READING, PREPARING, RUNNING),

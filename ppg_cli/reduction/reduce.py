@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import singledispatch
 from numbers import Integral
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.field import check_field
+from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.cubical.contraction import image_layers
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
-from ppg_cli.reduction.layer import join
-from ppg_cli.reduction.reduction import Filtration, Reduction, skeleton
+from ppg_cli.reduction.layer import Layer, join
+from ppg_cli.reduction.reduction import Reduction, skeleton
 from ppg_cli.runtime.threads import limited
 
 # Up to this many cells, matrices="auto" keeps D, R and V.
@@ -46,11 +48,17 @@ def reduce_filtration(
         raise PpgError("a change of basis needs V; leave out --matrices compact")
 
     with limited(threads, filtration.size):
-        if isinstance(filtration, CubicalFiltration):
-            layers = image_layers(filtration, p, max_dim)
-        else:
-            layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
+        layers = _layers(filtration, p, max_dim)
         reduction = Reduction(filtration, p, max_dim, "standard", *join(layers))
         if needs_v or matrices == "full" or (matrices == "auto" and filtration.size <= FULL_LIMIT):
             return change_basis(reduction, basis=basis, add_cycles=add_cycles)
     return reduction
+
+
+@singledispatch
+def _layers(filtration: Filtration, p: int, max_dim: int | None) -> dict[int, Layer]:
+    """Any filtration can be written out cell by cell. An image has a quicker way."""
+    return complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
+
+
+_layers.register(CubicalFiltration, image_layers)

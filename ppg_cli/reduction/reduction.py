@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.cellular import CellFiltration
-from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-
-Filtration = CubicalFiltration | CellFiltration
 
 
 class Intervals(NamedTuple):
@@ -61,12 +58,12 @@ class Reduction:
     W: Transitions
     factorization: Factorization | None = None
 
+    KIND: ClassVar[str] = "reduction"
+
     @property
     def has_all_homology(self) -> bool:
         """Whether `max_dim` left nothing out."""
-        # A part of d-dimensional space has no homology in dimension d.
-        top = self.filtration.dimension - isinstance(self.filtration, CubicalFiltration)
-        return self.max_dim is None or self.max_dim >= top
+        return self.max_dim is None or self.max_dim >= self.filtration.top_homology
 
     def check_nodes(self, nodes: Iterable[int]) -> None:
         """Refuse an id that no interval has."""

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ppg_cli.analysis.cycles.representatives import cycles
-from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import select
 from ppg_cli.reduction.reduction import Intervals, Reduction
@@ -48,7 +48,7 @@ def graph_figure(
 
     figure = Figure((2 * (_SIDE + _ACROSS) + _BARS, len(dims) * (_SIDE + _DOWN)))
     left, caption = 0.0, _caption(graph.convention)
-    if reduction is not None and isinstance(reduction.filtration, CubicalFiltration):
+    if reduction is not None and has_pixels(reduction.filtration):
         found = cycles(reduction, [u for layer in layers for u in layer.id[: len(COLOURS)]])
         for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
             draw_image(

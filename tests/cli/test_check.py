@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
-from ppg_cli.formats.graphs import write_graph
-from ppg_cli.formats.stored import write_reduction
+from ppg_cli.formats.kinds.graph import write_graph
+from ppg_cli.formats.kinds.reduction import write_reduction
 from ppg_cli.graph.build import build_graph
 from ppg_cli.reduction.reduction import Intervals, Transitions
 from tests.specimens import SEEDS, edges_of, every_specimen, specimen

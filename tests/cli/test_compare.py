@@ -207,7 +207,7 @@ def test_matched_says_why_there_is_no_bound(ppg, other, bottleneck, said):
 
 
 def test_the_bytes_depend_on_neither_jobs_nor_threads(ppg, ppg_process, scans, monkeypatch):
-    monkeypatch.setattr("ppg_cli.cli.compare.pairs.TASK_NODES", 100)
+    monkeypatch.setattr("ppg_cli.pipeline.compare.pairs.TASK_NODES", 100)
     alone = ppg("compare", "scans", "--jobs", 1).data
     assert ppg("compare", "scans", "--jobs", 2).data == alone
     threads = {"OMP_NUM_THREADS": "3", "OPENBLAS_NUM_THREADS": "3"}
@@ -226,8 +226,8 @@ def test_a_task_outlives_one_worker(ppg, scans, monkeypatch, deaths, status):
             yield attempt(work, 0, tasks[0])
         yield from (attempt(work, k, tasks[k]) for k in range(1, len(tasks)))
 
-    monkeypatch.setattr("ppg_cli.cli.compare.pairs.TASK_NODES", 100)
-    monkeypatch.setattr("ppg_cli.cli.compare.pairs.run_tasks", run_tasks)
+    monkeypatch.setattr("ppg_cli.pipeline.compare.pairs.TASK_NODES", 100)
+    monkeypatch.setattr("ppg_cli.pipeline.compare.pairs.run_tasks", run_tasks)
     run = ppg("compare", "scans", "--jobs", 2, status=status)
     assert run.data == (b"" if status else alone)
     assert ("scans/0.npy and scans/1.npy: its worker was killed" in run.err) == bool(status)

@@ -14,8 +14,7 @@ import pytest
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
 
-from ppg_cli.cli import pipeline
-from ppg_cli.reduction import reduce
+from ppg_cli.pipeline import stages as pipeline
 from tests import oracle
 
 PANTS = "sample_data/pants.csv"
@@ -98,10 +97,14 @@ def test_reading_options_reach_the_readers(ppg, volume):
     expected = ppg("graph", "volume.npy").data
     for dtype in (">u2", ">uint16"):
         assert ppg("graph", "volume.raw", "--shape", "4,5,6", "--dtype", dtype).data == expected
-    assert ppg("graph", "two.npz", "--key", "wanted").data == expected
+    keyed = ppg("graph", "two.npz", "--key", "wanted").data
+    assert keyed == expected.replace(b'"standard"', b'"standard", "preparation": {"key": "wanted"}')
     assert ppg("graph", "slices", "--stack").data == expected
     Image.fromarray(np.moveaxis(volume[:3], 0, -1)).save("colour.png")
-    assert ppg("graph", "colour.png", "--channel", 0).data == ppg("graph", "slices/z8.png").data
+    red = ppg("graph", "colour.png", "--channel", 0).data
+    assert (
+        red.replace(b', "preparation": {"channel": 0}', b"") == ppg("graph", "slices/z8.png").data
+    )
     assert "folder" in ppg("graph", "volume.npy", "--stack", status=1).err
 
 
@@ -159,13 +162,13 @@ def test_reduce_says_which_form_it_wrote(ppg, shape, options, expected):
 
 
 def test_graph_does_no_more_work_than_it_needs(ppg, volume, monkeypatch):
-    made, original = [], reduce.reduce_filtration
+    made, original = [], pipeline.reduce_filtration
 
     def spy(*arguments, **options):
         made.append(original(*arguments, **options))
         return made[-1]
 
-    monkeypatch.setattr(reduce, "reduce_filtration", spy)
+    monkeypatch.setattr(pipeline, "reduce_filtration", spy)
     ppg("graph", "volume.npy", "--dim", 1)
     assert [(r.factorization, r.max_dim) for r in made] == [(None, 1)]
 
@@ -247,7 +250,8 @@ def test_a_name_that_says_nothing_gets_json(ppg):
         *((path, "--construction V") for path in ("f.npz", "r.npz", "g.json", CELLS)),
         *((path, "--superlevel") for path in ("f.npz", "r.npz", "g.json")),
         *((path, "--signed-distance 0") for path in ("f.npz", "r.npz", CELLS)),
-        *((path, "--channel 0") for path in ("f.npz", CELLS)),
+        (CELLS, "--channel 0"),
+        *((path, "--frame 1") for path in ("f.npz", CELLS)),
         *((path, "--field 3") for path in ("r.npz", "g.json")),
         *((path, "--max-dim 0") for path in ("r.npz", "g.json")),
         *((path, "--basis interval") for path in ("r.npz", "g.json")),
@@ -258,6 +262,16 @@ def test_a_contradiction_is_refused(ppg, stored, path, option):
     run = ppg("graph", path, *option.split(), status=1)
     assert run.err.startswith(f"Error: {path}: ") and option.split()[0] in run.err
     assert not run.data
+
+
+def test_a_reading_option_is_recorded_and_held_to_only_if_it_was_used(ppg, volume):
+    ppg("filter", PANTS, "--channel", 0, "-o", "grey.npz")
+    assert Path("grey.npz").read_bytes() == ppg("filter", PANTS).data
+    assert "no effect" in ppg("graph", "grey.npz", "--channel", 0).err
+    Image.fromarray(np.moveaxis(volume[:3], 0, -1)).save("colour.png")
+    ppg("filter", "colour.png", "--channel", 0, "-o", "red.npz")
+    assert not ppg("graph", "red.npz", "--channel", 0).err
+    assert "made with --channel 0" in ppg("graph", "red.npz", "--channel", 1, status=1).err
 
 
 def test_a_default_that_is_spelt_out_can_contradict_too(ppg):

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.detect import is_input_name, kind_of, visible_files
-from ppg_cli.formats.source import Source
+from ppg_cli.formats.detect import is_input, kind_of
+from ppg_cli.formats.source import Source, visible_files
 from ppg_cli.formats.text import decode_text
 from ppg_cli.runtime import memory
 from tests.formats.readers.files import npy, written
@@ -76,7 +76,7 @@ def test_the_files_of_a_folder(tmp_path):
     (tmp_path / "loop").symlink_to(tmp_path)
     found = visible_files(tmp_path)
     assert found == [tmp_path / name for name in ("a.nii.GZ", "b/2.TIF", "notes.md")]
-    assert list(map(is_input_name, found)) == [True, True, False]
+    assert list(map(is_input, found)) == [True, True, False]
 
 
 def test_a_file_that_is_not_there(tmp_path):

@@ -9,10 +9,10 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
+from ppg_cli import load
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.cells import read_cells
-from ppg_cli.formats.graphs import write_graph
-from ppg_cli.formats.load import load
+from ppg_cli.formats.kinds.graph import write_graph
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.build import build_graph
 from ppg_cli.reduction.reduce import reduce_filtration

@@ -8,16 +8,15 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
+from ppg_cli import load
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.load import load
-from ppg_cli.formats.source import Source
-from ppg_cli.formats.stored import (
-    read_filtration,
+from ppg_cli.formats.kinds.filtration import read_filtration, write_filtration
+from ppg_cli.formats.kinds.reduction import (
     read_reduction,
-    write_filtration,
     write_reduction,
 )
+from ppg_cli.formats.source import Source
 from ppg_cli.graph.build import build_graph
 from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.reduce import reduce_filtration

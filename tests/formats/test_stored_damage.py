@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from ppg_cli.formats.stored import read_reduction
+from ppg_cli.formats.kinds.reduction import read_reduction
 from tests.formats.saving import VERSION_1, edited, kept, run
 
 pytestmark = pytest.mark.filterwarnings("error")

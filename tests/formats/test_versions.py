@@ -4,10 +4,10 @@ import re
 import pytest
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.audit import audit
-from ppg_cli.formats.comparison import read_comparison
-from ppg_cli.formats.coupling import read_couplings
+from ppg_cli.formats.kinds.comparison import read_comparison
+from ppg_cli.formats.kinds.coupling import read_couplings
 from ppg_cli.formats.source import Source
+from ppg_cli.pipeline.check import examine
 from tests.formats.saving import VERSION_1, edited, graph_json, kept
 
 NAMES = sorted(path.name for path in VERSION_1.glob("*.*.*"))
@@ -27,7 +27,7 @@ def nodes_and_edges(name, *options):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_every_file_opens_and_is_sound(name):
-    faults = [verdict.fault for verdict in audit(kept(name)).verdicts]
+    faults = [verdict.fault for verdict in examine(kept(name)).verdicts]
     assert set(faults) == {None}
 
 
@@ -45,7 +45,7 @@ def test_the_convention_is_kept():
 
 @pytest.mark.parametrize("name", ["pants.comparison.json", "pants.comparison.npz"])
 def test_the_comparison_gives_one_sixth(name):
-    [loops] = [row for row in read_comparison(kept(name)) if row["dim"] == 1]
+    [loops] = [row for row in read_comparison(kept(name)).rows if row["dim"] == 1]
     assert math.isclose(loops["discrepancy"], 1 / 6)
 
 
@@ -66,4 +66,4 @@ def test_a_newer_version_is_refused_by_name(name):
     else:
         newer = Source(name, re.sub(rb'(?<="version")(: ?|>)1', rb"\g<1>2", source.content))
     with pytest.raises(PpgError, match=r"ppg-\w+ version 2, newer than version 1 .* upgrade ppg"):
-        audit(newer)
+        examine(newer)

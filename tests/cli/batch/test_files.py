@@ -13,11 +13,11 @@ import pytest
 import tifffile
 from PIL import Image
 
-from ppg_cli.cli.batch import files, record
-from ppg_cli.cli.batch.budget import memory_needed
-from ppg_cli.cli.batch.plan import stem
 from ppg_cli.complexes.cubical import peak_bytes
 from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.batch import files, record
+from ppg_cli.pipeline.batch.plan import stem
+from ppg_cli.pipeline.budget import memory_needed
 from ppg_cli.runtime.workers import runner
 
 SCANS = {"a": "a.png", "b": "b.npy", "deep/er/a": "deep/er/a.TIF", "pants": "pants.yaml"}

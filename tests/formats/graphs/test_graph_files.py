@@ -15,7 +15,7 @@ from ppg_cli.api import pairing_graph
 from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.graphs import FORMATS, read_graph, rows, tables, write_graph
+from ppg_cli.formats.kinds.graph import KIND, read_graph, rows, tables, write_graph
 from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.build import build_graph
@@ -171,7 +171,7 @@ def test_pandas_gets_the_types_right(pants):
     assert json.loads(nodes.birth_pixel[1]) == [2, 2]
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", KIND.formats)
 def test_chunks_leave_no_seams(pants, format, monkeypatch):
     whole = written(pants, format)
     for module in (rows, tables):

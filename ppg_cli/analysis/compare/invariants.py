@@ -1,0 +1,89 @@
+"""What is true of every comparison and coupling, held against one that is given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ppg_cli.graph.invariants import Verdict, for_all
+
+# Room for rounding in figures that lie between 0 and 1.
+TOLERANCE = 1e-9
+# The same for figures that were printed with six digits.
+PRINTED_TOLERANCE = 1e-5
+
+
+def comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
+    """A figure that is None or absent makes no claim, as in a match that keeps no node."""
+    rows = [row for row in rows if row["discrepancy"] is not None]
+
+    def verdict(claim: str, excess: NDArray) -> Verdict:
+        return for_all(
+            claim,
+            excess <= TOLERANCE,
+            lambda k: "off by {:.3g} for {a} and {b} in H{dim}".format(excess[k], **rows[k]),
+        )
+
+    alpha, node, edge = (_column(rows, name) for name in ("alpha", "node_term", "edge_term"))
+    fused, penalty = (1 - alpha) * node + alpha * edge, _column(rows, "size_penalty", 0)
+    yield verdict(
+        "both terms lie between 0 and 1", np.abs(np.array([node, edge]) - 0.5).max(0) - 0.5
+    )
+    yield verdict(
+        "discrepancy = (1 - alpha) node_term + alpha edge_term + size_penalty",
+        np.abs(_column(rows, "discrepancy") - penalty - fused) / (1 + np.abs(penalty)),
+    )
+    yield verdict("no lower bound exceeds its discrepancy", _column(rows, "lower_bound") - fused)
+    if any("bound" in row for row in rows):
+        bound = _column(rows, "bound", np.inf)
+        yield verdict("no discrepancy exceeds its matched bound", fused - bound)
+
+
+def rounded_comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
+    """A printed table has no alpha, and one bound or the other."""
+    value = _column(rows, "discrepancy")
+    lower, upper = _column(rows, "lower_bound", 0), _column(rows, "bound", np.inf)
+    yield for_all(
+        "every discrepancy lies within its bounds",
+        np.isnan(value) | (np.maximum(lower - value, value - upper) <= PRINTED_TOLERANCE),
+        lambda k: f"not in row {k + 1}",
+    )
+
+
+def coupling_verdicts(
+    plans: Sequence[tuple[NDArray, NDArray, NDArray]], uniform: bool
+) -> Iterator[Verdict]:
+    """Each plan is (source, target, mass), and is empty if a graph is."""
+
+    def verdict(claim: str, holds: ArrayLike) -> Verdict:
+        return for_all(claim, holds, lambda k: f"not in the plan of result {k}")
+
+    yield verdict("no mass is negative", [(mass >= 0).all() for _, _, mass in plans])
+    yield verdict(
+        "every plan moves a mass of 1",
+        [not len(mass) or abs(mass.sum() - 1) <= TOLERANCE for _, _, mass in plans],
+    )
+    if uniform:
+        yield verdict(
+            "both marginals are uniform",
+            [_is_uniform(a, mass) and _is_uniform(b, mass) for a, b, mass in plans],
+        )
+
+
+def _column(rows: Sequence[Mapping[str, Any]], name: str, default: float = np.nan) -> NDArray:
+    """What is not a finite number becomes NaN, of which no claim is true."""
+
+    def figure(value: Any) -> float:
+        if value is None:
+            return default
+        return value if type(value) in (int, float) and abs(value) < 1e300 else np.nan
+
+    return np.array([figure(row.get(name)) for row in rows], float)
+
+
+def _is_uniform(nodes: NDArray, mass: NDArray) -> bool:
+    marginal = np.bincount(np.unique(nodes, return_inverse=True)[1], mass)
+    return not len(marginal) or float(np.ptp(marginal)) <= TOLERANCE

@@ -1,0 +1,25 @@
+"""Whether graphs were made alike, as far as they record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ppg_cli.options.declaration import spell
+from ppg_cli.runtime import report
+
+# These pick the specimen, so they differ between inputs that are alike.
+_PICKING = ("key", "frame", "crop", "mask")
+
+
+def notice_differences(records: Mapping[str, Mapping[str, Any]]) -> None:
+    """Name each option on which the named inputs differ, as when grey values meet distances."""
+    options = dict.fromkeys(option for record in records.values() for option in record)
+    for option in (option for option in options if option not in _PICKING):
+        first_with: dict[str, str] = {}
+        for name, record in records.items():
+            made = spell(option, record[option]) if option in record else f"no {spell(option)}"
+            first_with.setdefault(made, name)
+        if len(first_with) > 1:
+            (one, a), (other, b), *_ = first_with.items()
+            report.notice(f"the inputs were not made alike: {a} records {one}, and {b} {other}")

@@ -1,0 +1,137 @@
+"""Comparisons as JSON, CSV and .npz: a row for each pair of graphs and each dimension."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.compare.comparison import Comparison
+from ppg_cli.errors import blame
+from ppg_cli.formats.archive import Archive, read_archive, write_archive
+from ppg_cli.formats.header import header, malformed, read_document
+from ppg_cli.formats.printed import format_table
+from ppg_cli.formats.source import Source
+from ppg_cli.formats.tables import Row, as_text
+
+# The figures that an .npz also holds as matrices. Under --matched they may be null.
+FIGURES = ("discrepancy", "lower_bound", "node_term", "edge_term")
+_COUNTS = ("a", "b", "dim", "nodes_a", "nodes_b", "kept")
+# The columns of a printed table.
+_WHOLE = ("nodes_a", "nodes_b", "scale", "discrepancy", "lower_bound", "node_term", "edge_term")
+_MATCHED = ("scale", "bottleneck", "epsilon", "kept", "edge_disagreement", "bound", "discrepancy")
+
+
+def write_comparison(comparison: Comparison, stream: BinaryIO, format: str = "json") -> None:
+    meta, rows = header("comparison") | comparison.meta, comparison.rows
+    if format == "npz":
+        write_archive(stream, meta, comparison_arrays(comparison))
+        return
+    if format == "table":
+        text = "".join(f"{line}\n" for line in format_table(*printed_table(rows)))
+    else:
+        text = _csv(rows) if format == "csv" else _json(meta | {"results": rows})
+    stream.write(text.encode(errors="backslashreplace"))
+
+
+def printed_table(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
+    """Names are shown only if there are several pairs, and the size penalty only if it counts."""
+    columns = ["dim", *(_MATCHED if "bottleneck" in rows[0] else _WHOLE)]
+    if len({(row["a"], row["b"]) for row in rows}) > 1:
+        columns = ["a", "b", *columns]
+    if any(row["size_penalty"] for row in rows):
+        columns.append("size_penalty")
+    return columns, [[row[column] for column in columns] for row in rows]
+
+
+def read_comparison(source: Source) -> Comparison:
+    """A comparison in JSON or .npz."""
+    with blame(source.name):
+        if source.read(2) == b"PK":
+            archive = read_archive(source, "comparison")
+            meta, rows = archive.meta, _npz_rows(archive)
+        else:
+            meta = read_document(source, "comparison", "give a comparison as JSON or .npz")
+            rows = meta.get("results")
+        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+            raise malformed("its results are not a list of rows")
+        for k, row in enumerate(rows):
+            if faulty := _faulty_columns(row):
+                raise malformed(f"result {k} has no valid {faulty[0]!r}")
+        return Comparison(rows, meta.get("inputs", []), meta.get("settings", {}))
+
+
+def _json(document: dict[str, Any]) -> str:
+    """A line for each input and each row, so that files can be searched and told apart."""
+
+    def member(value: object) -> str:
+        if not isinstance(value, list):
+            return json.dumps(value, allow_nan=False)
+        return "[\n" + ",\n".join(f"  {member(item)}" for item in value) + "\n ]"
+
+    return "{" + ",\n ".join(f'"{key}": {member(v)}' for key, v in document.items()) + "}\n"
+
+
+def _csv(rows: Sequence[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(row | {"a": as_text(row["a"]), "b": as_text(row["b"])} for row in rows)
+    return text.getvalue()
+
+
+def comparison_arrays(comparison: Comparison) -> dict[str, NDArray]:
+    """All rows as one structured array, and the figures of each dimension as matrices."""
+    rows = comparison.rows
+    index = {entry["name"]: k for k, entry in enumerate(comparison.inputs)}
+    results = np.array(
+        [tuple((row | {"a": index[row["a"]], "b": index[row["b"]]}).values()) for row in rows],
+        [(column, "<i8" if column in _COUNTS else "<f8") for column in rows[0]],
+    )
+    dims, first = np.unique(results["dim"], return_index=True)
+    arrays = {"names": np.array(comparison.names), "dims": dims, "scales": results["scale"][first]}
+    for dim in dims.tolist():
+        arrays |= {f"{figure}_{dim}": comparison.matrix(dim, figure) for figure in FIGURES}
+    return arrays | {"results": results}
+
+
+def _npz_rows(archive: Archive) -> Any:
+    results = archive.array("results")
+    try:
+        names = dict(enumerate(entry["name"] for entry in archive.meta["inputs"]))
+        rows: list[Row] = [
+            {
+                column: None if math.isnan(value) else value
+                for column, value in zip(results.dtype.names or (), record, strict=True)
+            }
+            for record in results.tolist()
+        ]
+        return [row | {"a": names[row["a"]], "b": names[row["b"]]} for row in rows]
+    except (KeyError, TypeError, ValueError):
+        raise malformed("its results do not fit its inputs") from None
+
+
+def _faulty_columns(row: Row) -> list[str]:
+    def number(value: Any) -> bool:
+        return type(value) in (int, float) and 0 <= value <= sys.float_info.max
+
+    valid = {
+        "a": isinstance(row.get("a"), str),
+        "b": isinstance(row.get("b"), str),
+        "dim": type(row.get("dim")) is int and row["dim"] >= 0,
+        "alpha": number(row.get("alpha")) and row["alpha"] <= 1,
+        "scale": number(row.get("scale")) and row["scale"] > 0,
+        "size_penalty": number(row.get("size_penalty", 0)),
+    }
+    for figure in FIGURES:
+        valid[figure] = figure in row and (
+            number(row[figure]) or (row[figure] is None and row.get("kept") == 0)
+        )
+    return [column for column, fine in valid.items() if not fine]

@@ -1,0 +1,102 @@
+"""Filtration files. Kernels trust their indices, so all that is read is checked."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ppg_cli.complexes.cellular import CellFiltration
+from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.pixels import VoxelSize
+from ppg_cli.errors import blame
+from ppg_cli.formats.archive import Archive, read_archive, write_archive
+from ppg_cli.formats.header import (
+    CONSTRUCTIONS,
+    choice,
+    convention_in_words,
+    header,
+    malformed,
+    recorded,
+)
+from ppg_cli.formats.kinds.kind import Findings, Kind, provenance_facts, title
+from ppg_cli.formats.matrices import read_matrix
+from ppg_cli.formats.source import Source
+from ppg_cli.graph.invariants import Verdict
+
+_INT32 = range(-(2**31), 2**31)
+
+
+def write_filtration(filtration: Filtration, stream: BinaryIO, format: str = "npz") -> None:
+    write_archive(stream, header("filtration") | filtration.meta(), filtration.arrays())
+
+
+def read_filtration(source: Source) -> Filtration:
+    with blame(source.name):
+        return filtration_in(read_archive(source, "filtration"))
+
+
+def filtration_in(archive: Archive) -> Filtration:
+    construction = choice(archive.meta, "construction", CONSTRUCTIONS)
+    superlevel = choice(archive.meta, "superlevel", (False, True))
+    if construction is None:
+        return _cells_in(archive, superlevel)
+    image, preparation = archive.array("image"), recorded(archive.meta, "preparation")
+    voxel = _voxel_size(recorded(archive.meta, "voxel"), image.ndim)
+    return CubicalFiltration(image, construction, superlevel, preparation, voxel)
+
+
+def filtration_facts(filtration: Filtration, **choices: object) -> dict[str, str]:
+    return {
+        "convention": convention_in_words(choices | filtration.meta()),
+        **filtration.facts(),
+        **provenance_facts(filtration.preparation, {}),
+        "cells": f"{filtration.size:,}",
+    }
+
+
+def filtration_findings(filtration: Filtration, name: str) -> Findings:
+    listed = filtration.construction is None
+    counts = {"cells": filtration.cell_dims(np.arange(filtration.size))} if listed else {}
+    verdicts = map(Verdict._make, filtration.claims())
+    return Findings(name, filtration_facts(filtration), counts, verdicts)
+
+
+def _voxel_size(voxel: dict[str, Any], axes: int) -> VoxelSize | None:
+    match voxel:
+        case {"lengths": [*lengths], "unit": str() | None as unit} if len(lengths) == axes and all(
+            type(length) in (int, float) and 0 < length < math.inf for length in lengths
+        ):
+            return VoxelSize(tuple(lengths), unit)
+    if voxel:
+        raise malformed("its voxel does not have a length for each axis and a unit")
+    return None
+
+
+def _cells_in(archive: Archive, superlevel: bool) -> CellFiltration:
+    try:
+        ids = archive.integers("cell_ids", range(256)).astype(np.uint8).tobytes().decode()
+    except UnicodeDecodeError:
+        raise malformed("'cell_ids' is not UTF-8") from None
+    size = ids.count("\0") + 1
+    values = archive.vector("cell_values", size)
+    if values.dtype.kind != "f":
+        values = archive.integers("cell_values", range(-(2**63), 2**63))
+    return CellFiltration(
+        np.array(ids.split("\0"), object),
+        archive.integers("cell_dims", _INT32, size),
+        values.astype(np.float64 if values.dtype.kind == "f" else np.int64),
+        read_matrix(archive, "boundary", size, _INT32),
+        superlevel,
+    )
+
+
+KIND = Kind(
+    ".filtration",
+    {".npz": "npz"},
+    write_filtration,
+    lambda source: filtration_findings(read_filtration(source), title("filtration")),
+    read_filtration,
+)

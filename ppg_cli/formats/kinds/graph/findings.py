@@ -1,0 +1,111 @@
+"""What there is to say of a graph, and of each of its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ppg_cli.complexes.cellular import MAX_DIMENSION
+from ppg_cli.formats.header import convention_in_words, malformed
+from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
+from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS
+from ppg_cli.formats.kinds.kind import Findings, provenance_facts, title
+from ppg_cli.formats.source import Source
+from ppg_cli.formats.tables import Row, has_columns, naturals, parsed
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.invariants import Verdict, for_all, graph_verdicts, node_verdicts
+
+
+def graph_findings(graph: PairingGraph) -> Findings:
+    facts = {
+        "convention": convention_in_words(graph.convention._asdict()),
+        **provenance_facts(graph.preparation, graph.selection),
+        "nodes": f"{len(graph):,}",
+        "edges": f"{len(graph.source):,}",
+    }
+    if graph.dims is not None:
+        facts["dimensions"] = f"only {', '.join(map(str, graph.dims))}"
+    dim = graph.dim
+    counts = graph_counts(dim, dim[graph.essential], dim[graph.positions(graph.source)])
+    return Findings(title("graph"), facts, counts, graph_verdicts(graph))
+
+
+def graph_counts(nodes: ArrayLike, essential: ArrayLike, edges: ArrayLike) -> dict[str, ArrayLike]:
+    return {"intervals": nodes, "essential": essential, "edges": edges}
+
+
+def table_findings(source: Source) -> Callable[[list[Row]], Findings] | None:
+    """The function for the table that this is, if it is one."""
+    tables = {NODE_COLUMNS: _nodes, EDGE_COLUMNS: _edges, EVENT_COLUMNS: _events}
+    return next((f for columns, f in tables.items() if has_columns(source, columns)), None)
+
+
+def _nodes(rows: list[Row]) -> Findings:
+    nodes = [parsed(row, NODE_COLUMNS, k) for k, row in enumerate(rows)]
+    # The direction is not recorded, but the first interval shows it.
+    birth, death = (nodes[0][end] if nodes else None for end in ("birth", "death"))
+    superlevel = birth is not None and death is not None and birth > death
+    graph = graph_from_records(Records({"superlevel": superlevel}, nodes, [], directed=True))
+    counts = {"intervals": graph.dim, "essential": graph.dim[graph.essential]}
+    facts = {"nodes": f"{len(graph):,}"}
+    return Findings("nodes of a graph (CSV)", facts, counts, node_verdicts(graph))
+
+
+def _edges(rows: list[Row]) -> Findings:
+    columns = (naturals(rows, name) for name in EDGE_COLUMNS)
+    facts = {"edges": f"{len(rows):,}"}
+    return Findings("edges of a graph (CSV)", facts, {}, _edge_verdicts(*columns))
+
+
+def _events(rows: list[Row]) -> Findings:
+    dim = naturals(rows, "dim", MAX_DIMENSION)
+    value = [parsed(row, ["value"], k)["value"] for k, row in enumerate(rows)]
+    if None in value:
+        raise malformed(f"row {value.index(None) + 1} has no value")
+    dying, surviving, edges = (naturals(rows, name) for name in ("dying", "surviving", "edges"))
+    facts = {"deaths": f"{dying.sum():,}", "edges": f"{edges.sum():,}"}
+    verdicts = _event_verdicts(dim, np.array(value, object), dying, surviving, edges)
+    return Findings("death events of a graph (CSV)", facts, {"events": dim}, verdicts)
+
+
+def _edge_verdicts(source: NDArray, target: NDArray, weight: NDArray) -> Iterator[Verdict]:
+    """What can be said of a graph's edges without its nodes and its field."""
+
+    def edge(k: int) -> str:
+        return f"edge {source[k]} -> {target[k]} of weight {weight[k]}"
+
+    yield for_all(
+        "edges are sorted by source, then target, and none is repeated",
+        np.diff(source << 32 | target, prepend=-1) > 0,
+        edge,
+    )
+    yield for_all(
+        "every edge points to an earlier node, so the graph is acyclic", target < source, edge
+    )
+    yield for_all("no weight is 0", weight != 0, edge)
+
+
+def _event_verdicts(
+    dim: NDArray, value: NDArray, dying: NDArray, surviving: NDArray, edges: NDArray
+) -> Iterator[Verdict]:
+    """Each entry tells of one dimension at one death value."""
+
+    def event(k: int) -> str:
+        return (
+            f"in H{dim[k]} at {value[k]}, {dying[k]} die, {surviving[k]} survive, {edges[k]} edges"
+        )
+
+    same = dim[:-1] == dim[1:]
+    rises, falls = same & (value[:-1] < value[1:]), same & (value[:-1] > value[1:])
+    yield for_all(
+        "events are listed by dimension, then in the order in which values enter",
+        (dim[:-1] < dim[1:]) | (rises if rises.sum() >= falls.sum() else falls),
+        lambda k: event(k + 1),
+    )
+    yield for_all(
+        "at every event a node dies, and edges go from those that die to those that survive",
+        (dying > 0) & (edges <= dying * surviving),
+        event,
+    )

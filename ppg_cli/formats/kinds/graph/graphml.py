@@ -1,0 +1,189 @@
+"""Graphs as GraphML. It has no null and no lists: those are left out, and these are JSON text."""
+
+from __future__ import annotations
+
+import codecs
+import html
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+from xml.parsers import expat
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.kinds.graph.records import Records
+from ppg_cli.formats.kinds.graph.rows import Style, edge_lines, graph_meta, node_lines
+from ppg_cli.formats.source import Source
+from ppg_cli.graph.graph import PairingGraph, Places
+from ppg_cli.runtime.memory import require_memory
+
+_MEMORY_PER_BYTE = 5
+_TYPES = {bool: "boolean", int: "long"}
+_EDGE = b'<edge source="%d" target="%d"><data key="weight">%d</data></edge>\n'
+
+
+def _data(name: str, text: str | None) -> str:
+    return "" if text is None else f'<data key="{name}">{text}</data>'
+
+
+_STYLE = Style(
+    line=lambda fields: "".join(fields) + "</node>\n",
+    field=lambda name, text: f'<node id="{text}">' if name == "id" else _data(name, text),
+    coordinates="[%s]",
+    # An XML parser would turn a bare carriage return into a line feed.
+    quote=lambda cell: html.escape(cell, quote=False).replace("\r", "&#13;"),
+)
+
+
+def chunks(graph: PairingGraph) -> Iterator[bytes]:
+    meta = {name: value for name, value in graph_meta(graph).items() if value is not None}
+    number = "long" if graph.integral else "double"
+    node_types = {"dim": "int", "birth": number, "death": number, "essential": "boolean"}
+    keys = {
+        "graph": {name: _TYPES.get(type(value), "string") for name, value in meta.items()},
+        "node": node_types | dict.fromkeys(Places._fields, "string"),
+        "edge": {"weight": "int"},
+    }
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+        *(
+            f'<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
+            for owner, types in keys.items()
+            for name, kind in types.items()
+        ),
+        '<graph edgedefault="directed">',
+        *(
+            _data(name, v if isinstance(v, str) else _STYLE.quote(json.dumps(v)))
+            for name, v in meta.items()
+        ),
+    ]
+    yield "".join(f"{line}\n" for line in lines).encode()
+    yield from node_lines(graph, _STYLE)
+    yield from edge_lines(graph, _EDGE)
+    yield b"</graph>\n</graphml>\n"
+
+
+def parse(source: Source) -> Records:
+    require_memory(_MEMORY_PER_BYTE * source.size, "reading this graph")
+    reader = _Reader()
+    # PowerShell's > turns the text into UTF-16, and leaves the declaration as it was.
+    marked = source.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    parser = expat.ParserCreate("UTF-16" if marked else None, namespace_separator=" ")
+    parser.buffer_text = True
+    parser.StartElementHandler = reader.start
+    parser.EndElementHandler = reader.end
+    parser.CharacterDataHandler = reader.text.append
+    parser.EntityDeclHandler = _refuse_entity
+    try:
+        with source.open() as stream:
+            parser.ParseFile(stream)
+    except PpgError as error:
+        raise PpgError(f"line {parser.CurrentLineNumber}: {error}") from None
+    except (expat.ExpatError, LookupError, ValueError) as error:  # the last two for encodings
+        raise PpgError(f"is truncated or not valid XML ({error}); make it again") from None
+    return reader.records()
+
+
+def _refuse_entity(*_: object) -> None:
+    raise PpgError("XML entities are not read; write them out")
+
+
+def _number(text: str) -> Any:
+    """Text that is no number stays text, to be refused with the node or edge that has it."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+
+def _boolean(text: str) -> Any:
+    return {"true": True, "1": True, "false": False, "0": False}.get(text.strip().lower(), text)
+
+
+def _list(text: str) -> Any:
+    try:
+        return json.loads(text) if text else None
+    except (ValueError, RecursionError):
+        return text
+
+
+_DECODERS: dict[str, Callable[[str], Any]] = {
+    **dict.fromkeys(("version", "field", "id", "dim", "birth", "death", "weight"), _number),
+    **dict.fromkeys(("superlevel", "essential"), _boolean),
+    **dict.fromkeys(("format", "construction", "basis", *Places._fields), str),
+    **dict.fromkeys(("dims", "preparation", "selection"), _list),
+}
+
+
+class _Reader:
+    """Gathers records as the parser meets the elements. Data of other names is passed over."""
+
+    def __init__(self) -> None:
+        self.text: list[str] = []
+        self._names: dict[str | None, str] = {}
+        self._defaults: dict[str, dict[str, Any]] = {"graph": {}, "node": {}, "edge": {}}
+        self._found: dict[str, list[dict[str, Any]]] = {"graph": [], "node": [], "edge": []}
+        self._open: list[dict[str, Any]] = [{}]
+        self._key: dict[str, str] = {}
+        self._name = ""
+        self._directed = True
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(" ")[2]
+        self.text.clear()
+        if tag == "data":
+            self._name = self._names.get(attributes.get("key"), "")
+        elif tag == "key":
+            self._key = attributes
+            self._name = attributes.get("attr.name", attributes.get("id", ""))
+            self._names[attributes.get("id")] = self._name
+        elif tag in self._found:
+            record = self._defaults[tag].copy()
+            if tag == "node":
+                record["id"] = record["element"] = _number(attributes.get("id", ""))
+            elif tag == "edge":
+                record["source"] = _number(attributes.get("source", ""))
+                record["target"] = _number(attributes.get("target", ""))
+            elif self._found["graph"]:
+                raise PpgError("a second graph begins; give one graph to a file")
+            if (
+                attributes.get("edgedefault") == "undirected"
+                or attributes.get("directed") == "false"
+            ):
+                self._directed = False
+            self._found[tag].append(record)
+            self._open.append(record)
+
+    def end(self, tag: str) -> None:
+        tag = tag.rpartition(" ")[2]
+        if tag in self._found:
+            self._open.pop()
+        elif tag in ("data", "default") and self._name in _DECODERS:
+            value = _DECODERS[self._name]("".join(self.text))
+            if tag == "data":
+                self._open[-1][self._name] = value
+                return
+            for owner, defaults in self._defaults.items():
+                if self._key.get("for", "all") in (owner, "all"):
+                    defaults[self._name] = value
+
+    def records(self) -> Records:
+        if not self._found["graph"]:
+            raise PpgError("has no <graph> element; give a GraphML file")
+        [meta], nodes, edges = self._found.values()
+        coordinates = Places._fields if meta.get("construction") else Places._fields[2:]
+        for node in nodes:
+            for name in Places._fields:
+                if text := node.get(name):
+                    node[name] = _list(text) if name in coordinates else text
+                elif text is not None:
+                    del node[name]
+        # igraph renames the elements, and keeps our ids as data.
+        renamed = {node["element"]: node["id"] for node in nodes if node["element"] != node["id"]}
+        for edge in edges if renamed else ():
+            for end in ("source", "target"):
+                edge[end] = renamed.get(edge[end], edge[end])
+        return Records(meta, nodes, edges, self._directed)

@@ -1,0 +1,84 @@
+"""The options of `ppg compare`."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ppg_cli.errors import UsageError
+from ppg_cli.options import values
+from ppg_cli.options.declaration import Options, option
+
+# By dimension; the key None stands for all other dimensions.
+Scales = dict[int | None, float]
+
+
+def _scales(given: Any) -> Scales | str:
+    """Scales, or the name of the comparison that holds them."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        pairs = [part.rpartition("=")[::2] for part in str(given).split(",")]
+    try:
+        scales = {None if dim in ("", None) else int(dim): float(scale) for dim, scale in pairs}
+    except ValueError:
+        if str(given).lower().endswith((".json", ".npz")) or os.path.exists(given):  # noqa: PTH110
+            return str(given)
+        raise
+    valid = all((dim or 0) >= 0 and 0 < scale < math.inf for dim, scale in scales.items())
+    if not valid or len(scales) < len(pairs):  # "1,5" has a decimal comma, not two scales.
+        raise ValueError(given)
+    return scales
+
+
+SCALES = values.Value(
+    "S|Q=S,...|FILE", "a number above 0, a list such as 0=30,1=88, or a comparison", _scales
+)
+
+
+@dataclass(frozen=True)
+class CompareOptions(Options):
+    alpha: float = option(
+        values.SHARE, "The edge term's share (default 0.5).", default=0.5, metavar="A"
+    )
+    scale: tuple[Scales | str, ...] = option(
+        SCALES,
+        "The distance at which intervals count as wholly different: one for all dimensions, "
+        "one for each, or those of an earlier comparison.",
+        repeatable=True,
+    )
+    scale_quantile: float | None = option(
+        values.SHARE,
+        "Else the scale is this quantile of the pooled lifetimes (default 0.95).",
+        metavar="P",
+    )
+    weights: str = option(
+        values.one_of("uniform", "persistence"),
+        "The nodes' masses (default uniform).",
+        default="uniform",
+    )
+    size_penalty: float = option(
+        values.NONNEGATIVE,
+        "Add LAMBDA |n - m| / max(n, m) for graphs of n and m nodes.",
+        default=0,
+        metavar="LAMBDA",
+    )
+    matched: bool = option(values.FLAG, "Compare the subgraphs that a bottleneck matching pairs.")
+    epsilon: float | None = option(
+        values.NONNEGATIVE,
+        "With --matched: use E in the bound if it exceeds the bottleneck distance.",
+        metavar="E",
+    )
+    allow_mixed: bool = option(values.FLAG, "Allow different fields, constructions or directions.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.scale and self.scale_quantile is not None:
+            raise UsageError("Give --scale or --scale-quantile, not both.")
+        if self.epsilon is not None and not self.matched:
+            raise UsageError("--epsilon belongs to --matched; add it.")
+        if self.size_penalty and self.matched:
+            raise UsageError("Matched subgraphs have the same size; leave out --size-penalty.")

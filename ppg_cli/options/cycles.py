@@ -1,0 +1,28 @@
+"""The options of `ppg cycles`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ppg_cli.options import values
+from ppg_cli.options.declaration import Options, option
+
+KINDS = ("birth", "kernel", "interval")
+
+
+@dataclass(frozen=True)
+class CycleOptions(Options):
+    kind: str = option(
+        values.one_of(*KINDS),
+        "birth (the default): the cycle that the graph's edges speak of. kernel: that cycle minus "
+        "its targets', which is filled when the node dies. interval: the column of R that kills "
+        "the node.",
+        default="birth",
+    )
+    nodes: tuple[int, ...] = option(
+        values.NATURAL,
+        "Take the node with this id in the graph.",
+        metavar="ID",
+        flag="--node",
+        repeatable=True,
+    )

@@ -1,0 +1,1 @@
+"""What the commands do: from inputs, through the stages that are missing, to outputs."""

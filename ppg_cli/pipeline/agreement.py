@@ -1,0 +1,68 @@
+"""Options against what a file has fixed. One that repeats its making is fine."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.errors import PpgError
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.options.declaration import spell
+from ppg_cli.options.recipe import FILTRATION, GRAPH, PREPARING, READING, Recipe
+from ppg_cli.reduction.reduction import Reduction
+from ppg_cli.runtime import report
+
+
+def agree_with_filtration(filtration: Filtration, recipe: Recipe) -> None:
+    _agree_on_convention(filtration.construction, filtration.superlevel, recipe)
+    _agree(recipe.given(PREPARING), filtration.preparation)
+    for name, value in recipe.given(READING).items():
+        if name in filtration.preparation or (name in ("frame", "level", "stack") and value):
+            _agree({name: value}, filtration.preparation)
+        else:  # its reader may have had no use for the option, and so not recorded it
+            report.notice(f"{spell(name, value)} has no effect on a file that was made without it")
+
+
+def agree_with_reduction(reduction: Reduction, recipe: Recipe) -> None:
+    agree_with_filtration(reduction.filtration, recipe)
+    _agree({"field": recipe.field}, {"field": reduction.field})
+    # Any bound from the top dimension on is the same as none.
+    top = reduction.filtration.dimension
+    stored = top if reduction.max_dim is None else min(reduction.max_dim, top)
+    if recipe.max_dim is not None and min(recipe.max_dim, top) != stored:
+        _agree({"max_dim": recipe.max_dim}, {"max_dim": reduction.max_dim})
+
+
+def agree_with_graph(graph: PairingGraph, recipe: Recipe, beside_images: bool) -> None:
+    convention = graph.convention
+    _agree_on_convention(convention.construction, convention.superlevel, recipe)
+    _agree({"field": recipe.field, "basis": recipe.basis}, convention._asdict())
+    if recipe.add_cycles:
+        raise PpgError("a graph has no cycles for --add-cycle to change; give its reduction")
+    if recipe.max_dim is not None and (graph.dim > recipe.max_dim).any():
+        raise PpgError(f"has nodes above --max-dim {recipe.max_dim}; select with --dim instead")
+    for name, value in recipe.given(READING, PREPARING, GRAPH).items():
+        if value == graph.preparation.get(name):
+            continue
+        if name in recipe.given(PREPARING) and not beside_images:
+            raise PpgError(f"a graph has no pixels for {spell(name)} to change; give its image")
+        report.notice(f"{spell(name, value)} has no effect on a graph file")
+
+
+def _agree_on_convention(construction: str | None, superlevel: bool, recipe: Recipe) -> None:
+    for name, value in recipe.given(FILTRATION, READING, PREPARING).items():
+        if construction is None and name != "superlevel":
+            raise PpgError(f"{spell(name, value)} is for arrays, not cell complexes; leave it out")
+    fixed = {"construction": construction, "superlevel": superlevel or None}
+    _agree(recipe.given(FILTRATION), fixed)
+
+
+def _agree(asked: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:
+    for name, value in asked.items():
+        if value is not None and value != (own := fixed.get(name)):
+            made = f"without {spell(name)}" if own is None else f"with {spell(name, own)}"
+            raise PpgError(
+                f"was made {made}, which {spell(name, value)} contradicts; "
+                "leave the option out, or start from an earlier stage"
+            )

@@ -1,0 +1,1 @@
+"""A step on many inputs, each to a file of its own in one folder."""

@@ -1,0 +1,132 @@
+"""From the paths on a command line to the files that they mean."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ppg_cli.errors import PpgError, UsageError
+from ppg_cli.formats.detect import is_input, kind_of, written_kind
+from ppg_cli.formats.output import identity
+from ppg_cli.formats.readers.recognise import files_of, is_one_input, members_among
+from ppg_cli.formats.source import Source, visible_files
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime import report
+from ppg_cli.runtime.report import plural
+
+# What each stage takes, in the words of `kind_of`.
+TAKEN = {
+    "filter": ("array", "cells"),
+    "reduce": ("array", "cells", "filtration", "reduction"),
+    "graph": ("array", "cells", "filtration", "reduction", "graph"),
+    "plot": ("array", "cells", "filtration", "reduction", "graph", "comparison"),
+}
+
+# Such as the .graph.json of X.graph.json.
+STAGE_ENDING = re.compile(r"\.(filtration|reduction|graph)\.[a-z]+$", re.IGNORECASE)
+
+
+class Found(NamedTuple):
+    """`path` opens it. `relative` is its place in the folder that was given, or its bare name."""
+
+    path: str
+    relative: Path
+    in_folder: bool = False
+
+
+def expand(
+    paths: Iterable[str],
+    recipe: Recipe,
+    kinds: Collection[str] = TAKEN["graph"],
+    outside: str | None = None,
+) -> list[Found]:
+    """`paths`, with each folder replaced by the inputs in and below it, in sorted order.
+
+    A folder's hidden files are passed over. So are, with a notice, those that by their name are no
+    input, and those that ppg wrote and are not of `kinds`, such as a batch's report. The search
+    leaves out the subfolder `outside`, where outputs go.
+    """
+    paths = list(paths)
+    if paths.count("-") > 1:
+        raise UsageError("Standard input (-) can be read only once.")
+    found: list[Found] = []
+    for path in paths:
+        if is_collection(path, recipe):
+            found += _inputs_in(path, kinds, recipe, outside)
+        else:
+            found.append(Found(path, Path(Path(os.path.abspath(path)).name)))  # noqa: PTH100
+    return found
+
+
+def is_folder(path: str) -> bool:
+    return path != "-" and Path(path).is_dir()
+
+
+def is_collection(path: str, recipe: Recipe) -> bool:
+    """Whether it is a folder of inputs, and not one image such as a DICOM series."""
+    return is_folder(path) and not is_one_input(path, recipe)
+
+
+def files_read(paths: Iterable[str], recipe: Recipe) -> Iterator[str]:
+    """Every file that these inputs draw on."""
+    for path in paths:
+        own = map(str, files_of(path, recipe))
+        yield from own if is_folder(path) else dict.fromkeys([os.path.normpath(path), *own])
+
+
+def _entries(folder: Path, recipe: Recipe) -> list[Path]:
+    """The files below a folder, but a subfolder that is one image stands for all of its own."""
+    is_image = functools.cache(lambda inner: is_one_input(folder / inner, recipe))
+
+    def entry(file: Path) -> Path:
+        return next(filter(is_image, file.parents[-2::-1]), file)
+
+    files = (file.relative_to(folder) for file in visible_files(folder))
+    return [folder / inner for inner in dict.fromkeys(map(entry, files))]
+
+
+def _inputs_in(
+    folder: str, kinds: Collection[str], recipe: Recipe, outside: str | None
+) -> Iterator[Found]:
+    files = _entries(Path(folder), recipe)
+    if outside and (root := Path(folder).resolve()) in (inner := Path(outside).resolve()).parents:
+        excluded = folder / inner.relative_to(root)
+        files = [file for file in files if not file.is_relative_to(excluded)]
+    wanted = [file for file in files if file.is_dir() or _is_wanted(file, kinds)]
+    members = members_among(wanted)  # such as the data of a detached header
+    mask = identity(recipe.mask) if isinstance(recipe.mask, str) else None
+    wanted = [f for f in wanted if f not in members and not (mask and identity(str(f)) == mask)]
+    if not wanted:
+        raise PpgError("holds no file that this command reads; check the path", folder)
+    if skipped := sorted(set(files) - set(wanted) - members):
+        examples = ", ".join(file.name for file in skipped[:3]) + ", ..." * (len(skipped) > 3)
+        report.notice(f"{folder}: passed over {plural(len(skipped), 'other file')} ({examples})")
+    made = [file for file in wanted if STAGE_ENDING.search(file.name)]
+    if 0 < len(made) < len(wanted):
+        report.notice(
+            f"{folder}: the inputs include {plural(len(made), 'file')} that ppg made, such as "
+            f"{made[0].relative_to(folder)}; move those out if they stand for the same images"
+        )
+    for file in wanted:
+        yield Found(str(file), file.relative_to(folder), in_folder=True)
+
+
+def _is_wanted(file: Path, kinds: Collection[str]) -> bool:
+    if not is_input(file):
+        return False
+    try:
+        source = Source.of(file)
+        # A table or picture of ppg's reads as an array, and is none.
+        return (kind := written_kind(source)) in kinds and kind == kind_of(source)
+    except PpgError:
+        return True  # so that it is listed among the failures, with its cause
+
+
+def listed(inputs: Any) -> list[Any]:
+    """One path or several inputs, as Python gives them, as a list in which each path is text."""
+    several = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    return [os.fspath(each) if isinstance(each, os.PathLike) else each for each in several]
