@@ -1,20 +1,29 @@
 import operator
 import os
+import selectors
 import signal
+import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+import psutil
 import pytest
 
 from ppg_cli.errors import PpgError
-from ppg_cli.runtime import report
+from ppg_cli.runtime import memory, report
 from ppg_cli.runtime.workers import local
 from ppg_cli.runtime.workers.runner import Pool, run_tasks
+from ppg_cli.runtime.workers.task import Task
+
+pytestmark = pytest.mark.slow
 
 
-def outcomes(function, items, jobs=2, **options):
-    return sorted(run_tasks(function, items, Pool(jobs), label="testing", **options))
+def outcomes(function, items, jobs=2, cap=None, **options):
+    return sorted(run_tasks(function, items, Pool(jobs, memory=cap), label="testing", **options))
 
 
 def misbehave(how):
@@ -95,3 +104,55 @@ def test_several_workers_take_one_thread_each():
     assert Pool(jobs=2).threads_each(10) == 1
     assert Pool(jobs=2).threads_each(1) is None
     assert Pool(jobs=1).threads_each(10) is None
+
+
+def free_and_held(item):
+    return memory.available_bytes() + psutil.Process().memory_info().rss
+
+
+def test_under_a_cap_the_tasks_and_this_process_plan_for_no_more_together():
+    with memory.limited(2 * 10**9):
+        left = memory.available_bytes()
+    peaks = [outcome.value for outcome in outcomes(free_and_held, range(2), cap=2 * 10**9)]
+    assert peaks == pytest.approx([left / 2] * 2, rel=0.02)
+
+
+def test_more_workers_than_the_63_that_windows_can_wait_on(monkeypatch):
+    """Each is played by a light process, which holds its task until it is killed."""
+    popen = subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda _, **pipes: popen(["sleep", "300"], **pipes))
+    monkeypatch.setattr(local, "WORKER_BYTES", 1)
+    monkeypatch.delattr(selectors.BaseSelector, "__enter__")  # the standard wait on many pipes
+    with closing(local.LocalWorkers(abs, 70)) as workers:
+        for position in range(70):
+            workers.submit(Task(position, 0, None))
+        for worker, position in reversed(workers._busy.copy().items()):
+            worker.process.kill()
+            assert workers.wait().position == position
+
+
+def test_a_script_needs_no_guard_and_may_define_the_function(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("""
+from ppg_cli.runtime.workers.runner import Pool, run_tasks
+print("once")
+def double(x):
+    print("this is no reply")
+    return 2 * x
+print([o.value for o in sorted(run_tasks(double, [1, 2, 3], Pool(2), label=""))])
+""")
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=environment)
+    assert (done.stdout, done.stderr) == ("once\n[2, 4, 6]\n", "")
+
+
+def test_any_thread_may_run_tasks_and_signals_are_left_as_they_were():
+    def signals():
+        return signal.getsignal(signal.SIGINT), signal.pthread_sigmask(signal.SIG_BLOCK, [])
+
+    def work():
+        before = signals()
+        return [outcome.value for outcome in outcomes(abs, [-1], jobs=1)], signals() == before
+
+    with ThreadPoolExecutor() as thread:
+        assert thread.submit(work).result() == ([1], True)

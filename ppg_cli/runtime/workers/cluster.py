@@ -1,153 +1,103 @@
-"""The workers of a Dask cluster, which see the same files as this machine."""
+"""Independent tasks on the workers of a Dask cluster."""
 
 from __future__ import annotations
 
-import logging
 import math
 import pickle
 import queue
 import time
 import uuid
-import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
 from typing import Any
 
-from ppg_cli import __version__
 from ppg_cli.errors import PpgError
-from ppg_cli.runtime import report
-from ppg_cli.runtime.workers.runner import Outcome, attempt
+from ppg_cli.runtime.workers.scheduler import WorkersDied, connected, result, submit, workers_of
+from ppg_cli.runtime.workers.task import Outcome, Task, attempt
 
-# Seconds: for the scheduler to answer, for it to have any worker, and between looks at them.
-CONNECT_TIMEOUT = 10
-WORKER_TIMEOUT = 120
+# Seconds between looks at the workers.
 CENSUS_INTERVAL = 1.0
+# A function of more bytes is sent only to the workers that turn out to lack it.
+SMALL = 2**16
+
+_latest: dict[str, Callable[[Any], Any]] = {}  # on a worker
 
 
 class ClusterWorkers:
-    """Workers may come and go. Dask gives the task of one that dies to another."""
+    """Workers may come and go. Dask gives the task of one that dies to another.
+
+    The shared function is no dependency in Dask's sense, or tasks would crowd onto the worker that
+    holds it, and follow a task that kills workers to its end.
+    """
 
     def __init__(self, function: Callable[[Any], Any], address: str, limit: int | None) -> None:
-        self.slots, self.memory = 1, math.inf
-        self._address, self._limit = address, limit
+        self._function, self._name, self._limit = pickle.dumps(function), uuid.uuid4().hex, limit
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._running: dict[Any, int] = {}
-        self._counted = time.monotonic()
-        self._client = _connect(address)
-        try:
-            self._await_workers()
-            self._check_versions()
-            # A task and not scattered data, so that it is made again if its worker dies.
-            self._function = self._submit(pickle.loads, pickle.dumps(function))
-        except BaseException:
-            self.close()
-            raise
+        self._running: dict[Any, Task] = {}
+        with ExitStack() as connection:
+            self._client = connection.enter_context(connected(address))
+            self._count_workers()
+            self._connection = connection.pop_all()
 
-    def submit(self, position: int, item: Any) -> None:
-        future = self._submit(_attempt, self._function, position, pickle.dumps(item))
-        self._running[future] = position
+    def submit(self, task: Task, *, with_function: bool = False) -> None:
+        future = self._start(task, with_function or len(self._function) <= SMALL)
+        self._running[future] = task
         future.add_done_callback(self._ended.put)
 
     def wait(self) -> Outcome:
-        from distributed import KilledWorker
-
-        future = self._next_ended()
-        position = self._running.pop(future)
-        try:
-            return future.result()
-        except KilledWorker:
-            cause = "every worker that tried it died, perhaps for lack of memory; give them more"
-        except (CancelledError, OSError):
-            raise self._lost() from None
-        except Exception as error:
-            cause = f"a worker could not run it ({error}); install the same ppg on every worker"
-        return Outcome(position, error=PpgError(cause))
+        while True:
+            future = self._next_ended()
+            task = self._running.pop(future)
+            if outcome := self._outcome(future, task):
+                break
+            self.submit(task, with_function=True)
+        if isinstance(outcome.error, WorkersDied) and self._workers_are_shared:
+            # A task in another of their threads may have killed them, so try this one alone.
+            for other in self._running:
+                with suppress(Exception):  # told in its turn
+                    result(other)
+            return self._outcome(self._start(task, with_function=True), task) or outcome
+        return outcome
 
     def close(self) -> None:
-        self._client.close()
+        self._connection.close()
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if self._client.status != "running":
-            raise self._lost()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(function, *arguments, key=f"ppg-{uuid.uuid4().hex}")
+    def _start(self, task: Task, with_function: bool) -> Any:
+        function = self._function if with_function else None
+        return submit(self._client, _attempt, self._name, function, task)
+
+    def _outcome(self, future: Any, task: Task) -> Outcome | None:
+        try:
+            return result(future)
+        except WorkersDied as error:
+            return Outcome(task.position, error=error)
+        except PpgError:
+            raise
+        except Exception as error:
+            cause = f"a worker could not run it ({error}); install the same ppg on every worker"
+            return Outcome(task.position, error=PpgError(cause))
 
     def _next_ended(self) -> Any:
         while True:
             if time.monotonic() - self._counted > CENSUS_INTERVAL:
-                self._await_workers()
-            try:
+                self._count_workers()
+            with suppress(queue.Empty):
                 return self._ended.get(timeout=CENSUS_INTERVAL)
-            except queue.Empty:
-                continue
 
-    def _await_workers(self) -> None:
-        if not self._count_workers():
-            report.notice(f"waiting for the scheduler at {self._address} to have a worker")
-            deadline = time.monotonic() + WORKER_TIMEOUT
-            while not self._count_workers():
-                if time.monotonic() > deadline:
-                    raise PpgError(
-                        f"the scheduler at {self._address} had no worker for {WORKER_TIMEOUT} s; "
-                        f"start some with: dask worker {self._address}"
-                    )
-                time.sleep(CENSUS_INTERVAL / 4)
-
-    def _count_workers(self) -> int:
-        """Also bring `slots` and `memory` up to date."""
-        client = self._client
-        if client.status != "running":
-            raise self._lost()
-        try:
-            workers = client.sync(client.scheduler.identity, n_workers=-1)["workers"].values()
-        except OSError:
-            raise self._lost() from None
-        self._counted = time.monotonic()
-        threads = sum(w["nthreads"] for w in workers)
+    def _count_workers(self) -> None:
+        workers = workers_of(self._client)
+        threads = sum(worker["nthreads"] for worker in workers)
         self.slots = min(threads, self._limit or threads)
-        self.memory = sum(w["memory_limit"] or math.inf for w in workers)
-        return len(workers)
-
-    def _check_versions(self) -> None:
-        """Another version might write other bytes, and the record would vouch for them."""
-
-        def version() -> str | None:  # nested, so that it travels whole to a worker without ppg
-            try:
-                import ppg_cli
-            except ImportError:
-                return None
-            return ppg_cli.__version__
-
-        for worker, theirs in self._client.run(version, on_error="ignore").items():
-            if theirs != __version__:
-                has = f"ppg {theirs}" if theirs else "no ppg"
-                raise PpgError(f"the worker at {worker} has {has}; install {__version__} there")
-
-    def _lost(self) -> PpgError:
-        return PpgError(f"lost the scheduler at {self._address}; start it again, and rerun")
+        self.memory = sum(worker["memory_limit"] or math.inf for worker in workers)
+        self._workers_are_shared = threads > len(workers)
+        self._counted = time.monotonic()
 
 
-def _attempt(function: Callable[[Any], Any], position: int, item: bytes) -> Outcome:
-    """The item comes pickled, because Dask searches tuples and lists for tasks to run."""
-    return attempt(function, position, pickle.loads(item))
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise PpgError(
-            "--scheduler needs Dask, which is not installed; in ppg's folder, "
-            "run: pip install '.[dask]'"
-        ) from None
-    # Dask logs a traceback for each broken connection. What matters of them is said here.
-    for name in list(logging.root.manager.loggerDict):
-        if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    try:
-        return Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise PpgError(
-            f"no Dask scheduler answers at {address} ({error}); check the address, and that it runs"
-        ) from None
+def _attempt(name: str, pickled: bytes | None, task: Task) -> Outcome | None:
+    """None asks for the function."""
+    if (function := _latest.get(name)) is None:
+        if pickled is None:
+            return None
+        _latest.clear()
+        function = _latest[name] = pickle.loads(pickled)
+    return attempt(function, *task)

@@ -1,52 +1,71 @@
 """Workers on this machine.
 
-The standard library's pools give up altogether when one process dies. Here each has its own pipe
-and one task at a time, so a death costs that task and nothing else.
+The pools of the standard library and of loky give up altogether when one process dies. Here each
+has its own pipes and one task at a time, so a death costs that task and nothing else. A worker is a
+new interpreter: it inherits no lock, as a fork would, and never runs the user's script.
 """
 
 from __future__ import annotations
 
-import multiprocessing
+import logging
+import os
 import pickle
+import queue
 import signal
-from collections.abc import Callable
-from contextlib import suppress
-from multiprocessing.connection import Connection, wait
-from typing import Any
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from subprocess import PIPE
+from threading import Thread
+from typing import IO, Any, cast
+
+import cloudpickle
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime.failure import Signalled, raise_signalled
 from ppg_cli.runtime.memory import available_bytes
-from ppg_cli.runtime.workers.runner import Outcome, attempt
+from ppg_cli.runtime.workers.task import WORKER_BYTES, Outcome, Task, attempt
 
 # Seconds for a worker to remove its partial output, once it is told to stop.
 GRACE = 2.0
-# What Python and the libraries take in each worker, before any task.
-WORKER_BYTES = 150 * 10**6
+
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_READY = b"ppg is ready\n"
 
 
 class _Worker:
-    def __init__(self) -> None:
-        # A fork would inherit locks that the progress thread or a library's threads hold.
-        context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        self.briefed = False
-        # Ctrl-C reaches every process at the terminal. Workers inherit ignoring it.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
-            self.process.start()
-        finally:
-            signal.signal(signal.SIGINT, handler)
-        theirs.close()
+    """A process, and a thread that posts each of its replies, and then None."""
 
-    def bury(self) -> str:
+    def __init__(self, replies: queue.SimpleQueue) -> None:
+        command = [sys.executable, "-c", _START, *map(str, sys.path)]
+        with _deaf_to_ctrl_c() as flags:
+            self.process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, creationflags=flags)
+        self.briefed = False
+        self._requests = cast(IO[bytes], self.process.stdin)
+        Thread(target=self._listen, args=(self.process.stdout, replies), daemon=True).start()
+
+    def _listen(self, pipe: IO[bytes], replies: queue.SimpleQueue) -> None:
+        with pipe, suppress(Exception):
+            next(line for line in pipe if line.endswith(_READY))  # a site's start-up may print
+            while True:
+                replies.put((self, pickle.load(pipe)))
+        replies.put((self, None))
+
+    def send(self, message: bytes) -> None:
+        with suppress(OSError):  # if it has just died, its thread says so
+            self._requests.write(message)
+            self._requests.flush()
+
+    def reap(self) -> str:
         """See that the process is gone, and say how it ended."""
-        self.pipe.close()
-        self.process.join(GRACE)
+        with suppress(OSError):
+            self._requests.close()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(GRACE)
         self.process.kill()
-        self.process.join()
-        code = self.process.exitcode or 0
+        code = self.process.wait()
         return f"signal {-code}" if code < 0 else f"status {code}"
 
 
@@ -55,31 +74,30 @@ class LocalWorkers:
         available = available_bytes()
         # In a small container on a large machine, a worker for each core would fill the memory.
         self.slots = max(min(size, available // (2 * WORKER_BYTES)), 1)
-        self.memory = available - self.slots * WORKER_BYTES
-        self._function = pickle.dumps(function)
-        self._idle = [_Worker() for _ in range(self.slots)]
+        self.memory = max(available - self.slots * WORKER_BYTES, 0)
+        self._function = cloudpickle.dumps(function)
+        self._replies: queue.SimpleQueue = queue.SimpleQueue()
+        self._idle = [_Worker(self._replies) for _ in range(self.slots)]
         self._busy: dict[_Worker, int] = {}
 
-    def submit(self, position: int, item: Any) -> None:
-        worker = self._idle.pop() if self._idle else _Worker()
-        if not worker.process.is_alive():
-            worker.bury()
-            worker = _Worker()
-        self._busy[worker] = position
-        with suppress(OSError):  # if it has just died, `wait` finds out
-            if not worker.briefed:
-                worker.pipe.send_bytes(self._function)
-                worker.briefed = True
-            worker.pipe.send((position, item))
+    def submit(self, task: Task) -> None:
+        while self._idle and self._idle[-1].process.poll() is not None:
+            self._idle.pop().reap()
+        worker = self._idle.pop() if self._idle else _Worker(self._replies)
+        self._busy[worker] = task.position
+        if not worker.briefed:
+            worker.send(self._function)
+            worker.briefed = True
+        worker.send(cloudpickle.dumps(task))
 
     def wait(self) -> Outcome:
-        ready = wait([worker.pipe for worker in self._busy])
-        worker = next(worker for worker in self._busy if worker.pipe in ready)
-        try:
-            outcome = worker.pipe.recv()
-        except (EOFError, OSError):
+        worker = outcome = None
+        while worker not in self._busy:
+            with suppress(queue.Empty):  # on Windows, Ctrl-C does not end a wait without a limit
+                worker, outcome = self._replies.get(timeout=0.2)
+        if outcome is None:
             error = PpgError(
-                f"its worker was killed ({worker.bury()}), perhaps for lack of memory; "
+                f"its worker was killed ({worker.reap()}), perhaps for lack of memory; "
                 "run again, with fewer --jobs if it recurs"
             )
             return Outcome(self._busy.pop(worker), error=error)
@@ -93,17 +111,36 @@ class LocalWorkers:
         for worker in self._busy:
             worker.process.terminate()
         for worker in [*self._idle, *self._busy]:
-            worker.bury()
+            worker.reap()
 
 
-def _serve(pipe: Connection) -> None:
-    """A worker's life. It ends when the pipe closes, so it does not outlive a killed parent."""
-    signal.signal(signal.SIGTERM, raise_signalled)
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[int]:
+    """Ctrl-C reaches every process at the terminal, but none started within, with these flags."""
+    if sys.platform == "win32":
+        yield subprocess.CREATE_NEW_PROCESS_GROUP
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # for this thread alone
     try:
-        function = pipe.recv()
-        while True:
-            pipe.send(attempt(function, *pipe.recv()))
-    except (EOFError, ConnectionError):
-        pass
+        yield 0
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def serve() -> None:
+    """A worker's life. It ends when its input closes, so it does not outlive a killed parent."""
+    signal.signal(signal.SIGTERM, raise_signalled)
+    # What matters is told in each outcome. Whatever a task prints must not pass for a reply.
+    logging.disable()
+    warnings.simplefilter("ignore")
+    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    try:
+        with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), replies:
+            replies.write(_READY)
+            function = pickle.load(requests)
+            while True:
+                replies.write(cloudpickle.dumps(attempt(function, *pickle.load(requests))))
+                replies.flush()
     except Signalled as stop:
         stop.die()

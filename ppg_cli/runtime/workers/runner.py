@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
-from ppg_cli.errors import PpgError
-from ppg_cli.runtime import report
-from ppg_cli.runtime.failure import explain
+from ppg_cli.runtime import memory, report
 from ppg_cli.runtime.threads import cores
+from ppg_cli.runtime.workers.task import Outcome as Outcome
+from ppg_cli.runtime.workers.task import Task, Workers
+from ppg_cli.runtime.workers.task import attempt as attempt
 
 
 @dataclass(frozen=True)
 class Pool:
-    """Where tasks run: in `jobs` local processes, or at most `jobs` at a time on a cluster."""
+    """Where tasks run: in `jobs` local processes, or at most `jobs` at a time on a cluster.
+
+    `memory` caps the bytes of this process and its workers together; on a cluster, of the tasks.
+    """
 
     jobs: int | None = None
     scheduler: str | None = None
+    memory: int | None = None
 
     def local_size(self, tasks: int) -> int:
         return min(self.jobs or cores(), tasks)
@@ -26,34 +32,6 @@ class Pool:
     def threads_each(self, tasks: int) -> int | None:
         """One thread a task where several run side by side; else as many as it likes."""
         return 1 if self.scheduler or self.local_size(tasks) > 1 else None
-
-
-class Outcome(NamedTuple):
-    """How the task for `items[position]` ended: in a `value` or an `error`, after some notices."""
-
-    position: int
-    value: Any = None
-    error: PpgError | None = None
-    notices: tuple[str, ...] = ()
-
-
-class Workers(Protocol):
-    """Processes that each `attempt` one function on the items that they are handed."""
-
-    @property
-    def slots(self) -> int:
-        """How many tasks can run at once."""
-
-    @property
-    def memory(self) -> float:
-        """How many bytes those tasks may take together."""
-
-    def submit(self, position: int, item: Any) -> None: ...
-
-    def wait(self) -> Outcome:
-        """The next task to end. The death of a worker is an outcome, not an exception."""
-
-    def close(self) -> None: ...
 
 
 def run_tasks(
@@ -80,19 +58,9 @@ def run_tasks(
         report.stage(label, len(items)) as advance,
         closing(_start(function, pool, len(items))) as workers,
     ):
-        for outcome in _schedule(workers, items, cost):
+        for outcome in _schedule(workers, items, cost, pool.memory):
             advance()
             yield outcome
-
-
-def attempt(function: Callable[[Any], Any], position: int, item: Any) -> Outcome:
-    """One task, as every kind of worker runs it."""
-    with report.collecting_notices() as notices:
-        try:
-            return Outcome(position, function(item), None, tuple(notices))
-        except Exception as error:
-            plain = explain(error)  # copied, to let go of the traceback and the arrays in it
-            return Outcome(position, None, PpgError(plain.message, plain.file), tuple(notices))
 
 
 def _start(function: Callable[[Any], Any], pool: Pool, tasks: int) -> Workers:
@@ -102,13 +70,17 @@ def _start(function: Callable[[Any], Any], pool: Pool, tasks: int) -> Workers:
         return ClusterWorkers(function, pool.scheduler, pool.jobs)
     from ppg_cli.runtime.workers.local import LocalWorkers
 
-    return LocalWorkers(function, pool.local_size(tasks))
+    with memory.limited(pool.memory):
+        return LocalWorkers(function, pool.local_size(tasks))
 
 
 def _schedule(
-    workers: Workers, items: Sequence[Any], cost: Callable[[Any], int] | None
+    workers: Workers, items: Sequence[Any], cost: Callable[[Any], int] | None, cap: int | None
 ) -> Iterator[Outcome]:
     running: dict[int, int] = {}  # position -> bytes
+
+    def room() -> float:
+        return min(workers.memory, cap or math.inf)
 
     def collect() -> Outcome:
         outcome = workers.wait()
@@ -117,11 +89,11 @@ def _schedule(
 
     for position, item in enumerate(items):
         need = cost(item) if cost else 0
-        while running and (
-            len(running) >= workers.slots or sum(running.values()) + need > workers.memory
-        ):
+        if cap:  # each task is held to its part, so give it at least an even share
+            need = int(min(max(need, room() // workers.slots), room()))
+        while running and (len(running) >= workers.slots or sum(running.values()) + need > room()):
             yield collect()
-        workers.submit(position, item)
+        workers.submit(Task(position, item, need if cap else None))
         running[position] = need
     while running:
         yield collect()
