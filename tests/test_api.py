@@ -1,14 +1,20 @@
 """The public names, on the known graphs."""
 
 import inspect
+import json
 import pickle
+from dataclasses import replace
 from math import inf
 
+import gudhi
+import networkx as nx
 import numpy as np
 import pytest
+import yaml
 
 import ppg_cli
 from ppg_cli import PpgError, build_graph, load, pairing_graph, reduce_filtration, save
+from tests.formats.saving import run
 from tests.generators import listed
 
 PANTS = [(0, 0, inf), (0, 10, 30), (0, 20, 30), (1, 0, 90), (1, 10, 80), (1, 20, 30)]
@@ -127,3 +133,122 @@ def test_any_layout_of_an_array_gives_the_same_graph(samples):
 def test_arrays_that_have_no_filtration_are_refused(array, cause):
     with pytest.raises(PpgError, match=cause):
         pairing_graph(array)
+
+
+@pytest.fixture
+def pants(samples):
+    return np.loadtxt(samples / "pants.csv", delimiter=",")
+
+
+@pytest.mark.parametrize(("name", "p"), [key for key in KNOWN if key[0].endswith(".yaml")])
+def test_a_cell_complex_from_a_dict(name, p, samples):
+    filtration = ppg_cli.cell_complex(yaml.safe_load((samples / name).read_text()))
+    assert listed(build_graph(reduce_filtration(filtration, field=p))) == KNOWN[name, p]
+
+
+def test_a_dict_may_hold_numpy_s_values_and_is_refused_by_entry():
+    edges = np.array([[0, 1], [1, 2], [0, 2]])
+    document = {"simplices": [{"vertices": edge, "value": -edge.sum()} for edge in edges]}
+    graph = build_graph(reduce_filtration(ppg_cli.cell_complex(document, superlevel=True)))
+    assert listed(graph) == ([(0, -1, -inf), (1, -3, -inf)], [])
+    document["simplices"][1]["value"] = np.nan
+    with pytest.raises(PpgError, match=r"^entry 2, cell '1,2': its value is NaN"):
+        ppg_cli.cell_complex(document)
+    for wrong in ({}, [], {"cells": 3}, {"cells": [{"id": "a", "dim": 0, "valeu": 0}]}):
+        with pytest.raises(PpgError):
+            ppg_cli.cell_complex(wrong)
+
+
+@pytest.mark.parametrize("superlevel", [False, True])
+def test_a_diagram_is_what_gudhi_gives_and_takes(superlevel):
+    image = np.random.default_rng(0).random((9, 9))
+    peer = gudhi.CubicalComplex(top_dimensional_cells=-image if superlevel else image)
+    peer.compute_persistence()
+    graph = pairing_graph(image, superlevel=superlevel)
+    for dim in (0, 1):
+        expected = peer.persistence_intervals_in_dimension(dim)
+        assert sorted(graph.diagram(dim).tolist()) == sorted(expected.tolist())
+    assert graph.diagram(2).shape == (0, 2)
+    with pytest.raises(PpgError, match="left out"):
+        pairing_graph(image, max_dim=0).diagram(1)
+
+
+def test_to_networkx_is_the_graph_that_networkx_reads_from_the_file(pants, tmp_path):
+    save(graph := ppg_cli.select(pairing_graph(pants, field=3), top=2), tmp_path / "g.json")
+    expected = nx.node_link_graph(json.loads((tmp_path / "g.json").read_text()))
+    expected.nodes[0]["death"] = inf
+    found = graph.to_networkx()
+    assert type(found) is nx.DiGraph
+    assert (found.nodes(data=True), found.adj) == (expected.nodes(data=True), expected.adj)
+
+
+def test_compare_all_takes_files_images_and_graphs(pants, samples):
+    bare = build_graph(reduce_filtration(load(samples / "pants.csv"), basis="interval"))
+    found = ppg_cli.compare_all([samples / "pants.csv", pants, bare], dims=1, scale={1: 90})
+    assert found.names == [str(samples / "pants.csv"), "1", "2"]
+    assert found.matrix(1) == pytest.approx(np.array([[0, 0, 1], [0, 0, 1], [1, 1, 0]]) / 6)
+    against = ppg_cli.compare_all({"x": pants, "y": bare}, against=bare, couplings=True)
+    assert against.matrix(1) == pytest.approx(np.array([[1 / 6], [0]]))
+    assert [plan.mass.sum() for plan in against.couplings] == pytest.approx([1] * 4)
+    with pytest.raises(PpgError, match=r"Failed: 0: .*NaN.*\nFailed: no\.csv: "):
+        ppg_cli.compare_all([[np.nan], "no.csv", pants])
+
+
+@pytest.mark.parametrize("ending", ["json", "npz"])
+def test_a_comparison_is_saved_as_the_command_would_and_loads(samples, tmp_path, ending):
+    found, path = ppg_cli.compare_all(samples / "images", top=3), tmp_path / f"c.{ending}"
+    save(found, path)
+    expected = run("compare", samples / "images", "--top", 3, "--format", ending, "--jobs", 1)
+    assert path.read_bytes() == expected.stdout_bytes
+    assert np.array_equal(load(path).matrix(1), found.matrix(1))
+
+
+def test_the_matched_bound_of_the_pants(pants):
+    # Equal diagrams, and three of the nine ordered pairs of loops joined in one graph only.
+    bare = pairing_graph(pants, basis="interval")
+    found = ppg_cli.matched_bound(pairing_graph(pants), bare, dim=1)
+    assert (found.bottleneck, found.pairs.tolist()) == (0, [[3, 3], [4, 4], [5, 5]])
+    assert (found.edge_disagreement, found.bound) == pytest.approx((1 / 3, 1 / 6))
+
+
+def test_a_figure_is_saved_as_the_command_would(samples, tmp_path):
+    save(ppg_cli.figure(load(samples / "pants.csv"), dims=[1]), tmp_path / "x.svg")
+    expected = run("plot", samples / "pants.csv", "--dim", 1, "--format", "svg").stdout_bytes
+    assert (tmp_path / "x.svg").read_bytes() == expected
+
+
+def test_check_gives_its_findings_or_raises_with_the_faults(pants, tmp_path):
+    save(graph := pairing_graph(pants), tmp_path / "good.json")
+    [checked] = ppg_cli.check(tmp_path)
+    assert (checked.file, checked.faults) == (str(tmp_path / "good.json"), [])
+    save(replace(graph, weight=2 * graph.weight), tmp_path / "bad.json")
+    with pytest.raises(PpgError, match=r"bad\.json: expected that every weight is a nonzero"):
+        ppg_cli.check(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_batch_reports_each_input_and_goes_on_where_it_was(samples, tmp_path):
+    inputs = [samples / "pants.csv", tmp_path / "empty.npy"]
+    inputs[1].touch()
+    for status in ("done", "skipped"):
+        report = ppg_cli.batch("graph", inputs, tmp_path / "out", field=3, format="graphml")
+        assert [row["status"] for row in report["results"]] == [status, "failed"]
+    assert listed(load(tmp_path / "out/pants.graph.graphml")) == KNOWN["pants.csv", 3]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda path: pairing_graph([1], feild=3),
+        lambda path: load(path, field=3),
+        lambda path: ppg_cli.compare_all([path, path], tpo=3),
+        lambda path: ppg_cli.batch("filter", path, "out", top=3),
+    ],
+)
+def test_an_unknown_keyword_is_an_error(call, samples):
+    with pytest.raises(TypeError, match="no keyword"):
+        call(samples / "pants.csv")
+
+
+def test_a_convention_stays_a_tuple_of_four(pants):
+    assert pairing_graph(pants, signed_distance=25).convention == (2, "T", False, "standard")

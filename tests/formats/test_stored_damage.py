@@ -1,12 +1,15 @@
-"""A damaged file ends in a result or in a refusal that names it, whatever command reads it."""
+"""A damaged file gives the result that it now stands for, or a refusal that names it."""
 
 import json
 import re
 
+import gudhi
 import numpy as np
 import pytest
+import yaml
 
 from ppg_cli.formats.kinds.reduction import read_reduction
+from tests.formats.meaning import listed, meaning
 from tests.formats.saving import VERSION_1, edited, kept, run
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -18,6 +21,7 @@ READERS = {
     "filtration": [("graph",)],
     "reduction": [("graph",), ("graph", "--method", "kronecker"), ("reduce",), *CYCLES],
     "graph": [
+        ("graph",),
         ("graph", "--top", 2, "--format", "graphml"),
         ("graph", "--format", "events-csv"),
         ("compare", "--allow-mixed", VERSION_1 / "image.graph.json"),
@@ -126,8 +130,29 @@ CASES = [
 ]
 
 
+def assert_right(document, path, trial):
+    nodes, edges = listed(document)
+    if path.name == "simplices.yaml":
+        tree, numbers = gudhi.SimplexTree(), {}
+        for entry in yaml.load(path.read_bytes(), yaml.BaseLoader)["simplices"]:
+            vertices = [numbers.setdefault(vertex, len(numbers)) for vertex in entry["vertices"]]
+            tree.insert(vertices, float(entry["value"].replace(".inf", "inf")))
+        bars = [(q, b, d) for q, (b, d) in tree.persistence(3, 0, True) if b < d]
+        ours = [
+            (q, -np.inf if b is None else b, np.inf if d is None else d) for _, q, b, d in nodes
+        ]
+        assert sorted(ours) == sorted(bars), trial
+        return
+    expected = meaning(path, p=3 if path.suffix == ".yaml" else 2)
+    assert nodes == expected[0], trial
+    # An edit of V that keeps R = DV is another basis, which the oracle does not know.
+    if path.suffix != ".npz" or document["graph"]["basis"] == "standard":
+        assert edges == expected[1], trial
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "damage"), CASES)
-def test_a_result_or_a_refusal(name, damage, tmp_path):
+def test_the_right_result_or_a_refusal(name, damage, tmp_path):
     path, refusals = tmp_path / name, 0
     for seed in range(TRIALS):
         path.write_bytes(damage(np.random.default_rng(seed), name))
@@ -139,6 +164,8 @@ def test_a_result_or_a_refusal(name, damage, tmp_path):
                 done.stderr,
             )
             refusals += done.exit_code
+            if done.exit_code == 0 and command[0] == "graph" and "--format" not in command:
+                assert_right(json.loads(done.stdout), path, (seed, command))
     assert refusals
 
 

@@ -327,3 +327,47 @@ class TestInterruptions:
         report = ppg("graph", "many", "-o", "out", "--report", "-").json()
         assert len(made) - 2 <= report["skipped"] <= len(made) < self.COUNT
         assert made == {name: Path("out", name).read_bytes() for name in made}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "compare scans/a.png scans/b.npy --matched -o scans/x.txt",
+        "compare scans/a.png scans/b.npy -o scans/x.txt",
+        "compare scans/a.png scans/b.npy -o scans/x.csv",
+        "graph scans/a.png --format edges-csv -o scans/x.csv",
+        "graph scans/a.png --format nodes-csv -o scans/x.txt",
+        "cycles scans/a.png -o scans/x.tif",
+        "plot scans/a.png -o scans/x.png",
+    ],
+)
+def test_no_result_in_a_folder_is_taken_for_an_image(ppg, redone, command):
+    ppg(*command.split())
+    assert redone() == []
+
+
+def test_where_every_inode_is_0_files_are_told_apart_by_path(ppg, redone, monkeypatch):
+    def without_inode(*arguments, **options):
+        status = stat(*arguments, **options)
+        return os.stat_result((status[0], 0, *status[2:]))
+
+    stat = os.stat
+    monkeypatch.setattr(os, "stat", without_inode)
+    assert len(redone("--force")) == len(SCANS)
+    ppg("graph", "scans/a.png", "-o", "out/a.graph.json")
+    run = ppg("graph", "out/a.graph.json", "-o", "out/../out/a.graph.json", status=1)
+    assert "would replace this input" in run.err
+
+
+def test_a_mask_counts_as_part_of_every_input(ppg, folder, inline):
+    Path("scans").mkdir()
+    np.save("scans/a.npy", noise(0))
+    for seed, done in ((1, 1), (1, 0), (2, 1)):
+        np.save("scans/mask.npy", noise(seed) > 50)
+        arguments = "graph scans --mask scans/mask.npy -o out --report -"
+        report = ppg(*arguments.split()).json()
+        assert (len(report["results"]), report["done"]) == (1, done)
+    run = ppg(
+        "filter", "scans/a.npy", "--mask", "scans/mask.npy", "-o", "scans/mask.npy", status=None
+    )
+    assert run.status and np.load("scans/mask.npy").shape == (9, 9)
