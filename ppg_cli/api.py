@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.kinds import kind_named
@@ -150,24 +151,24 @@ def matched_bound(
     top: int | None = None,
     epsilon: float | None = None,
     allow_mixed: bool = False,
+    measure: str = "fused",
 ) -> matched.MatchedBound:
     """What `ppg compare --matched` gives for two whole graphs in one dimension."""
-    from ppg_cli.analysis.compare import matched
-    from ppg_cli.analysis.compare.discrepancy import require_one_convention
-    from ppg_cli.analysis.compare.measured import measure, pooled_scale
+    from ppg_cli.analysis.compare import matched, measured
 
     kept = Selection(min_persistence=min_persistence, top=top)
     if not allow_mixed:
-        require_one_convention({"a": a, "b": b})
-    pair = measure(a, dim, weights), measure(b, dim, weights)
+        require_one_convention({"a": a.convention, "b": b.convention})
+    pair = measured.measure(a, dim, weights), measured.measure(b, dim, weights)
     return matched.matched_bound(
         *pair,
         alpha,
-        pooled_scale(pair) if scale is None else scale,
+        measured.pooled_scale(pair) if scale is None else scale,
         weights=weights,
         min_persistence=kept.min_persistence or 0,
         top=kept.top,
         epsilon=epsilon or 0,
+        measure=measure,
     )
 
 

@@ -5,11 +5,34 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ppg_cli.errors import PpgError
+from ppg_cli.graph.graph import Convention
 from ppg_cli.options.declaration import spell
 from ppg_cli.runtime import report
 
 # These pick the specimen, so they differ between inputs that are alike.
 _PICKING = ("key", "frame", "crop", "mask")
+
+
+def require_one_convention(conventions: Mapping[str, Convention]) -> None:
+    """Refuse named graphs that differ in field, construction or direction.
+
+    A cell complex has no construction, so it goes with either.
+    """
+    seen: dict[str, tuple[str, object]] = {}
+    for name, (field, construction, superlevel, _) in conventions.items():
+        direction = "superlevel" if superlevel else "sublevel"
+        chosen = {"field": field, "construction": construction, "direction": direction}
+        for choice, value in chosen.items():
+            if value is None:
+                continue
+            first, expected = seen.setdefault(choice, (name, value))
+            if value != expected:
+                raise PpgError(
+                    f"its {choice} is {value}, but that of {first} is {expected}; "
+                    "make the graphs alike, or add --allow-mixed",
+                    name,
+                )
 
 
 def notice_differences(records: Mapping[str, Mapping[str, Any]]) -> None:

@@ -108,11 +108,10 @@ def main() -> None:
     # POT would load each of these frameworks that is installed, which takes seconds.
     for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
         os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
-    # What libraries remark on is said in notices and errors. Workers inherit the setting.
-    os.environ.setdefault("PYTHONWARNINGS", "ignore")
+    # Whatever matters of the libraries' remarks is said in notices and errors.
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
-    logging.lastResort = logging.NullHandler()
+    logging.getLogger().addHandler(logging.NullHandler())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):

@@ -23,7 +23,7 @@ OVERHEAD = 10**5
 
 
 def pool_of(recipe: Recipe) -> Pool:
-    return Pool(recipe.jobs, recipe.scheduler)
+    return Pool(recipe.jobs, recipe.scheduler, recipe.memory)
 
 
 def shared_out(recipe: Recipe, count: int) -> tuple[Pool, Recipe]:

@@ -303,7 +303,7 @@ class TestInterruptions:
             while len(listing("out")) < 4 and process.poll() is None:
                 time.sleep(0.005)
             children = psutil.Process(process.pid).children()
-            yield process, [child for child in children if "spawn_main" in str(child.cmdline())]
+            yield process, [child for child in children if "workers.local" in str(child.cmdline())]
             process.kill()
 
     def test_a_killed_worker_fails_at_most_its_own_file(self, batch, ppg, inline):
