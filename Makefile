@@ -1,8 +1,9 @@
-# make demo    run the four stages on the samples
-# make test    run the tests; PPG_TEST_DATA may name a folder of public scans
-# make lint    run ruff and mypy
-# make bench   time ppg beside its peers; VOLUMES="a.nii.gz b.tif@0" adds volumes, and
-#              ONLY="volumes photographs" picks parts
+# make demo      run the four stages on the samples
+# make test      run the quick tests; PPG_TEST_DATA may name a folder of public scans
+# make test-all  run those, and then the slow ones
+# make lint      run ruff and mypy
+# make bench     time ppg beside its peers; VOLUMES="a.nii.gz b.tif@0" adds volumes, and
+#                ONLY="volumes photographs" picks parts
 #
 # Each first installs what it needs into $(VENV).
 
@@ -11,7 +12,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := build/demo
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-all lint bench clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.base
@@ -30,7 +31,10 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.test
 	$(BIN)/python -c "from ppg_cli.runtime.kernels import warm_up; warm_up()"
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto -m "not slow"
+
+test-all: test
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

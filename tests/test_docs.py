@@ -1,5 +1,6 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and give what it shows, and its links lead somewhere."""
 
+import json
 import os
 import re
 import shutil
@@ -11,33 +12,89 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r"^```(sh|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+# A block of code, and the block that follows it directly, which is its output.
+FENCE = re.compile(
+    r"^```(sh|python|console)\n(.*?)^```$(?:\n\n```(text|json)\n(.*?)^```$)?", re.M | re.S
+)
+COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.M)
+# Runs each example in turn, and keeps what it showed. A console's is run at a terminal.
+RUNNER = """
+import contextlib, io, json, os, pty, subprocess, sys
+names, shown = {}, []
+for language, code in json.load(open(sys.argv[1])):
+    if language == "python":
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(code, names)
+        shown.append(printed.getvalue())
+        continue
+    bash = ["bash", "-euo", "pipefail", "-c", code]
+    if language == "sh":
+        done = subprocess.run(bash, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        assert done.returncode == 0, code + done.stdout
+        shown.append(done.stdout)
+        continue
+    ours, theirs = pty.openpty()
+    process, text = subprocess.Popen(bash, stdout=theirs, stderr=theirs), b""
+    os.close(theirs)
+    with contextlib.suppress(OSError):
+        while more := os.read(ours, 4096):
+            text += more
+    process.wait()
+    shown.append(text.decode().replace("\\r\\n", "\\n"))
+json.dump(shown, open(sys.argv[1], "w"))
+"""
 
 
 def name(page):
     return page.name
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if FENCE.search(p.read_text())], ids=name)
-def test_examples_run(page, samples, tmp_path):
+def examples(page):
+    """(language, code, form of the output, output). A console's line without output is not run."""
+    for language, code, form, output in FENCE.findall(page.read_text()):
+        if language != "console":
+            yield language, code, form, output
+        else:
+            yield from ((language, c, "text", out) for c, out in COMMAND.findall(code) if out)
+
+
+def matches(output, shown):
+    """A line of three dots stands for any lines."""
+    lines = [line.rstrip() for line in output.splitlines()]
+    pattern = "".join(r"(.*\n)*" if x.strip() == "..." else re.escape(x) + r" *\n" for x in lines)
+    return re.fullmatch(pattern, shown) is not None
+
+
+def test_an_output_matches_only_line_for_line():
+    assert matches("a\n...\nd\n", "a\nb\nc\nd\n")
+    assert not matches("a\n1\n", "a\n12\n")
+    assert not matches("a\n", "a\nb\n")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if list(examples(page))], ids=name)
+def test_examples_run_and_give_what_is_shown(page, samples, tmp_path):
     """In order, in one folder. A Python block sees the names of the Python blocks before it."""
     shutil.copytree(samples, tmp_path / "sample_data")
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    script = ""
-    for language, code in FENCE.findall(page.read_text()):
-        if language == "sh":
-            script += f"subprocess.run(['bash', '-euo', 'pipefail', '-c', {code!r}], check=True)\n"
-        else:
-            script += code
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    listed, exchange = list(examples(page)), tmp_path / ".examples"
+    exchange.write_text(json.dumps([example[:2] for example in listed]))
     done = subprocess.run(
-        [sys.executable, "-c", f"import subprocess\n{script}"],
+        [sys.executable, "-c", RUNNER, exchange],
         cwd=tmp_path,
-        env=env,
+        env=os.environ | {"PATH": path, "TERM": "dumb"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
+    for (_, code, form, output), shown in zip(
+        listed, json.loads(exchange.read_text()), strict=True
+    ):
+        if form == "json":
+            assert json.loads(shown) == json.loads(output), code
+        elif form:
+            assert matches(output, shown), f"{code}\n{shown}"
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=name)

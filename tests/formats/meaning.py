@@ -16,7 +16,9 @@ def meaning(path, p):
         return _of_archive(dict(np.load(path)), p)
     if path.suffix == ".yaml":
         return _of_cells(_yaml_cells(yaml.load(path.read_bytes(), yaml.BaseLoader)["cells"]), p)
-    return listed(json.loads(path.read_bytes()) if path.suffix == ".json" else _graphml(path))
+    document = json.loads(path.read_bytes()) if path.suffix == ".json" else _graphml(path)
+    # Content counts before the name, and a bare number is a table of one pixel.
+    return listed(document) if isinstance(document, dict) else ([(0, 0, document, None)], [])
 
 
 def listed(document):
