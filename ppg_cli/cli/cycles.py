@@ -14,7 +14,7 @@ from ppg_cli.cli.options import (
 )
 from ppg_cli.options.cycles import CycleOptions
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import Selection
+from ppg_cli.options.selection import OF_NODES, Selection
 from ppg_cli.pipeline.cycles import ENDINGS, write_cycles
 
 EXAMPLES = """
@@ -30,7 +30,7 @@ ppg cycles pants.reduction.npz --dim 1 -o loops.tif
 @output_option("The cycles, X.cycles.json, or their label image, X.tif.")
 @format_option(ENDINGS)
 @options("cycles", CycleOptions)
-@options("selection", Selection)
+@options("selection", Selection, OF_NODES)
 @recipe_options("reduce")
 def command(
     path: str,

@@ -44,11 +44,8 @@ def _count_rows(graph: PairingGraph) -> list[tuple[int, ...]]:
 
 def _node_row(graph: PairingGraph, u: int) -> tuple[object, ...]:
     start, stop = np.searchsorted(graph.source, [graph.id[u], graph.id[u] + 1])
-    shown = slice(start, min(stop, start + TARGETS_SHOWN))
-    targets = ", ".join(
-        str(v) if weight == 1 else f"{v} (weight {weight})"
-        for v, weight in zip(graph.target[shown], graph.weight[shown], strict=True)
-    )
+    shown = range(start, min(stop, start + TARGETS_SHOWN))
+    targets = ", ".join(_target(graph, edge) for edge in shown)
     if stop > shown.stop:
         targets += f" and {stop - shown.stop:,} more"
     birth, death = (
@@ -56,3 +53,10 @@ def _node_row(graph: PairingGraph, u: int) -> tuple[object, ...]:
         for value in (graph.birth[u], graph.death[u])
     )
     return graph.dim[u], graph.id[u], birth, death, targets
+
+
+def _target(graph: PairingGraph, edge: int) -> str:
+    notes = [f"weight {graph.weight[edge]}"] if graph.weight[edge] != 1 else []
+    if graph.frequency is not None:
+        notes.append(f"{graph.frequency[edge]:.0%}")
+    return f"{graph.target[edge]} ({', '.join(notes)})" if notes else str(graph.target[edge])

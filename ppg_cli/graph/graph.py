@@ -44,6 +44,14 @@ class Places(NamedTuple):
 NOWHERE = Places()
 
 
+class Rivals(NamedTuple):
+    """Edges that reruns often have and the graph lacks: sorted, and between its nodes' ids."""
+
+    source: NDArray[np.int32]
+    target: NDArray[np.int32]
+    frequency: NDArray[np.float64]
+
+
 @dataclass(frozen=True, eq=False)
 class PairingGraph:
     """Nodes are intervals; an edge u → v says that z_u, as it dies, has a coordinate on z_v.
@@ -57,6 +65,9 @@ class PairingGraph:
     `integral` says whether the input held integers. `dims` lists the dimensions that were computed
     and selected, or is None for all: it tells a dimension that is empty from one left out.
     `preparation` and `selection` record the options that made its image and chose its nodes.
+
+    The rest is None unless `stability` made the graph, with the settings in `reruns`. `frequency`
+    is the share of reruns that have each edge, and `in_place` that in which each node stayed put.
     """
 
     convention: Convention
@@ -73,6 +84,10 @@ class PairingGraph:
     dims: tuple[int, ...] | None = None
     preparation: Mapping[str, Any] = field(default_factory=dict)
     selection: Mapping[str, Any] = field(default_factory=dict)
+    frequency: NDArray[np.float64] | None = None
+    in_place: NDArray[np.float64] | None = None
+    rivals: Rivals | None = None
+    reruns: Mapping[str, Any] | None = None
 
     KIND: ClassVar[str] = "graph"
 
@@ -117,7 +132,8 @@ class PairingGraph:
             raise PpgError("to_networkx needs networkx; run: pip install networkx") from None
         graph = networkx.DiGraph(**self.convention._asdict())
         columns = {name: getattr(self, name) for name in ("dim", "birth", "death", "essential")}
-        columns |= {name: at for name, at in self.places._asdict().items() if at is not None}
+        optional = self.places._asdict() | {"in_place": self.in_place}
+        columns |= {name: column for name, column in optional.items() if column is not None}
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         for u, row in zip(self.id.tolist(), rows, strict=True):
             graph.add_node(u, **dict(zip(columns, row, strict=True)))
@@ -125,6 +141,9 @@ class PairingGraph:
                 graph.nodes[u].update(death_cell=None, death_pixel=None)
         edges = np.column_stack([self.source, self.target, self.weight])
         graph.add_weighted_edges_from(edges.tolist())
+        if self.frequency is not None:
+            shares = np.column_stack([edges[:, :2].astype(object), self.frequency])
+            graph.add_weighted_edges_from(shares.tolist(), weight="frequency")
         return graph
 
 

@@ -1,9 +1,9 @@
-"""Induced subgraphs."""
+"""Parts of a graph: the subgraph on some nodes, and its frequent edges."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
-from ppg_cli.graph.graph import PairingGraph, Places
+from ppg_cli.graph.graph import PairingGraph, Places, Rivals
 from ppg_cli.options.selection import Selection
 from ppg_cli.options.values import NUMBER
 
@@ -22,10 +22,12 @@ def select(
     dims: Iterable[int] | None = None,
     min_persistence: float | None = None,
     top: int | None = None,
+    min_frequency: float | None = None,
 ) -> PairingGraph:
     """The subgraph on the nodes in `dims` of persistence > `min_persistence`, keeping their ids.
 
     With `top`, only that many of the longest in each dimension stay; of equals, the earlier born.
+    With `min_frequency`, only the edges and rivals that `stability` found at least that often.
     """
     if top is not None and top < 0:
         raise PpgError(f"cannot keep the top {top} nodes; give a count of 0 or more")
@@ -43,38 +45,70 @@ def select(
         for q in np.unique(graph.dim):
             nodes = np.flatnonzero(keep & (graph.dim == q))
             keep[nodes[np.argsort(-persistence[nodes], kind="stable")[top:]]] = False
-    selection = _narrowed(graph.selection, min_persistence=min_persistence, top=top)
+    if min_frequency is not None:
+        graph = _frequent(graph, min_frequency)
+    selection = _narrowed(
+        graph.selection, min_persistence=min_persistence, top=top, min_frequency=min_frequency
+    )
     return induced(replace(graph, selection=selection), keep)
 
 
 def selected(selection: Selection, graph: PairingGraph) -> PairingGraph:
-    dims = selection.dims or None
-    return select(graph, dims=dims, min_persistence=selection.min_persistence, top=selection.top)
+    bounds: dict[str, Any] = vars(selection) | {"dims": selection.dims or None}
+    return select(graph, **bounds)
 
 
 def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
     """The marked nodes and the edges among them."""
     if keep.all():
         return graph
-    edges = keep[graph.positions(graph.source)] & keep[graph.positions(graph.target)]
+
+    def joins_kept(edges: PairingGraph | Rivals) -> NDArray[np.bool_]:
+        return keep[graph.positions(edges.source)] & keep[graph.positions(edges.target)]
+
     return replace(
-        graph,
+        _with_edges(graph, joins_kept),
         id=graph.id[keep],
         dim=graph.dim[keep],
         birth=graph.birth[keep],
         death=graph.death[keep],
         essential=graph.essential[keep],
-        places=Places(*(None if column is None else column[keep] for column in graph.places)),
-        source=graph.source[edges],
-        target=graph.target[edges],
-        weight=graph.weight[edges],
+        places=Places(*(_kept(column, keep) for column in graph.places)),
+        in_place=_kept(graph.in_place, keep),
     )
 
 
 def is_thinned(graph: PairingGraph) -> bool:
     """Whether nodes may be missing from a dimension that is there, by its record or by its ids."""
     has_gaps = np.any((np.diff(graph.id) > 1) & (np.diff(graph.dim) <= 1))
-    return bool(graph.selection or has_gaps)
+    return bool(graph.selection.keys() - {"min_frequency"} or has_gaps)
+
+
+def _frequent(graph: PairingGraph, least: float) -> PairingGraph:
+    least = Selection(min_frequency=least).min_frequency or 0
+    if graph.frequency is None:
+        raise PpgError(
+            "the graph has no frequencies for --min-frequency to choose by; "
+            "make it with ppg stability, from the image"
+        )
+    return _with_edges(graph, lambda edges: edges.frequency >= least)
+
+
+def _with_edges(graph: PairingGraph, test: Callable[[Any], NDArray[np.bool_]]) -> PairingGraph:
+    """`test` marks those to keep, of the graph's edges and then of its rivals."""
+    keep, rivals = test(graph), graph.rivals
+    return replace(
+        graph,
+        source=graph.source[keep],
+        target=graph.target[keep],
+        weight=graph.weight[keep],
+        frequency=_kept(graph.frequency, keep),
+        rivals=rivals and Rivals._make(column[test(rivals)] for column in rivals),
+    )
+
+
+def _kept(column: NDArray | None, keep: NDArray[np.bool_]) -> NDArray | None:
+    return None if column is None else column[keep]
 
 
 def _narrowed(earlier: Mapping[str, Any], **bounds: float | None) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The options that choose nodes."""
+"""The options that choose nodes and edges."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ selecting = partial(option, section="Selection")
 
 @dataclass(frozen=True)
 class Selection(Options):
-    """Which nodes to keep. No `dims` means all."""
+    """Which nodes and edges to keep. No `dims` means all."""
 
     dims: tuple[int, ...] = selecting(
         values.NATURAL, "Keep dimension Q.", metavar="Q", flag="--dim", repeatable=True
@@ -22,6 +22,11 @@ class Selection(Options):
         values.NONNEGATIVE, "Keep the nodes of persistence > TAU.", metavar="TAU"
     )
     top: int | None = selecting(values.NATURAL, "Keep the K longest per dimension.", metavar="K")
+    min_frequency: float | None = selecting(
+        values.SHARE, "Keep the edges that ppg stability found at least this often.", metavar="F"
+    )
 
 
 EVERYTHING = Selection()
+# For a command that has no use for edges.
+OF_NODES = {name: o for name, o in Selection.declared().items() if name != "min_frequency"}

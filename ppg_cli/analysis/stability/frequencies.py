@@ -1,0 +1,175 @@
+"""The share of reruns in which each edge comes back.
+
+A rerun is the graph of a shaken copy of the filtration. The edge u → v comes back in it if there is
+an edge, of any weight, from u's partner to v's.
+"""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.stability.partners import distances, partners
+from ppg_cli.analysis.stability.shaking import Locate, Shaker, shaker_of
+from ppg_cli.analysis.stability.shortlist import REACH, Bars
+from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import PairingGraph, Rivals
+from ppg_cli.graph.selection import select
+from ppg_cli.options.stability import Reruns
+from ppg_cli.reduction.reduce import reduce_filtration
+from ppg_cli.runtime import report, threads
+from ppg_cli.runtime.memory import available_bytes
+from ppg_cli.runtime.workers.runner import Pool, run_tasks
+
+# An edge that the graph lacks is listed if it has at least this frequency.
+RIVAL = 0.1
+_NEVER = 1e15
+
+
+class Sighting(NamedTuple):
+    """What one rerun shows. Among n nodes, the edge from position u to position v is u·n + v."""
+
+    edges: NDArray[np.int64]
+    in_place: NDArray[np.bool_]
+
+
+def with_frequencies(
+    graph: PairingGraph, filtration: Filtration, reruns: Reruns, pool: Pool, cores: int | None
+) -> PairingGraph:
+    """A selection of the filtration's standard graph, less what the noise could erase, rerun.
+
+    On this machine the reruns use at most so many `cores`.
+    """
+    graph = _above_noise(graph, reruns.noise)
+    n = len(graph)
+    sightings = [Sighting(np.empty(0, np.int64), np.empty(0, bool))]
+    if n:
+        rerun, runs = _Rerun.of(graph, filtration, reruns), range(reruns.runs)
+        sightings = (
+            _on_cluster(rerun, runs, pool) if pool.scheduler else _here(rerun, runs, pool, cores)
+        )
+
+    own = graph.positions(graph.source) * n + graph.positions(graph.target)
+    # The graph's own edges are counted once too often, so that none is missing from the tally.
+    edges, counts = np.unique(
+        np.concatenate([own, *(seen.edges for seen in sightings)]), return_counts=True
+    )
+    is_own = np.isin(edges, own)
+    frequency = (counts - is_own) / reruns.runs
+    is_rival = ~is_own & (frequency >= RIVAL)
+    source, target = np.divmod(edges[is_rival], n)
+    return replace(
+        graph,
+        frequency=frequency[is_own],
+        in_place=np.mean([seen.in_place for seen in sightings], axis=0),
+        rivals=Rivals(graph.id[source], graph.id[target], frequency[is_rival]),
+        reruns={"runs": reruns.runs, "seed": reruns.seed, "noise": reruns.noise},
+    )
+
+
+def _above_noise(graph: PairingGraph, noise: float) -> PairingGraph:
+    kept = select(graph, min_persistence=2.0 * noise or None)
+    if lost := len(graph) - len(kept):
+        report.notice(
+            f"left out {report.plural(lost, 'node')} of persistence ≤ {2 * noise}, "
+            f"which noise of ±{noise} can erase"
+        )
+    return kept
+
+
+@dataclass(frozen=True)
+class _Rerun:
+    """Each run draws from a stream of its own, so it does not matter where it runs, or when."""
+
+    shaker: Shaker
+    bars: Bars
+    field: int
+    seed: int
+
+    @classmethod
+    def of(cls, graph: PairingGraph, filtration: Filtration, reruns: Reruns) -> _Rerun:
+        shaker = shaker_of(filtration, reruns.noise)
+        born, died = _places(graph, np.arange(len(graph)))
+        graph = replace(graph, birth=shaker.height(born), death=shaker.height(died))
+        bars = _bars(graph, np.arange(len(graph)), shaker.locate)
+        return cls(shaker, bars, graph.convention.field, reruns.seed)
+
+    def __call__(self, run: int) -> Sighting:
+        shaker, ours, n = self.shaker, self.bars, len(self.bars.dim)
+        copy, locate = shaker.shaken(np.random.default_rng([self.seed, run]))
+        graph = build_graph(
+            reduce_filtration(copy, field=self.field, max_dim=int(ours.dim[-1]), matrices="compact")
+        )
+        long = np.flatnonzero(graph.persistence >= (ours.death - ours.birth).min() - 2 * REACH)
+        theirs = _bars(graph, long, locate)
+        partner = partners(ours, theirs, shaker.periods)
+        u = np.flatnonzero(partner >= 0)
+        v = partner[u]
+
+        in_place = np.zeros(n, bool)
+        in_place[u] = shaker.near >= np.minimum(
+            distances(ours.birth_place[u], theirs.birth_place[v], shaker.periods),
+            distances(ours.death_place[u], theirs.death_place[v], shaker.periods),
+        )
+        stands_for = np.full(len(graph), -1, np.int32)
+        stands_for[long[v]] = u
+        edges = np.flatnonzero((stands_for >= 0)[graph.source])
+        source, target = stands_for[graph.source[edges]], stands_for[graph.target[edges]]
+        return Sighting((source * np.int64(n) + target)[target >= 0], in_place)
+
+
+def _places(graph: PairingGraph, nodes: NDArray) -> tuple[NDArray, NDArray]:
+    """The pixels, or else the cells, at which these nodes are born and die."""
+    born, died = graph.places[:2] if graph.places.birth_pixel is None else graph.places[2:]
+    assert born is not None and died is not None
+    born, died, essential = born[nodes], died[nodes], graph.essential[nodes]
+    died[essential] = born[essential]
+    return born, died
+
+
+def _bars(graph: PairingGraph, nodes: NDArray, locate: Locate) -> Bars:
+    """These nodes of a graph whose values are heights."""
+    return Bars(
+        graph.dim[nodes].astype(np.int64),
+        graph.birth[nodes],
+        np.where(graph.essential[nodes], _NEVER, graph.death[nodes]),
+        *(np.ascontiguousarray(locate(places)) for places in _places(graph, nodes)),
+    )
+
+
+def _here(rerun: _Rerun, runs: range, pool: Pool, cores: int | None) -> list[Sighting]:
+    """On threads, which share the heights, start at once, and run mostly in kernels."""
+    shaker, cores = rerun.shaker, cores or pool.jobs or threads.allowed()
+    at_once = max(min(pool.jobs or cores, cores, len(runs), available_bytes() // shaker.peak), 1)
+    with report.stage("Rerunning", len(runs)) as advance:
+
+        def one(run: int) -> Sighting:
+            with threads.limited(cores // at_once, shaker.size):
+                sighting = rerun(run)
+            advance()
+            return sighting
+
+        with threads.limited(at_once, 4 * shaker.size):
+            return threads.each(one, runs)
+
+
+def _on_cluster(rerun: _Rerun, runs: range, pool: Pool) -> list[Sighting]:
+    sightings, peak = [], rerun.shaker.peak
+    outcomes = run_tasks(partial(_alone, rerun), runs, pool, label="Rerunning", cost=lambda _: peak)
+    with closing(outcomes):
+        for outcome in outcomes:
+            if outcome.error:
+                raise outcome.error
+            sightings.append(outcome.value)
+    return sightings
+
+
+def _alone(rerun: _Rerun, run: int) -> Sighting:
+    with threads.limited(1, rerun.shaker.size):
+        return rerun(run)

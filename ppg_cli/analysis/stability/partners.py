@@ -1,0 +1,56 @@
+"""Which node of a rerun is which node of the graph.
+
+By the stability theorem, the nodes of persistence > 2ε can all have partners of their own whose
+births and deaths are within ε of theirs. Of those matchings this takes the one of least
+Σ log(1 + distance of the births) + log(1 + distance of the deaths). The logarithm prefers a partner
+with one end in place to a stranger with both ends fairly near.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.stability.shortlist import Bars, shortlist
+from ppg_cli.runtime.kernels import Floats
+
+SHORTLIST = 16
+# Costs are whole thousandths: on nearly equal floats the solver can take very long.
+_UNITS = 1000
+
+
+def partners(ours: Bars, theirs: Bars, periods: Floats) -> NDArray[np.int64]:
+    """For each of ours, the position of its partner among theirs; −1 if it has none."""
+    length = SHORTLIST
+    while True:
+        listed, costs = shortlist(ours, theirs, periods, length)
+        partner = _assign(listed, costs, len(theirs.dim))
+        if partner.min() >= 0 or np.isinf(costs[:, -1]).all():
+            return partner
+        length *= 4
+
+
+def distances(a: NDArray, b: NDArray, periods: Floats) -> Floats:
+    """Between the corresponding rows of coordinates."""
+    steps = np.abs(a - b)
+    return np.linalg.norm(np.minimum(steps, periods - steps), axis=1)
+
+
+def _assign(listed: NDArray, costs: NDArray, count: int) -> NDArray[np.int64]:
+    """As many partners as can be had, and of those the cheapest."""
+    rows, ranks = np.nonzero(np.isfinite(costs))
+    cheapest = np.where(np.isfinite(costs[:, 0]), listed[:, 0], -1)
+    if len(np.unique(cheapest)) == len(cheapest):
+        return cheapest
+
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
+
+    prices = 1 + np.rint(_UNITS * np.log(costs[rows, ranks]))  # 0 would mean no entry
+    offers = csr_matrix((prices, (rows, listed[rows, ranks])), (len(costs), count))
+    partner = maximum_bipartite_matching(offers, perm_type="column").astype(np.int64)
+    served = np.flatnonzero(partner >= 0)
+    if len(served):
+        rows, columns = min_weight_full_bipartite_matching(offers[served])
+        partner[served[rows]] = columns
+    return partner

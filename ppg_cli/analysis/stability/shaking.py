@@ -1,0 +1,129 @@
+"""One random copy of a filtration, and the way back from its places to the original's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.stability.heights import heights_of
+from ppg_cli.complexes.cellular import CellFiltration
+from ppg_cli.complexes.cubical import CubicalFiltration, peak_bytes
+from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.runtime.kernels import Floats
+from ppg_cli.runtime.memory import require_memory
+
+# From the names that a graph gives to places (pixels, or the ids of cells) to rows of coordinates.
+Locate = Callable[[NDArray], Floats]
+
+
+class Shaker(Protocol):
+    periods: Floats  # of each coordinate; inf if it does not wrap
+    near: float  # what is no further away has stayed in place
+    size: int  # cells
+    peak: int  # bytes for one rerun
+
+    def height(self, places: NDArray) -> Floats: ...
+
+    def locate(self, places: NDArray) -> Floats: ...
+
+    def shaken(self, rng: np.random.Generator) -> tuple[Filtration, Locate]:
+        """A sublevel filtration of the heights with noise, and where its places are."""
+
+
+def shaker_of(filtration: Filtration, noise: float) -> Shaker:
+    if isinstance(filtration, CellFiltration):
+        return CellShaker(filtration, noise)
+    assert isinstance(filtration, CubicalFiltration)
+    return ImageShaker(filtration, noise)
+
+
+class ImageShaker:
+    """Adds noise to the pixels, and mirrors and permutes the axes."""
+
+    near = 3.0
+
+    def __init__(self, filtration: CubicalFiltration, noise: float) -> None:
+        shape = filtration.image.shape
+        # Noise has a node for every few pixels, and so takes more than a scan does.
+        self.size, self.peak = filtration.size, 4 * peak_bytes(shape, np.float64)
+        require_memory(self.peak, "a rerun of this image", "take a part of it with --crop or --bin")
+        self.heights = heights_of(filtration.image, filtration.superlevel, noise)
+        self.construction = filtration.construction
+        self.periods = np.full(len(shape), np.inf)
+
+    def height(self, places: NDArray) -> Floats:
+        return self.heights[tuple(places.T)]
+
+    def locate(self, places: NDArray) -> Floats:
+        return places.astype(np.float64)
+
+    def shaken(self, rng: np.random.Generator) -> tuple[Filtration, Locate]:
+        last = np.array(self.heights.shape) - 1
+        axes, mirrored = rng.permutation(len(last)), rng.random(len(last)) < 0.5
+        turned = np.flip(self.heights, tuple(np.flatnonzero(mirrored))).transpose(axes)
+        image = rng.uniform(-1, 1, turned.shape)
+        image += turned
+
+        def locate(places: NDArray) -> Floats:
+            places = places[:, np.argsort(axes)]
+            return self.locate(np.where(mirrored, last - places, places))
+
+        return CubicalFiltration(image, self.construction), locate
+
+
+class CellShaker:
+    """Adds noise to the cells, holds each back until its faces have entered, and shuffles them."""
+
+    near = 0.0
+
+    def __init__(self, filtration: CellFiltration, noise: float) -> None:
+        self.cells = filtration
+        self.heights = heights_of(filtration.values, filtration.superlevel, noise)
+        self.number = {name: k for k, name in enumerate(filtration.ids)}
+        self.faces, self.cofaces = filtration.boundary.indices, filtration.boundary.entry_columns()
+        dims = filtration.dims[self.cofaces]
+        self.incidences_by_dim = [np.flatnonzero(dims == q) for q in np.unique(dims)]
+        self.coordinates = _layout(self.faces, self.cofaces, filtration.size)
+        self.periods = np.full(self.coordinates.shape[1], np.inf)
+        self.size, self.peak = filtration.size, 200 * (filtration.size + len(self.faces))
+
+    def height(self, places: NDArray) -> Floats:
+        return self.heights[[self.number[name] for name in places]]
+
+    def locate(self, places: NDArray) -> Floats:
+        return self.coordinates[[self.number[name] for name in places]].astype(np.float64)
+
+    def shaken(self, rng: np.random.Generator) -> tuple[Filtration, Locate]:
+        cells, faces, cofaces = self.cells, self.faces, self.cofaces
+        heights = self.heights + rng.uniform(-1, 1, self.size)
+        for these in self.incidences_by_dim:
+            np.maximum.at(heights, cofaces[these], heights[faces[these]])
+        order = np.lexsort((rng.permutation(self.size), cells.dims, heights))
+        new = np.argsort(order)
+        boundary = SparseMatrix.from_entries(
+            new[faces], new[cofaces], cells.boundary.data, self.size
+        )
+        copy = CellFiltration(cells.ids[order], cells.dims[order], heights[order], boundary)
+        return copy, self.locate
+
+
+def _layout(faces: NDArray, cofaces: NDArray, size: int) -> NDArray[np.float32]:
+    """Coordinates in which cells are near if few incidences part them: an algebraic distance.
+
+    Random numbers are averaged over neighbours again and again, and kept at several stages.
+    """
+    from scipy.sparse import csr_matrix
+
+    ends = np.concatenate([faces, cofaces]), np.concatenate([cofaces, faces])
+    degree = np.bincount(ends[0], minlength=size)
+    half_mean = csr_matrix((0.5 / degree[ends[0]], ends), (size, size))
+    spread, stages = np.random.default_rng(0).normal(size=(size, 8)), []
+    for step in range(65):
+        if step in (0, 8, 64):
+            stages.append(np.float32(1 + step) * spread.astype(np.float32))
+        spread = half_mean @ spread + np.where(degree, 0.5, 1)[:, None] * spread
+    return np.hstack(stages)
