@@ -6,12 +6,16 @@ the one cycle that has given coefficients on positive cells, and a solve finds i
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.analysis.cycles.cycle import Chain, Cycle
+from ppg_cli.analysis.cycles.guards import checked, require_room, require_stored
+from ppg_cli.analysis.cycles.short.loops import short_loops
+from ppg_cli.complexes.cubical import CubicalFiltration, peak_bytes
+from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.grid import locate, numbers_of
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
@@ -22,58 +26,50 @@ from ppg_cli.reduction.cubical.morse import morse_complex
 from ppg_cli.reduction.general.standard import multiply, reduce_columns, solve
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Ints, Longs
-from ppg_cli.runtime.memory import require_memory
 
-KINDS = ("birth", "kernel", "interval")
+KINDS = ("birth", "kernel", "interval", "short")
 
-Chain = tuple[Longs, Ints]
 # Given q and a matrix with a row for each node, the sums of birth cycles that its columns name.
 CycleSums = Callable[[int, SparseMatrix], list[Chain]]
 
 
-class Cycle(NamedTuple):
-    """A node's cycle: the filtration's numbers for its cells, ascending, and their coefficients."""
-
-    node: int
-    dim: int
-    cells: Longs
-    coefficients: Ints
-
-
 def cycles(reduction: Reduction, nodes: Iterable[int], kind: str = "birth") -> list[Cycle]:
-    """A cycle for each of the nodes with these ids. It is not the shortest in its class.
+    """A cycle for each of the nodes with these ids.
 
     `kind` is "birth" for z_u, "kernel" for κ_u = z_u − Σ w_uv z_v, which bounds when u dies, or
-    "interval" for ρ_u, which is the column of R that kills u, or z_u if u never dies.
+    "interval" for ρ_u, which is the column of R that kills u, or z_u if u never dies. For loops
+    there is also "short": the cycle of fewest edges through the birth cell, among those up to it.
     """
     if kind not in KINDS:
-        raise PpgError(f"there is no {kind!r} cycle; use birth, kernel or interval")
+        cure = "call regions()" if kind == "region" else "use birth, kernel, interval or short"
+        raise PpgError(f"there is no {kind!r} cycle; {cure}")
     ids = [int(node) for node in nodes]
-    reduction.check_nodes(ids)
-    wanted = np.unique(np.array(ids, np.int64))
+    wanted = checked(reduction, ids)
+    if kind == "short":
+        chains = dict(zip(wanted.tolist(), short_loops(reduction, wanted), strict=True))
+    else:
+        chains = _from_reduction(reduction, wanted, kind)
+    dim = reduction.intervals.dim
+    return [Cycle(node, int(dim[node]), *_by_cell(*chains[node])) for node in ids]
+
+
+def _from_reduction(reduction: Reduction, wanted: Longs, kind: str) -> dict[int, Chain]:
     dim, _, death_cell = reduction.intervals
     if kind == "kernel" and len(essential := wanted[death_cell[wanted] < 0]):
         raise PpgError(
             f"node {essential[0]} never dies, so it has no kernel cycle; use --kind birth"
         )
-
     killed = wanted[death_cell[wanted] >= 0] if kind == "interval" else wanted[:0]
     chains = dict(zip(killed.tolist(), _death_columns(reduction, killed), strict=True))
     if len(rest := np.setdiff1d(wanted, killed)):
-        sums = _birth_cycle_sums(reduction, int(dim[rest].max()))
+        sums = _birth_cycle_sums(reduction, rest)
         for q in np.unique(dim[rest]).tolist():
             group = rest[dim[rest] == q]
             terms = (
                 _kernel_terms(reduction, group) if kind == "kernel" else SparseMatrix.units(group)
             )
             chains.update(zip(group.tolist(), sums(q, terms), strict=True))
-    return [Cycle(node, int(dim[node]), *_by_cell(*chains[node])) for node in ids]
-
-
-def _require_stored(agrees: bool) -> None:
-    """A stored compact reduction is taken on trust, until its cells prove to be wrong."""
-    if not agrees:
-        raise PpgError("its birth and death cells are not those of its filtration; reduce again")
+    return chains
 
 
 def _by_cell(cells: Longs, coefficients: Ints) -> Chain:
@@ -105,21 +101,24 @@ def _death_columns(reduction: Reduction, nodes: Longs) -> list[Chain]:
         complex, R, _ = reduction.factorization
     else:
         filtration, p = reduction.filtration, reduction.field
-        require_memory(
-            250 * filtration.size,
+        require_room(
+            reduction,
+            nodes,
+            _every_cell(filtration),
             f"an interval cycle, for which all {filtration.size:,} cells are reduced,",
-            cure="use --kind kernel, whose cycles are born and die with their nodes too",
+            otherwise="use --kind kernel, whose cycles are born and die with their nodes too, or ",
         )
         complex = filtration.ordered(p, int(reduction.intervals.dim[nodes].max()) + 1)
         R, _ = reduce_columns(complex.D, complex.D.width, p)
     _, birth_cell, death_cell = reduction.intervals
     killing = R.take(complex.positions(death_cell[nodes]))
-    _require_stored(np.array_equal(killing.lows(), complex.positions(birth_cell[nodes])))
+    require_stored(np.array_equal(killing.lows(), complex.positions(birth_cell[nodes])))
     return _chains(killing, complex.cells)
 
 
-def _birth_cycle_sums(reduction: Reduction, top: int) -> CycleSums:
-    """The way to sum this reduction's birth cycles of dimensions up to `top`."""
+def _birth_cycle_sums(reduction: Reduction, nodes: Longs) -> CycleSums:
+    """The way to sum this reduction's birth cycles, up to the dimension of the last node."""
+    top = int(reduction.intervals.dim[nodes[-1]])
     filtration, p, births = reduction.filtration, reduction.field, reduction.intervals.birth_cell
     if reduction.factorization is not None:
         complex, _, V = reduction.factorization
@@ -128,16 +127,24 @@ def _birth_cycle_sums(reduction: Reduction, top: int) -> CycleSums:
     if top == 0:
         return lambda _, terms: _chains(terms, births)
     births = births[reduction.intervals.dim <= top]
-    if isinstance(filtration, CubicalFiltration):
+    if isinstance(filtration, CubicalFiltration) and not getattr(filtration, "periodic", ()):
+        per_pixel = 12 + peak_bytes(filtration.shape, np.uint32) / math.prod(filtration.shape)
+        require_room(reduction, nodes[::-1], per_pixel, "finding cycles")
         return _image_sums(filtration, births, top, p)
+    require_room(reduction, nodes[::-1], _every_cell(filtration), "finding cycles")
     return _complex_sums(filtration.ordered(p, top), births, p)
+
+
+def _every_cell(filtration: Filtration) -> int:
+    """The bytes for each pixel that it takes to reduce all the cells."""
+    return 250 * 2**filtration.dimension
 
 
 def _complex_sums(complex: OrderedComplex, births: Longs, p: int) -> CycleSums:
     D = complex.D
     negative = np.flatnonzero(reduce_columns(D, D.width, p)[0].lows() >= 0)
     positive = complex.positions(births)
-    _require_stored(not np.isin(positive, negative).any())
+    require_stored(not np.isin(positive, negative).any())
 
     def sums(q: int, terms: SparseMatrix) -> list[Chain]:
         columns = np.append(positive, negative[complex.dims[negative] == q])
@@ -159,7 +166,7 @@ def _image_sums(filtration: CubicalFiltration, births: Longs, top: int, p: int) 
         nodes, rows = np.unique(terms.indices, return_inverse=True)
         cells = morse.unmasked[q].names
         candidates = np.flatnonzero(np.isin(cells, locate(grid, births[nodes])[1]))
-        _require_stored(len(candidates) == len(nodes) and not negative[q][candidates].any())
+        require_stored(len(candidates) == len(nodes) and not negative[q][candidates].any())
         # Only cells older than the youngest birth cell can take part.
         columns = np.append(candidates, np.flatnonzero(negative[q][: candidates[-1]]))
         faces = np.flatnonzero(~negative[q - 1])

@@ -7,8 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.representatives import Cycle
+from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.keys import compact_key_function
+
+
+def pixel_keys(filtration: CubicalFiltration) -> NDArray:
+    """Unsigned integers that ascend as the pixels enter. None is the largest of its type."""
+    dtype, keys_of = compact_key_function(filtration.image, filtration.superlevel)
+    return keys_of(filtration.image).astype(dtype, copy=False)
 
 
 def label_image(filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> NDArray:
@@ -33,12 +40,12 @@ def _covered(filtration: CubicalFiltration, cycle: Cycle) -> NDArray[np.intp]:
     if filtration.construction == "T":
         _, pixels = filtration.places(cycle.cells)
     else:
-        pixels = _corners(filtration.cell_names(cycle.cells)) // 2
-    indices = np.sort(np.ravel_multi_index(tuple(pixels.T), filtration.image.shape))
+        pixels = corners(filtration.cell_names(cycle.cells)) // 2
+    indices = np.sort(np.ravel_multi_index(tuple(pixels.T), filtration.image.shape, "wrap"))
     return indices[np.diff(indices, prepend=-1) != 0]
 
 
-def _corners(cells: NDArray[np.int32]) -> NDArray[np.int32]:
+def corners(cells: NDArray[np.int32]) -> NDArray[np.int32]:
     """The vertices of these cells on the doubled grid, with repeats."""
     for axis, step in enumerate(np.eye(cells.shape[1], dtype=np.int32)):
         odd = cells[:, axis] & 1 == 1

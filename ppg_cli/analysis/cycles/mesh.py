@@ -1,0 +1,92 @@
+"""Cycles, and the outlines of regions, as points, lines and squares in space."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.cycles.cycle import Cycle
+from ppg_cli.analysis.cycles.regions.regions import Regions
+from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.errors import PpgError
+from ppg_cli.runtime.memory import require_memory
+
+# The steps from a cell's centre to its corners, along the axes on which it extends.
+_CORNERS: list[list[list[int]]] = [[[]], [[-1], [1]], [[-1, -1], [-1, 1], [1, 1], [1, -1]]]
+_BYTES_PER_CELL = 500
+
+
+class Mesh(NamedTuple):
+    """Pixel i is centred on the coordinate i. What crosses a periodic seam is cut there.
+
+    `corners[q]` has a row of points for each q-cell. `owner`, the position of a cell's cycle or
+    region, and `coefficient` go through the cells of dimension 0, 1 and 2 in turn.
+    """
+
+    points: NDArray[np.float64]
+    corners: tuple[NDArray[np.int64], ...]
+    owner: NDArray
+    coefficient: NDArray[np.int32]
+
+
+def cycle_mesh(filtration: Filtration, cycles: Sequence[Cycle], p: int) -> Mesh:
+    if solid := [cycle for cycle in cycles if cycle.dim > 2]:
+        raise PpgError(
+            f"the cycle of node {solid[0].node} is a solid, which a mesh cannot hold; "
+            "choose other nodes with --dim"
+        )
+    cells = [filtration.cell_names(cycle.cells) for cycle in cycles]
+    coefficient = np.concatenate([np.empty(0, np.int32), *(cycle.coefficients for cycle in cycles)])
+    shape, top = filtration.shape or (), filtration.construction == "T"
+    return _mesh(shape, top, cells, coefficient, reverse=2 * coefficient.astype(np.int64) > p)
+
+
+def region_mesh(regions: Regions) -> Mesh:
+    """The faces between a region's pixels and others. Seen from outside they run anticlockwise."""
+    cells, reverse, d = [], [np.empty(0, bool)], len(regions.shape)
+    for k in range(len(regions)):
+        inside, faces = np.pad(regions.mask(k), 1), []
+        for axis, along in enumerate(np.eye(d, dtype=int)):
+            places = np.argwhere(np.diff(inside, axis=axis))
+            faces.append(2 * (places + regions.box[k, :, 0]) - 1 + along)
+            reverse.append(inside[tuple(places.T)] == (axis % 2 == 1))
+        cells.append(np.concatenate(faces))
+    flips = np.concatenate(reverse)
+    return _mesh(regions.shape, True, cells, np.ones(len(flips), np.int32), flips)
+
+
+def has_loose_end(mesh: Mesh, owners: NDArray) -> NDArray[np.bool_]:
+    """Whether some line's end, or some square's side, is on no other cell of the same owner."""
+    vertices, lines, squares = mesh.corners
+    _, of_line, of_square = np.split(mesh.owner, np.cumsum([len(vertices), len(lines)]))
+    sides = np.sort([squares.ravel(), np.roll(squares, 1, axis=1).ravel()], axis=0)
+    ends = np.hstack([[of_line.repeat(2), *[lines.ravel()] * 2], [of_square.repeat(4), *sides]])
+    ends = ends[:, np.lexsort(ends)]
+    is_new = np.pad((ends[:, 1:] != ends[:, :-1]).any(axis=0), 1, constant_values=True)
+    return np.isin(owners, ends[0, (is_new[:-1] & is_new[1:])[: ends.shape[1]]])
+
+
+def _mesh(
+    shape: tuple[int, ...], top: bool, cells: list[NDArray], coefficient: NDArray, reverse: NDArray
+) -> Mesh:
+    """From the doubled-grid coordinates of each owner's cells."""
+    count = len(coefficient)
+    require_memory(_BYTES_PER_CELL * count, f"a mesh of {count:,} cells", "choose fewer with --top")
+    owner = np.repeat(np.arange(len(cells)), list(map(len, cells)))
+    centres = np.concatenate([np.empty((0, len(shape)), np.int64), *cells])
+    dims, grid = (centres & 1).sum(axis=1), [4 * n + 1 for n in shape]  # a box may pass the seam
+    strides = np.append(np.cumprod(grid[:0:-1])[::-1], 1).astype(np.int64)
+    corners = []
+    for q, steps in enumerate(_CORNERS):
+        these = centres[dims == q]
+        along = strides[np.nonzero(these & 1)[1]].reshape(len(these), q)
+        around = (these @ strides)[:, None] + along @ np.array(steps, np.int64).T
+        corners.append(np.where(reverse[dims == q, None], around[:, ::-1], around))
+    numbers = np.unique(np.concatenate([each.ravel() for each in corners]))
+    points = (np.column_stack(np.unravel_index(numbers, grid)) - top) / 2
+    order = np.argsort(dims, kind="stable")
+    indexed = tuple(np.searchsorted(numbers, each) for each in corners)
+    return Mesh(points, indexed, owner[order], coefficient[order])

@@ -1,0 +1,1 @@
+"""The pixels that make up a component or a void."""
