@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ppg_cli.analysis.compare.discrepancy import compare_graphs
+    from ppg_cli.analysis.cycles.regions.regions import regions
     from ppg_cli.analysis.cycles.representatives import cycles
     from ppg_cli.api import (
         batch,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from ppg_cli.graph.graph import PairingGraph
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
+    from ppg_cli.pipeline.stability import stability
     from ppg_cli.reduction.general.basis import change_basis
     from ppg_cli.reduction.reduce import reduce_filtration
     from ppg_cli.reduction.reduction import Reduction
@@ -52,6 +54,8 @@ _HOMES = {
     "reduce_filtration": "reduction.reduce",
     "change_basis": "reduction.general.basis",
     "cycles": "analysis.cycles.representatives",
+    "regions": "analysis.cycles.regions.regions",
+    "stability": "pipeline.stability",
     "Reduction": "reduction.reduction",
     "build_graph": "graph.build",
     "kronecker_graph": "graph.kronecker",

@@ -23,9 +23,11 @@ from ppg_cli.options.compare import CompareOptions
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import RUNNING, Recipe
 from ppg_cli.options.selection import Selection
+from ppg_cli.options.stability import Longest, Reruns
 from ppg_cli.pipeline import commands, stages
 from ppg_cli.pipeline.inputs import listed
 from ppg_cli.pipeline.plot import figure_of, plot_step
+from ppg_cli.pipeline.stability import stability_step
 from ppg_cli.runtime import report
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ _STEPS: dict[str, tuple[Any, ...]] = {
     "filter": (commands.filter_step,),
     "reduce": (commands.reduce_step,),
     "graph": (commands.graph_step, Selection),
+    "stability": (stability_step, Longest, Reruns),
     "plot": (plot_step, Selection),
 }
 

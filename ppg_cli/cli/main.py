@@ -35,6 +35,7 @@ COMMANDS = {
     "filter": "Make the filtration of an image or a cell complex.",
     "reduce": "Reduce a filtration over a prime field.",
     "graph": "Build the persistence pairing graph.",
+    "stability": "Say how often each edge comes back under noise.",
     "compare": "Measure the fused discrepancy between graphs.",
     "cycles": "Give the cycles that represent a graph's nodes.",
     "plot": "Draw a graph or a comparison.",

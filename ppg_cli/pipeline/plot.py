@@ -30,7 +30,7 @@ def figure_of(given: Any, recipe: Recipe, selection: Selection) -> Figure:
 def _graph(given: Input, recipe: Recipe, selection: Selection) -> Figure:
     from ppg_cli.view.graph import graph_figure
 
-    dims = Selection(selection.dims)
+    dims = Selection(selection.dims, min_frequency=selection.min_frequency)
     reduction = reduction_of(given, recipe) if given.has_image else None
     graph = selected(dims, build_graph(reduction)) if reduction else graph_of(given, recipe, dims)
     return graph_figure(
