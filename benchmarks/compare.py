@@ -1,7 +1,8 @@
 """The discrepancy beside POT's dense fused solver, on the H1 graphs of grass and gravel.
 
 Both get one thread and are timed by the processor's clock. POT's time leaves out the making of its
-matrices, and its value is the objective recomputed at its coupling, as ours is.
+matrices, and its value is the objective recomputed at its coupling, as ours is. The heirs'
+distance of the whole graphs is then timed beside their fused discrepancy.
 """
 
 import itertools
@@ -15,6 +16,7 @@ import ot
 from skimage import data
 from threadpoolctl import threadpool_limits
 
+import benchmarks.measure as table
 from ppg_cli import pairing_graph, select
 from ppg_cli.analysis.compare.discrepancy import discrepancy
 from ppg_cli.analysis.compare.fused import Fused
@@ -43,9 +45,9 @@ def problem(graphs, top, alpha=0.5):
     return Fused(*pair, alpha, pooled_scale(pair))
 
 
-def ours(objective, repeats=1):
+def ours(objective, repeats=1, **options):
     a, b = objective.a, objective.b
-    return timed(lambda: discrepancy(a, b, objective.alpha, objective.scale), repeats)
+    return timed(lambda: discrepancy(a, b, objective.alpha, objective.scale, **options), repeats)
 
 
 def pots(objective, **options):
@@ -93,11 +95,16 @@ def main():
         large, whole = problem(graphs, LARGE), problem(graphs, None)
         value, peer_seconds = pots(large, max_iter=LARGE_STEPS)
         row(large, *ours(large, repeats=3), value, peer_seconds)
-        row(whole, *ours(whole, repeats=3), np.nan, peer_seconds)
+        fused, fused_seconds = ours(whole, repeats=3)
+        row(whole, fused, fused_seconds, np.nan, peer_seconds)
+        heirs, heirs_seconds = ours(whole, repeats=3, measure="heirs")
     print(
         f"In the last two rows, POT's time is for {LARGE:,} nodes and {LARGE_STEPS} steps at most."
     )
     print(f"The whole graphs took {peak_bytes(whole) / 1e6:.0f} MB of arrays.")
+    table.heading(f"The heirs' distance of the whole graphs, {heirs.value:.4f}")
+    table.row("time, against the fused", heirs_seconds, fused_seconds, at_most=3)
+    table.verdict("certified gap", heirs.value - heirs.lower_bound, at_most=0.01)
 
 
 if __name__ == "__main__":
