@@ -44,6 +44,14 @@ def finite(value):
     return None if abs(value) == math.inf else value
 
 
+def numeric(value):
+    """GraphML has integers from 2⁶³ as text, for which igraph has "" if there is none."""
+    if not isinstance(value, str):
+        return value
+    assert not value or int(value) >= 2**63
+    return int(value) if value else math.nan
+
+
 @pytest.fixture(scope="module")
 def pants(samples):
     return pairing_graph(np.loadtxt(samples / "pants.csv", int, delimiter=","), field=3)
@@ -61,9 +69,10 @@ def test_networkx_finds_the_oracles_graph(seed):
         assert type(G) is networkx.DiGraph
         assert (G.graph["field"], G.graph["superlevel"]) == (P, filtration.superlevel)
         assert G.graph.get("construction") == filtration.construction
-        assert [(u, n["dim"], n.get("birth"), n.get("death")) for u, n in G.nodes.items()] == [
-            (u, q, finite(b), finite(d)) for u, (q, b, d) in enumerate(nodes)
-        ]
+        assert [
+            (u, n["dim"], numeric(n.get("birth")), numeric(n.get("death")))
+            for u, n in G.nodes.items()
+        ] == [(u, q, finite(b), finite(d)) for u, (q, b, d) in enumerate(nodes)]
         assert list(G.edges(data="weight")) == edges
 
 
@@ -99,7 +108,7 @@ def test_igraph_finds_the_oracles_graph(seed, tmp_path):
     path.write_bytes(written(graph_of(filtration), "graphml").content)
     G = igraph.Graph.Read_GraphML(str(path))
     assert [(*edge.tuple, edge["weight"]) for edge in G.es] == edges
-    found = [(node["dim"], node["birth"], node["death"]) for node in G.vs]
+    found = [[float(numeric(node[name])) for name in ("dim", "birth", "death")] for node in G.vs]
     expected = np.array(nodes, float)
     np.testing.assert_array_equal(found, np.where(np.isinf(expected), np.nan, expected))
 

@@ -1,4 +1,4 @@
-"""Graph files: JSON and GraphML, which read back, and three tables in CSV."""
+"""Graph files: JSON, GraphML and .npz, which read back, and three tables in CSV."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 from ppg_cli.errors import blame
 from ppg_cli.formats.kinds.graph import graphml, node_link, tables
+from ppg_cli.formats.kinds.graph.arrays import read_arrays, write_arrays
 from ppg_cli.formats.kinds.graph.findings import graph_findings, table_findings
 from ppg_cli.formats.kinds.graph.records import graph_from_records
 from ppg_cli.formats.kinds.kind import Findings, Kind
@@ -26,15 +27,20 @@ _WRITERS = {
 
 
 def write_graph(graph: PairingGraph, stream: BinaryIO, format: str = "json") -> None:
-    """A few thousand rows at a time."""
+    """A little at a time, so that a graph need not fit in memory twice."""
+    if format == "npz":
+        write_arrays(graph, stream)
+        return
     for chunk in _WRITERS[format](graph):
         stream.write(chunk)
 
 
 def read_graph(source: Source) -> PairingGraph:
-    """The graph in a JSON or GraphML file. Whether it obeys the theorems is not looked at."""
+    """The graph in JSON, GraphML or .npz. Whether it obeys the theorems is not looked at."""
     with blame(source.name), report.stage("Reading the graph"), without_collection():
-        # The first sign tells them apart in any encoding.
+        if source.read(2) == b"PK":
+            return read_arrays(source)
+        # The first sign tells the others apart in any encoding.
         is_xml = re.match(rb"[^{\[<]*<", source.read(4096))
         return graph_from_records((graphml if is_xml else node_link).parse(source))
 
@@ -49,6 +55,7 @@ KIND = Kind(
     {
         ".json": "json",
         ".graphml": "graphml",
+        ".npz": "npz",
         ".nodes.csv": "nodes-csv",
         ".edges.csv": "edges-csv",
         ".events.csv": "events-csv",

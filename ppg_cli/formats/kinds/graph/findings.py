@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.complexes.cellular import MAX_DIMENSION
 from ppg_cli.formats.header import convention_in_words, malformed
+from ppg_cli.formats.kinds.graph.assembly import A_SHARE
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
 from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS
 from ppg_cli.formats.kinds.kind import Findings, provenance_facts, title
@@ -16,6 +17,7 @@ from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import Row, has_columns, naturals, parsed
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.invariants import Verdict, for_all, graph_verdicts, node_verdicts
+from ppg_cli.options.declaration import spell_all
 
 
 def graph_findings(graph: PairingGraph) -> Findings:
@@ -27,6 +29,10 @@ def graph_findings(graph: PairingGraph) -> Findings:
     }
     if graph.dims is not None:
         facts["dimensions"] = f"only {', '.join(map(str, graph.dims))}"
+    if graph.reruns is not None:
+        facts["reruns"] = spell_all(graph.reruns)
+    if graph.rivals is not None:
+        facts["rival edges"] = f"{len(graph.rivals.source):,}"
     dim = graph.dim
     counts = graph_counts(dim, dim[graph.essential], dim[graph.positions(graph.source)])
     return Findings(title("graph"), facts, counts, graph_verdicts(graph))
@@ -43,7 +49,7 @@ def table_findings(source: Source) -> Callable[[list[Row]], Findings] | None:
 
 
 def _nodes(rows: list[Row]) -> Findings:
-    nodes = [parsed(row, NODE_COLUMNS, k) for k, row in enumerate(rows)]
+    nodes = [parsed(row, row.keys() & {*NODE_COLUMNS, "in_place"}, k) for k, row in enumerate(rows)]
     # The direction is not recorded, but the first interval shows it.
     birth, death = (nodes[0][end] if nodes else None for end in ("birth", "death"))
     superlevel = birth is not None and death is not None and birth > death
@@ -54,6 +60,10 @@ def _nodes(rows: list[Row]) -> Findings:
 
 
 def _edges(rows: list[Row]) -> Findings:
+    for k, row in enumerate(rows):
+        share = parsed(row, row.keys() & {"frequency"}, k).get("frequency", 1)
+        if type(share) not in (int, float) or not 0 <= share <= 1:
+            raise malformed(f"the frequency in row {k + 1} is not {A_SHARE}")
     columns = (naturals(rows, name) for name in EDGE_COLUMNS)
     facts = {"edges": f"{len(rows):,}"}
     return Findings("edges of a graph (CSV)", facts, {}, _edge_verdicts(*columns))

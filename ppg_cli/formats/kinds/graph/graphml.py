@@ -11,14 +11,15 @@ from xml.parsers import expat
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.kinds.graph.records import Records
-from ppg_cli.formats.kinds.graph.rows import Style, edge_lines, graph_meta, node_lines
+from ppg_cli.formats.kinds.graph.rows import Style, edge_lines, node_lines, number, text_meta
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph, Places
 from ppg_cli.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 5
 _TYPES = {bool: "boolean", int: "long"}
-_EDGE = b'<edge source="%d" target="%d"><data key="weight">%d</data></edge>\n'
+_EDGE = b'<edge source="%%d" target="%%d"><data key="weight">%%d</data>%s</edge>\n'
+_FREQUENCY = b'<data key="frequency">%r</data>'
 
 
 def _data(name: str, text: str | None) -> str:
@@ -35,14 +36,17 @@ _STYLE = Style(
 
 
 def chunks(graph: PairingGraph) -> Iterator[bytes]:
-    meta = {name: value for name, value in graph_meta(graph).items() if value is not None}
-    number = "long" if graph.integral else "double"
-    node_types = {"dim": "int", "birth": number, "death": number, "essential": "boolean"}
+    meta = {name: value for name, value in text_meta(graph).items() if value is not None}
+    values = _value_type(graph)
+    node_types = {"dim": "int", "birth": values, "death": values, "essential": "boolean"}
     keys = {
         "graph": {name: _TYPES.get(type(value), "string") for name, value in meta.items()},
         "node": node_types | dict.fromkeys(Places._fields, "string"),
         "edge": {"weight": "int"},
     }
+    for owner, name in (("node", "in_place"), ("edge", "frequency")):
+        if getattr(graph, name) is not None:
+            keys[owner][name] = "double"
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
@@ -59,8 +63,17 @@ def chunks(graph: PairingGraph) -> Iterator[bytes]:
     ]
     yield "".join(f"{line}\n" for line in lines).encode()
     yield from node_lines(graph, _STYLE)
-    yield from edge_lines(graph, _EDGE)
+    yield from edge_lines(graph, _EDGE, _FREQUENCY)
     yield b"</graph>\n</graphml>\n"
+
+
+def _value_type(graph: PairingGraph) -> str:
+    """A long has 64 bits with its sign, and a double would round; so what is larger is text."""
+    if graph.birth.dtype == object:
+        integers = (x for x in (*graph.birth, *graph.death) if type(x) is int)
+        if not graph.integral or any(x not in range(-(2**63), 2**63) for x in integers):
+            return "string"
+    return "long" if graph.integral else "double"
 
 
 def parse(source: Source) -> Records:
@@ -88,17 +101,6 @@ def _refuse_entity(*_: object) -> None:
     raise PpgError("XML entities are not read; write them out")
 
 
-def _number(text: str) -> Any:
-    """Text that is no number stays text, to be refused with the node or edge that has it."""
-    try:
-        return int(text)
-    except ValueError:
-        try:
-            return float(text)
-        except ValueError:
-            return text
-
-
 def _boolean(text: str) -> Any:
     return {"true": True, "1": True, "false": False, "0": False}.get(text.strip().lower(), text)
 
@@ -111,10 +113,11 @@ def _list(text: str) -> Any:
 
 
 _DECODERS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("version", "field", "id", "dim", "birth", "death", "weight"), _number),
+    **dict.fromkeys(("version", "field", "id", "dim", "birth", "death", "weight"), number),
+    **dict.fromkeys(("frequency", "in_place"), number),
     **dict.fromkeys(("superlevel", "essential"), _boolean),
     **dict.fromkeys(("format", "construction", "basis", *Places._fields), str),
-    **dict.fromkeys(("dims", "preparation", "selection"), _list),
+    **dict.fromkeys(("dims", "preparation", "selection", "reruns", "rivals"), _list),
 }
 
 
@@ -143,10 +146,10 @@ class _Reader:
         elif tag in self._found:
             record = self._defaults[tag].copy()
             if tag == "node":
-                record["id"] = record["element"] = _number(attributes.get("id", ""))
+                record["id"] = record["element"] = number(attributes.get("id", ""))
             elif tag == "edge":
-                record["source"] = _number(attributes.get("source", ""))
-                record["target"] = _number(attributes.get("target", ""))
+                record["source"] = number(attributes.get("source", ""))
+                record["target"] = number(attributes.get("target", ""))
             elif self._found["graph"]:
                 raise PpgError("a second graph begins; give one graph to a file")
             if (

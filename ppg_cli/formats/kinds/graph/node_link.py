@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
-from ppg_cli.formats.kinds.graph.records import Records
-from ppg_cli.formats.kinds.graph.rows import Style, edge_lines, graph_meta, node_lines
+import msgspec
+
+from ppg_cli.formats.kinds.graph.records import Edge, Node, Records
+from ppg_cli.formats.kinds.graph.rows import Style, edge_lines, node_lines, text_meta
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_json
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 7
 
@@ -19,15 +24,16 @@ _STYLE = Style(
     coordinates="[%s]",
     quote=json.dumps,
 )
-_EDGE = b',\n  {"source": %d, "target": %d, "weight": %d}'
+_EDGE = b',\n  {"source": %%d, "target": %%d, "weight": %%d%s}'
+_FREQUENCY = b', "frequency": %r'
 
 
 def chunks(graph: PairingGraph) -> Iterator[bytes]:
     yield b'{"directed": true, "multigraph": false,\n "graph": '
-    yield json.dumps(graph_meta(graph)).encode()
+    yield json.dumps(text_meta(graph)).encode()
     for name, lines in (
         (b"nodes", node_lines(graph, _STYLE)),
-        (b"edges", edge_lines(graph, _EDGE)),
+        (b"edges", edge_lines(graph, _EDGE, _FREQUENCY)),
     ):
         yield b',\n "%s": [' % name
         yield next(lines, b"").removeprefix(b",")
@@ -36,7 +42,19 @@ def chunks(graph: PairingGraph) -> Iterator[bytes]:
     yield b"}\n"
 
 
+class _Document(msgspec.Struct):
+    nodes: list[Node]
+    edges: list[Edge]
+    graph: Any
+    directed: Any = True
+
+
 def parse(source: Source) -> Records:
+    require_memory(_MEMORY_PER_BYTE * source.size, "reading this JSON")
+    with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+        found = msgspec.json.decode(source.read(), type=_Document)
+        return Records(found.graph, found.nodes, found.edges, found.directed is True)
+    # The slower parser takes any encoding, Python's Infinity and other layouts, and names the line.
     document = decode_json(source, _MEMORY_PER_BYTE)
     # networkx before 3.6 calls the edges "links".
     edges = document.get("edges", document.get("links"))

@@ -36,15 +36,30 @@ class Style(NamedTuple):
 def graph_meta(graph: PairingGraph) -> dict[str, Any]:
     meta = header("graph") | graph.convention._asdict()
     dims = {} if graph.dims is None else {"dims": list(graph.dims)}
-    return meta | dims | provenance(graph.preparation, graph.selection)
+    reruns = {} if graph.reruns is None else {"reruns": dict(graph.reruns)}
+    return meta | dims | provenance(graph.preparation, graph.selection) | reruns
 
 
-def edge_lines(graph: PairingGraph, template: bytes) -> Iterator[bytes]:
-    """`template` filled with each edge's source, target and weight."""
+def text_meta(graph: PairingGraph) -> dict[str, Any]:
+    """With the rivals, which other programs must not take for edges."""
+    if graph.rivals is None:
+        return graph_meta(graph)
+    rows = zip(*(column.tolist() for column in graph.rivals), strict=True)
+    rivals = [dict(zip(graph.rivals._fields, row, strict=True)) for row in rows]
+    return graph_meta(graph) | {"rivals": rivals}
+
+
+def edge_lines(graph: PairingGraph, line: bytes, frequency: bytes) -> Iterator[bytes]:
+    """Each edge's source, target and weight in `line`, whose %s takes the `frequency` field."""
+    columns: list[NDArray] = [graph.source, graph.target, graph.weight]
+    template = line % (b"" if graph.frequency is None else frequency)
+    if graph.frequency is not None:
+        columns.append(graph.frequency)
     for start in range(0, len(graph.source), CHUNK):
-        span = slice(start, start + CHUNK)
-        edges = np.column_stack([graph.source[span], graph.target[span], graph.weight[span]])
-        yield template * len(edges) % tuple(edges.ravel().tolist())
+        edges = np.column_stack(
+            [column[start : start + CHUNK].astype(object) for column in columns]
+        )
+        yield template * len(edges) % tuple(edges.ravel())
 
 
 def node_lines(graph: PairingGraph, style: Style) -> Iterator[bytes]:
@@ -57,11 +72,13 @@ def node_lines(graph: PairingGraph, style: Style) -> Iterator[bytes]:
     for start in range(0, len(graph), CHUNK):
         span = slice(start, start + CHUNK)
         kinds = graph.essential[span] + 2 * (np.abs(graph.birth[span]) == np.inf)
-        columns = [graph.id[span], graph.dim[span]]
+        columns: list[NDArray] = [graph.id[span], graph.dim[span]]
         columns += [numbers(values[span], graph.integral) for values in (graph.birth, graph.death)]
         for place in graph.places:
             if place is not None:
                 columns += _place_columns(place[span], style)
+        if graph.in_place is not None:
+            columns.append(graph.in_place[span])
         filled = np.column_stack([column.astype(object) for column in columns])
         slots = np.array([templates[kind].used for kind in range(4)])[kinds]
         yield b"".join([templates[kind].text for kind in kinds.tolist()]) % tuple(filled[slots])
@@ -72,6 +89,17 @@ def numbers(values: NDArray, integral: bool) -> NDArray:
     if not integral or values.dtype == object:
         return values
     return np.where(np.isinf(values), 0, values).astype(np.int64)
+
+
+def number(text: str) -> Any:
+    """Text that is no number stays text, to be refused with the node or edge that has it."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            return float(text)
+        except ValueError:
+            return text
 
 
 class _Template(NamedTuple):
@@ -95,6 +123,9 @@ def _node_template(graph: PairingGraph, style: Style, essential: bool, unborn: b
         used += [known] * width
         if known:
             texts[name] = "%s" if place.ndim == 1 else style.coordinates % ", ".join(["%d"] * width)
+    if graph.in_place is not None:
+        texts["in_place"] = "%r"
+        used.append(True)
     return _Template(style.line([style.field(*item) for item in texts.items()]).encode(), used)
 
 

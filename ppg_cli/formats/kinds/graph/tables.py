@@ -24,13 +24,15 @@ _STYLE = Style(
 
 
 def node_chunks(graph: PairingGraph) -> Iterator[bytes]:
-    yield _STYLE.line([*NODE_COLUMNS, *Places._fields]).encode()
+    more = [] if graph.in_place is None else ["in_place"]
+    yield _STYLE.line([*NODE_COLUMNS, *Places._fields, *more]).encode()
     yield from node_lines(graph, _STYLE)
 
 
 def edge_chunks(graph: PairingGraph) -> Iterator[bytes]:
-    yield _STYLE.line(EDGE_COLUMNS).encode()
-    yield from edge_lines(graph, b"%d,%d,%d\n")
+    more = [] if graph.frequency is None else ["frequency"]
+    yield _STYLE.line([*EDGE_COLUMNS, *more]).encode()
+    yield from edge_lines(graph, b"%%d,%%d,%%d%s\n", b",%r")
 
 
 def event_chunks(graph: PairingGraph) -> Iterator[bytes]:
