@@ -24,6 +24,7 @@ ppg graph sample_data/pants.csv --basis interval -o bare.graph.json
 ppg compare sample_data/pants.csv bare.graph.json
 ppg compare sample_data/pants.csv bare.graph.json --matched --min-persistence 5
 ppg compare sample_data/images --top 50 -o distances.npz
+ppg compare sample_data/images --measure heirs -o heirs.csv
 ppg compare sample_data/images --top 50 --against bare.graph.json --scale distances.npz
 """
 
@@ -47,7 +48,7 @@ def command(
     selection: Selection,
     recipe: Recipe,
 ) -> None:
-    """Measure the fused discrepancy between graphs, in each dimension.
+    """Measure the discrepancy between graphs, in each dimension.
 
     It runs from 0 to 1 and weighs how far the intervals differ against how far the edges do. The
     true minimum lies between the lower bound and the value given.

@@ -41,6 +41,12 @@ SCALES = values.Value(
 
 @dataclass(frozen=True)
 class CompareOptions(Options):
+    measure: str = option(
+        values.one_of("fused", "heirs"),
+        "fused, the default, compares all edges; they fade in large graphs. heirs compares one "
+        "edge of each node, which counts at any size.",
+        default="fused",
+    )
     alpha: float = option(
         values.SHARE, "The edge term's share (default 0.5).", default=0.5, metavar="A"
     )

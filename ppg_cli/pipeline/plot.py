@@ -45,4 +45,4 @@ def _comparison(given: Input, recipe: Recipe, selection: Selection) -> Figure:
         raise PpgError(
             "is a comparison, from which only --dim selects; give other options to ppg compare"
         )
-    return comparison_figure(given.content.rows, selection.dims)
+    return comparison_figure(given.content.rows, selection.dims, given.content.measure)

@@ -25,10 +25,13 @@ Row = Mapping[str, Any]
 MAX_NAMED = 30  # labels on an axis
 MAX_WRITTEN = 8  # rows of a map that has its values written in
 _SIDE, _ACROSS = 2.8, 0.85  # inches
+_NAMES = {"fused": "discrepancy", "heirs": "heirs' distance"}
 
 
 @styled()
-def comparison_figure(rows: Sequence[Row], dims: Iterable[int] = ()) -> Figure:
+def comparison_figure(
+    rows: Sequence[Row], dims: Iterable[int] = (), measure: str = "fused"
+) -> Figure:
     """The heat maps of these dimensions, or of all, from the rows that `ppg compare` writes."""
     held = sorted({row["dim"] for row in rows})
     if not held:
@@ -45,7 +48,9 @@ def comparison_figure(rows: Sequence[Row], dims: Iterable[int] = ()) -> Figure:
     for k, q in enumerate(dims):
         part = [row for row in rows if row["dim"] == q]
         axes = panel(figure, k * (width + _ACROSS), 0, width, _SIDE)
-        _draw_map(axes, _matrix(part, down, across), "kept" in part[0])
+        _draw_map(
+            axes, _matrix(part, down, across), "matched " * ("kept" in part[0]) + _NAMES[measure]
+        )
         heading(axes, q, f"α = {part[0]['alpha']:g}, scale {part[0]['scale']:.4g}")
         _name_ticks(axes.xaxis, [short[name] for name in across])
         _name_ticks(axes.yaxis, [short[name] for name in down])
@@ -92,13 +97,13 @@ def _matrix(rows: Sequence[Row], down: list[str], across: list[str]) -> NDArray[
     return matrix
 
 
-def _draw_map(axes: Axes, matrix: NDArray[np.float64], matched: bool) -> None:
+def _draw_map(axes: Axes, matrix: NDArray[np.float64], label: str) -> None:
     most = np.nanmax(matrix, initial=0) or 1.0
     ruler = Ruler.of(np.array([0, most]))
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=FAINT)
     shown = axes.imshow(ruler(matrix), colours, aspect="auto", vmin=0, vmax=ruler.high)
     axes.spines[:].set_visible(False)
-    colour_bar(axes, shown, ruler.label("matched discrepancy" if matched else "discrepancy"))
+    colour_bar(axes, shown, ruler.label(label))
     if len(matrix) <= MAX_WRITTEN:
         for (row, column), value in np.ndenumerate(matrix):
             text = "–" if np.isnan(value) else f"{value:.2g}"

@@ -14,9 +14,12 @@ import numpy as np
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from ppg_cli import pairing_graph, select
+from ppg_cli import compare_all, figure, pairing_graph, select
 from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.source import Source
+from ppg_cli.pipeline.check import examine
+from ppg_cli.runtime import report
 from ppg_cli.runtime.workers.runner import Outcome, attempt
 from tests.comparing import dense, literal_value, weighed
 
@@ -276,3 +279,56 @@ def test_every_unreadable_input_is_named_and_nothing_is_written(ppg, scans):
 )
 def test_bad_usage(ppg, options):
     assert not ppg("compare", PANTS, *options.split(), status=2).data
+
+
+@pytest.mark.parametrize(
+    "options",
+    [(), ("--weights", "uniform", "--size-penalty", 1), ("--matched",), ("--scale", 5)],
+)
+def test_the_pants_heirs_are_a_third_from_their_intervals(ppg, bare, options):
+    done = ppg("compare", PANTS, "--against", bare, "--dim", 1, "--measure", "heirs", *options)
+    (row,) = results(done)
+    assert (row["discrepancy"], row["lower_bound"]) == pytest.approx((1 / 3, 1 / 3))
+    assert row.get("bound", 1 / 3) == pytest.approx(1 / 3)
+    assert done.json()["settings"]["measure"] == "heirs"
+
+
+def test_heirs_by_persistence_and_their_coupling(ppg, bare):
+    """The loops live for 90, 70 and 10, and the last two have heirs."""
+    options = "--dim", 1, "--measure", "heirs", "--weights", "persistence"
+    (row,) = results(ppg("compare", PANTS, bare, *options, "--coupling", "plans.npz"))
+    assert row["discrepancy"] == pytest.approx(80 / 170 / 2)
+    with np.load("plans.npz") as file:
+        assert file["mass"] == pytest.approx(np.array([90, 70, 10]) / 170)
+        assert json.loads(file["meta"].item())["settings"]["measure"] == "heirs"
+
+
+@pytest.mark.parametrize("name", ["heirs.json", "heirs.npz"])
+def test_a_stored_comparison_is_checked_and_drawn_as_its_measure(ppg, scans, name):
+    ppg("compare", "scans", "--measure", "heirs", "--dim", 1, "-j", 1, "-o", name)
+    findings = examine(Source.of(name))
+    assert findings.facts["measure"] == "heirs"
+    assert not any(verdict.fault for verdict in findings.verdicts)
+    assert figure(name).axes[0].child_axes[0].get_ylabel() == "heirs' distance"
+
+
+def test_only_the_heirs_distance_must_close_its_gap(ppg, bare):
+    document = ppg("compare", PANTS, bare, "--dim", 1, "--measure", "heirs").json()
+    document["results"][0]["lower_bound"] = 0.3
+
+    def examined(**settings):
+        return examine(Source("x", json.dumps(document | {"settings": settings}).encode()))
+
+    assert any(verdict.fault for verdict in examined(measure="heirs").verdicts)
+    assert examined().facts["measure"] == "fused"
+    assert not any(verdict.fault for verdict in examined().verdicts)
+    with pytest.raises(PpgError, match="its measure is 'other'"):
+        examined(measure="other")
+
+
+def test_the_notice_of_idle_edges_points_to_heirs():
+    images = np.random.default_rng(0).random((2, 60, 60)) * [[[1]], [[3]]]
+    for measure, notices in (("fused", 1), ("heirs", 0)):
+        with report.collecting_notices() as said:
+            compare_all(list(images), dims=[1], measure=measure, alpha=0.1, jobs=1)
+        assert len(said) == sum("--measure heirs" in text for text in said) == notices

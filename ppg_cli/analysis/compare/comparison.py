@@ -38,6 +38,10 @@ class Comparison:
         return {"settings": self.settings, "inputs": self.inputs}
 
     @property
+    def measure(self) -> str:
+        return self.settings["measure"]
+
+    @property
     def names(self) -> list[str]:
         """The inputs that have a row in each `matrix`."""
         if self.settings["against"] is None:

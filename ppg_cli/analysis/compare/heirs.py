@@ -12,12 +12,11 @@ from __future__ import annotations
 import numpy as np
 
 from ppg_cli.analysis.compare.grouping import solve_large
+from ppg_cli.analysis.compare.invariants import EXACT_PAIRS
 from ppg_cli.analysis.compare.measured import MeasuredGraph
 from ppg_cli.analysis.compare.objective import Gradient, Objective, mean_cost, weighted_costs
 from ppg_cli.analysis.compare.transport import Floats, Plan
 
-# Up to this many pairs of nodes, the whole transport problem is solved.
-EXACT_PAIRS = 10_000_000
 # Intervals in scales are never negative, so this one is at the cost 1 from them all.
 NO_HEIR = -1.0, -1.0
 

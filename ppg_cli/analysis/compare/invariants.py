@@ -14,10 +14,17 @@ from ppg_cli.graph.invariants import Verdict, for_all
 TOLERANCE = 1e-9
 # The same for figures that were printed with six digits.
 PRINTED_TOLERANCE = 1e-5
+# The heirs' distance is exact up to this many pairs of nodes.
+EXACT_PAIRS = 10_000_000
 
 
-def comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
-    """A figure that is None or absent makes no claim, as in a match that keeps no node."""
+def comparison_verdicts(
+    rows: Sequence[Mapping[str, Any]], measure: str | None = None
+) -> Iterator[Verdict]:
+    """A figure that is None or absent makes no claim, as in a match that keeps no node.
+
+    A table does not say its `measure`.
+    """
     rows = [row for row in rows if row["discrepancy"] is not None]
 
     def verdict(claim: str, excess: NDArray) -> Verdict:
@@ -28,18 +35,22 @@ def comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:
         )
 
     alpha, node, edge = (_column(rows, name) for name in ("alpha", "node_term", "edge_term"))
-    fused, penalty = (1 - alpha) * node + alpha * edge, _column(rows, "size_penalty", 0)
+    value, penalty = (1 - alpha) * node + alpha * edge, _column(rows, "size_penalty", 0)
     yield verdict(
         "both terms lie between 0 and 1", np.abs(np.array([node, edge]) - 0.5).max(0) - 0.5
     )
     yield verdict(
         "discrepancy = (1 - alpha) node_term + alpha edge_term + size_penalty",
-        np.abs(_column(rows, "discrepancy") - penalty - fused) / (1 + np.abs(penalty)),
+        np.abs(_column(rows, "discrepancy") - penalty - value) / (1 + np.abs(penalty)),
     )
-    yield verdict("no lower bound exceeds its discrepancy", _column(rows, "lower_bound") - fused)
+    gap = value - _column(rows, "lower_bound")
+    yield verdict("no lower bound exceeds its discrepancy", -gap)
+    if measure == "heirs":
+        is_small = _column(rows, "nodes_a") <= EXACT_PAIRS / _column(rows, "nodes_b").clip(1)
+        yield verdict("up to 3,000 nodes the heirs' distance is exact", np.where(is_small, gap, 0))
     if any("bound" in row for row in rows):
         bound = _column(rows, "bound", np.inf)
-        yield verdict("no discrepancy exceeds its matched bound", fused - bound)
+        yield verdict("no discrepancy exceeds its matched bound", value - bound)
 
 
 def rounded_comparison_verdicts(rows: Sequence[Mapping[str, Any]]) -> Iterator[Verdict]:

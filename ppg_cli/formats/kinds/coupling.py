@@ -13,6 +13,7 @@ from ppg_cli.errors import blame
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.header import header, malformed
 from ppg_cli.formats.kinds.comparison import input_facts
+from ppg_cli.formats.kinds.comparison.files import stored_settings
 from ppg_cli.formats.kinds.kind import Findings, Kind, title
 from ppg_cli.formats.source import Source
 
@@ -64,8 +65,7 @@ def _examine(source: Source) -> Findings:
     couplings, meta = read_couplings(source), read_archive(source, "coupling").meta
     plans = [coupling.plan for coupling in couplings]
     facts = input_facts(meta) | {"entries": f"{sum(len(plan.mass) for plan in plans):,}"}
-    settings = meta.get("settings")
-    uniform = isinstance(settings, dict) and settings.get("weights") == "uniform"
+    uniform = stored_settings(meta).get("weights") == "uniform"
     counts = {"plans": [coupling.dim for coupling in couplings]}
     return Findings(title("coupling"), facts, counts, coupling_verdicts(plans, uniform))
 

@@ -48,6 +48,7 @@ class Collection:
             selection.top,
             options.matched,
             None if options.epsilon is None else float(options.epsilon),
+            options.measure,
         )
         scales = given_scales(options.scale)
         graphs, dims = read_graphs(self.inputs, self.recipe, selection, options)

@@ -137,7 +137,7 @@ def _remarks(row: Row, figures: Figures, method: Method) -> Iterator[str]:
         cure = "a small --top" + " or --weights persistence" * (method.weights == "uniform")
         yield (
             "the edge term cannot move the discrepancy by more than 1%; "
-            f"to make edges count, use {cure}"
+            f"to make edges count, use {cure}, or else --measure heirs"
         )
     if not method.matched:
         return

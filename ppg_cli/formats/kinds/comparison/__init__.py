@@ -16,6 +16,7 @@ from ppg_cli.formats.kinds.comparison.files import (
     FIGURES,
     comparison_arrays,
     read_comparison,
+    stored_settings,
     write_comparison,
 )
 from ppg_cli.formats.kinds.kind import Findings, Kind, title
@@ -41,6 +42,7 @@ def input_facts(meta: dict[str, Any]) -> dict[str, str]:
     inputs = objects(meta, "inputs", default=[])
     made = (spell_all(recorded(entry, "preparation")) for entry in inputs)
     facts = {
+        "measure": stored_settings(meta)["measure"],
         "convention": "; ".join(dict.fromkeys(map(convention_in_words, inputs))),
         "made with": "; ".join(dict.fromkeys(filter(None, made))),
         "graphs": f"{len(inputs):,}" if inputs else "",
@@ -58,7 +60,7 @@ def _examine(source: Source) -> Findings:
     if printed := _PRINTED_HEADER.fullmatch(first_line(source)):
         return _printed_findings(source, printed["numeric"].split())
     comparison = read_comparison(source)
-    verdicts = list(comparison_verdicts(comparison.rows))
+    verdicts = list(comparison_verdicts(comparison.rows, comparison.measure))
     if source.read(2) == b"PK":
         verdicts.append(_matrices_verdict(read_archive(source, "comparison"), comparison))
     counts = {"results": [row["dim"] for row in comparison.rows]}

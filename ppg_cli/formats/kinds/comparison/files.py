@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.compare.comparison import Comparison
 from ppg_cli.errors import blame
 from ppg_cli.formats.archive import Archive, read_archive, write_archive
-from ppg_cli.formats.header import header, malformed, read_document
+from ppg_cli.formats.header import choice, header, malformed, read_document, recorded
 from ppg_cli.formats.printed import format_table
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import Row, as_text
@@ -65,7 +65,15 @@ def read_comparison(source: Source) -> Comparison:
         for k, row in enumerate(rows):
             if faulty := _faulty_columns(row):
                 raise malformed(f"result {k} has no valid {faulty[0]!r}")
-        return Comparison(rows, meta.get("inputs", []), meta.get("settings", {}))
+        return Comparison(rows, meta.get("inputs", []), stored_settings(meta))
+
+
+def stored_settings(meta: dict[str, Any]) -> dict[str, Any]:
+    """With the measure, which is fused if a file names none."""
+    settings = dict(recorded(meta, "settings"))
+    settings.setdefault("measure", "fused")
+    choice(settings, "measure", ("fused", "heirs"))
+    return settings
 
 
 def _json(document: dict[str, Any]) -> str:
