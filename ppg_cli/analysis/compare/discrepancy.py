@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from ppg_cli.analysis.compare.heirs import Heirs, solve_heirs
 from ppg_cli.analysis.compare.isomorphism import isomorphism
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_scale
 from ppg_cli.analysis.compare.transport import MARGINAL_TOLERANCE, Plan
+from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
 
@@ -73,7 +73,7 @@ def compare_graphs(
     node's heir is the first to die of its edges' targets; a missing heir is at 1 from any other.
     """
     if not allow_mixed:
-        require_one_convention({"a": a, "b": b})
+        require_one_convention({"a": a.convention, "b": b.convention})
     pair = measured.measure(a, dim, weights), measured.measure(b, dim, weights)
     return discrepancy(
         *pair, alpha, pooled_scale(pair) if scale is None else scale, measure=measure
@@ -110,28 +110,6 @@ def discrepancy(
     source, target, mass = plan.transposed() if swapped else plan
     coupling = Plan.sum_of(Plan(a.id[source], b.id[target], mass))
     return Discrepancy(alpha, scale, node_term, edge_term, bound, objective.edge_reach, coupling)
-
-
-def require_one_convention(graphs: Mapping[str, PairingGraph]) -> None:
-    """Refuse named graphs that differ in field, construction or direction.
-
-    A cell complex has no construction, so it goes with either.
-    """
-    seen: dict[str, tuple[str, object]] = {}
-    for name, graph in graphs.items():
-        field, construction, superlevel, _ = graph.convention
-        direction = "superlevel" if superlevel else "sublevel"
-        chosen = {"field": field, "construction": construction, "direction": direction}
-        for choice, value in chosen.items():
-            if value is None:
-                continue
-            first, expected = seen.setdefault(choice, (name, value))
-            if value != expected:
-                raise PpgError(
-                    f"its {choice} is {value}, but that of {first} is {expected}; "
-                    "make the graphs alike, or add --allow-mixed",
-                    name,
-                )
 
 
 def check_parameters(alpha: float, scale: float, measure: str) -> None:

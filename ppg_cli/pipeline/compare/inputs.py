@@ -9,9 +9,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ppg_cli.analysis.compare.collection import common_dims, occupied_dims
-from ppg_cli.analysis.compare.discrepancy import require_one_convention
 from ppg_cli.analysis.compare.measured import SCALE_QUANTILE, MeasuredGraph, measure, pooled_scale
-from ppg_cli.analysis.provenance import notice_differences
+from ppg_cli.analysis.provenance import notice_differences, require_one_convention
 from ppg_cli.errors import UsageError
 from ppg_cli.formats.kinds.comparison import read_comparison
 from ppg_cli.formats.source import Source
@@ -68,12 +67,12 @@ def given_scales(options: Iterable[Scales | str]) -> Scales:
 def read_graphs(
     inputs: Mapping[str, Any], recipe: Recipe, selection: Selection, options: CompareOptions
 ) -> tuple[dict[str, PairingGraph], list[int]]:
-    """Each graph's selected part, or all of it if it is to be matched, and the dimensions."""
-    kept = Selection(selection.dims) if options.matched else selection
+    """Each graph's selected part, with all nodes if it is to be matched, and the dimensions."""
+    kept = replace(selection, min_persistence=None, top=None) if options.matched else selection
     read = from_all(partial(_graph_and_dims, kept), inputs, recipe)
     graphs = {name: graph for name, (graph, _) in read.items()}
     if not options.allow_mixed:
-        require_one_convention(graphs)
+        require_one_convention({name: graph.convention for name, graph in graphs.items()})
     notice_differences({name: {**g.preparation, **g.selection} for name, g in graphs.items()})
     for name, graph in graphs.items():
         if options.matched and is_thinned(graph):

@@ -19,7 +19,16 @@ from ppg_cli.formats.kinds.graph import read_graph, write_graph
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import Places, Rivals
 from ppg_cli.pipeline.check import examine
-from tests.formats.saving import SEEDS, awkward_filtration, edited, graph_json, plain, run, saved
+from tests.formats.saving import (
+    SEEDS,
+    awkward_filtration,
+    edited,
+    graph_json,
+    kept,
+    plain,
+    run,
+    saved,
+)
 from tests.generators import listed, oracle_graph
 
 READABLE = ["json", "graphml", "npz"]
@@ -54,6 +63,12 @@ def test_npz_gives_the_oracles_graph_and_all_that_json_gives(seed):
         from_json = read_graph(written(graph, "json"))
         assert plain(read_graph(written(graph))) == plain(from_json)
         assert written(from_json) == written(graph)
+
+
+@pytest.mark.parametrize("origin", ["image", "cells"])
+def test_version_1_gives_what_its_json_gives(origin):
+    found, expected = (read_graph(kept(f"{origin}.graph.{end}")) for end in ("npz", "json"))
+    assert plain(found) == plain(expected)
 
 
 def test_numpy_finds_the_attributes(pants):
@@ -121,6 +136,7 @@ def put(k, value, dtype=None):
         ({"rival_frequency": None}, "the array 'rival_frequency' is missing"),
         ({"meta": {"field": 4}}, "the field's order 4 is not a prime"),
         ({"meta": {"dims": [0]}}, "its 'dims' is not a list"),
+        ({"meta": {"reruns": {"runs": 0}}}, "ppg stability takes no such options as {'runs': 0}"),
         ({"meta": {"integral": 1}}, "its integral is 1"),
         ({"meta": {"reruns": {"runs": "many"}}}, "its reruns holds something that is not a number"),
     ],
@@ -146,6 +162,7 @@ def test_check_finds_a_broken_theorem(pants):
     assert any(faults)
 
 
+@pytest.mark.slow
 def test_writing_copies_no_array(pants, tmp_path):
     """NumPy passes an array on in pieces of 16 MB; each of these has 48 MB."""
     values, cells = np.zeros(6_000_000), np.zeros((6_000_000, 2), np.int32)
@@ -169,6 +186,7 @@ def test_the_commands_take_it(samples, tmp_path):
     assert len(load(path)) == 6
 
 
+@pytest.mark.slow
 def test_a_batch_writes_it_and_reads_it(samples, tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     assert run("graph", samples / "images", "--format", "npz", "-o", first, "-j", 1).exit_code == 0

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.complexes.field import check_field
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.header import (
     BASES,
     CONSTRUCTIONS,
@@ -23,6 +23,7 @@ from ppg_cli.formats.header import (
     recorded,
 )
 from ppg_cli.graph.graph import Convention, PairingGraph, Places, Rivals
+from ppg_cli.options.stability import Reruns
 
 NATURALS = range(2**31)
 LARGEST = sys.float_info.max
@@ -108,7 +109,7 @@ def assemble(
     birth, death, essential, integral = nodes.intervals(convention.superlevel)
     edges, source, target = _by_ends(edges, ids)
     weight = edges.integers("weight", _WEIGHTS, default=1)
-    reruns = _numbers(meta, "reruns") or None
+    reruns = _reruns(meta)
     return PairingGraph(
         convention,
         *(ids, dim, birth, death, essential, source, target, weight),
@@ -170,6 +171,15 @@ def _dims(dims: object, dim: NDArray) -> tuple[int, ...] | None:
     ):
         raise PpgError("its 'dims' is not a list with the dimension of every node; correct it")
     return tuple(sorted(set(dims)))
+
+
+def _reruns(meta: dict[str, Any]) -> dict[str, Any] | None:
+    reruns = _numbers(meta, "reruns")
+    try:
+        Reruns.among(reruns)
+    except UsageError:
+        raise malformed(f"ppg stability takes no such options as {reprlib.repr(reruns)}") from None
+    return reruns or None
 
 
 def _numbers(meta: dict[str, Any], name: str) -> dict[str, Any]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ppg_cli.analysis.stability.invariants import frequency_verdicts
 from ppg_cli.complexes.cellular import MAX_DIMENSION
 from ppg_cli.formats.header import convention_in_words, malformed
 from ppg_cli.formats.kinds.graph.assembly import A_SHARE
@@ -35,7 +37,8 @@ def graph_findings(graph: PairingGraph) -> Findings:
         facts["rival edges"] = f"{len(graph.rivals.source):,}"
     dim = graph.dim
     counts = graph_counts(dim, dim[graph.essential], dim[graph.positions(graph.source)])
-    return Findings(title("graph"), facts, counts, graph_verdicts(graph))
+    verdicts = chain(graph_verdicts(graph), frequency_verdicts(graph))
+    return Findings(title("graph"), facts, counts, verdicts)
 
 
 def graph_counts(nodes: ArrayLike, essential: ArrayLike, edges: ArrayLike) -> dict[str, ArrayLike]:
