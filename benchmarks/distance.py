@@ -16,9 +16,9 @@ def on_threads(count, function, solid, **options):
         return function(solid, 0, **options)
 
 
-def distance(given):
+def main(volumes):
     heading("The signed distance against the edt package, two threads each")
-    cases = {name: image > 0 for name, image in given.items() if name.endswith("distance")}
+    cases = {name: image > 0 for name, image in volumes.items() if name.endswith("distance")}
     cases["made-up rock 256³"] = rock = images.scan((256,) * 3) > 120
     cases["noise 256³"] = images.noise((256,) * 3) > 127
     for name, solid in cases.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import os
 import subprocess
@@ -10,6 +11,9 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from subprocess import DEVNULL
+from typing import Any
+
+import numba
 
 from ppg_cli.runtime.compiler import prefetch, public  # noqa: F401
 from ppg_cli.runtime.compiler.naming import remove_outdated
@@ -18,8 +22,6 @@ from ppg_cli.runtime.memory import without_collection
 from ppg_cli.runtime.report import notice, stage
 from ppg_cli.runtime.threads import cores
 
-# How a part of Numba that is not public shows that it has changed.
-_CHANGED = (ImportError, AttributeError, KeyError, NameError, TypeError)
 # With fewer kernels to compile, a second process is not ready in time to help.
 _WORTH_HELP = 6
 _HELPER = """
@@ -31,11 +33,12 @@ build.compile_each([pkgutil.resolve_name(name).__wrapped__ for name in sys.argv[
 
 _compiled: dict[Callable, Callable] = {}
 _lock = threading.RLock()
+_say_once = functools.cache(notice)
 
 
 def obtain(function: Callable) -> Callable:
     """The compiled form of a kernel."""
-    with _lock:
+    with _compiling():
         if not _load(function):
             prepare(family_of(function))
         return _compiled[function]
@@ -43,22 +46,22 @@ def obtain(function: Callable) -> Callable:
 
 def prepare(functions: Sequence[Callable]) -> None:
     """Have these kernels ready."""
-    with _lock:
+    with _compiling():
         if all(map(_load, functions)):
             return
         with _in_turn():
-            if not (missing := [function for function in functions if not _load(function)]):
-                return
-            notice("compiling the kernels; this is done once and takes some seconds")
-            with stage("Compiling"), _helped(missing):
-                compile_each(missing)
-    if not all(public.is_saved(f, "direct") or public.is_saved(f, "public") for f in missing):
-        notice("the kernels could not be saved; set NUMBA_CACHE_DIR to a folder you can write to")
+            if missing := [function for function in functions if not _load(function)]:
+                _say_once("compiling the kernels; this is done once and takes some seconds")
+                with stage("Compiling"), _helped(missing):
+                    compile_each(missing)
+        if not all(public.is_saved(f, "direct") or public.is_saved(f, "public") for f in missing):
+            cure = "set NUMBA_CACHE_DIR to a folder you can write to"
+            _say_once(f"the kernels could not be saved; {cure}")
 
 
 def compile_each(functions: Sequence[Callable]) -> None:
     """Compile those that no other process has saved by the time their turn comes."""
-    with without_collection():
+    with _compiling(), without_collection():
         for function in functions:
             if not _load(function):
                 if folder := public.cache_folder(function):
@@ -73,9 +76,21 @@ def _load(function: Callable) -> bool:
 
 
 def _directly(step: str, function: Callable) -> Callable | None:
-    with suppress(*_CHANGED):
+    with suppress(Exception):  # if the fault is the kernel's own, the public route meets it too
         return getattr(importlib.import_module(f"{__package__}.direct"), step)(function)
     return None
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for the user's own functions: kernels rely on the machine's integers."""
+    config: Any = numba.config
+    with _lock:
+        disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = disabled
 
 
 @contextmanager

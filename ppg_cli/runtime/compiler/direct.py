@@ -7,6 +7,7 @@ leaves out the reference counting and the wrappers that kernels do not need.
 from __future__ import annotations
 
 import functools
+import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -16,8 +17,8 @@ from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import infer_global
 
 from ppg_cli.runtime.compiler.naming import renamed
-from ppg_cli.runtime.compiler.registry import SUBROUTINES
-from ppg_cli.runtime.compiler.signatures import signatures, widened
+from ppg_cli.runtime.compiler.registry import declare_subroutines
+from ppg_cli.runtime.compiler.signatures import signatures
 
 _OPTIONS = {
     "nopython": True,
@@ -34,10 +35,9 @@ def load(function: Callable) -> Callable | None:
     for signature in signatures(function):
         if (cache := _cache(function, signature)) is None:
             return None
-        read, context = cache._load_overload, dispatcher.targetctx
         try:
-            code = read(signature, context)
-        except Exception:  # a damaged file is as good as none
+            code = cache._load_overload(signature, dispatcher.targetctx)
+        except (pickle.UnpicklingError, EOFError, ValueError):  # a damaged file is as good as none
             return None
         if code is None:
             return None
@@ -47,9 +47,11 @@ def load(function: Callable) -> Callable | None:
 
 
 def build(function: Callable) -> Callable:
-    """Compile a kernel, and save it if that can be done."""
-    for subroutine in SUBROUTINES:
-        _declare(subroutine)
+    """A kernel from the cache, or else compiled, and saved if that can be done."""
+    if saved := load(function):  # which also shows that saving will be of use
+        return saved
+    _rehearse()
+    declare_subroutines(_declare)
     dispatcher = _dispatcher(function)
     for signature in signatures(function):
         dispatcher.compile(signature)
@@ -64,12 +66,26 @@ def build(function: Callable) -> Callable:
     return dispatcher
 
 
-class _Subroutine(CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        return super().get_call_template(widened(args), kws)
-
-
 @functools.cache
+def _rehearse() -> Any:
+    """Fail now if this route is broken, while `public` can still declare the subroutines."""
+
+    def same(x: int) -> int:
+        return x
+
+    declared = _declare(same)
+    _dispatcher(lambda x: same(x)).compile((types.int32,))
+    return declared
+
+
+class _Subroutine(CPUDispatcher):
+    """Integers are widened, so that it is compiled only once."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        widened = [types.int64 if isinstance(arg, types.Integer) else arg for arg in args]
+        return super().get_call_template(widened, kws)
+
+
 def _declare(function: Callable) -> Any:
     """Tell Numba of a subroutine. It keeps only a weak reference to the result."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}

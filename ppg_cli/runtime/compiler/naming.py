@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +23,7 @@ from ppg_cli.runtime.compiler.registry import SUBROUTINES
 from ppg_cli.runtime.compiler.signatures import nested, parameters
 
 # Settings that change the machine code.
-_SETTINGS = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "DEBUGINFO")
+_SETTINGS = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "DEBUGINFO_DEFAULT")
 
 
 def renamed(function: Callable, signature: tuple, route: str) -> Callable:
@@ -106,7 +105,7 @@ def _machine() -> str:
     with suppress(RuntimeError):  # LLVM cannot tell them on every system
         features = llvmlite.binding.get_host_cpu_features().flatten()
     versions = numba.__version__, llvmlite.__version__, np.__version__
-    settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
     return _digest(llvmlite.binding.get_host_cpu_name(), features, versions, settings)
 
 

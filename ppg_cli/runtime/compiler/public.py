@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.extending import overload
+from numba.extending import register_jitable
 
 from ppg_cli.runtime.compiler.naming import renamed
-from ppg_cli.runtime.compiler.registry import SUBROUTINES
-from ppg_cli.runtime.compiler.signatures import signatures, widened
+from ppg_cli.runtime.compiler.registry import declare_subroutines
+from ppg_cli.runtime.compiler.signatures import signatures
 
 
 def load(function: Callable) -> Callable | None:
@@ -23,8 +23,7 @@ def load(function: Callable) -> Callable | None:
 
 def build(function: Callable) -> Callable:
     """A kernel from the cache, or else compiled, and saved if that can be done."""
-    for subroutine in SUBROUTINES:
-        _declare(subroutine)
+    declare_subroutines(_declare)
     *others, last = [_variant(function, signature) for signature in signatures(function)]
 
     def call(*args: Any, **kwargs: Any) -> Any:
@@ -63,8 +62,7 @@ def _variant(function: Callable, signature: tuple) -> Callable:
         return jit()(copy)
 
 
-@functools.cache
-def _declare(function: Callable) -> None:
-    @overload(function, jit_options={"error_model": "numpy"}, strict=False)
-    def _(*args: Any) -> Any:
-        return numba.void(*widened(args)), function
+def _declare(function: Callable) -> Callable:
+    integers = [name for name, hint in function.__annotations__.items() if hint in (int, "int")]
+    widened = {name: numba.int64 for name in integers if name != "return"}
+    return register_jitable(error_model="numpy", locals=widened)(function)

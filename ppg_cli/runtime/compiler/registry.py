@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 KERNELS: list[Callable] = []
 SUBROUTINES: list[Callable] = []
+# What Numba has been told of each subroutine, which can be done only once.
+_declared: dict[Callable, object] = {}
 
 # The kernels of a folder are a family. These folders, which any graph needs, make one together.
 CORE = ("complexes", "reduction", "reduction.cubical", "reduction.general")
@@ -19,6 +21,10 @@ _PACKAGE = Path(__file__).parents[2]
 
 def prefetch(array: NDArray, position: int) -> None:
     """Have the processor fetch an entry that will soon be read. Any position is harmless."""
+
+
+def declare_subroutines(declare: Callable[[Callable], object]) -> None:
+    _declared.update({f: declare(f) for f in SUBROUTINES if f not in _declared})
 
 
 def family_of(function: Callable) -> list[Callable]:

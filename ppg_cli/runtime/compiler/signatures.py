@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import typing
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numba
@@ -23,21 +23,19 @@ def parameters(owner: Callable) -> tuple:
 def signatures(function: Callable) -> list[tuple]:
     """One for each choice of types for the type variables, such as `Key`."""
     hints = parameters(function)
-    variables = list(dict.fromkeys(h for h in nested(hints) if isinstance(h, TypeVar)))
+    variables = [hint for hint in nested(hints) if isinstance(hint, TypeVar)]
     choices = itertools.product(*([(v, t) for t in v.__constraints__] for v in variables))
     return [tuple(_numba_type(hint, choice) for hint in hints) for choice in choices]
 
 
-def nested(hints: Iterable[Any]) -> Iterator[Any]:
-    """These annotations, and all that they are made of."""
-    for hint in hints:
-        yield hint
-        yield from nested(parameters(hint) if hasattr(hint, "_fields") else typing.get_args(hint))
+def nested(hints: Iterable[Any]) -> list[Any]:
+    """These annotations, and all that they are made of, each once."""
+    return list(dict.fromkeys(part for hint in hints for part in _parts(hint)))
 
 
-def widened(arguments: Iterable[Any]) -> list[Any]:
-    """The types in which a subroutine gets its arguments."""
-    return [numba.int64 if isinstance(a, numba.types.Integer) else a for a in arguments]
+@functools.cache
+def _parts(hint: Any) -> list[Any]:
+    return [hint, *nested(parameters(hint) if hasattr(hint, "_fields") else typing.get_args(hint))]
 
 
 @functools.cache
