@@ -1,9 +1,7 @@
-"""Calling the libraries that decode files, whose failures and remarks are not meant for users."""
+"""Calling the libraries that decode files, whose failures are not meant for users."""
 
 from __future__ import annotations
 
-import logging
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,13 +14,12 @@ def damaged(form: str, cause: str) -> PpgError:
 
 @contextmanager
 def guarded(form: str) -> Iterator[None]:
-    """Silence warnings, and turn any failure within into a refusal of the file.
+    """Turn any failure within into a refusal of the file.
 
     Decoders raise almost every type of exception on damaged bytes, and document none of them.
     """
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
+        yield
     except (PpgError, ImportError):
         raise
     except MemoryError:
@@ -31,26 +28,6 @@ def guarded(form: str) -> Iterator[None]:
         ) from None
     except Exception as error:
         raise damaged(form, one_line(str(error)) or type(error).__name__) from error
-
-
-@contextmanager
-def overheard(library: str) -> Iterator[list[str]]:
-    """Collect the warnings that `library` logs, and keep them from every handler."""
-    messages: list[str] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        messages.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger(library)
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    logger.addFilter(collect)
-    try:
-        yield messages
-    finally:
-        logger.removeFilter(collect)
-        logger.setLevel(level)
 
 
 def one_line(text: str, width: int = 120) -> str:

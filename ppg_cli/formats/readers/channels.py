@@ -96,8 +96,11 @@ def renamed_axes(header: Header, word: str) -> Header:
 
 
 def _lengths_by_axis(header: Header) -> list[float]:
-    lengths = iter(header.voxel_size.lengths if header.voxel_size else ())
-    return [next(lengths, math.nan) if axis in ".P" else math.nan for axis in header.axes]
+    given = header.voxel_size.lengths if header.voxel_size else ()
+    # Samples that a palette adds come last, and have none.
+    is_of_all = len(given) > sum(axis in ".P" for axis in header.axes)
+    lengths = iter(given)
+    return [next(lengths, math.nan) if is_of_all or a in ".P" else math.nan for a in header.axes]
 
 
 def _fixed_axes(header: Header, recipe: Recipe) -> dict[str, int]:
@@ -156,6 +159,8 @@ def _one_sample(samples: np.ndarray, header: Header, channel: int | str | None) 
         raise PpgError(
             "the image is in colour; choose --channel luma for its brightness, "
             "or --channel 0, 1 or 2 for red, green or blue"
+            + ", or --channel index for its stored values, such as labels"
+            * header.palette
         )
     raise PpgError(
         f"the image has {len(colours)} channels that differ, and are not red, green and blue: "

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import VoxelSize
+from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
 from ppg_cli.runtime.memory import format_bytes, require_memory
@@ -41,9 +41,10 @@ class Header:
     axes: str = ""  # By default all belong to the image.
     rgb: bool = False  # Whether the first samples are red, green and blue.
     alpha: bool = False  # Whether the last sample is opacity.
+    palette: bool = False  # Whether the samples are a palette's colours.
     channel_names: tuple[str, ...] = ()
     decodes_all: bool = True  # Whether `decode` holds the whole array, whatever the index.
-    voxel_size: VoxelSize | None = None  # Along the axes "." and "P"; NaN where unknown.
+    voxel_size: VoxelSize | None = None  # Along all axes, or only "." and "P". NaN is unknown.
     no_data: float | None = None  # The value, as decoded, that stands for none.
     periodic: tuple[int, ...] = ()  # The axes that wrap round.
     used_options: tuple[str, ...] = ()
@@ -73,6 +74,15 @@ def rescaled(header: Header, slope: float, intercept: float) -> Header:
         return values
 
     return replace(header, dtype=np.dtype(np.float64), decode=decode)
+
+
+def as_box(index: Index) -> Box:
+    return tuple(part if isinstance(part, slice) else slice(part, part + 1) for part in index)
+
+
+def without_fixed(values: np.ndarray, index: Index) -> np.ndarray:
+    """From `array[as_box(index)]` to `array[index]`."""
+    return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
 
 
 def chosen_key(names: Sequence[str], key: str | None) -> str:

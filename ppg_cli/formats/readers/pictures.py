@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import struct
 import zlib
-from typing import BinaryIO
+from collections.abc import Callable
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged, overheard
+from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.channels import apply_palette, fewest_samples, require_colours
 from ppg_cli.formats.readers.header import Header, Index, orientation_notices
 from ppg_cli.formats.readers.padding import padded_jpeg
@@ -25,21 +26,23 @@ _PALETTE, _COLOUR, _ALPHA = 1, 2, 4
 
 def open_png(file: Opened, recipe: Recipe) -> Header:
     """libpng decodes it, since Pillow cuts 16-bit colour and alpha to 8 bits."""
+    from PIL.PngImagePlugin import PngImageFile
+
     data = _contents(file.stream)
     chunks = _png_chunks(data)
     width, height, bits, colour_type = struct.unpack_from(">IIBB", chunks[b"IHDR"])
     if b"acTL" in chunks and int.from_bytes(chunks[b"acTL"][:4]) > 1:
         raise PpgError("it is an animated PNG; save its frames apart, or as a TIFF stack")
+    if colour_type & _PALETTE and recipe.channel == "index":
+        return _indices("PNG", (height, width), lambda: PngImageFile(io.BytesIO(data)))
     rgb = bool(colour_type & _COLOUR)
     alpha = bool(colour_type & _ALPHA) or b"tRNS" in chunks
     shape = (height, width, (3 if rgb else 1) + alpha)
 
     def decode(index: Index) -> np.ndarray:
         import imagecodecs
-        from PIL.PngImagePlugin import PngImageFile
 
-        with overheard("imagecodecs"):
-            pixels = imagecodecs.png_decode(data).reshape(height, width, -1)
+        pixels = imagecodecs.png_decode(data).reshape(height, width, -1)
         if colour_type & _PALETTE and (colours := len(chunks[b"PLTE"]) // 3) < 2**bits:
             # libpng paints black what the palette lacks.
             require_colours(np.array(PngImageFile(io.BytesIO(data))), colours, "PNG")
@@ -51,6 +54,7 @@ def open_png(file: Opened, recipe: Recipe) -> Header:
 
     dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
     header = Header("PNG", shape, dtype, decode, "..S", rgb=rgb, alpha=alpha)
+    header.palette = bool(colour_type & _PALETTE)
     if b"eXIf" in chunks:
         header.notices += _exif_notices(bytes(chunks[b"eXIf"]))
     return header
@@ -92,6 +96,8 @@ def open_bmp(file: Opened, recipe: Recipe) -> Header:
         # is not the file's. So it is shown a palette whose first colour is not black.
         blue, data[start] = data[start], 1
         image = BmpImageFile(io.BytesIO(data))
+        if recipe.channel == "index":
+            return _indices("BMP", (image.height, image.width), lambda: image)
         assert image.palette is not None
         entry = len(image.palette.rawmode or "")
         table = np.frombuffer(bytes([blue, *image.palette.palette[1:]]), np.uint8)
@@ -106,7 +112,18 @@ def open_bmp(file: Opened, recipe: Recipe) -> Header:
 
     shape = (image.height, image.width, samples)
     dtype = np.dtype(np.uint8)
-    return Header("BMP", shape, dtype, decode, "..S", rgb=samples > 1, alpha=samples == 4)
+    header = Header("BMP", shape, dtype, decode, "..S", rgb=samples > 1, alpha=samples == 4)
+    header.palette = palette is not None
+    return header
+
+
+def _indices(form: str, shape: tuple[int, int], image: Callable[[], Any]) -> Header:
+    """The numbers that a palette image stores."""
+
+    def decode(index: Index) -> np.ndarray:
+        return np.array(image())[index]
+
+    return Header(form, shape, np.dtype(np.uint8), decode, used_options=("channel",))
 
 
 def _contents(stream: BinaryIO) -> bytes:

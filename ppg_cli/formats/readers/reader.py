@@ -24,6 +24,7 @@ class Reader:
     signature  a pattern that the file's first 1,024 bytes begin with
     folder     (Path) -> bool: whether a folder is one input of this format
     linked     (Path) -> paths: the further files that a file draws on, or all those of a folder
+    members    (Path) -> paths: those that are no inputs themselves, if that is not all of them
     """
 
     name: str
@@ -32,6 +33,7 @@ class Reader:
     signature: bytes | None = None
     folder: str | None = None
     linked: str | None = None
+    members: str | None = None
     extra: str | None = None  # That which installs its libraries.
     in_order: bool = False  # Whether it reads from start to end, and so can read through gzip.
     picture: bool = False  # Whether scanners save their slices so.

@@ -71,16 +71,27 @@ def members_among(paths: Iterable[Path]) -> set[Path]:
     members: set[str] = set()
     for path in given:
         if os.path.normpath(path) not in members and path.is_file():
-            members.update(map(os.path.normpath, files_of(path)[1:]))
+            with suppress(PpgError, OSError):
+                members.update(map(os.path.normpath, _members_of(path)))
     return {path for path in given if os.path.normpath(path) in members}
 
 
 def linked_files(reader: Reader, path: Path) -> tuple[Path, ...]:
     """A file and then those that it names, or the files that count of a folder."""
-    with guarded(reader.name):
-        linked = reader.call(reader.linked, path) if reader.linked else ()
-        files = [*([] if path.is_dir() else [path]), *linked]
+    files = [] if path.is_dir() else [path]
+    # What is unpacked from gzip has no folder in which to look for more.
+    if reader.linked and (path.is_dir() or not _head(Source(str(path), path))[1]):
+        with guarded(reader.name):
+            files += reader.call(reader.linked, path)
     return tuple(dict.fromkeys(files))
+
+
+def _members_of(path: Path) -> list[Path]:
+    reader, gzipped = recognise(Source(str(path), path))
+    if gzipped or not (function := reader.members or reader.linked):
+        return []
+    with guarded(reader.name):
+        return [file for file in reader.call(function, path) if file != path]
 
 
 def _own_files(path: Path, recipe: Recipe) -> tuple[Path, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.header import Header, Index, dimensions
+from ppg_cli.formats.readers.header import Header, Index, as_box, dimensions, without_fixed
 from ppg_cli.formats.source import CHUNK_BYTES
 
 Order = Literal["C", "F"]
@@ -72,10 +72,7 @@ def read_box(
 
     The file is not mapped: mapped pages count as memory in use, and a cut file kills the process.
     """
-    ranges = [
-        range(n)[part if isinstance(part, slice) else slice(part, part + 1)]
-        for n, part in zip(shape, index, strict=True)
-    ]
+    ranges = [range(n)[part] for n, part in zip(shape, as_box(index), strict=True)]
     box = np.empty([len(part) for part in ranges], dtype)
     strides = [math.prod(shape[k + 1 :]) * dtype.itemsize for k in range(len(shape))]
     # The axes after this one are read whole, and cut afterwards.
@@ -93,7 +90,7 @@ def read_box(
                 raise EOFError("it ends before its last value")
             if not is_whole:
                 target[...] = run[inner]
-    return box[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+    return without_fixed(box, index)
 
 
 def require_real(dtype: np.dtype) -> None:

@@ -111,7 +111,7 @@ class Volume:
         if not all(ranges):
             return np.empty([len(part) for part in ranges], self.dtype)
         box = tuple(slice(part.start, part.stop) for part in ranges)
-        with self._lock, blame(self.name), guarded(self._header.form):
+        with self._lock, blame(self.name), guarded(self._header.form), np.errstate(all="ignore"):
             values = self._decoded(box)
             if self._announced is not None:
                 self.announce()

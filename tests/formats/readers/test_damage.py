@@ -64,10 +64,9 @@ GOOD = BINARY | TEXT
 
 
 @pytest.fixture(autouse=True)
-def silence(recwarn, capfd, caplog):
+def silence(recwarn, capfd):
     yield
     assert not recwarn.list
-    assert not caplog.get_records("call")
     assert capfd.readouterr() == ("", "")
 
 

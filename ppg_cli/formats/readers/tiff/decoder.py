@@ -1,0 +1,151 @@
+"""A box of a TIFF's planes, from just the pages, strips and tiles that it touches.
+
+tifffile fills with zeros what a page lacks, so each is checked to be whole before it is decoded.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from ppg_cli.complexes.pixels import Box
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import damaged
+from ppg_cli.formats.readers.channels import apply_palette
+from ppg_cli.formats.readers.header import Index, as_box, dimensions, without_fixed
+from ppg_cli.formats.readers.padding import padded_fax, padded_jpeg
+from ppg_cli.formats.readers.tiff.planes import Planes
+from ppg_cli.formats.readers.values import read_box
+from ppg_cli.runtime.memory import require_memory
+
+_PADDED = {2: padded_fax, 3: padded_fax, 4: padded_fax, 7: padded_jpeg}  # By compression.
+
+
+class Decoder:
+    """`palettes`, one for each page or for all, add a last axis of colours."""
+
+    def __init__(self, planes: Planes, palettes: list[np.ndarray] | None) -> None:
+        self.planes, self.palettes = planes, palettes
+        # One strip may be the whole image, and the next box is likely to lie in it too.
+        self._last: tuple[tuple[int, int], np.ndarray] | None = None
+
+    def __call__(self, index: Index) -> np.ndarray:
+        planes, box = self.planes, as_box(index)
+        outer, inner = planes.outer, len(planes.shape)
+        numbers = np.arange(math.prod(planes.shape[:outer])).reshape(planes.shape[:outer])
+        image = None
+        for position, number in np.ndenumerate(numbers[box[:outer]]):
+            values = self._of_plane(int(number), planes.shape[outer:], box[outer:inner])
+            if self.palettes is not None:
+                palette = self.palettes[int(number) % len(self.palettes)]
+                values = apply_palette(values, palette[:, box[inner]], "TIFF")
+            if image is None:
+                image = np.empty([part.stop - part.start for part in box], values.dtype.name)
+            image[position] = values
+        assert image is not None
+        return without_fixed(image, index)
+
+    def _of_plane(self, number: int, shape: tuple[int, ...], box: Box) -> np.ndarray:
+        if self.planes.offset is not None:
+            first = self.planes.first
+            return _plain_box(first, self.planes.offset + number * first.nbytes, shape, box)
+        page = self.planes.pages[number]
+        _require_whole(page, number)
+        pieces = pairwise(zip(page.dataoffsets, page.databytecounts, strict=False))
+        if page.keyframe.is_final and all(a + length == b for (a, length), (b, _) in pieces):
+            return _plain_box(page, page.dataoffsets[0], shape, box)
+        # tifffile gives every page five axes: samples apart, depth, rows, columns, samples.
+        five = page.keyframe.shaped
+        if [n for n in five if n > 1] != [n for n in shape if n > 1]:
+            return self._assembled(number, tuple(slice(0, n) for n in five)).reshape(shape)[box]
+        parts = (part for part, n in zip(box, shape, strict=True) if n > 1)
+        values = self._assembled(number, tuple(next(parts) if n > 1 else slice(0, 1) for n in five))
+        return values.reshape([part.stop - part.start for part in box])
+
+    def _assembled(self, number: int, box: Box) -> np.ndarray:
+        tags = self.planes.pages[number].keyframe
+        if tags.is_tiled:
+            sides = (1, tags.tiledepth, tags.tilelength, tags.tilewidth, tags.shaped[4])
+        else:
+            sides = (
+                1,
+                1,
+                min(tags.rowsperstrip, tags.imagelength),
+                tags.imagewidth,
+                tags.shaped[4],
+            )
+        require_memory(
+            2 * math.prod(sides) * tags.dtype.itemsize,
+            f"decoding it in pieces of {dimensions(tags.chunks)}",
+        )
+        grid = [-(-n // side) for n, side in zip(tags.shaped, sides, strict=True)]
+        values = np.empty([part.stop - part.start for part in box], tags.dtype)
+        for overlaps in product(*map(_overlaps, box, sides)):
+            place, in_piece, in_box = zip(*overlaps, strict=True)
+            piece = self._piece(number, int(np.ravel_multi_index(place, grid)))[None][in_piece]
+            if piece.shape != values[in_box].shape:
+                raise damaged("TIFF", f"a part of page {number} is too small")
+            values[in_box] = piece
+        return values
+
+    def _piece(self, number: int, k: int) -> np.ndarray:
+        """Strip or tile `k` of a page."""
+        if self._last is None or self._last[0] != (number, k):
+            page = self.planes.pages[number]
+            tags = page.keyframe
+            with _file_of(page) as file:
+                file.seek(page.dataoffsets[k])
+                data = file.read(page.databytecounts[k])
+                tables = {"jpegtables": page.jpegtables, "jpegheader": tags.jpegheader}
+                piece = tags.decode(data, k, **tables)[0]
+            padded = _PADDED.get(tags.compression)
+            if padded and not np.array_equal(piece, tags.decode(padded(data), k, **tables)[0]):
+                raise damaged("TIFF", f"the data of page {number} end before its last pixel")
+            self._last = (number, k), piece
+        return self._last[1]
+
+
+def _overlaps(part: slice, side: int) -> Iterator[tuple[int, slice, slice]]:
+    """Along one axis: each piece that meets `part`, and what they share, as each counts it."""
+    for k in range(part.start // side, -(-part.stop // side)):
+        start, stop = max(part.start, k * side), min(part.stop, (k + 1) * side)
+        in_piece = slice(start - k * side, stop - k * side)
+        yield k, in_piece, slice(start - part.start, stop - part.start)
+
+
+def _plain_box(page: Any, offset: int, shape: tuple[int, ...], box: Box) -> np.ndarray:
+    dtype = page.keyframe.dtype.newbyteorder(page.parent.byteorder)
+    with _file_of(page) as file:
+        return read_box(file, offset, shape or (1,), dtype, box or (0,))
+
+
+@contextmanager
+def _file_of(page: Any) -> Iterator[Any]:
+    """The further files of a set are open only while they are read: there may be thousands."""
+    file = page.parent.filehandle
+    was_closed = file.closed
+    file.open()
+    try:
+        yield file
+    finally:
+        if was_closed:
+            file.close()
+
+
+def _require_whole(page: Any, number: int) -> None:
+    if page is None:
+        raise PpgError(f"plane {number} is missing; choose another --frame or --channel")
+    pieces = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+    first = page.keyframe
+    is_short = first.is_contiguous and sum(page.databytecounts) < first.nbytes
+    is_plain = first.is_final and len(pieces) == 1
+    is_partial = len(pieces) < math.prod(first.chunked) and not is_plain
+    if is_short or is_partial or not all(map(all, pieces)):
+        raise damaged("TIFF", f"a part of page {number} is missing")
+    if max(map(sum, pieces)) > page.parent.filehandle.size:
+        raise damaged("TIFF", f"it ends within page {number}")

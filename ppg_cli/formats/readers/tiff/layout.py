@@ -1,0 +1,125 @@
+"""Which pages of a TIFF make the image, by the metadata of whatever wrote it."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import one_line
+from ppg_cli.formats.readers.header import dimensions
+from ppg_cli.formats.readers.tiff import imagej, micromanager, ome
+from ppg_cli.formats.readers.tiff.chain import Chain
+from ppg_cli.formats.readers.tiff.planes import (
+    Planes,
+    plain_pages,
+    series_planes,
+    too_few,
+    too_many,
+)
+from ppg_cli.options.recipe import Recipe
+
+
+def find_planes(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
+    is_ome = "<OME" in tiff.pages.first.description
+    if tiff.is_imagej and not (is_ome or tiff.is_micromanager):
+        return imagej.find_planes(tiff, chain, recipe)
+    chain.require_whole()
+    kind = tiff.series[0].kind
+    if kind == "mmstack":
+        return micromanager.find_planes(tiff, recipe.key)
+    if is_ome:
+        ome.require_understood(tiff)
+    if tiff.is_imagej and kind != "ome":
+        return imagej.find_planes(tiff, chain, recipe)
+    if kind == "bif":
+        raise PpgError("its tiles overlap, as Ventana stores them; export it as OME-TIFF")
+    if tiff.is_shaped and (planes := _despite_description(tiff, chain, recipe)):
+        return planes
+    # Pages written one by one each come with a description of their own.
+    are_loose = kind == "shaped" and all(s.size == s.keyframe.size for s in tiff.series)
+    is_plain = kind == "generic" or (are_loose and len(tiff.series) > 1)
+    if is_plain and not (recipe.level is not None and _is_one_pyramid(tiff)):
+        return plain_pages(tiff, recipe.frame)
+    return _chosen_image(tiff, chain, recipe)
+
+
+def _is_one_pyramid(tiff: Any) -> bool:
+    images = [series for series in tiff.series if not series.keyframe.is_reduced]
+    return len(images) == 1 and images[0].is_pyramidal
+
+
+def _chosen_image(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
+    images = [s for s in tiff.series if not s.keyframe.is_reduced] or tiff.series
+    notices: list[str] = []
+    image = images[_image_number(tiff, images, recipe.key, notices)]
+    level = _level(image, recipe.level or 0)
+    planes = ome.find_planes(level, chain) if image.kind == "ome" else series_planes(level, chain)
+    planes.notices += notices
+    planes.used_options = ("key",) * (len(images) > 1) + ("level",) * image.is_pyramidal
+    if image.kind == "ome":
+        ome.describe(planes, tiff, image)
+    elif image.kind == "lsm":
+        planes.lengths = {axis: 1e6 * tiff.lsm_metadata[f"VoxelSize{axis}"] for axis in "ZYX"}
+        planes.unit = "µm"
+    if level is not image:
+        coarse = dict(zip(level.axes, level.shape, strict=True))
+        for axis, n in zip(image.axes, image.shape, strict=True):
+            if axis in planes.lengths:
+                planes.lengths[axis] *= _factor(n, coarse.get(axis, 1))
+    return planes
+
+
+def _image_number(tiff: Any, images: list[Any], key: str | None, notices: list[str]) -> int:
+    if len(images) == 1:
+        return 0
+    for number, image in enumerate(images):
+        if key is not None and key in (str(number), image.name):
+            return number
+    choices = f"--key 0 to {len(images) - 1}"
+    own = [k for k, image in enumerate(images) if any(p and p.parent is tiff for p in image.pages)]
+    if key is None and len(own) == 1:
+        notices.append(f"read image {own[0]} of its set, which is this file's; {choices} chooses")
+        return own[0]
+    listed = ", ".join(f"{n}: {dimensions(image.shape)}" for n, image in enumerate(images))
+    raise PpgError(
+        f"it holds {len(images)} separate images ({one_line(listed)}); choose one with {choices}"
+    )
+
+
+def _level(image: Any, number: int) -> Any:
+    if not image.is_pyramidal:
+        return image
+    if number >= len(image.levels):
+        listed = ", ".join(f"{k}: {dimensions(each.shape)}" for k, each in enumerate(image.levels))
+        raise PpgError(f"it has no level {number}; give --level one of {one_line(listed)}")
+    return image.levels[number]
+
+
+def _factor(fine: int, coarse: int) -> float:
+    """By how much an axis was shrunk. Writers round its length up or down."""
+    whole = max(round(fine / coarse), 1)
+    return whole if abs(fine / whole - coarse) < 1 else fine / coarse
+
+
+def _despite_description(tiff: Any, chain: Chain, recipe: Recipe) -> Planes | None:
+    """The pages, if the shape that tifffile once wrote is not theirs. Editors leave it behind."""
+    first, series = tiff.pages.first, tiff.series[0]
+    written = re.search(r"shape\W+([\d, ]*)", first.shaped_description)
+    shape = [int(n) for n in re.findall(r"\d+", written[1] if written else "") if n != "1"]
+    if series.kind == "shaped" and shape == [n for n in series.shape if n != 1]:
+        return None
+    listed, rest = divmod(math.prod(shape), max(first.size, 1))
+    if rest or series.kind == "shaped":
+        notice = "its description is ignored: it gives a shape that is not its own"
+    elif listed > len(chain.offsets):
+        raise too_few(listed, len(chain.offsets))
+    elif re.search(r'"axes": *"\w*[TC]', first.shaped_description) and recipe.axes is None:
+        cause = too_many(listed, len(chain.offsets), "its frames and channels cannot be told")
+        raise PpgError(f"{cause}; export it again, or read the pages as slices with --axes ZYX")
+    else:
+        notice = too_many(listed, len(chain.offsets), "all are read")
+    planes = plain_pages(tiff, recipe.frame)
+    planes.notices.append(notice)
+    return planes
