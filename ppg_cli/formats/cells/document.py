@@ -65,14 +65,14 @@ class _Document:
             or type(key := self._next()) is MappingEndEvent
         ):
             raise PpgError(f"holds no cell complex; start the file with {expected}")
-        name = self._key(key, lists)
+        name, first = self._key(key, lists), key
         if type(self._next()) is not yaml.SequenceStartEvent:
             raise _at(key, f"'{name}:' is not followed by a list; start each entry with '- '")
         while type(event := self._next()) is not SequenceEndEvent:
             yield name, event.start_mark.line + 1, self._node(event, 3, lists[name])
         if type(key := self._next()) is not MappingEndEvent:
             if self._key(key, lists) == name:
-                raise _at(key, f"the key {name!r} is repeated; join the two lists")
+                raise _repeated(key, name, first, "join the two lists")
             raise _at(key, f"a second list begins; give either {expected}")
         self._next()  # the document ends
         if type(event := self._next()) is not yaml.StreamEndEvent:
@@ -108,6 +108,7 @@ class _Document:
     def _mapping(self, depth: int, fields: Collection[str] | None) -> dict[str, Node]:
         mapping: dict[str, Node] = {}
         merged: dict[str, Node] = {}
+        starts: dict[str, Any] = {}
         while type(start := self._next()) is not MappingEndEvent:
             key = start.value if _is_bare(start) else self._key(start, None, depth)
             event = self._next()
@@ -118,10 +119,10 @@ class _Document:
             if value == "" and ":" in key:
                 raise _at(start, f"{key[:60]!r} is one word to YAML; put a space after the colon")
             if key in mapping:
-                raise _at(start, f"the key {key!r} is repeated; keep one")
+                raise _repeated(start, key, starts[key], "keep one")
             if fields is not None and key not in fields:
                 raise _unknown_field(start, key, fields)
-            mapping[key] = value
+            mapping[key], starts[key] = value, start
         return merged | mapping if merged else mapping
 
     def _key(self, event: Any, fields: Collection[str] | None, depth: int = 1) -> str:
@@ -188,6 +189,10 @@ def _unknown_field(event: Any, key: str, fields: Collection[str]) -> PpgError:
     close = difflib.get_close_matches(key.lower(), list(fields), n=1, cutoff=0.5)
     cure = f"did you mean {close[0]!r}?" if close else f"the fields here are {', '.join(fields)}"
     return _at(event, f"unknown field {key[:60]!r}; {cure}")
+
+
+def _repeated(event: Any, key: str, first: Any, cure: str) -> PpgError:
+    return _at(event, f"the key {key!r} is repeated from line {first.start_mark.line + 1}; {cure}")
 
 
 def _at(event: Any, message: str) -> PpgError:

@@ -1,4 +1,4 @@
-"""Formats that store one value after another: .npy, .npz, DIPHA and raw bytes."""
+"""Formats that store one value after another: .npy, .npz and DIPHA."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ import numpy as np
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header, chosen_key
+from ppg_cli.formats.readers.raw import open_raw as open_raw
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.formats.source import CHUNK_BYTES
@@ -76,21 +77,6 @@ def open_dipha(file: Opened, recipe: Recipe) -> Header:
         "DIPHA puts values on vertices: --construction V gives DIPHA's own diagram"
     )
     return header
-
-
-def open_raw(file: Opened, recipe: Recipe) -> Header:
-    if recipe.shape is None or recipe.dtype is None:
-        missing = "--shape" if recipe.shape is None else "--dtype"
-        raise PpgError(f"raw values need both --shape and --dtype; give {missing} too")
-    dtype = raw_dtype(recipe.dtype)
-    header = stored_values("raw", file.stream, recipe.shape, dtype, packed=file.gzipped)
-    return replace(header, used_options=("shape", "dtype"))
-
-
-def raw_dtype(name: str) -> np.dtype:
-    """A NumPy type's name, little-endian on every machine unless it begins with ">"."""
-    dtype = np.dtype(name.removeprefix("<").removeprefix(">"))
-    return dtype.newbyteorder(">" if name.startswith(">") else "<")
 
 
 def _integers(stream: BinaryIO, count: int) -> tuple[int, ...]:

@@ -23,6 +23,7 @@ PICTURE_SUFFIXES = frozenset(s for reader in READERS if reader.picture for s in 
 TEXT_SUFFIXES = frozenset(TEXT.suffixes) - {".dat"}  # That one may as well be raw.
 
 _HEAD_BYTES = 1024
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf|nan", re.I)
 
 
 def source_of(path: str | os.PathLike[str] | Source) -> Source:
@@ -71,9 +72,18 @@ def members_among(paths: Iterable[Path]) -> set[Path]:
     members: set[str] = set()
     for path in given:
         if os.path.normpath(path) not in members and path.is_file():
-            with suppress(PpgError, OSError):
-                members.update(map(os.path.normpath, _members_of(path)))
+            members.update(map(os.path.normpath, members_of(path)))
     return {path for path in given if os.path.normpath(path) in members}
+
+
+def members_of(path: Path) -> list[Path]:
+    """The files that are only further parts of this one."""
+    with suppress(PpgError, OSError):
+        reader, gzipped = recognise(Source(str(path), path))
+        if not gzipped and (function := reader.members or reader.linked):
+            with guarded(reader.name):
+                return [file for file in reader.call(function, path) if file != path]
+    return []
 
 
 def linked_files(reader: Reader, path: Path) -> tuple[Path, ...]:
@@ -84,14 +94,6 @@ def linked_files(reader: Reader, path: Path) -> tuple[Path, ...]:
         with guarded(reader.name):
             files += reader.call(reader.linked, path)
     return tuple(dict.fromkeys(files))
-
-
-def _members_of(path: Path) -> list[Path]:
-    reader, gzipped = recognise(Source(str(path), path))
-    if gzipped or not (function := reader.members or reader.linked):
-        return []
-    with guarded(reader.name):
-        return [file for file in reader.call(function, path) if file != path]
 
 
 def _own_files(path: Path, recipe: Recipe) -> tuple[Path, ...]:
@@ -118,24 +120,39 @@ def _is_bare_raw(source: Source, recipe: Recipe) -> bool:
     """Raw values may begin like any format by chance, so their size counts first."""
     if recipe.shape is None or recipe.dtype is None:
         return False
-    from ppg_cli.formats.readers.binary import raw_dtype
+    from ppg_cli.formats.readers.raw import raw_dtype
 
     size = math.prod(recipe.shape) * raw_dtype(recipe.dtype).itemsize
     is_named_otherwise = suffix_of(source.name) in ARRAY_SUFFIXES - {*RAW.suffixes, ".dat"}
-    return (
-        source.size == size and not is_named_otherwise and not source.name.lower().endswith(".gz")
-    )
+    if source.size != size or is_named_otherwise or source.name.lower().endswith(".gz"):
+        return False
+    head = source.read(_HEAD_BYTES)
+    if suffix_of(source.name) not in RAW.suffixes:
+        return not _numbers_in(head)
+    # Despite the name it is text, if it has about as many numbers as it should have values.
+    return _numbers_in(head) < 0.75 * math.prod(recipe.shape) * len(head) / size
+
+
+def _numbers_in(head: bytes) -> int:
+    """How many there are if this is text of numbers, be it under a title, and else 0."""
+    text = decode_loosely(head)
+    words = re.findall(r"[^\s,;|]+", text)
+    numbers = sum(_NUMBER.fullmatch(word) is not None for word in words)
+    # The last word may have been cut.
+    least = len(words) / 2 if "\n" in text else len(words) - 1
+    return numbers if numbers >= max(least, 2) and not is_binary(text) else 0
 
 
 def _file_reader(head: bytes, suffix: str, recipe: Recipe) -> Reader:
     if not head:
         raise PpgError("the file is empty; check the step that wrote it")
     told_raw = recipe.shape is not None or recipe.dtype is not None
+    is_text = told_raw and _numbers_in(head) > 0
     if told_raw and suffix in RAW.suffixes:
-        return RAW
+        return TEXT if is_text else RAW
     if reader := _signed(head):
         return reader
-    if told_raw and suffix not in TEXT_SUFFIXES:
+    if told_raw and suffix not in TEXT_SUFFIXES and not is_text:
         return RAW
     if suffix not in RAW.suffixes:
         _refuse_foreign(head)

@@ -11,11 +11,11 @@ import pytest
 import tifffile
 from PIL import Image
 
-from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.read import read_array
+from ppg_cli.complexes.cubical import check_shape
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.runtime.report import collecting_notices
 
 INTEGERS = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8"]
 TYPES = [*INTEGERS, "f2", "f4", "f8"]
@@ -24,9 +24,11 @@ TYPES = [*INTEGERS, "f2", "f4", "f8"]
 def read(data, name="file", **options):
     """The array in `data` (bytes, text or a path), and its notices as one text."""
     data = data.encode() if isinstance(data, str) else data
-    source = Source(name, data) if isinstance(data, bytes) else Source.of(data)
-    with collecting_notices() as notices:
-        array = read_array(source, Recipe(**options))
+    source = Source(name, data) if isinstance(data, bytes) else data
+    with open_volume(source, Recipe(**options)) as volume, blame(volume.name):
+        check_shape(volume.shape)
+        array, notices = volume.read(), volume.notices
+    assert (array.shape, array.dtype) == (volume.shape, volume.dtype)
     assert array.flags.c_contiguous and array.dtype.isnative
     return array, "\n".join(notices)
 

@@ -104,7 +104,7 @@ def test_raw_bytes(name, pack):
 
 
 @pytest.mark.parametrize("name", ["a.raw", "a.vol"])
-@pytest.mark.parametrize("start", [b"\x1f\x8b\x08", b"\xff\xd8\xff", b"II*\0", b"1,2\n3,4\n"])
+@pytest.mark.parametrize("start", [b"\x1f\x8b\x08", b"\xff\xd8\xff", b"II*\0", b"1001101"])
 def test_raw_bytes_may_begin_like_anything(start, name):
     data = start.ljust(64, b"\n")
     reads_as(data, list(data), name=name, shape=(64,), dtype="uint8")

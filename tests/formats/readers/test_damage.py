@@ -12,9 +12,9 @@ import tifffile
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.detect import kind_of
-from ppg_cli.formats.readers import peek_array
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.prepare import prepared_layout
 from tests.formats.readers import files as f
 
 TRIALS = 100
@@ -75,7 +75,7 @@ def outcome(name, data):
     options = {"shape": GREY.shape, "dtype": "u1"} if ".raw" in name else {"channel": 0}
     try:
         kind_of(Source(name, data))
-        layout = peek_array(Source(name, data), Recipe(**options))
+        layout = prepared_layout(Source(name, data), Recipe(**options))
         array, _ = f.read(data, name, **options)
     except PpgError as error:
         assert error.file == name

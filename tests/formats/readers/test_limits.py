@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers import peek_array, read_stack
+from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.prepare import prepared, prepared_layout
 from ppg_cli.runtime import memory
 from tests.formats.readers import files as f
 
@@ -54,12 +56,14 @@ def little_memory(monkeypatch):
     ],
 )
 def test_every_format_is_refused_with_the_figure(little_memory, name, side, figure):
-    f.refused(headers(side)[name], figure, name, shape=(side, side), dtype="u1")
+    volume = open_volume(Source(name, headers(side)[name]), Recipe(shape=(side, side), dtype="u1"))
+    with pytest.raises(PpgError, match=f"{name}: .*{figure}"):
+        prepared(volume)
 
 
 def test_512_cubed_is_within_the_limits():
     header = Source("a.npy", f.npy_header((512,) * 3, "<f8"))
-    assert peek_array(header) == ((512,) * 3, np.float64)
+    assert prepared_layout(header, Recipe()) == ((512,) * 3, np.float64)
 
 
 def test_a_stack_is_refused_after_one_slice(little_memory, tmp_path):
@@ -67,7 +71,7 @@ def test_a_stack_is_refused_after_one_slice(little_memory, tmp_path):
     for k in range(1, 100):
         (tmp_path / f"{k}.png").touch()
     with pytest.raises(PpgError, match="100×500×500 needs about"):
-        read_stack(tmp_path)
+        prepared(open_volume(tmp_path, Recipe(stack=True)))
 
 
 def test_one_frame_of_a_film_needs_room_for_that_frame_only(little_memory):

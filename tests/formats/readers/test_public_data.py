@@ -9,6 +9,7 @@ import pytest
 from imagecodecs import jpeg8_decode
 from PIL import Image, ImageSequence
 
+from ppg_cli.formats.readers.volume import open_volume
 from tests.formats.readers.files import read, reads_as, refused
 
 
@@ -145,4 +146,4 @@ def test_perseus(public_data, name):
 
 
 def test_periodic_perseus(public_data):
-    refused(public_data / "perseus/2d_torus.txt", "periodic Perseus")
+    assert open_volume(public_data / "perseus/2d_torus.txt").periodic == (0, 1)

@@ -1,10 +1,8 @@
-import logging
-
 import numpy as np
 import pytest
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers import read_stack
+from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.options.recipe import Recipe
 from tests.formats.readers.files import npy, pillow, tiff, values
 
@@ -12,15 +10,14 @@ VOLUME = values((12, 3, 4))
 
 
 @pytest.fixture
-def stack(tmp_path, caplog):
+def stack(tmp_path):
     """Write {name: bytes}, and read the folder. Gives the values and the notices."""
 
     def read(files, **options):
         for name, data in files.items():
             (tmp_path / name).write_bytes(data)
-        with caplog.at_level(logging.INFO, "ppg_cli"):
-            volume = read_stack(tmp_path, Recipe(**options))
-        return volume.tolist(), caplog.messages
+        with open_volume(tmp_path, Recipe(stack=True, **options)) as volume:
+            return volume.read().tolist(), volume.notices
 
     return read
 
@@ -62,7 +59,7 @@ def test_a_gap_is_reported(stack, numbers, notice):
 
 
 @pytest.mark.parametrize(
-    "positions", [["0.25", "0.5", "0.75"], ["12-59-58", "12-59-59", "13-00-00"], ["-1", "0", "1"]]
+    "positions", [["0.25", "0.5", "0.75"], ["12-59-58", "12-59-59", "13-00-00"], ["-0.1", "-0.2"]]
 )
 def test_names_that_would_be_put_in_a_wrong_order_are_refused(stack, positions):
     with pytest.raises(PpgError, match=r"comes first|place in the stack is unknown"):

@@ -197,5 +197,5 @@ def test_perseus_or_a_column():
     reads_as(text, [7, -1], "write inf for a cube that is absent", name="a.txt")
     reads_as(text, [[1], [2], [7], [-1]], name="a.CSV")
     refused(text + "3\n", "Perseus file of 2 values, but 3 follow.*name it .csv", name="a.txt")
-    refused("1\n-2\n7\n3\n", "periodic Perseus")
+    reads_as("1\n-2\n7\n3\n", [7, 3], "Perseus")
     refused("1\n2\n7\nnan\n", "value 2 is 'nan'")

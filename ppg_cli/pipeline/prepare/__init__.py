@@ -18,9 +18,9 @@ from ppg_cli.formats.readers.registry import TEXT
 from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import PLAIN, PREPARING, Recipe
-from ppg_cli.pipeline.mask import mask_for
-from ppg_cli.pipeline.sampling import Sampling
-from ppg_cli.pipeline.steps import Binned, Indicator, Masked
+from ppg_cli.pipeline.prepare.mask import mask_for
+from ppg_cli.pipeline.prepare.sampling import Sampling
+from ppg_cli.pipeline.prepare.steps import Binned, Indicator, Masked
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory
 
@@ -41,15 +41,17 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
             report.notice(notice)
         voxel = sampling.scaled(volume.voxel_size if volume else None)
         image = _sampled(image, sampling, recipe)
+        if volume and volume.periodic:
+            raise PpgError("it is a periodic Perseus file, which cannot be read yet")
         if not isinstance(image, np.ndarray):
             require_memory(
-                peak_bytes(image.shape, image.dtype),
+                peak_bytes(image.shape, np.float64 if recipe.measures_distance else image.dtype),
                 f"an image of {dimensions(image.shape)}",
                 "read less of it with --crop or --bin, or use a machine with more memory",
             )
-            image = np.asarray(image[(slice(None),) * len(image.shape)])
         if recipe.measures_distance:
-            image = _distance(image, recipe, _spacing(recipe, voxel, sampling))
+            image = _distance(image, recipe, sampling, voxel)
+        image = np.asarray(image[(slice(None),) * len(image.shape)])
         preparation = (volume.used if volume else {}) | recipe.given(PREPARING)
         return CubicalFiltration(
             image, recipe.construction or "T", recipe.superlevel, preparation, voxel
@@ -87,19 +89,26 @@ def _sampled(whole: Pixels, sampling: Sampling, recipe: Recipe) -> Pixels:
     if recipe.mask is not None or recipe.mask_value is not None:
         mask = None if recipe.mask is None else sampling.cropped(mask_for(whole, recipe.mask))
         image = Masked(image, mask, recipe.mask_value, never)
+    if not sampling.is_binned:
+        return image
     if recipe.phase:
         # The mean of two labels may be a third.
         image = Indicator(image, recipe.phase)
-        if sampling.is_binned:
-            report.notice("a binned voxel is solid where more than half of it has the --phase")
-    return Binned(image, sampling.factors, never) if sampling.is_binned else image
+        report.notice("a binned voxel is solid where more than half of it has the --phase")
+    return Binned(image, sampling.factors, never)
 
 
-def _distance(image: Any, recipe: Recipe, spacing: tuple[float, ...] | None) -> Any:
-    from ppg_cli.complexes.distance import signed_distance
+def _distance(image: Pixels, recipe: Recipe, sampling: Sampling, voxel: VoxelSize | None) -> Pixels:
+    from ppg_cli.complexes.distance import distance_pixels
 
-    threshold = 0.5 if recipe.signed_distance is None else recipe.signed_distance
-    return signed_distance(image, threshold, spacing)
+    phases = 0.5 if sampling.is_binned else recipe.phase
+    return distance_pixels(
+        image,
+        phases if recipe.signed_distance is None else recipe.signed_distance,
+        _spacing(recipe, voxel, sampling),
+        scratch=recipe.scratch,
+        on_disk=recipe.scheduler is not None,
+    )
 
 
 def _spacing(

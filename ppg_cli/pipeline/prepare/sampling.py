@@ -9,7 +9,7 @@ from ppg_cli.complexes.pixels import Pixels, VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.header import dimensions
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.steps import Cropped, Ranges
+from ppg_cli.pipeline.prepare.steps import Cropped, Ranges
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.header import Header
-from ppg_cli.formats.readers.numbers import Cells, is_number, is_word, parse_numbers
-from ppg_cli.formats.readers.rows import Row, split_rows
+from ppg_cli.formats.readers.text.doubts import (
+    IF_DECIMAL,
+    block_doubts,
+    column_doubts,
+    comma_doubts,
+    row_doubts,
+)
+from ppg_cli.formats.readers.text.numbers import Cells, is_number, is_word, parse_numbers
+from ppg_cli.formats.readers.text.rows import Row, counts, split_rows
 
 # The header rows of the tables that ppg writes, by their first columns.
 _OWN_TABLES = {
@@ -19,13 +28,47 @@ _OWN_TABLES = {
     "a\tb\tdim\talpha": "a comparison",
 }
 _LABEL_NAMES = re.compile(r"index|idx|id|row|label|name|unnamed: 0", re.I)
-_IF_DECIMAL = "if the commas are decimal, end each line with a semicolon"
 
 
-def read_table(text: str) -> Header:
+@dataclass
+class Table:
+    """The rows of values, and the names of their columns if a header or a comment gives them."""
+
+    body: list[Row]
+    separator: str
+    first_column: int  # As it is counted in the file.
+    names: list[str]
+    is_headed: bool  # Whether a header as wide as the rows shows where they begin.
+    has_labels: bool
+    notices: list[str]
+
+    def values(self) -> np.ndarray:
+        return self._parsed(self._cells([row.text for row in self.body], 0))
+
+    def column(self, k: int) -> np.ndarray:
+        return self._parsed(self._cells([row.cells[k] for row in self.body], k))[:, 0]
+
+    def doubts(self) -> list[str]:
+        """Notices on what is read as values of one flat table, and may not be."""
+        doubts = block_doubts(self.body)
+        if not self.has_labels:
+            doubts += column_doubts(self.body)
+        if not (self.has_labels or self.is_headed):
+            cells = self._cells([row.text for row in self.body], 0)
+            doubts += row_doubts(self.body) + comma_doubts(self.body, self.separator, cells)
+        return doubts
+
+    def _cells(self, rows: list[str], start: int) -> Cells:
+        first = self.first_column + start
+        return Cells(rows, lambda i, j: f"row {self.body[i].line}, column {first + j}")
+
+    def _parsed(self, cells: Cells) -> np.ndarray:
+        return parse_numbers(cells, self.notices, "," if self.separator == ";" else ".")
+
+
+def find_table(text: str) -> Table:
     """Rows are the first axis. Nothing is skipped that could be a value, or without a notice."""
     skipped: list[str] = []
-    notices: list[str] = []
     rows, separator = split_rows(text, skipped)
     _refuse_own_table(rows[0])
     headings, body = _split_headings(rows)
@@ -51,19 +94,25 @@ def read_table(text: str) -> Header:
     if has_labels:
         skipped.append("the row labels in the first column")
         body = [Row(row.line, row.text.partition("\t")[2]) for row in body]
-    cells = Cells(
-        [row.text for row in body],
-        lambda i, j: f"row {body[i].line}, column {j + 1 + margin + has_labels}",
-    )
-    values = parse_numbers(cells, notices, usual_mark="," if separator == ";" else ".")
-    if skipped:
-        notices.insert(0, f"skipped {', '.join(skipped)}")
-    if not has_labels:
-        # A header as wide as the rows shows where they begin, and that their commas separate.
-        is_headed = header is not None and header.width == body[0].width and all(header.cells[1:])
-        notices += _column_doubts(body)
-        notices += [] if is_headed else _row_doubts(body) + _comma_doubts(body, separator, cells)
-    return Header.of("text", values, notices)
+    width = body[0].width
+    is_headed = header is not None and header.width == width and all(header.cells[1:])
+    names = _names(header.text if header else _line_before(text, body[0].line), width, has_labels)
+    notices = [f"skipped {', '.join(skipped)}"] if skipped else []
+    return Table(body, separator, 1 + margin + has_labels, names, is_headed, has_labels, notices)
+
+
+def _line_before(text: str, number: int) -> str:
+    """NumPy and COMSOL write the header as a comment."""
+    *before, _ = text.split("\n", number - 1)
+    return before[-1].lstrip("#%/ ") if before else ""
+
+
+def _names(line: str, width: int, has_labels: bool) -> list[str]:
+    without_units = re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000])
+    for names in (re.split(r"[\t,;|]", line), without_units.split()):
+        if width <= len(names) <= width + has_labels:
+            return [name.strip() for name in names[-width:]]
+    return []
 
 
 def _refuse_own_table(first: Row) -> None:
@@ -114,15 +163,15 @@ def _is_numbered_header(body: list[Row]) -> bool:
     if not rest:
         return False
     column = [row.first for row in rest]
-    are_labels = _counts(column, start=None) or all(map(is_word, column))
+    are_labels = counts(column, start=None) or all(map(is_word, column))
     if top.width == rest[0].width - 1 > 1:  # Without a corner, as R and to_string write it.
-        return are_labels and _counts(top.cells)
+        return are_labels and counts(top.cells)
     if not top.first and (_counts_from_0(top.cells[1:]) or _counts_from_0(column)):
         return True
     if not is_number(top.first):
         # Beside labels that are words, a row that begins with a word is one more row.
         is_corner = not top.first or (is_word(top.first) and not is_word(column[0]))
-        return is_corner and are_labels and _counts(top.cells[1:])
+        return is_corner and are_labels and counts(top.cells[1:])
     return _counts_from_0(top.cells) and all(map(_all_decimals, rest))
 
 
@@ -139,28 +188,18 @@ def _has_labels(header: Row | None, body: list[Row]) -> bool:
     if header is None:
         return False
     if header.width == body[0].width - 1 > 1:
-        return _counts(column)
+        return counts(column)
     if header.width != body[0].width:
         return False
-    is_named = _LABEL_NAMES.fullmatch(header.first) or _counts(header.cells[1:])
+    is_named = _LABEL_NAMES.fullmatch(header.first) or counts(header.cells[1:])
     return not header.first or (
-        bool(is_named) and not is_number(header.first) and _counts(column, start=None)
-    )
-
-
-def _counts(cells: list[str], start: tuple[int, ...] | None = (0, 1)) -> bool:
-    """Whether `cells` are consecutive whole numbers, from one of `start` if that is given."""
-    if not cells or not re.fullmatch(r"[0-9]{1,9}", cells[0]):
-        return False
-    first = int(cells[0])
-    return (start is None or first in start) and all(
-        cell == str(number) for number, cell in enumerate(cells, first)
+        bool(is_named) and not is_number(header.first) and counts(column, start=None)
     )
 
 
 def _counts_from_0(cells: list[str]) -> bool:
     """Whether `cells` are 0, 1, 2, ..., and too many to be so by chance."""
-    return len(cells) > 2 and _counts(cells, start=(0,))
+    return len(cells) > 2 and counts(cells, start=(0,))
 
 
 def _require_rectangle(body: list[Row], separator: str) -> None:
@@ -168,7 +207,7 @@ def _require_rectangle(body: list[Row], separator: str) -> None:
     usual = widths.most_common(1)[0][0]
     cure = "give every row the same length"
     if separator == "," and set(widths) == {1, 2}:
-        cure += f", or {_IF_DECIMAL}"
+        cure += f", or {IF_DECIMAL}"
     for row in body:
         if row.width != usual:
             fault = "missing" if row.width < usual else "extra"
@@ -188,30 +227,3 @@ def _refuse_corner(body: list[Row], margin: int) -> None:
             f"row {top.line}, column {margin + 1} is empty; fill it in, "
             "or if that row and column are labels, remove them"
         )
-
-
-def _row_doubts(body: list[Row]) -> list[str]:
-    if len(body) > 1 and body[0].width > 1 and _counts(body[0].cells, start=(0,)):
-        return [
-            "the first row counts 0, 1, ... and is read as values; if it is a header, "
-            "put # before it, or save with header=False"
-        ]
-    return []
-
-
-def _comma_doubts(body: list[Row], separator: str, cells: Cells) -> list[str]:
-    """Two columns of whole numbers look just like one column with decimal commas."""
-    if separator != "," or not all(re.fullmatch(r"-?\d+\t\d+", row.text) for row in body):
-        return []
-    if not any(re.match(r"-?0\d", row.text) for row in body):
-        cells.refuse(lambda cell: re.match(r"0\d", cell), f"with a leading zero; {_IF_DECIMAL}")
-    return [f"read as two columns; {_IF_DECIMAL}"] if len(body) > 2 else []
-
-
-def _column_doubts(body: list[Row]) -> list[str]:
-    if len(body) > 2 and body[0].width > 1 and _counts([row.first for row in body]):
-        return [
-            "the first column counts the rows and is read as values; if it holds labels, "
-            "remove it, or save with index=False"
-        ]
-    return []

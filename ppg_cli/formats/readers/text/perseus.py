@@ -1,4 +1,7 @@
-"""Perseus cubical files: the number of axes, their lengths, then values, first axis fastest."""
+"""Perseus cubical files: the number of axes, their lengths, then values, first axis fastest.
+
+A negative length says that the axis is periodic.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ import re
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.header import Header, dimensions
-from ppg_cli.formats.readers.numbers import Cells, parse_numbers
+from ppg_cli.formats.readers.text.numbers import Cells, parse_numbers
 from ppg_cli.runtime.memory import require_memory
 
 _MEMORY_PER_LINE = 150
@@ -33,13 +36,10 @@ def read_perseus(text: str) -> Header | None:
             "follow, so it may be truncated; if it is a plain column of numbers, "
             "name it .csv or put a title above it"
         )
-    if min(lengths) < 0:
-        raise PpgError(
-            "it is a periodic Perseus file (a size is negative), and periodic boundaries are not "
-            "supported; make the sizes positive to read it without them"
-        )
     notices = [f"read as a Perseus file of {dimensions(shape)} values"]
     values = parse_numbers(Cells(words, lambda i, _: f"value {i + 1}"), notices)
     if values.min() == -1:
         notices.append("-1 is read as a value, as in GUDHI; write inf for a cube that is absent")
-    return Header.of("Perseus", values.reshape(shape, order="F"), notices)
+    header = Header.of("Perseus", values.reshape(shape, order="F"), notices)
+    header.periodic = tuple(axis for axis, length in enumerate(lengths) if length < 0)
+    return header

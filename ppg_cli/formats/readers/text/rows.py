@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.numbers import is_number
+from ppg_cli.formats.readers.text.numbers import is_number
 from ppg_cli.runtime.memory import require_memory
 
 # In order of preference, where several give as many numbers. A space stands for any run of blanks.
@@ -62,6 +62,16 @@ def split_rows(text: str, skipped: list[str]) -> tuple[list[Row], str]:
         if count:
             skipped.append(f"{count} {what}{'s' if count > 1 else ''}")
     return kept, separator
+
+
+def counts(cells: list[str], start: tuple[int, ...] | None = (0, 1)) -> bool:
+    """Whether `cells` are consecutive whole numbers, from one of `start` if that is given."""
+    if not cells or not re.fullmatch(r"[0-9]{1,9}", cells[0]):
+        return False
+    first = int(cells[0])
+    return (start is None or first in start) and all(
+        cell == str(number) for number, cell in enumerate(cells, first)
+    )
 
 
 def _separator(lines: list[str]) -> str:
