@@ -1,20 +1,18 @@
-"""Make one image of the experiment: `python images.py SET CLASS K OUTPUT`."""
+"""The made-up control: classes that have the same barcodes, and differ only in their edges."""
 
-import sys
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
 ROOMS = 8
+DRAWS = 40
 # For each class, the room that room i > 0 stands in. Room 0 is the whole image.
 PARENTS: dict[str, Callable[[int], int]] = {
     "flat": lambda i: 0,
     "binary": lambda i: (i - 1) // 2,
     "chain": lambda i: i - 1,
 }
-PATCH = 32
 
 
 def levels(k: int) -> tuple[list[int], list[int]]:
@@ -44,19 +42,3 @@ def nested(name: str, k: int) -> NDArray[np.uint8]:
         return np.hstack(parts)
 
     return room(0, 2 * ROOMS).astype(np.uint8)
-
-
-def textures(name: str, k: int) -> NDArray[np.uint8]:
-    """The k-th tile of one of scikit-image's photographs, in an order that scatters the tiles."""
-    from skimage import data
-
-    photograph = getattr(data, name)()
-    rows, columns = (side // PATCH for side in photograph.shape)
-    row, column = divmod(np.random.RandomState(0).permutation(rows * columns)[k], columns)
-    return photograph[row * PATCH :, column * PATCH :][:PATCH, :PATCH]
-
-
-if __name__ == "__main__":
-    data_set, name, number, output = sys.argv[1:]
-    make = {"nested": nested, "textures": textures}[data_set]
-    Image.fromarray(make(name, int(number))).save(output)

@@ -1,0 +1,112 @@
+"""The graph in one dimension, and the columns that describe its edges."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ppg_cli.analysis.features.statistics import Columns, moments, quantiles, shares
+from ppg_cli.errors import PpgError
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.runtime.kernels import Floats, Longs, Table, kernel
+
+# The least member of each class of nodes.
+OUT_DEGREES = (0, 1, 2, 3)
+IN_DEGREES = (0, 1, 2, 4, 8, 16)
+DEPTHS = (0, 1, 2, 3, 4, 5)
+
+
+class Layer(NamedTuple):
+    """Nodes, and edges between their positions. An edge points backwards; sources are sorted."""
+
+    birth: Floats
+    death: Floats
+    source: Longs
+    target: Longs
+
+    @classmethod
+    def of(cls, graph: PairingGraph, dim: int) -> Layer:
+        first, end = np.searchsorted(graph.dim, [dim, dim + 1])
+        source, target = graph.positions(graph.source), graph.positions(graph.target)
+        edges = slice(*np.searchsorted(source, [first, end]))
+        # Adding 0.0 turns −0.0 into 0.0.
+        birth, death = graph.birth[first:end] + 0.0, graph.death[first:end] + 0.0
+        u, v = source[edges] - first, target[edges] - first
+        if not (np.all((v >= 0) & (v < u) & (u < len(birth))) and np.isfinite(death[u]).all()):
+            raise PpgError("has edges that no pairing graph can have; ppg check says which")
+        return cls(birth, death, u, v)
+
+
+NO_LAYER = Layer(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))
+
+
+def edge_columns(layer: Layer) -> Columns:
+    """Degrees, depths, and how the intervals differ along the edges u → v.
+
+    A node weighs its length, and an edge that of u.
+    """
+    birth, death, u, v = layer
+    length = np.abs(death - birth)
+    length[length == np.inf] = 0
+    out_degree, in_degree, depth = np.zeros((3, len(birth)), np.int64)
+    _walk(u, v, out_degree, in_degree, depth)
+    b_u, d_u, l_u, b_v, d_v, l_v = (x.take(i) for i in (u, v) for x in (birth, death, length))
+    mortal = np.flatnonzero(l_v)
+    weights, mortal_weights = shares(l_u), shares(l_u[mortal])
+    return {
+        "count": len(u),
+        "per_node": len(u) / max(len(birth), 1),
+        "to_essential": (len(u) - len(mortal)) / max(len(u), 1),
+        **_classes("out_degree", out_degree, OUT_DEGREES, length),
+        **_classes("in_degree", in_degree, IN_DEGREES, length),
+        **_classes("depth", depth, DEPTHS, length),
+        "depth.mean": depth.sum() / max(len(depth), 1),
+        **_described("birth_gap", np.abs(b_u - b_v), weights),
+        **_described("death_gap", np.abs(d_v - d_u)[mortal], mortal_weights),
+        **_described("length_ratio", l_u[mortal] / l_v[mortal], mortal_weights),
+        **moments("source_birth.weighted_", b_u, weights),
+        **moments("source_death.weighted_", d_u, weights),
+        **moments("target_birth.weighted_", b_v, weights),
+        **moments("target_death.weighted_", d_v[mortal], mortal_weights),
+    }
+
+
+@kernel
+def _walk(source: Longs, target: Longs, out_degree: Longs, in_degree: Longs, depth: Longs) -> None:
+    """A node's depth is the number of edges on the longest path out of it."""
+    for edge in range(len(source)):
+        u, v = source[edge], target[edge]
+        out_degree[u] += 1
+        in_degree[v] += 1
+        depth[u] = max(depth[u], depth[v] + 1)
+
+
+def _described(name: str, values: Floats, weights: Floats) -> Columns:
+    return {
+        **moments(f"{name}.", values, shares(np.ones(len(values)))),
+        **quantiles(f"{name}.", np.sort(values)),
+        **moments(f"{name}.weighted_", values, weights),
+    }
+
+
+def _classes(name: str, counts: Longs, starts: tuple[int, ...], weights: Floats) -> Columns:
+    """The share of the nodes in each class of counts, plain and weighted."""
+    totals = np.zeros((2, starts[-1] + 1))
+    found: Columns = {f"{name}.max": _tally(counts, weights, totals)}
+    for label, row in zip(("share", "weighted_share"), totals, strict=True):
+        each = shares(np.add.reduceat(row, starts)).tolist()
+        found |= {f"{name}.{label}.{start:02}": x for start, x in zip(starts, each, strict=True)}
+    return found
+
+
+@kernel
+def _tally(counts: Longs, weights: Floats, totals: Table[np.float64]) -> int:
+    """The number and the weight of the nodes by count, where the last takes all greater ones."""
+    greatest = 0
+    for node in range(len(counts)):
+        greatest = max(greatest, counts[node])
+        count = min(counts[node], totals.shape[1] - 1)
+        totals[0, count] += 1
+        totals[1, count] += weights[node]
+    return greatest
