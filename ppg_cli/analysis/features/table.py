@@ -7,9 +7,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ppg_cli.analysis.features.edges import NO_LAYER, Layer, edge_columns
 from ppg_cli.analysis.features.null import drawn
 from ppg_cli.analysis.features.statistics import Columns
 from ppg_cli.errors import PpgError
-from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import induced
 from ppg_cli.runtime.kernels import Floats
 from ppg_cli.runtime.report import notice
@@ -38,30 +38,39 @@ class Part(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """The dimensions that some graphs have, and the values that they reach."""
+    """The dimensions that some graphs have, and the values that they reach.
+
+    If it is `complete`, the other dimensions are empty. Otherwise they were left out.
+    """
 
     dims: tuple[int, ...]
+    complete: bool
     ranges: Ranges
 
     @classmethod
-    def around(cls, scopes: Iterable[Scope]) -> Scope:
-        whole = cls((), Ranges())
-        for dims, ranges in scopes:
-            whole = cls(tuple(sorted({*whole.dims, *dims})), Ranges.around([whole.ranges, ranges]))
-        return whole
+    def around(cls, scopes: Sequence[Scope]) -> Scope:
+        """With every dimension that some graph has, and none has left out."""
+        limits = [set(scope.dims) for scope in scopes if not scope.complete]
+        dims = {dim for scope in scopes for dim in scope.dims}.intersection(*limits)
+        if not dims:
+            raise PpgError("the graphs have no dimension in common; make them with the same --dim")
+        return cls(tuple(sorted(dims)), not limits, Ranges.around(s.ranges for s in scopes))
 
 
 class Summary(NamedTuple):
-    """If `complete`, the dimensions without a part are empty. Otherwise they were left out."""
+    """With a part for each dimension of the scope."""
 
-    parts: dict[int, Part]
-    ranges: Ranges
+    scope: Scope
     superlevel: bool
-    complete: bool
+    parts: dict[int, Part]
 
-    @property
-    def scope(self) -> Scope:
-        return Scope(tuple(self.parts), self.ranges)
+
+class Making(NamedTuple):
+    """How a graph was made, as it records."""
+
+    convention: Convention
+    preparation: Mapping[str, Any]
+    selection: Mapping[str, Any]
 
 
 def summarise(graph: PairingGraph, set: str = "all", null: int | None = None) -> Summary:
@@ -80,7 +89,7 @@ def summarise(graph: PairingGraph, set: str = "all", null: int | None = None) ->
         if null is not None and set != "bars":
             layer = drawn(layer, null, superlevel)
         parts[dim] = _part(bars, layer, set)
-    return Summary(parts, Ranges.around(ranges), superlevel, graph.dims is None)
+    return Summary(Scope(tuple(parts), graph.dims is None, Ranges.around(ranges)), superlevel, parts)
 
 
 @dataclass(frozen=True)
@@ -97,21 +106,25 @@ class Layout:
         return cls(scope.dims, scope.ranges.widened(), set, both)
 
     @property
+    def layers(self) -> list[str]:
+        """How the names of each direction and dimension begin."""
+        return [f"{way}h{dim}." for way in DIRECTIONS[: 1 + self.both] for dim in self.dims]
+
+    @property
     def columns(self) -> list[str]:
         names = []
         if self.set != "edges":
             names += [f"bars.{name}" for name in (*bar_columns(_NO_BARS), *CURVE_NAMES)]
         if self.set != "bars":
             names += [f"edges.{name}" for name in edge_columns(NO_LAYER)]
-        directions = DIRECTIONS[: 1 + self.both]
-        return [f"{way}h{dim}.{name}" for way in directions for dim in self.dims for name in names]
+        return [layer + name for layer in self.layers for name in names]
 
     def row(self, summaries: Sequence[Summary]) -> Floats:
         """The columns of one input, from the summary of each direction."""
         pieces = [np.zeros(0)]
         for summary in summaries:
             for dim in self.dims:
-                if dim not in summary.parts and not summary.complete:
+                if dim not in summary.parts and not summary.scope.complete:
                     raise PpgError(
                         f"dimension {dim} was left out by --max-dim or --dim, but the table has "
                         "it; make the graph again with it, or choose dimensions with --dim"
@@ -123,7 +136,20 @@ class Layout:
         return np.concatenate(pieces) + 0.0
 
 
-_NO_BARS = Bars.of(NO_LAYER.birth, NO_LAYER.death)
+@dataclass(frozen=True)
+class FeatureTable:
+    """`made` lists the distinct ways in which the rows' graphs were made."""
+
+    names: Sequence[str]
+    layout: Layout
+    features: Floats
+    made: Sequence[Making]
+    null: int | None = None
+
+    KIND: ClassVar[str] = "features"
+
+
+_NO_BARS = Bars(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 
 
 def _part(bars: Bars, layer: Layer, set: str) -> Part:
@@ -152,8 +178,15 @@ def _dims_of(graph: PairingGraph) -> Iterable[int]:
 
 
 def _in_floats(graph: PairingGraph) -> PairingGraph:
-    if graph.birth.dtype != object:
+    """With finite births, as float64. A bar that loses its length on the way is left out."""
+    birth, death = (np.asarray(values, np.float64) for values in (graph.birth, graph.death))
+    if graph.birth.dtype == object:
+        notice("integers beyond 2^53 are rounded in the table")
+    elif np.isinf(birth).any():
+        notice("what is born at infinity is taken as born at the graph's first finite value")
+        values = np.concatenate([birth, death])
+        values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        birth = np.clip(birth, values.min(), values.max())
+    else:
         return graph
-    notice("integers beyond 2^53 are rounded in the table, and bars that vanish so are left out")
-    birth, death = graph.birth.astype(np.float64), graph.death.astype(np.float64)
     return induced(replace(graph, birth=birth, death=death), birth != death)

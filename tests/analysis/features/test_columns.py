@@ -194,6 +194,7 @@ def test_no_value_is_nan_or_infinite():
     noise = rng.random((9, 9))
     images = [np.zeros((3, 3)), np.full(2, 1e200), noise * 1e289, noise * 1e-310, noise + 1e15]
     images += [(noise * 2**62).astype(np.int64), *(random_array(rng) for _ in range(10))]
+    images += [np.where(noise < 0.3, -np.inf, noise), np.full(2, -np.inf), np.full(2, np.inf)]
     graphs = [*map(pairing_graph, images), select(pairing_graph(noise), top=0)]
     graphs += [build_graph(reduce_filtration(random_complex(rng), field=3)) for _ in range(10)]
     for graph in graphs:
@@ -210,6 +211,13 @@ def test_equal_values_have_no_spread_or_skew():
     found = row(pairing_graph(np.array([0.1, 0.3, 0, 0.4, 0.2, 0.9, 0.7])))  # each 0.2 long
     assert found["h0.bars.length.std"] < 1e-15
     assert found["h0.bars.length.skew"] == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_what_is_born_at_infinity_is_born_at_the_first_finite_value(sign):
+    image = np.array([-np.inf, 7, -np.inf, 9, 2, 5, 3])
+    graphs = (pairing_graph(sign * x, superlevel=sign < 0) for x in (image, np.maximum(image, 2)))
+    assert row(next(graphs)) == row(next(graphs))
 
 
 def test_what_cannot_be_summed_or_walked_is_refused():

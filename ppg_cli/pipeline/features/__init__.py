@@ -1,0 +1,1 @@
+"""From inputs of any stage to a table of features."""

@@ -1,0 +1,119 @@
+"""What a table needs of one input, and the layout that serves many."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ppg_cli.analysis.features.table import Layout, Making, Scope, Summary, summarise
+from ppg_cli.analysis.provenance import notice_differences, require_one_convention
+from ppg_cli.errors import PpgError, UsageError, blame
+from ppg_cli.formats.kinds.features import KIND
+from ppg_cli.formats.source import Source
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.options.features import FeatureOptions
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
+from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input
+from ppg_cli.runtime import report
+
+
+class Description(NamedTuple):
+    """With a summary for each direction."""
+
+    making: Making
+    summaries: list[Summary]
+
+    @property
+    def scope(self) -> Scope:
+        return Scope.around([summary.scope for summary in self.summaries])
+
+
+def check_options(options: FeatureOptions, recipe: Recipe) -> None:
+    if options.both and recipe.add_cycles:
+        raise UsageError("--add-cycle names the nodes of one direction; leave out --both.")
+    if options.null is not None and options.set == "bars":
+        raise UsageError("--null draws edges, and a table of bars has none; leave it out.")
+
+
+def describe(
+    options: FeatureOptions, selection: Selection, given: Any, recipe: Recipe
+) -> Description:
+    given, name, _ = identify(given, recipe)
+    summaries, makings = [], []
+    with blame(name):
+        if isinstance(given, Source) and KIND.recognises(given):
+            raise PpgError("is a table of features, and no image; leave it out")
+        for graph in _graphs(given, recipe, selection, options.both):
+            summaries.append(summarise(graph, options.set or "all", options.null))
+            makings.append(Making(graph.convention, graph.preparation, graph.selection))
+            del graph  # before the next is made
+    return Description(makings[0], summaries)
+
+
+def _graphs(given: Any, recipe: Recipe, selection: Selection, both: bool) -> Iterator[PairingGraph]:
+    read = read_input(given, recipe, beside_images=True)
+    other = _turned(given, read, recipe) if both else None
+    yield graph_of(read, recipe, selection)
+    del read
+    if other:
+        yield graph_of(*other, selection)
+
+
+def _turned(given: Any, read: Input, recipe: Recipe) -> tuple[Any, Recipe]:
+    """An input and a recipe that give the graph of the other direction."""
+    if read.kind == "array":
+        return given, replace(recipe, superlevel=not recipe.superlevel)
+    if not read.has_image:
+        what = "a graph" if read.kind == "graph" else "a cell complex"
+        raise PpgError(f"{what} has only one direction; give an image, or leave out --both")
+    if read.kind == "reduction":
+        stored = read.content
+        if stored.basis == "custom":
+            raise PpgError("its basis was changed in one direction; give its image for --both")
+        recipe = replace(recipe, field=stored.field, max_dim=stored.max_dim, basis=stored.basis)
+    filtration: Any = read.filtration
+    image = filtration.image
+    if filtration.preparation.keys() & {"mask", "mask_value"}:
+        never = -np.inf if filtration.superlevel else np.inf
+        image = np.where(image == never, -image, image)
+    turned = replace(filtration, image=image, superlevel=not filtration.superlevel)
+    return Input(read.name, "filtration", turned), recipe
+
+
+def require_alike(makings: Mapping[str, Making], allow_mixed: bool) -> None:
+    """Refuse different conventions, and give notice of other differences."""
+    if not allow_mixed:
+        require_one_convention({name: making.convention for name, making in makings.items()})
+    notice_differences(
+        {
+            name: {"basis": convention.basis, **preparation, **selection}
+            for name, (convention, preparation, selection) in makings.items()
+        }
+    )
+
+
+def fitted_layout(scopes: Mapping[str, Scope], options: FeatureOptions) -> Layout:
+    whole = Scope.around(list(scopes.values()))
+    for dim in sorted({dim for scope in scopes.values() for dim in scope.dims} - {*whole.dims}):
+        name = next(n for n, scope in scopes.items() if not (scope.complete or dim in scope.dims))
+        report.notice(f"dimension {dim} has no columns, as {name} was made without it")
+    for dim in whole.dims:
+        if name := next((n for n, scope in scopes.items() if dim not in scope.dims), ""):
+            report.notice(f"not every input has dimension {dim}; those like {name} get zeros")
+    return Layout.fitted(whole, options.set or "all", options.both)
+
+
+def notice_excess(scopes: Mapping[str, Scope], layout: Layout, table: str) -> None:
+    """Say what these inputs have that a layout fitted to others leaves out."""
+    low, high, _ = layout.ranges
+    if beyond := [n for n, s in scopes.items() if s.ranges.low < low or s.ranges.high > high]:
+        report.notice(
+            f"the curves of {table} cover the values from {low:g} to {high:g}, and miss a part of "
+            f"{report.plural(len(beyond), 'input')}, such as {beyond[0]}"
+        )
+    for dim in sorted({dim for scope in scopes.values() for dim in scope.dims} - {*layout.dims}):
+        report.notice(f"dimension {dim} has no columns, as {table} has none")

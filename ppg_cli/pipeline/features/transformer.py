@@ -1,0 +1,162 @@
+"""The table of features as a step of a scikit-learn pipeline."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.features.table import Layout, Making, Scope
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.options.declaration import takes
+from ppg_cli.options.features import FeatureOptions
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
+from ppg_cli.pipeline.features.describe import (
+    Description,
+    check_options,
+    describe,
+    fitted_layout,
+    notice_excess,
+    require_alike,
+)
+from ppg_cli.runtime import report
+from ppg_cli.runtime.kernels import Floats
+
+try:
+    from sklearn.base import BaseEstimator, TransformerMixin
+    from sklearn.utils.parallel import Parallel, delayed
+    from sklearn.utils.validation import check_is_fitted
+except ImportError:  # The name is still there, for `from ppg_cli import *`.
+
+    class BaseEstimator:  # type: ignore[no-redef]
+        def __new__(cls, *_: Any, **__: Any) -> Self:
+            raise PpgError("GraphFeatures needs scikit-learn; run: pip install '.[learn]'")
+
+    class TransformerMixin:  # type: ignore[no-redef]
+        pass
+
+
+_OPTIONS = {
+    name: declared
+    for group in (FeatureOptions, Selection, Recipe)
+    for name, declared in group.declared().items()
+    if name not in ("like", "jobs", "scheduler")  # `fit` and `n_jobs` stand for these
+}
+_TRAINING = "the training data"
+
+
+class GraphFeatures(TransformerMixin, BaseEstimator):
+    """From a sequence of images, graphs, other stages or paths to the table of `ppg features`.
+
+    The keywords are that command's options. `fit` finds the dimensions `dims_` and the ranges of
+    the curves, which are sampled at `grid_`. `n_jobs` is joblib's.
+    """
+
+    @takes(_OPTIONS)
+    def __init__(self, *, set: str = "all", n_jobs: int | None = None, **options: Any) -> None:
+        self.n_jobs = n_jobs
+        for name, declared in _OPTIONS.items():
+            setattr(self, name, options.get(name, declared.default))
+        self.set = set
+
+    def fit(self, X: Iterable[Any], y: Any = None) -> Self:
+        self._fit((each.making, each.scope) for each in self._described(X))
+        return self
+
+    def fit_transform(self, X: Iterable[Any], y: Any = None) -> Floats:
+        """As `fit` and then `transform`, but each graph is made once."""
+        descriptions = list(self._described(X))
+        self._fit((each.making, each.scope) for each in descriptions)
+        return self._rows(descriptions)
+
+    def transform(self, X: Iterable[Any]) -> Floats:
+        check_is_fitted(self)
+        options = self._options()
+        if (options.set or "all", options.both) != (self.layout_.set, self.layout_.both):
+            raise PpgError("set or both has changed since the fit; fit again")
+        makings, scopes = {_TRAINING: self.making_}, {}
+
+        def noted() -> Iterator[Description]:
+            for k, each in enumerate(self._described(X)):
+                makings[f"input {k}"], scopes[f"input {k}"] = each.making, each.scope
+                yield each
+
+        rows = self._rows(noted())
+        require_alike(makings, options.allow_mixed)
+        notice_excess(scopes, self.layout_, _TRAINING)
+        return rows
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray:
+        check_is_fitted(self)
+        return np.array(self.layout_.columns, object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _options(self) -> FeatureOptions:
+        return FeatureOptions.among(vars(self))
+
+    def _fit(self, seen: Iterable[tuple[Making, Scope]]) -> None:
+        named = {f"input {k}": each for k, each in enumerate(seen)}
+        if not named:
+            raise PpgError("there is nothing to fit to; give one image or graph at least")
+        options = self._options()
+        require_alike({name: making for name, (making, _) in named.items()}, options.allow_mixed)
+        scopes = {name: scope for name, (_, scope) in named.items()}
+        self.layout_: Layout = fitted_layout(scopes, options)
+        self.making_: Making = named["input 0"][0]
+        self.dims_, self.grid_ = self.layout_.dims, self.layout_.ranges.grid
+
+    def _rows(self, descriptions: Iterable[Description]) -> Floats:
+        rows = []
+        for k, description in enumerate(descriptions):
+            with blame(f"input {k}"):
+                rows.append(self.layout_.row(description.summaries))
+        return np.reshape(rows, (len(rows), len(self.layout_.columns)))
+
+    def _described(self, X: Iterable[Any]) -> Iterator[Description]:
+        options, selection, recipe = self._options(), *_stages(vars(self))
+        check_options(options, recipe)
+        tasks = (
+            delayed(_describe)(f"input {k}", options, selection, given, recipe)
+            for k, given in enumerate(_items(X))
+        )
+        noticed = set()
+        for description, notices in Parallel(self.n_jobs, return_as="generator")(tasks):
+            for notice in notices:
+                if notice not in noticed:
+                    noticed.add(notice)
+                    report.notice(notice)
+            yield description
+
+
+def _stages(parameters: Mapping[str, Any]) -> tuple[Selection, Recipe]:
+    # Inputs that run side by side have a thread each.
+    threads = parameters["threads"] or (None if parameters["n_jobs"] in (None, 1) else 1)
+    return Selection.among(parameters), Recipe.among({**parameters, "threads": threads})
+
+
+def _describe(name: str, *arguments: Any) -> tuple[Description, list[str]]:
+    with blame(name), report.collecting_notices() as notices:
+        return describe(*arguments), notices
+
+
+def _items(X: Any) -> Iterable[Any]:
+    """The rows of a matrix or a data frame are signals of one axis."""
+    if hasattr(X, "tocsr"):
+        raise PpgError("sparse input is not supported; give a sequence of arrays")
+    if hasattr(X, "__array__") and not hasattr(X, "chunks"):
+        X = np.asanyarray(X)
+        if X.ndim == 2 and X.shape[1] == 1 and X.dtype.kind in "OU":  # a column of a frame
+            return X[:, 0]
+        if X.ndim < 2 and X.dtype.kind not in "OU":
+            raise PpgError("X is a row of numbers, and no sequence of images. Reshape your data")
+    if isinstance(X, str | os.PathLike | Mapping) or not isinstance(X, Iterable):
+        raise PpgError("X is not a sequence of images or graphs; put it in a list")
+    return X
