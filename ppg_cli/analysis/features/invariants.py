@@ -53,7 +53,10 @@ def _claims(columns: dict[str, Floats]) -> Iterator[tuple[str, NDArray]]:
             yield "a mean lies between the least and the greatest value", inside
         elif name.endswith("share.00"):
             total = under(name.removesuffix("00")).sum(axis=0)
-            yield "shares add up to 1, if there are any", (abs(total - 1) < TOLERANCE) | (total == 0)
+            yield (
+                "shares add up to 1, if there are any",
+                (abs(total - 1) < TOLERANCE) | (total == 0),
+            )
     if "bars.count" in columns:
         count, betti = columns["bars.count"], under("bars.betti.")
         classes = count + columns["bars.essential.count"]

@@ -89,7 +89,9 @@ def summarise(graph: PairingGraph, set: str = "all", null: int | None = None) ->
         if null is not None and set != "bars":
             layer = drawn(layer, null, superlevel)
         parts[dim] = _part(bars, layer, set)
-    return Summary(Scope(tuple(parts), graph.dims is None, Ranges.around(ranges)), superlevel, parts)
+    return Summary(
+        Scope(tuple(parts), graph.dims is None, Ranges.around(ranges)), superlevel, parts
+    )
 
 
 @dataclass(frozen=True)

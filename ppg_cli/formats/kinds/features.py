@@ -76,7 +76,11 @@ def making_of(record: dict[str, Any]) -> Making:
 
 def read_features(source: Source) -> FeatureTable:
     if _is_csv(source):
-        raise PpgError("a CSV table records no ranges; write it as .npz, and give that", source.name)
+        raise PpgError(
+            "a CSV table records no ranges; write it as .npz, and give that", source.name
+        )
+    if source.read(2) != b"PK":
+        raise PpgError("is no table of features; give an .npz of ppg features", source.name)
     archive = read_archive(source, "features")
     with blame(source.name):
         meta, layout = archive.meta, _layout(archive.meta)
@@ -106,7 +110,9 @@ def _layout(meta: dict[str, Any]) -> Layout:
         raise malformed("its ranges are those of no barcode")
     if any(meta.get(name) != samples for name, samples in _samples(ranges).items()):
         raise malformed("its grid or image is not that of its ranges")
-    return Layout(tuple(dims), ranges, choice(meta, "set", SETS), choice(meta, "both", (False, True)))
+    return Layout(
+        tuple(dims), ranges, choice(meta, "set", SETS), choice(meta, "both", (False, True))
+    )
 
 
 def _is_csv(source: Source) -> bool:

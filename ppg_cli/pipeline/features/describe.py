@@ -69,7 +69,7 @@ def _turned(given: Any, read: Input, recipe: Recipe) -> tuple[Any, Recipe]:
         return given, replace(recipe, superlevel=not recipe.superlevel)
     if not read.has_image:
         what = "a graph" if read.kind == "graph" else "a cell complex"
-        raise PpgError(f"{what} has only one direction; give an image, or leave out --both")
+        raise PpgError(f"{what} has only one direction, and --both needs two; give an image")
     if read.kind == "reduction":
         stored = read.content
         if stored.basis == "custom":

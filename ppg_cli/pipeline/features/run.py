@@ -60,7 +60,9 @@ def write_table(
     check_options(options, recipe)
 
     with store_folder(output, recipe.scratch) as folder:
-        rows = _Rows(names, output or "-", Store(folder, _settings(options, selection, recipe), recipe))
+        rows = _Rows(
+            names, output or "-", Store(folder, _settings(options, selection, recipe), recipe)
+        )
         try:
             rows.gather(options, selection, recipe, batch.force)
             if table := rows.table(options, like):
