@@ -264,6 +264,7 @@ def test_check_finds_a_false_value(ppg, column, value, claim):
         {"grid": [1.0]},
         {"ranges": {"low": 1.0, "high": 0.0, "longest": 1.0}},
         {"made": [{"field": 4}]},
+        {"made": []},
         {"null": "x"},
     ],
 )

@@ -66,7 +66,7 @@ def bar_columns(bars: Bars) -> Columns:
     birth, death, times, essential = bars
     length = bars.length
     total = (length * times).sum()
-    plain, weighted = shares(times * 1.0), shares(length * times)
+    plain, weighted = shares(times.astype(np.float64)), shares(length * times)
     found = {
         "count": times.sum(),
         "essential.count": len(essential),

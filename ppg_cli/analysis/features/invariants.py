@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.analysis.features.curves import LANDSCAPES
 from ppg_cli.analysis.features.statistics import QUANTILES
@@ -20,14 +21,14 @@ TOLERANCE = 1e-9
 def table_verdicts(names: Sequence[str], layout: Layout, features: Floats) -> Iterator[Verdict]:
     columns = layout.columns
 
-    def verdict(claim: str, holds: NDArray) -> Verdict:
+    def verdict(claim: str, holds: ArrayLike) -> Verdict:
         return for_all(claim, holds, lambda k: f"not in the row of {names[k]}")
 
     finite = verdict("every value is finite", np.isfinite(features).all(axis=1))
     yield finite
     if finite.fault:
         return
-    holds: dict[str, NDArray] = {}
+    holds: dict[str, Any] = {}
     for layer in layout.layers:
         own = {c.removeprefix(layer): k for k, c in enumerate(columns) if c.startswith(layer)}
         for claim, each in _claims({name: features[:, k] for name, k in own.items()}):

@@ -93,7 +93,8 @@ def read_features(source: Source) -> FeatureTable:
             raise malformed("'features' does not hold a float64 for each name and column")
         if (null := meta.get("null")) is not None and type(null) is not int:
             raise malformed("its null is no seed")
-        made = list(map(making_of, objects(meta, "made")))
+        if not (made := list(map(making_of, objects(meta, "made")))):
+            raise malformed("it does not say how its graphs were made")
     return FeatureTable(names.tolist(), layout, features, made, null)
 
 

@@ -137,7 +137,7 @@ class _Rows:
         if not makings:
             return None
         if like and options.like:
-            earlier = {options.like: making for making in like.made[:1]}
+            earlier = {options.like: like.made[0]}
             require_alike(earlier | makings, options.allow_mixed)
             notice_excess(scopes, layout := like.layout, options.like)
         else:

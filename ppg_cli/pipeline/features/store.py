@@ -13,6 +13,8 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from numpy.typing import NDArray
+
 from ppg_cli import __version__
 from ppg_cli.analysis.features.bars import Bars
 from ppg_cli.analysis.features.curves import Ranges
@@ -47,13 +49,13 @@ class Store:
 
     def write(self, key: str, description: Description) -> None:
         making, summaries = description
-        meta = header("description") | {"made": making_record(making), "summaries": []}
-        arrays = {}
+        scopes, arrays = [], dict[str, NDArray]()
         for k, ((dims, complete, ranges), superlevel, parts) in enumerate(summaries):
-            meta["summaries"].append([dims, complete, list(map(str, ranges)), superlevel])
+            scopes.append([dims, complete, list(map(str, ranges)), superlevel])
             for dim, (bars, *columns) in parts.items():
                 names = (f"{k}.{dim}.{name}" for name in _ARRAYS)
                 arrays |= dict(zip(names, (*bars, *columns), strict=True))
+        meta = header("description") | {"made": making_record(making), "summaries": scopes}
         with open_output(self._folder / key) as stream:
             write_archive(stream, meta, arrays)
 
