@@ -22,7 +22,7 @@ PARTS = {
     "cycles": processes.cycles,
     "startup": processes.startup,
     "batches": processes.batches,
-    "distance": distance.distance,
+    "distance": distance.main,
     "compare": lambda _: compare.main(),
 }
 

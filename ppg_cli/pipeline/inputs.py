@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.detect import is_input, kind_of, written_kind
+from ppg_cli.formats.kinds import NAMES, kind_named
 from ppg_cli.formats.output import identity
 from ppg_cli.formats.readers.recognise import files_of, is_one_input, members_among
 from ppg_cli.formats.source import Source, visible_files
@@ -121,9 +122,21 @@ def _is_wanted(file: Path, kinds: Collection[str]) -> bool:
     try:
         source = Source.of(file)
         # A table or picture of ppg's reads as an array, and is none.
-        return (kind := written_kind(source)) in kinds and kind == kind_of(source)
+        if (kind := kind_of(source)) == "array" and (
+            file.name.lower().endswith(_result_endings()) or written_kind(source) != kind
+        ):
+            return False
+        return kind in kinds
     except PpgError:
         return True  # so that it is listed among the failures, with its cause
+
+
+@functools.cache
+def _result_endings() -> tuple[str, ...]:
+    """Such as .plot.png: still a result, once another program has saved it again."""
+    written = map(kind_named, NAMES)
+    endings = (kind.ending(format) for kind in written for format in kind.formats)
+    return tuple(ending for ending in endings if not ending.endswith(".npz"))
 
 
 def listed(inputs: Any) -> list[Any]:

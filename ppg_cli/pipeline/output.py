@@ -16,7 +16,8 @@ from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.output import open_output, refuse_overwriting
 from ppg_cli.runtime import report
 
-_BINARY = ("npz", "tiff", "png", "pdf")
+# A name to suggest for each format that is not text.
+_BINARY = {"npz": "X.npz", "tiff": "labels.tif", "png": "figure.png", "pdf": "figure.pdf"}
 # These promise a format, so that another one must not hide under them.
 _TELLING = re.compile(
     r"\.(bmp|csv|dot|eps|gexf|gif|gml|graphml|gz|h5|html|jpe?g|json|mat|nii|np[yz]"
@@ -60,9 +61,9 @@ def is_terminal(output: str | None) -> bool:
 
 def check_output(output: str | None, inputs: Iterable[str], format: str | None = None) -> None:
     """Refuse an output that would replace an input, that has no place, or that no one can read."""
-    if format in _BINARY and is_terminal(output):
+    if format and format in _BINARY and is_terminal(output):
         raise UsageError(
-            f"The output is binary and this is a terminal; add -o X.{format}, or pipe it on."
+            f"The output is binary and this is a terminal; add -o {_BINARY[format]}, or pipe it on."
         )
     refuse_overwriting(output, inputs)
     if output is None or output == "-":

@@ -37,6 +37,13 @@ def shared_out(recipe: Recipe, count: int) -> tuple[Pool, Recipe]:
     )
 
 
+def ready_kernels(recipe: Recipe, reducing: bool = True) -> None:
+    """Before workers start, or on a first run each would compile."""
+    folders = [*CORE * reducing, *["complexes.distance"] * recipe.measures_distance]
+    if folders:
+        warm_up(folders)
+
+
 def reachable(given: Any, pool: Pool) -> Any:
     """A cluster's workers have a working folder of their own, so they need absolute paths."""
     return str(Path(given).absolute()) if pool.scheduler and isinstance(given, str) else given
@@ -62,7 +69,7 @@ def each_input(
             yield attempt(lambda given: function(given, recipe), k, inputs[k])
             advance()
     if costs and not pool.scheduler:
-        warm_up(CORE)
+        ready_kernels(recipe)
     tasks = [(k, reachable(inputs[k], pool)) for k in costs]
     work = partial(_call, function, each)
     with closing(run_tasks(work, tasks, pool, label=label, cost=lambda t: costs[t[0]])) as outcomes:

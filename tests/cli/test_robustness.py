@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ppg_cli.cli import graph as graph_command
+from ppg_cli.formats.kinds import graph as graph_kind
 
 PANTS = "sample_data/pants.csv"
 PPG = [sys.executable, "-m", "ppg_cli"]
@@ -140,7 +140,7 @@ def test_a_failure_while_writing_keeps_the_earlier_file(ppg, monkeypatch, error,
         stream.write(b"half")
         raise error
 
-    monkeypatch.setattr(graph_command, "write_graph", fail)
+    monkeypatch.setattr(graph_kind, "KIND", graph_kind.KIND._replace(write=fail))
     Path("x.json").write_text("earlier")
     assert message in one_line(ppg("graph", PANTS, "-o", "x.json", status=1))
     assert Path("x.json").read_text() == "earlier"
@@ -186,13 +186,14 @@ def test_a_cap_too_low_for_the_libraries_is_named_as_the_cause(ppg_process):
 
 STARVING = """
 import atexit, sys
-from ppg_cli.cli import filter, main
+from ppg_cli.cli import main
+from ppg_cli.pipeline import commands
 
 def starve(*arguments):
     atexit.register(print, "shutting down", file=sys.stderr)
     raise SystemError(sys.argv[2])
 
-filter.filtration_of = starve
+commands.filtration_of = starve
 main.main()
 """
 
@@ -271,15 +272,16 @@ def test_named_pipes_work_at_both_ends(ppg):
 
 STALLING = """
 import sys, time
-from ppg_cli.cli import filter, main
+from ppg_cli.cli import main
+from ppg_cli.formats.kinds import filtration
 
-def stall(filtration, stream):
+def stall(content, stream, format):
     stream.write(b"half")
     stream.flush()
     print(flush=True)
     time.sleep(60)
 
-filter.write_filtration = stall
+filtration.KIND = filtration.KIND._replace(write=stall)
 main.main()
 """
 

@@ -58,7 +58,7 @@ def test_the_table_of_a_large_graph_is_short(ppg, ppg_terminal):
     np.save("noise.npy", np.random.default_rng(0).random((60, 60)))
     nodes = len(ppg("graph", "noise.npy").json()["nodes"])
     shown = ppg_terminal("graph", "noise.npy").out
-    assert len(shown.splitlines()) <= 24
+    assert shown.count("\n") <= 24  # progress, if any, is drawn over itself
     assert f"{nodes - 12:,} shorter nodes" in shown
 
 

@@ -22,9 +22,8 @@ from ppg_cli.pipeline.budget import memory_needed
 from ppg_cli.pipeline.commands import Step
 from ppg_cli.pipeline.inputs import TAKEN, expand, files_read, is_collection, is_folder
 from ppg_cli.pipeline.output import check_output, choose_format, promises_format
-from ppg_cli.pipeline.parallel import reachable, shared_out
+from ppg_cli.pipeline.parallel import reachable, ready_kernels, shared_out
 from ppg_cli.runtime import report
-from ppg_cli.runtime.kernels import CORE, warm_up
 from ppg_cli.runtime.workers.runner import run_tasks
 
 
@@ -115,8 +114,8 @@ def _skip_up_to_date(jobs: list[Job], record: Record, tally: Tally) -> list[Job]
 def _run(step: Step, jobs: list[Job], record: Record, tally: Tally) -> None:
     pool, recipe = shared_out(step.recipe, len(jobs))
     tasks = [Job(*(reachable(path, pool) for path in job)) for job in jobs]
-    if not pool.scheduler and step.stage != "filter":
-        warm_up(CORE)  # once, or on a first run every worker would compile
+    if not pool.scheduler:
+        ready_kernels(recipe, reducing=step.stage != "filter")
     outcomes = run_tasks(
         partial(_make, replace(step, recipe=recipe)),
         tasks,
