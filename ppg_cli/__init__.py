@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ppg_cli.graph.graph import PairingGraph
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
+    from ppg_cli.pipeline.features.transformer import GraphFeatures
     from ppg_cli.pipeline.stability import stability
     from ppg_cli.reduction.general.basis import change_basis
     from ppg_cli.reduction.reduce import reduce_filtration
@@ -48,6 +49,7 @@ _HOMES = {
     "figure": "api",
     "check": "api",
     "batch": "api",
+    "GraphFeatures": "pipeline.features.transformer",
     "PpgError": "errors",
     "CubicalFiltration": "complexes.cubical",
     "signed_distance": "complexes.distance",

@@ -60,7 +60,13 @@ def test_known_graphs(name, p, samples):
 
 
 def test_the_public_names_keep_their_parameters():
-    assert set(ppg_cli.__all__) == {*PROMISED, "PpgError", "PairingGraph", "Reduction"}
+    assert set(ppg_cli.__all__) == {
+        *PROMISED,
+        "PpgError",
+        "PairingGraph",
+        "Reduction",
+        "GraphFeatures",
+    }
     for name, promised in PROMISED.items():
         parameters = list(inspect.signature(getattr(ppg_cli, name)).parameters)
         assert parameters[: len(promised.split())] == promised.split()

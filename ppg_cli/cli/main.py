@@ -37,6 +37,7 @@ COMMANDS = {
     "graph": "Build the persistence pairing graph.",
     "stability": "Say how often each edge comes back under noise.",
     "compare": "Measure the fused discrepancy between graphs.",
+    "features": "Make a table of numbers, with a row for each input.",
     "cycles": "Give the cycles that represent a graph's nodes.",
     "plot": "Draw a graph or a comparison.",
     "check": "Say what a ppg file holds, and verify it.",

@@ -16,6 +16,7 @@ NAMES = (
     "labels",
     "figure",
     "report",
+    "features",
 )
 
 
