@@ -9,8 +9,28 @@ RAW = Reader("raw", "binary.open_raw", (".raw", ".bin"), in_order=True)
 TEXT = Reader("text", "text.open_text", (".csv", ".tsv", ".txt", ".dat"))
 STACK = Reader("stack", "stack.open_stack", linked="stack.slice_files")
 
+DICOM = Reader(
+    "DICOM",
+    "dicom.image.open_dicom",
+    (".dcm", ".dicom", ".ima"),
+    # Old files have no preamble, and begin with one of the first tags of group 8.
+    rb".{128}DICM\x02\0|\x08\0(\0\0(\x04\0\0\0|UL)|\x05\0(\x0a\0\0\0|CS)|\x08\0.{4}(ORIG|DERI))",
+    folder="dicom.is_series",
+    linked="dicom.series_files",
+    extra="formats",
+    nameless=True,
+)
+
 READERS = (
     Reader(".npy", "binary.open_npy", (".npy",), rb"\x93NUMPY", in_order=True),
+    # An index of DICOM files is no input of a batch. A DICOM file's preamble may be a TIFF header.
+    Reader(
+        "DICOM",
+        DICOM.opener,
+        signature=rb".{128}DICM.{,64}1\.2\.840\.10008\.1\.3\.10",
+        extra="formats",
+    ),
+    DICOM,
     Reader(".npz", "binary.open_npz", (".npz",), rb"PK\x03\x04|PK\x05\x06"),
     Reader(
         "DIPHA", "binary.open_dipha", (".complex",), rb"\x00\x46\xd7\xe0\x01\0\0\0", in_order=True
@@ -22,6 +42,59 @@ READERS = (
     Reader("JPEG", "pictures.open_jpeg", (".jpg", ".jpeg"), rb"\xff\xd8\xff", picture=True),
     Reader("BMP", "pictures.open_bmp", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", picture=True),
     Reader("NIfTI", "nifti.open_nifti", (".nii",), rb".{344}n[+i]1\0|.{4}n[+i]2\0", in_order=True),
+    Reader(
+        "NRRD",
+        "nrrd.open_nrrd",
+        (".nrrd", ".nhdr"),
+        rb"NRRD000",
+        linked="nrrd.linked_files",
+        extra="formats",
+    ),
+    Reader(
+        "MetaImage",
+        "metaimage.open_metaimage",
+        (".mha", ".mhd"),
+        rb"(\xef\xbb\xbf)?(\s*\w+ *=[^\n]*\n)*\s*(ObjectType|NDims) *=",
+        linked="metaimage.linked_files",
+    ),
+    Reader("VTK", "vtk.open_vtk", (".vtk",), rb"(?i)(\xef\xbb\xbf)?# *vtk DataFile"),
+    Reader(
+        "MATLAB",
+        "matlab.open_matlab",
+        (".mat",),
+        rb"MATLAB 5\.0 MAT-file",
+        extra="formats",
+    ),
+    Reader(
+        "MATLAB",
+        "hdf5.matlab.open_matlab",
+        signature=rb"MATLAB 7\.\d MAT-file",
+        linked="hdf5.links.linked_files",
+        extra="formats",
+    ),
+    Reader(
+        "HDF5",
+        "hdf5.datasets.open_hdf5",
+        (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx5"),
+        rb"(.{512})?\x89HDF\r\n",
+        linked="hdf5.links.linked_files",
+        extra="formats",
+    ),
+    Reader(
+        "MRC",
+        "mrc.open_mrc",
+        (".mrc", ".mrcs", ".map", ".rec", ".ccp4"),
+        rb".{208}MAP[ \0].{1,4}\0",
+        extra="formats",
+        in_order=True,
+    ),
+    Reader(
+        "Zarr",
+        "zarr.images.open_zarr",
+        folder="zarr.is_store",
+        linked="zarr.store_files",
+        extra="formats",
+    ),
     RAW,
     TEXT,
 )
@@ -31,11 +104,8 @@ NOT_READ = {
     "a WebP image": rb"RIFF.{4}WEBP",
     "a JPEG 2000 image": rb"\0\0\0\x0cjP  ",
     "a Netpbm image": rb"P[1-6]\s+(#|\d+ \d+\s)",
-    "an HDF5 file": rb"\x89HDF",
-    "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
-    "a DICOM file": rb".{128}DICM",
-    "an MRC file": rb".{208}MAP .{1,4}\0",
-    "an NRRD file": rb"NRRD000",
+    "an HDF4 file": rb"\x0e\x03\x13\x01",
+    "a classic netCDF file": rb"CDF[\x01\x02\x05]",
     "a VTK XML file": rb"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<VTKFile\b",
     "an Amira or Avizo file": rb"#\s*(AmiraMesh|Avizo|HyperSurface)",
     "a Zeiss CZI file": rb"ZISRAWFILE",

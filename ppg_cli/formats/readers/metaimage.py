@@ -1,0 +1,99 @@
+"""MetaImage, with its slowest axis first. Its library is all of ITK, for a few lines of text."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import damaged, one_line
+from ppg_cli.formats.readers.calibration import rescale_notices
+from ppg_cli.formats.readers.detached import data_files, header_lines
+from ppg_cli.formats.readers.encoded import Encoded
+from ppg_cli.formats.readers.geometry import shear_notices, voxel_size
+from ppg_cli.formats.readers.header import Header, rescaled
+from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.options.recipe import Recipe
+
+_FORM = "MetaImage"
+# A LONG has four bytes on every machine.
+_TYPES = {"CHAR": "i1", "SHORT": "i2", "INT": "i4", "LONG": "i4", "LONG_LONG": "i8"}
+_TYPES |= {f"U{name}": code.replace("i", "u") for name, code in _TYPES.items()}
+_TYPES |= {"FLOAT": "f4", "DOUBLE": "f8"}
+
+
+class _Fields(dict[str, str]):
+    """Some have several names, of which the first that is present counts."""
+
+    def numbers(self, *names: str) -> list[float]:
+        return next(([*map(float, self[name].split())] for name in names if name in self), [])
+
+    def holds(self, *names: str, default: bool = False) -> bool:
+        return next((self[name][:1] in ("T", "t", "1") for name in names if name in self), default)
+
+    def __missing__(self, name: str) -> str:
+        raise damaged(_FORM, f"its header gives no {name}")
+
+
+def open_metaimage(file: Opened, recipe: Recipe) -> Header:
+    fields, paths = _read_fields(file.stream, file.path)
+    encoded, ndim = _encoded(fields), int(fields["NDims"])
+    start = int(fields.get("HeaderSize", 0))
+    if start:  # The header describes a part of some other format's file.
+        encoded = replace(encoded, skip=min(start, 0), padding=math.inf)
+    if paths is not None:
+        header = encoded.in_files(paths, [max(start, 0)] * len(paths))
+    else:
+        file.stream.seek(start if start > 0 else file.stream.tell())
+        header = encoded.at(file.stream)
+    header.axes = ("." * ndim).ljust(len(header.shape), "S")
+    if len(lengths := fields.numbers("ElementSpacing", "ElementSize")[:ndim]) == ndim:
+        header.voxel_size = voxel_size(
+            "." * ndim, lengths[::-1], [fields.get("DistanceUnits")] * ndim
+        )
+    if len(matrix := fields.numbers("TransformMatrix", "Orientation", "Rotation")) == ndim**2:
+        header.notices += shear_notices(np.reshape(matrix, (ndim, ndim)))
+    slope = float(fields.get("ElementToIntensityFunctionSlope", 1))
+    intercept = float(fields.get("ElementToIntensityFunctionOffset", 0))
+    header.notices += rescale_notices(slope, intercept)
+    return rescaled(header, slope, intercept)
+
+
+def linked_files(path: Path) -> list[Path]:
+    with path.open("rb") as stream:
+        is_gzip = stream.peek(2)[:2] == b"\x1f\x8b"
+        return [] if is_gzip else _read_fields(stream, path)[1] or []
+
+
+def _read_fields(stream: BinaryIO, path: Path | None) -> tuple[_Fields, list[Path] | None]:
+    """The fields, and the data files if the values are detached."""
+    fields, lines = _Fields(), header_lines(stream)
+    for line in lines:
+        name, _, value = map(str.strip, line.partition("="))
+        fields[name] = value
+        if name == "ObjectType" and value.lower() != "image":
+            raise PpgError(f"it is a MetaIO {one_line(value)}, not an image; give an image")
+        if name == "ElementDataFile":
+            break
+    data = fields["ElementDataFile"]
+    return fields, None if data.upper() == "LOCAL" else data_files(data, lines, path)
+
+
+def _encoded(fields: _Fields) -> Encoded:
+    shape = tuple(map(int, fields["DimSize"].split()))[::-1]
+    if len(shape) != int(fields["NDims"]):
+        raise damaged(_FORM, "its sizes are not one for each axis")
+    if (channels := int(fields.get("ElementNumberOfChannels", 1))) != 1:
+        shape = (*shape, channels)
+    name = fields["ElementType"]
+    code = _TYPES.get(name.removeprefix("MET_").removesuffix("_ARRAY"))
+    if code is None:
+        raise PpgError(f"its values are of type {one_line(name)}; save integers or floats")
+    order = ">" if fields.holds("BinaryDataByteOrderMSB", "ElementByteOrderMSB") else "<"
+    binary = "zlib" if fields.holds("CompressedData") else "raw"
+    encoding = binary if fields.holds("BinaryData", default=True) else "text"
+    return Encoded(_FORM, shape, np.dtype(order + code), encoding)

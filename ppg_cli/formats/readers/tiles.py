@@ -1,0 +1,40 @@
+"""An array that is stored in equal tiles, of which a box needs only those that it meets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from ppg_cli.complexes.pixels import Box
+from ppg_cli.formats.readers.header import Index
+
+Place = tuple[int, ...]
+
+
+def tiled(
+    tile: tuple[int, ...], dtype: np.dtype, read: Callable[[Place, Box], np.ndarray]
+) -> Callable[[Index], np.ndarray]:
+    """A header's `decode`, given `read(place, box)` for a box within the tile at a place."""
+
+    def decode(index: Index) -> np.ndarray:
+        box = [part if isinstance(part, slice) else slice(part, part + 1) for part in index]
+        values = np.empty([part.stop - part.start for part in box], dtype)
+        for overlaps in product(*map(_overlaps, box, tile)):
+            place, in_tile, in_box = zip(*overlaps, strict=True)
+            values[in_box] = read(place, in_tile)
+        return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+
+    return decode
+
+
+def _overlaps(part: slice, length: int) -> list[tuple[int, slice, slice]]:
+    """Along one axis: each tile that `part` meets, and what they share as counted from either."""
+    overlaps = []
+    for k in range(part.start // length, (part.stop - 1) // length + 1):
+        corner = k * length
+        start, stop = max(part.start, corner), min(part.stop, corner + length)
+        in_tile = slice(start - corner, stop - corner)
+        overlaps.append((k, in_tile, slice(start - part.start, stop - part.start)))
+    return overlaps

@@ -1,0 +1,131 @@
+"""One array of a Zarr folder, or one level of an OME-Zarr image, with its axes as stored."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.storage import LocalStore
+
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import damaged, one_line
+from ppg_cli.formats.readers.detached import require_local
+from ppg_cli.formats.readers.geometry import axis_letters, require_one_of_each, voxel_size
+from ppg_cli.formats.readers.header import Header
+from ppg_cli.formats.readers.named import choose_array, with_attributes
+from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.zarr.chunks import PICKLED, array_values
+from ppg_cli.options.recipe import Recipe
+
+Node = Any  # A group or an array.
+
+
+def open_zarr(file: Opened, recipe: Recipe) -> Header:
+    store = file.path
+    if store is None or not store.is_dir():
+        raise PpgError("a Zarr store is a folder; give the folder, unpacked")
+    try:
+        node, notices, used = _chosen(store, recipe.key)
+        if isinstance(node, zarr.Array):
+            header = _plain(node, store)
+        else:
+            header = _level(node, store, recipe.level or 0)
+    except (KeyError, ValueError) as error:
+        if isinstance(error, PpgError) or "codec" not in f"{error!r}".lower():
+            raise
+        if "pickle" in str(error):
+            raise PpgError(PICKLED) from None
+        raise PpgError(
+            f"it needs a codec that is not installed ({one_line(str(error))}); "
+            "save it with Blosc, Zstandard or gzip"
+        ) from None
+    header.notices[:0], header.used_options = notices, header.used_options + used
+    return header
+
+
+def _chosen(store: Path, key: str | None) -> tuple[Node, list[str], tuple[str, ...]]:
+    """An array or an OME image, the notices on that choice, and the options that made it."""
+    # A store made from a path is local whatever its name, and a summary of it may be out of date.
+    local = LocalStore(store, read_only=True)
+    if (store / ".zarray").is_file() or _node_type(store) == "array":
+        return zarr.open_array(local, mode="r"), [], ()
+    root = zarr.open_group(local, mode="r", use_consolidated=False)
+    if key is not None:
+        require_local(key)
+    node = root.get(key) if key else root
+    if _is_image(node):
+        return node, [], ("key",)
+    images = dict(_images(root))
+    shapes = {name: getattr(image, "shape", None) for name, image in images.items()}
+    name, notices = choose_array(shapes, key)
+    return images[name], notices, ("key",)
+
+
+def _node_type(store: Path) -> str:
+    path = store / "zarr.json"
+    return json.loads(path.read_bytes())["node_type"] if path.is_file() else "group"
+
+
+def _images(group: Node) -> Iterator[tuple[str, Node]]:
+    for _, node in sorted(group.members()):
+        if _is_image(node):
+            yield node.path, node
+        if isinstance(node, zarr.Group) and (not _is_image(node) or "labels" in node):
+            yield from _images(node["labels"] if _is_image(node) else node)
+
+
+def _is_image(node: Node | None) -> bool:
+    return isinstance(node, zarr.Array) or (node is not None and "multiscales" in _ome(node))
+
+
+def _ome(group: Node) -> dict[str, Any]:
+    """From version 0.5, OME's attributes are under a name of their own."""
+    return group.attrs.get("ome", group.attrs)
+
+
+def _plain(array: Node, store: Path) -> Header:
+    attributes = dict(array.attrs)
+    names = attributes.get("_ARRAY_DIMENSIONS")
+    if names and array.fill_value:  # That is where xarray keeps it. Other writers put 0 there.
+        attributes.setdefault("_FillValue", array.fill_value)
+    names = names or getattr(array.metadata, "dimension_names", None) or ()
+    return with_attributes(array_values(array, store), attributes, [name or "" for name in names])
+
+
+def _level(group: Node, store: Path, level: int) -> Header:
+    pyramid, *others = _ome(group)["multiscales"]
+    levels = pyramid["datasets"]
+    if level >= len(levels):
+        cure = f"give --level 0 to {len(levels) - 1}" if len(levels) > 1 else "leave out --level"
+        raise PpgError(f"there is no level {level}, as it has {len(levels)}; {cure}")
+    path = levels[level]["path"]
+    require_local(path)
+    if not isinstance(array := group.get(path), zarr.Array):
+        raise damaged("Zarr", f"level {level}, {one_line(path)}, is missing")
+    header = array_values(array, store)
+    # The first versions have five axes, and the next gives only their names.
+    axes = pyramid.get("axes") or "tczyx"[-array.ndim :]
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
+    if len(axes) != array.ndim:
+        raise damaged("Zarr", f"it names {len(axes)} axes, and stores {array.ndim}")
+    letters = axis_letters([axis.get("type") or axis["name"] for axis in axes])
+    header.axes = require_one_of_each(letters, header.shape)
+    if scales := [*_scales(levels[level]), *_scales(pyramid)]:
+        units = [axis.get("unit") for axis in axes]
+        header.voxel_size = voxel_size(header.axes, np.prod(scales, axis=0), units)
+    channels = _ome(group).get("omero", {}).get("channels", [])
+    header.channel_names = tuple(one_line(str(c["label"]), 40) for c in channels if c.get("label"))
+    if others:
+        header.notices.append(
+            "the first of its pyramids is read; --key takes any array by its path"
+        )
+    header.used_options = ("level",)
+    return header
+
+
+def _scales(entry: dict[str, Any]) -> list[list[float]]:
+    return [step["scale"] for step in entry.get("coordinateTransformations", ()) if "scale" in step]
