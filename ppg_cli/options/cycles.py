@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ppg_cli.options import values
 from ppg_cli.options.declaration import Options, option
 
-KINDS = ("birth", "kernel", "interval")
+KINDS = ("birth", "kernel", "interval", "short", "region")
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,10 @@ class CycleOptions(Options):
         values.one_of(*KINDS),
         "birth (the default): the cycle that the graph's edges speak of. kernel: that cycle minus "
         "its targets', which is filled when the node dies. interval: the column of R that kills "
-        "the node.",
+        "the node. short: a loop of the fewest edges through the birth cell. region: the pixels "
+        "of a component or a void.",
         default="birth",
+        metavar="KIND",
     )
     nodes: tuple[int, ...] = option(
         values.NATURAL,
@@ -25,4 +27,9 @@ class CycleOptions(Options):
         metavar="ID",
         flag="--node",
         repeatable=True,
+    )
+    # In place of the recipe's, as here it has a use without a signed distance.
+    spacing: tuple[float, ...] | str | None = option(
+        values.SPACING,
+        "Voxel sizes, for the output (default: the file's own) and for --signed-distance.",
     )

@@ -1,13 +1,20 @@
-"""From any input to the cycles of the chosen nodes."""
+"""From any input to the cycles or regions of the chosen nodes."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from ppg_cli.analysis.cycles.guards import checked
+from ppg_cli.analysis.cycles.regions.regions import has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles
+from ppg_cli.complexes.cubical import has_pixels
+from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds import kind_named
-from ppg_cli.formats.kinds.cycles import Representatives
+from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import induced, selected
@@ -17,7 +24,8 @@ from ppg_cli.options.selection import Selection
 from ppg_cli.pipeline.inputs import files_read
 from ppg_cli.pipeline.output import check_output, choose_format, writing
 from ppg_cli.pipeline.stages import read_input, reduction_of
-from ppg_cli.runtime import report
+from ppg_cli.reduction.reduction import Reduction
+from ppg_cli.runtime import memory, report, threads
 from ppg_cli.runtime.report import plural
 
 DEFAULT_TOP = 20
@@ -35,29 +43,70 @@ def write_cycles(
     if options.nodes and selection.given():
         raise UsageError("Choose by --node, or by --dim, --top and --min-persistence.")
     format = choose_format(output, format, ENDINGS)
+    if format == "csv" and options.kind != "region":
+        raise UsageError("Only regions make a table; add --kind region, or write JSON.")
+    if recipe.measures_distance:
+        recipe = replace(recipe, spacing=options.spacing)
     check_output(output, files_read([path], recipe), format)
     given = read_input(path, recipe, "reduce")
-    if format == "tiff" and not given.has_image:
-        raise PpgError("a cell complex has no pixels to label; write JSON instead", given.name)
-    reduction, nodes = reduction_of(given, recipe), sorted(set(options.nodes))
-    with blame(given.name), report.stage("Finding the cycles"):
-        graph = build_graph(reduction)
-        chosen = {"nodes": nodes} if nodes else selection.given()
-        found = cycles(reduction, nodes or _chosen(graph, selection, options.kind), options.kind)
+    assert given.filtration is not None
+    with blame(given.name), memory.limited(recipe.memory):
+        _check_input(given.filtration, format, options)
+        voxel = _voxel(given.filtration, options.spacing)
+        reduction = reduction_of(given, recipe)
+        size = reduction.filtration.size
+        with report.stage("Finding the cycles"), threads.limited(recipe.threads, size):
+            found = _find(reduction, selection, options)._replace(voxel=voxel)
     with writing(output) as stream:
-        result = Representatives(reduction.filtration, graph, options.kind, chosen, found)
-        kind_named("labels" if format == "tiff" else "cycles").write(result, stream, format)
+        kind_named("labels" if format == "tiff" else "cycles").write(found, stream, format)
 
 
-def _chosen(graph: PairingGraph, selection: Selection, kind: str) -> list[int]:
-    """The ids of the selected nodes among those that have a cycle of this kind."""
-    graph = selected(Selection(selection.dims), graph)
-    if kind == "kernel" and (essential := int(graph.essential.sum())):
-        report.notice(
-            f"passed over {plural(essential, 'essential node')}: "
-            "only a node that dies has a kernel cycle"
+def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> None:
+    if filtration.shape is None:
+        if options.kind == "region":
+            raise PpgError("a cell complex has no pixels, and so no regions; use another --kind")
+        if format != "json":
+            raise PpgError("a cell complex has no pixels to label or draw; write JSON instead")
+        if options.spacing is not None:
+            raise PpgError("--spacing is for arrays, not cell complexes; leave it out")
+    elif format == "vtp" and len(filtration.shape) > 3:
+        raise PpgError("a mesh has at most 3 axes; write JSON or TIFF, or choose a --frame")
+
+
+def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> VoxelSize | None:
+    """The sizes that are given, or that measured a stored signed distance, or else the file's."""
+    if not has_pixels(filtration):
+        return None
+    sizes, d = spacing or filtration.preparation.get("spacing"), len(filtration.shape)
+    if sizes is None or (sizes == "header" and filtration.voxel):
+        return filtration.voxel
+    if sizes == "header":
+        raise PpgError(
+            "it gives no voxel size for --spacing header; give it, as in --spacing 2,1,1"
         )
-        graph = induced(graph, ~graph.essential)
+    lengths = CycleOptions(spacing=sizes).spacing or ()
+    if len(lengths) not in (1, d):
+        raise PpgError(f"--spacing gives {len(lengths)} sizes for {d} axes; give one, or one each")
+    return VoxelSize(tuple(np.broadcast_to(lengths, d).tolist()))
+
+
+def _find(reduction: Reduction, selection: Selection, options: CycleOptions) -> Representatives:
+    graph, kind, nodes = build_graph(reduction), options.kind, checked(reduction, options.nodes)
+    if len(nodes):
+        graph, chosen = induced(graph, np.isin(graph.id, nodes)), {"nodes": nodes.tolist()}
+    else:
+        graph = replace(_chosen(reduction, graph, selection, kind), selection=graph.selection)
+        chosen = selection.given()
+    ids = graph.id.tolist()
+    shapes = regions(reduction, ids) if kind == "region" else cycles(reduction, ids, kind)
+    return Representatives(reduction.filtration, graph, kind, chosen, shapes)
+
+
+def _chosen(
+    reduction: Reduction, graph: PairingGraph, selection: Selection, kind: str
+) -> PairingGraph:
+    """The selected nodes among those that have a cycle of this kind."""
+    graph = _able(reduction, selected(Selection(selection.dims), graph), kind)
     by_default = selection.top is None and selection.min_persistence is None
     chosen = selected((replace(selection, top=DEFAULT_TOP) if by_default else selection), graph)
     if by_default and len(chosen) < len(graph):
@@ -67,4 +116,19 @@ def _chosen(graph: PairingGraph, selection: Selection, kind: str) -> list[int]:
         )
     if not len(chosen):
         report.notice("no node is selected, so there are no cycles")
-    return chosen.id.tolist()
+    return chosen
+
+
+def _able(reduction: Reduction, graph: PairingGraph, kind: str) -> PairingGraph:
+    if kind == "kernel":
+        able, noun, who = ~graph.essential, "essential node", "a node that dies has a kernel cycle"
+    elif kind == "short":
+        able, noun, who = graph.dim == 1, "node", "a loop, of dimension 1, has a short cycle"
+    elif kind == "region":
+        able, noun = has_region(reduction)[graph.id], "node"
+        who = "components and voids have regions"
+    else:
+        return graph
+    if others := int((~able).sum()):
+        report.notice(f"passed over {plural(others, noun)}: only {who}")
+    return induced(graph, able)

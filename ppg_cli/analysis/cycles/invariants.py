@@ -1,4 +1,4 @@
-"""What is true of every cycle, held against those that a file lists."""
+"""What is true of every cycle and region, held against those that a file lists."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ppg_cli.analysis.cycles.regions.measures import scaled
 from ppg_cli.graph.invariants import Verdict, for_all
 
 
@@ -20,8 +21,56 @@ class Chain(NamedTuple):
     coefficients: NDArray
 
 
+class Measures(NamedTuple):
+    """What is said of some regions, as in `Regions`."""
+
+    node: NDArray
+    dim: NDArray
+    size: NDArray
+    centroid: NDArray
+    box: NDArray
+
+
+def region_verdicts(
+    found: Measures, shape: tuple[int, ...] | None = None, periodic: tuple[int, ...] = ()
+) -> Iterator[Verdict]:
+    """A table does not say what shape its image has, or which axes wrap, so less is verified."""
+    node, dim, size, centroid, box = found
+    start, stop = box[..., 0].astype(float), box[..., 1].astype(float)
+    sides, d = stop - start, box.shape[1]
+
+    def verdict(claim: str, holds: ArrayLike) -> Verdict:
+        return for_all(claim, holds, lambda k: f"not for node {node[k]}")
+
+    yield verdict("regions are listed by node, and none twice", np.diff(node, prepend=-1) > 0)
+    yield verdict("every region is a component's or a void's", (dim == 0) | (dim == d - 1))
+    yield verdict(
+        "every region has enough pixels to span its box, and no more than fill it",
+        (sides.min(axis=1) > 0) & (sides.max(axis=1) <= size) & (size <= sides.prod(axis=1)),
+    )
+    inside = (centroid >= 0) & (centroid <= stop - 1)
+    if shape:
+        room = np.where(np.isin(np.arange(d), periodic), start + shape, shape)
+        fits = (start >= 0) & (start < shape) & (stop <= room)
+        yield verdict("every box lies in the image", fits.all(axis=1))
+        inside &= (centroid >= start) | (centroid + shape <= stop - 1 + 1e-9)
+    yield verdict("every centroid lies in its box", inside.all(axis=1))
+
+
+def scaling_verdict(found: Measures, listed: Sequence[NDArray], lengths: NDArray) -> Verdict:
+    agrees = [
+        np.isclose(theirs, ours, 1e-9, 0).all(axis=tuple(range(1, ours.ndim)))
+        for theirs, ours in zip(listed, scaled(*found[2:], lengths), strict=True)
+    ]
+    return for_all(
+        "the scaled measures follow from those in pixels and the voxel size",
+        np.all(agrees, axis=0),
+        lambda k: f"not for node {found.node[k]}",
+    )
+
+
 def chain_verdicts(
-    chains: Sequence[Chain], p: int, grid_shape: tuple[int, ...] | None
+    chains: Sequence[Chain], p: int, grid_shape: tuple[int, ...] | None, short: bool
 ) -> Iterator[Verdict]:
     """Coordinates tell a cell's faces. Ids do not, so less is verified without a grid."""
 
@@ -37,6 +86,8 @@ def chain_verdicts(
         "every cycle has cells, and none twice",
         [0 < len(listed) == len(set(listed.tolist())) for listed in cells],
     )
+    if short:
+        yield verdict("every short cycle is a loop", [chain.dim == 1 for chain in chains])
     if grid_shape:
         yield verdict(
             "every cell has its node's dimension",
@@ -48,7 +99,8 @@ def chain_verdicts(
 
 
 def _numbers(cells: NDArray, grid_shape: tuple[int, ...]) -> NDArray[np.intp]:
-    return np.ravel_multi_index(tuple(cells.T), grid_shape)
+    """Only on a periodic axis can a face lie beyond the grid."""
+    return np.ravel_multi_index(tuple(cells.T), grid_shape, "wrap")
 
 
 def _is_cycle(chain: Chain, grid_shape: tuple[int, ...], p: int) -> bool:

@@ -1,19 +1,27 @@
-"""Cycles as a label TIFF, to lay over the image in Fiji or napari."""
+"""Cycles or regions as a label TIFF, to lay over the image in Fiji or napari."""
 
 from __future__ import annotations
 
 import io
 import json
+import math
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.analysis.cycles.support import label_image
 from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
+from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import check_header, malformed, objects, sides
-from ppg_cli.formats.kinds.cycles import Representatives, cycle_facts, cycles_meta, node_record
+from ppg_cli.formats.kinds.cycles.records import (
+    Representatives,
+    cycle_facts,
+    cycles_meta,
+    node_records,
+)
 from ppg_cli.formats.kinds.kind import Findings, Kind, title
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
@@ -27,26 +35,32 @@ MAX_LABELS = 2**24
 
 def write_labels(found: Representatives, stream: BinaryIO, format: str = "tiff") -> None:
     """The label image, with a legend in the JSON text that ImageJ shows under Show Info."""
-    filtration, nodes = found.filtration, [cycle.node for cycle in found.cycles]
+    filtration, shapes = found.filtration, found.shapes
     if not has_pixels(filtration):
         raise PpgError("a cell complex has no pixels to label; write JSON instead")
-    labels = label_image(filtration, found.cycles)
-    shown = set(np.unique(labels[labels > 0]).tolist())
-    if hidden := [node for k, node in enumerate(nodes, 1) if k not in shown]:
+    if len(shapes) > MAX_LABELS:
+        raise PpgError(f"a label image holds up to {MAX_LABELS:,} labels; choose fewer with --top")
+    require_memory(12 * math.prod(filtration.shape), "the label image", "use --crop, or write JSON")
+    is_regions = isinstance(shapes, Regions)
+    labels = shapes.labels() if isinstance(shapes, Regions) else label_image(filtration, shapes)
+    is_shown = np.zeros(len(shapes) + 1, bool)
+    is_shown[labels] = True
+    if len(hidden := found.graph.id[~is_shown[1:]]):
         report.notice(
-            f"others wholly cover {report.plural(len(hidden), 'cycle')}, such as that of node "
-            f"{hidden[0]}; --node {hidden[0]} shows it alone"
+            f"others wholly cover {report.plural(len(hidden), 'region' if is_regions else 'cycle')}"
+            f", such as that of node {hidden[0]}; --node {hidden[0]} shows it alone"
         )
-    legend = [{"label": k} | node_record(found.graph, node) for k, node in enumerate(nodes, 1)]
-    _write_tiff(labels, cycles_meta(found) | {"labels": legend}, stream)
+    legend = [{"label": k} | record for k, record in enumerate(node_records(found.graph), 1)]
+    _write_tiff(labels, cycles_meta(found) | {"labels": legend}, found.voxel, stream)
 
 
-def _write_tiff(labels: NDArray, legend: dict[str, Any], stream: BinaryIO) -> None:
+def _write_tiff(
+    labels: NDArray, legend: dict[str, Any], voxel: VoxelSize | None, stream: BinaryIO
+) -> None:
     import tifffile
 
-    count = len(legend["labels"])
-    if count > MAX_LABELS:
-        raise PpgError(f"a label image holds up to {MAX_LABELS:,} cycles; choose fewer with --top")
+    metadata = {"axes": "TZYX"[-labels.ndim :], "min": 0, "max": max(len(legend["labels"]), 1)}
+    resolution, calibration = _calibration(voxel) if voxel else (None, {})
     # Readers drop the axes of length 1 from ImageJ's layout, but keep them in tifffile's own.
     imagej = labels.ndim > 1 and 1 not in labels.shape
     # A TIFF is written out of order, which a pipe does not allow.
@@ -59,10 +73,23 @@ def _write_tiff(labels: NDArray, legend: dict[str, Any], stream: BinaryIO) -> No
         photometric="minisblack" if labels.ndim > 1 else None,  # which a single row cannot take
         compression="zlib",
         software="ppg",
-        metadata={"axes": "TZYX"[-labels.ndim :], "min": 0, "max": max(count, 1)},
+        resolution=resolution,
+        resolutionunit="none",
+        metadata=metadata | calibration,
         extratags=tifffile.imagej_metadata_tag({"Info": json.dumps(legend)}, "<"),
     )
     stream.write(buffer.getbuffer())
+
+
+def _calibration(voxel: VoxelSize) -> tuple[tuple[float, float] | None, dict[str, Any]]:
+    """The pixels per unit along x and y, and what ImageJ keeps in its ASCII description."""
+    x, y, *slower = voxel.lengths[::-1] * (1 + (len(voxel.lengths) == 1))
+    # A TIFF holds those two as fractions of 32-bit integers.
+    if not all(1e-9 < length < 1e5 for length in (x, y)):
+        report.notice("a TIFF's tags cannot hold this voxel size; it is in the legend alone")
+        return None, {}
+    unit = "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in voxel.unit or "unit")
+    return (1 / x, 1 / y), dict(zip(("spacing", "finterval"), slower, strict=False), unit=unit)
 
 
 def _recognises(source: Source) -> bool:
@@ -97,7 +124,8 @@ def _examine(source: Source) -> Findings:
         ),
     ]
     name = f"label image of {title('cycles')}"
-    return Findings(name, cycle_facts(legend), {"cycles": np.array(dims)}, verdicts)
+    noun = "regions" if legend.get("kind") == "region" else "cycles"
+    return Findings(name, cycle_facts(legend), {noun: np.array(dims)}, verdicts)
 
 
 KIND = Kind(".cycles", {".tif": "tiff", ".tiff": "tiff"}, write_labels, _examine, None, _recognises)

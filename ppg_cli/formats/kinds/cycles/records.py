@@ -1,0 +1,133 @@
+"""What every file of cycles or regions says of itself, and of each node."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.cycles.cycle import Cycle
+from ppg_cli.analysis.cycles.regions.regions import Regions
+from ppg_cli.complexes.cubical import MAX_AXES
+from ppg_cli.complexes.field import check_field
+from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.pixels import VoxelSize
+from ppg_cli.formats.header import (
+    BASES,
+    CONSTRUCTIONS,
+    choice,
+    convention_in_words,
+    header,
+    malformed,
+    provenance,
+    recorded,
+    sides,
+)
+from ppg_cli.formats.kinds.kind import provenance_facts
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.options.cycles import KINDS
+
+
+class Representatives(NamedTuple):
+    """The cycles of one `kind`, or the regions, of all the nodes of `graph`.
+
+    The options in `selection` chose those nodes.
+    """
+
+    filtration: Filtration
+    graph: PairingGraph
+    kind: str
+    selection: dict[str, Any]
+    shapes: Sequence[Cycle] | Regions
+    voxel: VoxelSize | None = None
+
+
+class Layout(NamedTuple):
+    """The image that a file speaks of."""
+
+    shape: tuple[int, ...]
+    periodic: tuple[int, ...]
+    top: bool
+
+    @property
+    def grid_shape(self) -> tuple[int, ...]:
+        rim = 1 if self.top else -1
+        return tuple(2 * n + rim * (a not in self.periodic) for a, n in enumerate(self.shape))
+
+
+def cycles_meta(found: Representatives) -> dict[str, Any]:
+    optional = {
+        "periodic": getattr(found.filtration, "periodic", None),
+        "voxel": found.voxel and found.voxel._asdict(),
+    }
+    return {
+        **header("cycles"),
+        **found.graph.convention._asdict(),
+        "kind": found.kind,
+        "shape": found.filtration.shape,
+        **{name: value for name, value in optional.items() if value},
+        **provenance(found.graph.preparation, {**found.graph.selection, **found.selection}),
+    }
+
+
+def node_columns(graph: PairingGraph) -> dict[str, list]:
+    """The nodes' intervals, as a graph's JSON has them."""
+    number = int if graph.integral else float
+    birth, death = (
+        [None if abs(value) == math.inf else number(value) for value in ends.tolist()]
+        for ends in (graph.birth, graph.death)
+    )
+    return {
+        "node": graph.id.tolist(),
+        "dim": graph.dim.tolist(),
+        "birth": birth,
+        "death": death,
+        "essential": graph.essential.tolist(),
+    }
+
+
+def node_records(graph: PairingGraph) -> list[dict[str, Any]]:
+    columns = node_columns(graph)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def unclosed(record: dict[str, Any]) -> bytes:
+    return json.dumps(record).removesuffix("}").encode()
+
+
+def cycle_facts(meta: dict[str, Any]) -> dict[str, str]:
+    kind = "regions" if meta.get("kind") == "region" else f"{meta.get('kind')} cycles"
+    facts = {"convention": convention_in_words(meta), "kind": kind}
+    facts |= provenance_facts(recorded(meta, "preparation"), recorded(meta, "selection"))
+    return facts | {"image": sides(meta["shape"])} if isinstance(meta.get("shape"), list) else facts
+
+
+def layout_of(meta: dict[str, Any]) -> Layout | None:
+    """None for a cell complex. Settings that make no sense are refused."""
+    check_field(meta.get("field"))
+    for name, choices in (("superlevel", (False, True)), ("basis", BASES), ("kind", KINDS)):
+        choice(meta, name, choices)
+    if not (construction := choice(meta, "construction", CONSTRUCTIONS)):
+        return None
+    shape = numbers(meta.get("shape"), (), "its shape").tolist()
+    if not 0 < len(shape) <= MAX_AXES or min(shape) < 1 or math.prod(shape) > 2**56:
+        raise malformed(f"no image has the shape {sides(shape)}")
+    periodic = numbers(meta.get("periodic", []), (), "its 'periodic'").tolist()
+    return Layout(tuple(shape), tuple(periodic), construction == "T")
+
+
+def numbers(listed: Any, row: tuple[int, ...], name: str, kinds: str = "i") -> NDArray:
+    """A list of integers (or with the kinds "if", of any numbers), or of rows of them."""
+    if listed == []:
+        return np.empty((0, *row), np.int64)
+    with suppress(ValueError):  # rows of different lengths
+        array = np.array(listed)
+        if array.dtype.kind in kinds and array.ndim and array.shape[1:] == row:
+            return array
+    rows = f"rows of {sides(row)} " if row else ""
+    raise malformed(f"{name} is not a list of {rows}{'integers' if kinds == 'i' else 'numbers'}")

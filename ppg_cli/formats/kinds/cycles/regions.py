@@ -1,0 +1,112 @@
+"""The measures of regions, as JSON or CSV: in pixels, and `scaled` if the voxel size is known."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.cycles.invariants import Measures, region_verdicts, scaling_verdict
+from ppg_cli.analysis.cycles.regions.measures import scaled
+from ppg_cli.analysis.cycles.regions.regions import Regions
+from ppg_cli.complexes.cubical import MAX_AXES
+from ppg_cli.formats.header import malformed, objects, recorded
+from ppg_cli.formats.kinds.cycles.records import (
+    Representatives,
+    cycle_facts,
+    cycles_meta,
+    layout_of,
+    node_columns,
+    numbers,
+    unclosed,
+)
+from ppg_cli.formats.kinds.kind import Findings, title
+from ppg_cli.formats.source import Source
+from ppg_cli.formats.tables import csv_rows, first_line, has_columns, naturals, parsed
+
+COLUMNS = ("node", "dim", "birth", "death", "essential", "size")
+_NAMES = ("size", "centroid", "box")
+
+
+def write_json(found: Representatives, stream: BinaryIO) -> None:
+    """A line for each region."""
+    d = len(found.filtration.shape or ())
+    centroid, box = (", ".join([slot] * d) for slot in ("%s", "[%s, %s]"))
+    measures = f'"size": %s, "centroid": [{centroid}], "box": [{box}]'
+    line = "".join(f'"{name}": %s, ' for name in COLUMNS[:-1]) + measures
+    line = "\n  {" + line + (', "scaled": {' + measures + "}") * bool(found.voxel) + "}"
+    stream.write(unclosed(cycles_meta(found)) + b',\n "regions": [')
+    for k, row in enumerate(_rows(found, "null", "null")):
+        stream.write(("," * (k > 0) + line % row).encode())
+    stream.write(b"]}\n")
+
+
+def write_csv(found: Representatives, stream: BinaryIO) -> None:
+    names = _measure_names(len(found.filtration.shape or ()))
+    names += [f"scaled_{name}" for name in names if found.voxel]
+    stream.write(",".join([*COLUMNS[:-1], *names]).encode() + b"\n")
+    first, last = ("inf", "-inf") if found.filtration.superlevel else ("-inf", "inf")
+    line = ",".join(["%s"] * (len(COLUMNS[:-1]) + len(names))) + "\n"
+    stream.writelines((line % row).encode() for row in _rows(found, first, last))
+
+
+def _measure_names(d: int) -> list[str]:
+    box = [f"{end}_{axis}" for axis in range(d) for end in ("start", "stop")]
+    return ["size", *(f"centroid_{axis}" for axis in range(d)), *box]
+
+
+def _rows(found: Representatives, first: str, last: str) -> Iterator[tuple]:
+    """`first` and `last` are written for an infinite birth and an infinite death."""
+    regions, columns = found.shapes, node_columns(found.graph)
+    assert isinstance(regions, Regions)
+    for name, infinite in (("birth", first), ("death", last)):
+        columns[name] = [infinite if value is None else value for value in columns[name]]
+    columns["essential"] = [("false", "true")[value] for value in columns["essential"]]
+    measures: list[NDArray] = [regions.size, regions.centroid, regions.box]
+    if found.voxel:
+        measures += scaled(regions.size, regions.centroid, regions.box, found.voxel.lengths)
+    flat = (each.reshape(len(each), math.prod(each.shape[1:])).T.tolist() for each in measures)
+    return zip(*columns.values(), *(column for each in flat for column in each), strict=True)
+
+
+def examine(document: dict[str, Any]) -> Findings:
+    if (layout := layout_of(document)) is None:
+        raise malformed("it has regions, but no image")
+    records, d = objects(document, "regions"), len(layout.shape)
+    node, dim = (numbers([r.get(n) for r in records], (), f"its {n}s") for n in ("node", "dim"))
+    found = Measures(node, dim, *_measures(records, d, "i"))
+    verdicts = list(region_verdicts(found, layout.shape, layout.periodic))
+    if voxel := recorded(document, "voxel"):
+        [lengths] = numbers([voxel.get("lengths")], (d,), "its voxel's lengths", "if")
+        listed = _measures([recorded(record, "scaled") for record in records], d, "if")
+        verdicts.append(scaling_verdict(found, listed, lengths))
+    return Findings(title("cycles"), cycle_facts(document), {"regions": dim}, verdicts)
+
+
+def _measures(records: list[dict[str, Any]], d: int, kinds: str) -> list[NDArray]:
+    forms = zip(_NAMES, ((), (d,), (d, 2)), (kinds, "if", kinds), strict=True)
+    return [
+        numbers([record.get(name) for record in records], row, f"the regions' {name!r}", allowed)
+        for name, row, allowed in forms
+    ]
+
+
+def is_table(source: Source) -> bool:
+    return has_columns(source, COLUMNS)
+
+
+def examine_table(source: Source) -> Findings:
+    rows, header = csv_rows(source), first_line(source).strip().split(",")
+    d = sum(name.startswith("centroid_") for name in header)
+    names = _measure_names(d)
+    if not 0 < d <= MAX_AXES or not set(names) <= set(header):
+        raise malformed("it lacks a column of the centroids or the boxes")
+    values = [parsed(row, header[2:], k) for k, row in enumerate(rows)]
+    listed = [[row[name] for name in names] for row in values]
+    table = numbers(listed, (len(names),), "the regions' measures", "if")
+    size, centroid, box = table[:, 0], table[:, 1 : 1 + d], table[:, 1 + d :].reshape(-1, d, 2)
+    found = Measures(naturals(rows, "node"), naturals(rows, "dim"), size, centroid, box)
+    facts = {"regions": f"{len(rows):,}"}
+    return Findings("regions (CSV)", facts, {"regions": found.dim}, region_verdicts(found))
