@@ -12,7 +12,7 @@ import msgspec
 from ppg_cli.formats.kinds.graph.records import Edge, Node, Records
 from ppg_cli.formats.kinds.graph.rows import Style, edge_lines, node_lines, text_meta
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.text import decode_json
+from ppg_cli.formats.text import decode_json, decode_text
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.runtime.memory import require_memory
 
@@ -51,10 +51,10 @@ class _Document(msgspec.Struct):
 
 def parse(source: Source) -> Records:
     require_memory(_MEMORY_PER_BYTE * source.size, "reading this JSON")
-    with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
-        found = msgspec.json.decode(source.read(), type=_Document)
+    with suppress(msgspec.DecodeError, RecursionError):
+        found = msgspec.json.decode(decode_text(source), type=_Document)
         return Records(found.graph, found.nodes, found.edges, found.directed is True)
-    # The slower parser takes any encoding, Python's Infinity and other layouts, and names the line.
+    # The slower parser takes Python's Infinity and other layouts, and names a line at fault.
     document = decode_json(source, _MEMORY_PER_BYTE)
     # networkx before 3.6 calls the edges "links".
     edges = document.get("edges", document.get("links"))
