@@ -243,6 +243,25 @@ def test_a_faulty_record_is_refused_by_name(changes, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        (b"[4, 4]", b"[4]", "node 1 has the birth_cell [4]; give it a list of 2 coordinates"),
+        (b"[4, 4]", b"[4, -4]", "node 1 has the birth_cell [4, -4]"),
+        (b"[4, 4]", b"[4, true]", "node 1 has the birth_cell [4, True]"),
+        (b"[4, 4]", b"[4, 2147483648]", "node 1 has the birth_cell [4, 2147483648]"),
+        (b"[4, 4]", b'"ab"', "node 1 has the birth_cell 'ab'"),
+        (b'"death": 80', b'"death": 1e999', "node 4 has the essential False"),
+        (b"birth_cell", b"birth\xffcell", "line 4 is not valid UTF-8"),
+        (b"}]}", b"}]", "is truncated or not valid JSON"),
+    ],
+)
+def test_faulty_json_is_refused(pants, old, new, message):
+    source = written(pants)
+    with pytest.raises(PpgError, match=re.escape(message)):
+        read_graph(replace(source, content=source.content.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
         (b"</graphml>", b"", "is truncated or not valid XML"),
         (b'"directed"', b'"undirected"', "the graph is undirected"),
         (b"</graph>", b"</graph><graph/>", "a second graph begins"),

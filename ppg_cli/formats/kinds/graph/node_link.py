@@ -49,12 +49,17 @@ class _Document(msgspec.Struct):
     directed: Any = True
 
 
+def _text(source: Source) -> bytes | str:
+    """What ppg writes is ASCII, which needs no decoding."""
+    return content if (content := source.read()).isascii() else decode_text(source)
+
+
 def parse(source: Source) -> Records:
     require_memory(_MEMORY_PER_BYTE * source.size, "reading this JSON")
     with suppress(msgspec.DecodeError, RecursionError):
-        found = msgspec.json.decode(decode_text(source), type=_Document)
+        found = msgspec.json.decode(_text(source), type=_Document)
         return Records(found.graph, found.nodes, found.edges, found.directed is True)
-    # The slower parser takes Python's Infinity and other layouts, and names a line at fault.
+    # The slower parser takes Python's Infinity and other layouts, and leaves faults to be named.
     document = decode_json(source, _MEMORY_PER_BYTE)
     # networkx before 3.6 calls the edges "links".
     edges = document.get("edges", document.get("links"))

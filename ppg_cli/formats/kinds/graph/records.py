@@ -11,11 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, compress
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import UNWRITABLE
@@ -33,19 +33,23 @@ from ppg_cli.formats.kinds.graph.assembly import (
 )
 from ppg_cli.graph.graph import EXACT_INTEGERS, PairingGraph, Places
 
+# Most numbers in a file are coordinates. Those that come as a tuple, msgspec has already judged.
+_Natural = Annotated[int, msgspec.Meta(ge=NATURALS.start, lt=NATURALS.stop)]
+_Place = tuple[_Natural, ...] | str | UnsetType | None
+
 
 class Node(msgspec.Struct, gc=False):
-    """A struct is far quicker to make than a dict. Its fields are judged here, not by msgspec."""
+    """A struct is far quicker to make than a dict."""
 
     id: Any = UNSET
     dim: Any = UNSET
     birth: Any = UNSET
     death: Any = UNSET
     essential: Any = UNSET
-    birth_cell: Any = UNSET
-    death_cell: Any = UNSET
-    birth_pixel: Any = UNSET
-    death_pixel: Any = UNSET
+    birth_cell: _Place = UNSET
+    death_cell: _Place = UNSET
+    birth_pixel: _Place = UNSET
+    death_pixel: _Place = UNSET
     in_place: Any = UNSET
 
 
@@ -78,11 +82,14 @@ def _table(kind: str, rows: object) -> _Records:
     record = Node if kind == "node" else Edge
     if not isinstance(rows, list) or not (types := set(map(type, rows))) <= {dict, record}:
         raise PpgError(f"its '{kind}s' is not a list of objects; give one, even if it is empty")
-    if dict in types:
-        rows = [
-            record(*[row.get(name, UNSET) for name in record.__struct_fields__]) for row in rows
-        ]
-    return _Records(kind, rows)
+    return _Records(kind, _structs(rows, record) if dict in types else rows)
+
+
+def _structs(rows: list[dict], record: Any) -> list[Any]:
+    with suppress(msgspec.ValidationError, UnicodeError):
+        return msgspec.convert(rows, list[record])
+    # Built so, a struct holds a faulty place too, until its node is named.
+    return [record(*[row.get(name, UNSET) for name in record.__struct_fields__]) for row in rows]
 
 
 @dataclass
@@ -91,15 +98,19 @@ class _Records(Table):
     rows: list[Any]
 
     def row(self, k: int) -> dict[str, Any]:
-        return {n: v for n, v in msgspec.structs.asdict(self.rows[k]).items() if v is not UNSET}
+        fields = msgspec.structs.asdict(self.rows[k]).items()
+        return {n: list(v) if type(v) is tuple else v for n, v in fields if v is not UNSET}
 
     def take(self, rows: NDArray[np.intp]) -> _Records:
         return _Records(self.kind, [self.rows[k] for k in rows.tolist()])
 
     def integers(self, name: str, allowed: range, default: int | None = None) -> NDArray[np.int32]:
         column = self._column(name)
-        if (array := _integers(column, allowed)) is not None:
-            return array
+        if set(map(type, column)) <= {int}:
+            with suppress(OverflowError):
+                array = np.fromiter(column, np.int64, len(column))
+                if ((allowed.start <= array) & (array < allowed.stop)).all():
+                    return array.astype(np.int32)
         column = [default if n is UNSET else n for n in column]
         self._each(name, column, lambda n: _is_within(n, allowed), an_integer(allowed))
         return np.array(column, np.int32)
@@ -130,7 +141,7 @@ class _Records(Table):
         for what in ("cell", "pixel"):
             born, died = self._column(f"birth_{what}"), mortal._column(f"death_{what}")
             # Places are optional, and kept only if every node has them.
-            if not born or {type(None), type(UNSET)} & set(map(type, chain(born, died))):
+            if not born or not {type(None), UnsetType}.isdisjoint(map(type, born + died)):
                 continue
             births = self._place(f"birth_{what}", born, born[0])
             deaths = np.full_like(births, None if births.dtype == object else -1)
@@ -176,25 +187,17 @@ class _Records(Table):
         if isinstance(model, str) and name.endswith("cell"):
             self._each(name, column, lambda c: type(c) is str and not UNWRITABLE.search(c), "an id")
             return np.array(column, object)
-        width = len(model) if isinstance(model, list) and model else 1
+        width = len(model) if isinstance(model, list | tuple) and model else 1
         wanted = f"a list of {width} coordinates"
-        if not (set(map(type, column)) <= {list} and set(map(len, column)) <= {width}):
-            self._each(name, column, lambda at: type(at) is list and len(at) == width, wanted)
-        flat = _integers(list(chain.from_iterable(column)), NATURALS)
-        if flat is None:
-            k = next(k for k, at in enumerate(column) if _integers(at, NATURALS) is None)
-            raise self.fault(k, name, wanted)
+        if set(map(type, column)) != {tuple} or set(map(len, column)) != {width}:
+            self._each(name, column, lambda at: _is_place(at, width), wanted)
+        flat = np.fromiter(chain.from_iterable(column), np.int32, width * len(column))
         return flat.reshape(-1, width)
 
 
-def _integers(column: list, allowed: range) -> NDArray[np.int32] | None:
-    """The column as an array, if it holds only ints, all of them allowed."""
-    if set(map(type, column)) <= {int}:
-        with suppress(OverflowError):
-            array = np.fromiter(column, np.int64, len(column))
-            if ((allowed.start <= array) & (array < allowed.stop)).all():
-                return array.astype(np.int32)
-    return None
+def _is_place(at: Any, width: int) -> bool:
+    is_row = type(at) in (list, tuple) and len(at) == width
+    return is_row and all(type(x) is int and x in NATURALS for x in at)
 
 
 def _is_within(n: Any, allowed: range) -> bool:
