@@ -136,6 +136,7 @@ def assert_no_worse_than_pot(a, b, alpha, scale):
         assert found.value <= literal_value(x, y, T, alpha, scale) + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 0.8, 0.95])
 def test_never_worse_than_pot(alpha, photographs):
     for seed in range(6):
