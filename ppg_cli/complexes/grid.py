@@ -46,6 +46,7 @@ class Grid(NamedTuple):
     facets: Table[np.int64]  # the directions of the facets, of which there are 2·dim
     corners: Table[np.int64]  # from a cell's site to those of the pixels that give it its value
     corner_axes: Table[np.int64]  # the axes along which each of those lies off the site, as bits
+    corner_directions: Table[np.int64]  # the directions from the cell towards each, as bits
     corner_count: Longs
 
 
@@ -69,9 +70,9 @@ def grid_of(shape: tuple[int, ...], construction: str) -> Grid:
     d, top = len(shape), construction == "T"
     strides = _strides(shape)
     steps, signs, facets = (np.zeros((2**d, 2 * d), np.int64) for _ in range(3))
-    corners, corner_count = np.zeros((2, 2**d, 2**d), np.int64), np.zeros(2**d, np.int64)
+    corners, corner_count = np.zeros((3, 2**d, 2**d), np.int64), np.zeros(2**d, np.int64)
     for kind in range(2**d):
-        offsets = [(0, 0)]
+        offsets = [(0, 0, 0)]
         for axis, stride in enumerate(strides):
             bit, down, up = 1 << axis, axis, 2 * d - 1 - axis
             if kind & bit:
@@ -81,7 +82,15 @@ def grid_of(shape: tuple[int, ...], construction: str) -> Grid:
             else:
                 steps[kind, [down, up]] = bit - 16 * stride, bit
             if top != bool(kind & bit):  # the cell lies between two pixels on this axis
-                offsets += [(at + (-stride if top else stride), axes | bit) for at, axes in offsets]
+                step, near, far = (-stride, up, down) if top else (stride, down, up)
+                offsets = [
+                    corner
+                    for at, axes, ways in offsets
+                    for corner in (
+                        (at, axes, ways | 1 << near),
+                        (at + step, axes | bit, ways | 1 << far),
+                    )
+                ]
         facets[kind, : 2 * kind.bit_count()] = np.flatnonzero(signs[kind])
         corners[:, kind, : len(offsets)] = np.transpose(sorted(offsets))
         corner_count[kind] = len(offsets)
@@ -99,6 +108,7 @@ def grid_of(shape: tuple[int, ...], construction: str) -> Grid:
         facets=facets,
         corners=corners[0],
         corner_axes=corners[1],
+        corner_directions=corners[2],
         corner_count=corner_count,
     )
 

@@ -22,6 +22,7 @@ from ppg_cli.runtime.memory import require_memory
 NONE = 0  # no chain, or not yet
 ZERO = 1  # the chain with no terms
 MAX_POOL = 2**31 - 2**10  # offsets are 32-bit, and the flow needs some codes besides
+SPARE = 64  # words that any pool has
 
 _ABSENT = -1
 _SUPPORT, _USED = range(2)
@@ -38,7 +39,7 @@ class Workspace(NamedTuple):
 
 def workspace(p: int, rows: int, room: int) -> Workspace:
     """A workspace for chains on so many rows, whose pool starts with `room` to spare."""
-    pool = np.empty(min(room + 64, MAX_POOL), np.int32)
+    pool = np.empty(min(room + SPARE, MAX_POOL), np.int32)
     pool[NONE] = pool[ZERO] = 0
     return Workspace(
         p,
@@ -51,34 +52,38 @@ def workspace(p: int, rows: int, room: int) -> Workspace:
 
 
 def run(
-    step: Callable[[Workspace, int], int], work: Workspace, total: int, *live: Ints
+    step: Callable[[Workspace, int], int],
+    work: Workspace,
+    total: int,
+    *live: Ints,
+    limit: int = MAX_POOL,
 ) -> Workspace:
     """Call `step(work, done)`, which returns how much is done now, until that is `total`.
 
     If the `live` arrays are given, they hold all the chains that are still needed: the rest are
-    dropped when room runs out. Otherwise every chain keeps its offset.
+    dropped when room runs out. Otherwise every chain keeps its offset, which is below `limit`.
     """
     done = step(work, 0)
     while done < total:
-        work, before = _with_more_room(work, live), done
+        work, before = _with_more_room(work, live, limit), done
         done = step(work, done)
         if done == before:  # one step alone needs more
-            work = _with_more_room(work, ())
+            work = _with_more_room(work, (), limit)
     return work
 
 
-def _with_more_room(work: Workspace, live: tuple[Ints, ...]) -> Workspace:
+def _with_more_room(work: Workspace, live: tuple[Ints, ...], limit: int) -> Workspace:
     size = 2 * len(work.pool)
     if live:
         kept = sum(len(chains) + 2 * int(work.pool[chains].sum()) for chains in live)
         size = max(len(work.pool), 2 * kept)
-    if size > MAX_POOL == len(work.pool):
+    if size > limit <= len(work.pool):
         raise PpgError(
-            f"the chains of this reduction have over {MAX_POOL // 4:,} terms; "
+            f"the chains of this reduction have over {limit // 4:,} terms; "
             "use --matrices compact or --max-dim, or crop or smooth the image"
         )
     require_memory(4 * size, "the reduction", cure="use --max-dim, or crop or smooth the image")
-    larger = workspace(work.p, len(work.coefficient), size)
+    larger = workspace(work.p, len(work.coefficient), min(size, limit - SPARE))
     for chains in live:
         _move(work, chains, larger)
     if not live:

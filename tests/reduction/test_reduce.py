@@ -125,7 +125,9 @@ def test_max_dim_leaves_the_lower_dimensions_as_they_are():
             assert graph_of(filtration, 3, max_dim=max_dim) == expected
 
 
-@pytest.mark.parametrize("shape", [(5000,), (150, 130), (27, 30, 25), (8, 7, 9, 8), (2, 2, 3000)])
+@pytest.mark.parametrize(
+    "shape", [(5000,), (150, 130), (27, 30, 25), (8, 7, 9, 8), (2, 2, 3000), (200, 7, 8)]
+)
 @pytest.mark.parametrize("levels", [3, 40, 2**40])
 @pytest.mark.parametrize("construction", "TV")
 def test_contraction_changes_nothing_on_images_too_large_for_the_oracle(
@@ -133,6 +135,7 @@ def test_contraction_changes_nothing_on_images_too_large_for_the_oracle(
 ):
     """The plain relations, which the oracle vouches for above, run on every cell."""
     monkeypatch.setattr(threads_module, "WORTHWHILE", 0)
+    monkeypatch.setattr(flow, "_BAND", 64)
     array = np.random.default_rng(levels).integers(0, levels, shape)
     filtration = CubicalFiltration(array, construction)
     intervals, W = join(complex_layers(filtration.ordered(3), 3, None))
@@ -140,6 +143,12 @@ def test_contraction_changes_nothing_on_images_too_large_for_the_oracle(
         found = reduce_filtration(filtration, field=3, matrices="compact", threads=threads)
         for actual, expected in zip((*found.intervals, *found.W), (*intervals, *W), strict=True):
             np.testing.assert_array_equal(actual, expected)
+
+
+def test_an_image_too_large_for_aliases_has_the_same_graph(monkeypatch):
+    monkeypatch.setattr(flow, "MAX_ALIASES", 0)
+    filtration = CubicalFiltration(np.random.default_rng(5).integers(0, 3, (5, 5, 5)))
+    assert graph_of(filtration, 3) == oracle_graph(filtration, 3)
 
 
 @pytest.mark.parametrize("p", [2, 5])

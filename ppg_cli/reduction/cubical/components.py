@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.grid import Grid, kind, site
 from ppg_cli.reduction.cubical.flow import Raster
-from ppg_cli.reduction.cubical.gradient import DIRECTION, OUTSIDE, Gradient
+from ppg_cli.reduction.cubical.gradient import DIRECTION, Gradient
 from ppg_cli.reduction.general.relations import Cells
 from ppg_cli.reduction.layer import Layer, positions_among
 from ppg_cli.reduction.reduction import Transitions
@@ -39,19 +39,10 @@ def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual:
     """
     ends = np.empty((len(links.ranks), 2), np.int32)
     if len(ends):
-        parent = np.empty(grid.sites, np.int32)
-        _write_forest(gradient[-1 if dual else 0], _site_steps(grid), parent)
-        roots = np.empty_like(ends)
-        _write_roots(grid, dual, links.addresses, parent, roots)
-        _name_sinks(sinks, parent, roots, links.ranks, ends)
+        labels = np.zeros(grid.sites, np.int32)
+        _label_sites(grid, gradient[-1 if dual else 0], sinks, np.zeros(256, np.int64), labels)
+        _write_ends(grid, dual, links, labels, ends)
     return ends
-
-
-def _site_steps(grid: Grid) -> Longs:
-    """For each byte of the gradient, the step to the site that it leads to."""
-    steps = np.zeros(256, np.int64)
-    steps[1 << np.arange(2 * len(grid.strides))] = [*-grid.strides, *grid.strides[::-1]]
-    return steps
 
 
 def elder_rule(ends: Ends, sinks: int, backwards: bool) -> tuple[Ints, Ints]:
@@ -96,42 +87,52 @@ def find(parent: Ints, x: int) -> int:
 
 
 @kernel
-def _write_forest(pairs: Bytes, steps: Longs, parent: Ints) -> None:
-    """Give each site a parent on its way to its sink. The root of the outside is site 0.
+def _label_sites(grid: Grid, pairs: Bytes, sinks: Longs, steps: Longs, labels: Ints) -> None:
+    """Label each site with its sink's number, or else with −(a site on the way there).
 
-    Sweeps that skip a generation have no branches to mispredict, and leave little to `find`.
+    A sweep each way has no branches to mispredict, and leaves little to `_sink_of`.
     """
-    for at in range(len(parent)):
-        parent[at] = (at + steps[pairs[at]]) * (pairs[at] != OUTSIDE)
-    for back in range(len(parent)):
-        at = index(len(parent) - 1 - back)
-        parent[at] = parent[index(parent[at])]
-    for at in range(len(parent)):
-        parent[at] = parent[index(parent[index(parent[at])])]
-
-
-@kernel
-def _write_roots(grid: Grid, dual: bool, links: Longs, parent: Ints, roots: Ends) -> None:
-    last = grid.steps.shape[1] - 1
-    for i in range(len(links)):
-        k = kind(links[i])
-        # The one axis along which an edge extends, or a cell of codimension 1 does not.
-        axis = DIRECTION[(len(grid.dims) - 1) ^ k if dual else k]
-        for side in range(2):
-            end = site(links[i] + grid.steps[k, last - axis if side else axis])
-            # Incidences alternate with the axis, so on odd axes the ends change places.
-            roots[i, (side + axis) % 2] = find(parent, parent[index(end)])
-
-
-@kernel
-def _name_sinks(sinks: Longs, parent: Ints, roots: Ends, ranks: Ints, ends: Ends) -> None:
-    """The forest is done with, so its array serves as the table from roots to sinks."""
+    for axis, stride in enumerate(grid.strides):
+        steps[1 << axis], steps[1 << (2 * len(grid.strides) - 1 - axis)] = -stride, stride
     for k in range(len(sinks)):
-        parent[site(sinks[k])] = k + 1
-    for i in range(len(roots)):
-        prefetch(ends, 2 * ranks[min(i + 32, len(roots) - 1)])
+        prefetch(labels, site(sinks[min(k + 32, len(sinks) - 1)]))
+        labels[index(site(sinks[k]))] = k + 1
+    for at in range(len(labels)):
+        step = steps[pairs[at]]
+        behind = labels[index(at + min(step, 0))]
+        labels[at] = behind + (step > 0) * (-at - step)  # an unlabelled site holds 0
+    for back in range(len(labels)):
+        at = len(labels) - 1 - back
+        label = labels[index(at)]
+        labels[index(at)] = labels[index(at - (label < 0) * (at + label))]
+
+
+@subroutine
+def _sink_of(labels: Ints, at: int) -> int:
+    """The number of a site's sink. The path to it is halved on the way."""
+    label = labels[index(at)]
+    while label < 0:
+        label = labels[index(at)] = labels[index(-label)]
+        if label < 0:
+            at = -label
+            label = labels[index(at)]
+    return label
+
+
+@kernel
+def _write_ends(grid: Grid, dual: bool, links: Raster, labels: Ints, ends: Ends) -> None:
+    last = grid.steps.shape[1] - 1
+    for i, link in enumerate(links.addresses):
+        soon = min(i + 32, len(ends) - 1)
+        prefetch(ends, 2 * links.ranks[soon])
+        prefetch(labels, site(links.addresses[soon]) + (0 if dual else grid.strides[0]))
+        prefetch(labels, site(links.addresses[soon]) - (grid.strides[0] if dual else 0))
+        # The one axis along which an edge extends, or a cell of codimension 1 does not.
+        axis = DIRECTION[index((len(grid.dims) - 1) ^ kind(link) if dual else kind(link))]
         for side in range(2):
-            ends[index(ranks[i]), side] = parent[index(roots[i, side])]
+            end = site(link + grid.steps[index(kind(link)), index(last - axis if side else axis)])
+            # Incidences alternate with the axis, so on odd axes the ends change places.
+            ends[index(links.ranks[i]), index((side + axis) % 2)] = _sink_of(labels, end)
 
 
 @kernel

@@ -2,7 +2,13 @@
 
 A q-cell paired with a facet counts as 0, and one paired with a cofacet τ as the rest of ∂τ. A memo
 holds what each q-cell comes to: 0, ±(a chain) or, until that is known, the rule that will give it.
-Most cells share the chain of the one that they lead to.
+
+Most cells come to just what one other does. A sweep through the image finds those whose paths run
+against it, as all do on a plateau, and makes each an *alias* of the cell where its path turns or
+branches. The few cells that are left are evaluated depth first, as the boundaries need them.
+
+Chains and aliases are added by their signed codes, which is right while each meets 0 or its own
+negative. Only a sum that is more *mixed* than that takes arithmetic on terms.
 """
 
 from __future__ import annotations
@@ -13,10 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ppg_cli.complexes.grid import Grid, kind, site
+from ppg_cli.complexes.sorting import arranged, stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.chains import (
     MAX_POOL,
     NONE,
+    SPARE,
     ZERO,
     Workspace,
     add_chain,
@@ -28,26 +36,29 @@ from ppg_cli.reduction.chains import (
     store,
     workspace,
 )
-from ppg_cli.reduction.cubical.gradient import Gradient
+from ppg_cli.reduction.cubical.gradient import OUTSIDE, Gradient
 from ppg_cli.runtime import threads
-from ppg_cli.runtime.kernels import Ints, Longs, Table, index, kernel, subroutine
+from ppg_cli.runtime.kernels import Bytes, Ints, Longs, Table, index, kernel, prefetch, subroutine
 from ppg_cli.runtime.memory import make_room
 
-# In the memo, rule r is _RULE + r, which is below every −(chain).
-_RULE = _NO_ROOM = -(2**31)
-_RULE_BITS = 8  # an item of the stack is a place in the memo, and then a rule
+# In the memo, rule r is _RULE + r, which is below every −(chain) and −(alias).
+_RULE = _NO_ROOM = _MIXED = -(2**31)
+_RULE_BITS = 10  # an item of the stack is a place in the memo, and then a rule
+MAX_ALIASES = 2**30  # aliases take their codes from those of the chains
+_BAND = 2**12  # sites of a slice, so few that the bands of some slices stay in the cache
 
 
 class Rules(NamedTuple):
-    """Signed sums of q-cells near a place in the memo, where a cell is at kinds·site + slot.
+    """Signed sums of q-cells near a place in the memo, where a cell is at slot·sites + site.
 
-    Rule k < 16 is the boundary of the (q+1)-cell of kind k. The others, which have one term fewer,
-    are for the q-cells that are paired with cofacets.
+    Rule k < 16 is the boundary of the (q+1)-cell of kind k, from its site. The others, which have
+    one term fewer, are for the q-cells that are paired with cofacets: see `_rule_of`.
     """
 
-    kinds: int  # of q-cells
     terms: Table[np.int64]  # for each rule, an offset and a sign for each term, and then zeros
-    first: Table[np.int32]  # what the memo holds at first, by slot and byte of the gradient
+    cofacets: Longs  # for each slot, the directions of its cofacets, as bits
+    swept: Table[np.int64]  # the slot and the rule of the cells that lead to an earlier row
+    alias: int  # an alias of the cell at place c is alias + c
 
 
 class Raster(NamedTuple):
@@ -72,74 +83,163 @@ def morse_boundaries(
 
     `pairs` has the gradient's rows for q-cells. Rows and columns go by rank, and rows are unsorted.
     """
-    rows, columns, rules = len(faces.ranks), len(cofaces.ranks), _rules(grid, q)
+    rows, columns, rules = len(faces.ranks), len(cofaces.ranks), _rules(grid, q, len(faces.ranks))
     if not columns:
         return SparseMatrix.units([])
     memo = _fresh_memo(rules, pairs)
     del pairs
-    work, chains = workspace(p, rows, 3 * rows + 16 * columns), np.empty(columns, np.int32)
-    _seed(work, rules.kinds, grid.slots, faces.addresses, memo)
-    work = run(partial(_write_boundaries, rules, memo, cofaces.addresses, chains), work, columns)
-    del memo  # the largest array of all
-    chains[cofaces.ranks] = chains.copy()
+    work = workspace(p, rows, min(3 * rows + 16 * columns, rules.alias - SPARE))
+    _seed(work, grid.sites, grid.slots, faces.addresses, memo)
+    if rules.alias < MAX_POOL:
+        _sweep(grid, rules, memo)
+    cofaces, chains = _by_bands(grid, cofaces), np.empty(columns, np.int32)
+    step = partial(_write_boundaries, rules, memo, cofaces, chains)
+    work = run(step, work, columns, limit=rules.alias)
+    del memo, step  # the largest array of all
     renumber_rows(work, faces.ranks)
     return matrix_of(work, chains)
 
 
 def _fresh_memo(rules: Rules, pairs: Gradient) -> Ints:
     make_room(4 * pairs.size)
-    memo = np.empty(pairs.size, np.int32)
-    threads.each(
-        lambda share: _write_rules(rules, pairs, share.start, share.stop, memo),
-        threads.shares(0, pairs.shape[1]),
-    )
-    return memo
+    memo = np.empty(pairs.shape, np.int32)
+
+    def write(share: slice) -> None:
+        for slot, cofacets in enumerate(rules.cofacets.tolist()):
+            _write_rules(slot, cofacets, pairs[slot, share], memo[slot, share])
+
+    threads.each(write, threads.shares(0, pairs.shape[1]))
+    return memo.ravel()
 
 
-def _rules(grid: Grid, q: int) -> Rules:
-    kinds, directions = int(np.count_nonzero(grid.dims == q)), grid.steps.shape[1]
-    terms = np.zeros((16 + kinds * directions, 2 * q + 3, 2), np.int64)
-    first = np.zeros((kinds, 256), np.int32)
+def _sweep(grid: Grid, rules: Rules, memo: Ints) -> None:
+    """Each thread leaves a margin as it is, so that none writes what another reads."""
+    row = np.arange(grid.strides[-2], dtype=np.int32)
+
+    def sweep(share: slice) -> None:
+        first = share.start + grid.margin
+        _write_aliases(rules, grid.sites, first, share.stop, np.empty_like(row), row, memo)
+
+    at_most = 1 + grid.sites // (16 * grid.margin)
+    threads.each(sweep, threads.shares(0, grid.sites - grid.margin, at_most))
+
+
+def _by_bands(grid: Grid, cells: Raster) -> Raster:
+    """The cells in an order that goes through all slices in one band before it takes the next."""
+    if grid.strides[0] < 2 * _BAND:
+        return cells
+    bands = site(cells.addresses).astype(np.uint32) % np.uint32(grid.strides[0]) // np.uint32(_BAND)
+    order = stable_ranks(bands.astype(np.uint16))
+    addresses, ranks = arranged(cells.addresses, cells.ranks.view(np.uint32), order)
+    return Raster(addresses, ranks.view(np.int32))
+
+
+def _rules(grid: Grid, q: int, rows: int) -> Rules:
+    kinds, last = int(np.count_nonzero(grid.dims == q)), grid.steps.shape[1] - 1
+    terms = np.zeros((_rule_of(kinds, 1), 2 * q + 3, 2), np.int64)
+    cofacets, swept = np.zeros(kinds, np.int64), []
     for tau in np.flatnonzero(grid.dims == q + 1):
         facets = grid.facets[tau, : 2 * q + 2]
         sigmas = tau + grid.steps[tau, facets]
-        slots = grid.slots[sigmas & 15]
-        offsets, signs = kinds * (sigmas >> 4) + slots, grid.signs[tau, facets]
+        slots = grid.slots[kind(sigmas)]
+        offsets, signs = grid.sites * slots + site(sigmas), grid.signs[tau, facets]
         terms[tau, :-1] = np.stack([offsets, signs], axis=1)
-        for k, up in enumerate(directions - 1 - facets):
-            rule = 16 + slots[k] * directions + up
+        for k, up in enumerate(last - facets):
+            rule = _rule_of(slots[k], 1 << up)
             rest = np.stack([offsets - offsets[k], -signs[k] * signs], axis=1)
             terms[rule, :-2] = np.delete(rest, k, axis=0)
-            first[slots[k], 1 << up] = _RULE + rule
-    return Rules(kinds, terms.reshape(len(terms), -1), first)
+            cofacets[slots[k]] |= 1 << up
+            swept += [slots[k], rule] if up < len(grid.strides) - 1 else []
+    size = kinds * grid.sites
+    alias = MAX_POOL - size if size + 3 * rows < MAX_ALIASES and q > 0 else MAX_POOL
+    return Rules(
+        terms.reshape(len(terms), -1), cofacets, np.array(swept, np.int64).reshape(-1, 2), alias
+    )
+
+
+@subroutine
+def _rule_of(slot: int, pair: int) -> int:
+    """The rule of a q-cell with this byte of the gradient, which is a power of two."""
+    return 16 + 128 * slot + pair
+
+
+@subroutine
+def _is_rule(entry: int) -> bool:
+    return np.int32(entry) < np.int32(-MAX_POOL)  # type: ignore[return-value]
 
 
 @kernel
-def _write_rules(rules: Rules, pairs: Gradient, start: int, stop: int, memo: Ints) -> None:
-    for block in range(start, stop, 1024):
-        for slot in range(rules.kinds):
-            row, first = pairs[slot][block : min(block + 1024, stop)], rules.first[slot]
-            for i in range(len(row)):
-                memo[index(rules.kinds * (block + i) + slot)] = first[row[i]]
+def _write_rules(slot: int, cofacets: int, pairs: Bytes, memo: Ints) -> None:
+    up, first = np.uint8(cofacets), np.int32(_RULE + _rule_of(slot, 0))
+    for i in range(len(pairs)):
+        pair = pairs[i]
+        leads_on = (np.uint8(pair & up) != 0) & (pair != OUTSIDE)
+        memo[i] = np.int32(first + pair) if leads_on else np.int32(0)
 
 
 @kernel
-def _seed(work: Workspace, kinds: int, slots: Longs, faces: Longs, memo: Ints) -> None:
+def _seed(work: Workspace, sites: int, slots: Longs, faces: Longs, memo: Ints) -> None:
     """Each critical cell comes to itself."""
     for row in range(len(faces)):
-        chain = memo[kinds * site(faces[row]) + slots[kind(faces[row])]] = begin(work)
+        soon = faces[min(row + 32, len(faces) - 1)]
+        prefetch(memo, sites * slots[kind(soon)] + site(soon))
+        chain = memo[sites * slots[kind(faces[row])] + site(faces[row])] = begin(work)
         append(work, chain, row, 1)
 
 
 @kernel
+def _write_aliases(
+    rules: Rules, sites: int, start: int, stop: int, total: Ints, places: Ints, memo: Ints
+) -> None:
+    """Apply each swept rule to a whole row, where that takes no arithmetic. These loops vectorise.
+
+    A cell that still holds its rule enters a sum as its own alias.
+    """
+    for first in range(start, stop, len(total)):
+        for r in range(len(rules.swept)):
+            at, rule = rules.swept[r, 0] * sites + first, rules.swept[r, 1]
+            own, terms = memo[at : at + min(len(total), stop - first)], rules.terms[rule]
+            unresolved, mixed = np.int32(_RULE + rule), np.int32(_MIXED)
+            for i in range(len(own)):
+                total[i] = np.int32(0) if own[i] == unresolved else mixed
+            for k in range(0, len(terms) - 4, 2):
+                term = at + terms[k]
+                _add_row(total[: len(own)], terms[k + 1], memo[term:], rules.alias + term, places)
+            for i in range(len(own)):
+                own[i] = max(own[i], total[i])  # _MIXED is below any rule, and that below any sum
+
+
+@subroutine
+def _add_row(total: Ints, sign: int, entries: Ints, first_alias: int, places: Ints) -> None:
+    """`places` is 0, 1, 2, …: the loop's own counter would widen the vectors to 64 bits."""
+    for i in range(len(total)):
+        entry, alias = entries[i], np.int32(first_alias + places[i])
+        code = alias if _is_rule(entry) else entry
+        code = code if sign > 0 else np.int32(-code)
+        old, new = total[i], np.int32(total[i] + code)
+        total[i] = np.int32(_MIXED) if (old != 0) & (code != 0) & (new != 0) else new
+
+
+@kernel
 def _write_boundaries(
-    rules: Rules, memo: Ints, cofaces: Longs, chains: Ints, work: Workspace, done: int
+    rules: Rules, memo: Ints, cofaces: Raster, chains: Ints, work: Workspace, done: int
 ) -> int:
-    for j in range(done, len(cofaces)):
-        chains[j] = _evaluate(work, rules, memo, kind(cofaces[j]), rules.kinds * site(cofaces[j]))
-        if chains[j] == _NO_ROOM:
+    addresses, ranks = cofaces
+    for j in range(done, len(addresses)):
+        soon = min(j + 8, len(addresses) - 1)
+        _prefetch_terms(rules, memo, kind(addresses[soon]), site(addresses[soon]))
+        prefetch(chains, ranks[soon])
+        chain = _evaluate(work, rules, memo, kind(addresses[j]), site(addresses[j]))
+        if chain == _NO_ROOM:
             return j
-    return len(cofaces)
+        chains[index(ranks[j])] = chain
+    return len(addresses)
+
+
+@subroutine
+def _prefetch_terms(rules: Rules, memo: Ints, rule: int, at: int) -> None:
+    for k in range(0, rules.terms.shape[1] - 2, 2):
+        prefetch(memo, at + rules.terms[index(rule), index(k)])
 
 
 @subroutine
@@ -147,15 +247,16 @@ def _evaluate(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> 
     """What a rule gives at a place. The stack holds the places and rules that wait on another."""
     stack, size = work.stack, 0
     while True:
-        unknown, chain, mixed = _sum_without_arithmetic(rules, memo, rule, at)
+        unknown, chain = _sum_of_codes(rules, memo, rule, at)
         if unknown >= 0:
             if size == len(stack):
                 return _NO_ROOM
             stack[index(size)] = at << _RULE_BITS | rule
             size, rule, at = size + 1, memo[index(unknown)] - _RULE, unknown
+            _prefetch_terms(rules, memo, rule, at)
             continue
-        if mixed:
-            chain = _sum(work, rules, memo, rule, at)
+        if chain == _MIXED:
+            chain = _sum_of_chains(work, rules, memo, rule, at)
         if size == 0 or chain == _NO_ROOM:
             return chain
         memo[index(at)] = chain
@@ -164,28 +265,38 @@ def _evaluate(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> 
 
 
 @subroutine
-def _sum_without_arithmetic(rules: Rules, memo: Ints, rule: int, at: int) -> tuple[int, int, bool]:
-    """Add a rule's chains as signed offsets, which is right while each meets 0 or its own negative.
-
-    Returns a cell whose chain is yet unknown, or −1; that sum; and whether two chains were mixed.
-    """
-    terms, k, total, mixed = rules.terms[index(rule)], 0, 0, False
-    while terms[index(k + 1)]:
-        cell = at + terms[index(k)]
-        if memo[index(cell)] < -MAX_POOL:  # it still holds its rule
-            return cell, 0, False
-        chain = terms[index(k + 1)] * memo[index(cell)]
-        mixed |= (total != 0) & (chain != 0) & (total != -chain)
-        k, total = k + 2, total + chain
-    return -1, total, mixed
+def _resolve(rules: Rules, memo: Ints, rule: int, at: int, k: int) -> tuple[int, int]:
+    """The place and sign of a rule's k-th term, past any aliases."""
+    terms = rules.terms[index(rule)]
+    cell, sign = at + terms[index(2 * k)], terms[index(2 * k + 1)]
+    entry = np.int64(memo[index(cell)])
+    while rules.alias <= abs(entry) <= MAX_POOL:
+        cell, sign = abs(entry) - rules.alias, sign * np.sign(entry)
+        entry = np.int64(memo[index(cell)])
+    return cell, sign
 
 
 @subroutine
-def _sum(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> int:
-    terms, k = rules.terms[index(rule)], 0
-    while terms[index(k + 1)]:
-        chain = terms[index(k + 1)] * memo[index(at + terms[index(k)])]
+def _sum_of_codes(rules: Rules, memo: Ints, rule: int, at: int) -> tuple[int, int]:
+    """A cell of the rule that is yet unknown; or else −1, and the sum of the codes, or _MIXED."""
+    k, total, mixed = 0, 0, False
+    while rules.terms[index(rule), index(2 * k + 1)]:
+        cell, sign = _resolve(rules, memo, rule, at, k)
+        if _is_rule(memo[index(cell)]):
+            return cell, 0
+        code = sign * memo[index(cell)]
+        mixed |= (total != 0) & (code != 0) & (total != -code)
+        k, total = k + 1, total + code
+    return -1, _MIXED if mixed else total
+
+
+@subroutine
+def _sum_of_chains(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> int:
+    k = 0
+    while rules.terms[index(rule), index(2 * k + 1)]:
+        cell, sign = _resolve(rules, memo, rule, at, k)
+        chain = sign * memo[index(cell)]
         add_chain(work, abs(chain), 1 if chain > 0 else work.p - 1)
-        k += 2
+        k += 1
     chain = store(work, 1)
     return _NO_ROOM if chain == NONE else 0 if chain == ZERO else chain

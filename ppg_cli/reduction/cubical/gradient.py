@@ -4,8 +4,12 @@
 cofacet. It is a persistence pair of length zero, so τ counts as 0 and σ as the rest of ∂τ, and
 the critical cells alone have exactly the graph of the whole image.
 
+A cell takes its value from the pixels at its corners. Call its neighbours on their side its
+*parents*: cofacets under T, and facets under V. Three passes then find the pairs. Each cell marks
+the parents that have its value; each parent picks a child; and each child learns if it was picked.
+
 The gradient has a byte for each kind and site: bit k is set if the cell's partner lies in direction
-k. It is found a block of sites at a time, by short loops without branches, which vectorise.
+k. It is found a run of sites at a time, by short loops without branches, which vectorise.
 """
 
 from __future__ import annotations
@@ -15,7 +19,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.grid import Grid, kind, outside, site
 from ppg_cli.runtime import threads
-from ppg_cli.runtime.kernels import Bytes, Key, Longs, Table, kernel, subroutine
+from ppg_cli.runtime.kernels import Bytes, Key, Longs, Table, index, kernel, subroutine
 
 Gradient = Table[np.uint8]
 
@@ -24,45 +28,52 @@ OUTSIDE = 255
 # The direction that a byte stands for.
 DIRECTION = np.array([max(byte.bit_length() - 1, 0) for byte in range(256)], np.uint8)
 
-_BLOCK_BYTES = 4096
-_NO_BITS, _ALL_BITS = range(2)
+_RUN_BYTES = 4096
+_NONE = np.uint8(0)
+_BITS = np.array([1 << k for k in range(32)], np.uint32)
+# They differ modulo 37, so this table gives their logarithms.
+_LOG2 = np.zeros(37, np.uint8)
+_LOG2[_BITS % 37] = np.arange(32)
 
 
 def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
     """The gradient, and how many critical cells it has in each dimension."""
-    kinds, block = len(grid.dims), _BLOCK_BYTES // keys.itemsize
-    gradient = np.zeros((kinds, grid.sites), np.uint8)
-    gradient[-1, grid.margin - grid.strides[0] : grid.margin] = OUTSIDE
+    gradient = np.zeros((len(grid.dims), grid.sites), np.uint8)
     masks = np.array([0, outside(keys)], keys.dtype)  # in the keys' type, to keep vectors narrow
 
-    def choose(share: slice) -> None:
-        scratch = np.empty((kinds + 1, block), keys.dtype)
-        _choose_partners(grid, keys, masks, share.start, share.stop, scratch, gradient)
+    def mark(share: slice) -> None:
+        scratch = np.empty((2, _RUN_BYTES // keys.itemsize), keys.dtype)
+        _mark_ties(grid, keys, masks, share.start, share.stop, scratch, gradient)
 
-    def agree(share: slice) -> Longs:
+    def confirm(share: slice) -> Longs:
         counts = np.zeros(len(grid.strides) + 1, np.int64)
-        _keep_mutual(grid, share.start, share.stop, gradient, counts)
+        _confirm(grid, share.start, share.stop, np.zeros(_RUN_BYTES, np.uint8), gradient, counts)
         return counts
 
+    # No pass changes the bits that it reads of a cell's neighbours, so threads cannot clash.
     shares = threads.shares(grid.margin, grid.sites - grid.margin)
-    threads.each(choose, shares)
-    return gradient, np.sum(threads.each(agree, shares), axis=0)
+    threads.each(mark, shares)
+    threads.each(lambda share: _pick_children(grid, share.start, share.stop, gradient), shares)
+    counts = sum(threads.each(confirm, shares))
+    gradient[-1, grid.margin - grid.strides[0] : grid.margin] = OUTSIDE
+    return gradient, np.asarray(counts)
 
 
 def critical_cells(grid: Grid, gradient: Gradient, q: int, count: int) -> Longs:
     """The addresses of the `count` critical q-cells, in row-major order of the doubled grid."""
-    # Along the last axis two kinds alternate, so a row holds q-cells of one kind at most.
-    rows = np.array([16 * grid.margin], np.int64)
-    for axis, (extent, stride) in enumerate(zip(grid.extents[:-1], grid.strides, strict=False)):
-        x = np.arange(extent)
-        rows = np.add.outer(rows, 16 * stride * (x >> 1) + ((x & 1) << axis)).ravel()
-    cells = np.empty(count + 1, np.int64)
-    _list_critical(grid, gradient, rows, q, cells)
-    return cells[:count]
+    cells = np.empty(count, np.int64)
+    _list_critical(grid, gradient, q, np.zeros(len(grid.strides) - 1, np.int64), cells)
+    return cells
+
+
+@subroutine
+def _parents(grid: Grid, k: int) -> int:
+    """The directions of a kind's parents, as bits: those towards two opposite corners."""
+    return grid.corner_directions[k, 0] | grid.corner_directions[k, grid.corner_count[k] - 1]
 
 
 @kernel
-def _choose_partners(
+def _mark_ties(
     grid: Grid,
     keys: NDArray[Key],
     masks: NDArray[Key],
@@ -71,111 +82,127 @@ def _choose_partners(
     scratch: Table[Key],
     gradient: Gradient,
 ) -> None:
-    """Let each cell choose, of the neighbours with its value, its last facet and first cofacet."""
-    kinds, block = len(grid.dims), scratch.shape[1]
-    for first in range(start, stop, block):
-        n = min(block, stop - first)
-        for k in range(kinds):
-            _block_keys(grid, keys, masks, 16 * first + k, scratch[k][:n])
-        for k in range(kinds):
-            own, ties, facets = scratch[k][:n], gradient[k][first : first + n], 0
-            for direction in range(grid.steps.shape[1]):
-                neighbour = 16 * first + k + grid.steps[k, direction]
-                # The keys of a neighbour at another site are made anew, in the spare row.
-                row = kind(neighbour) if site(neighbour) == first else kinds
-                if row == kinds:
-                    _block_keys(grid, keys, masks, neighbour, scratch[row][:n])
-                _mark_ties(own, scratch[row][:n], 1 << direction, ties)
-                facets |= abs(grid.signs[k, direction]) << direction
-            # Under V the outside's key is complemented, like all others.
-            _choose(own, masks[_ALL_BITS if grid.top else _NO_BITS :], facets, ties)
+    """Mark the parents towards each corner that has the cell's value.
 
-
-@subroutine
-def _block_keys(
-    grid: Grid, keys: NDArray[Key], masks: NDArray[Key], address: int, out: NDArray[Key]
-) -> None:
-    """The keys of a run of cells of one kind, from this address on.
-
-    Under V they are complemented, which keeps their ties and makes the greatest a least.
+    Under V keys are complemented, which makes the greatest a least. Any cell of the image that is
+    no pixel gets some mark, so until the last pass none stands for the outside.
     """
-    complement = masks[_NO_BITS if grid.top else _ALL_BITS]
-    for corner in range(grid.corner_count[kind(address)]):
-        pixels = keys[site(address) + grid.corners[kind(address), corner] :]
-        reset = masks[_NO_BITS if corner else _ALL_BITS]  # a minimum starts from the greatest key
-        for i in range(len(out)):
-            out[i] = min(out[i] | reset, pixels[i] ^ complement)
-
-
-@subroutine
-def _mark_ties(own: NDArray[Key], neighbours: NDArray[Key], bit: int, ties: Bytes) -> None:
-    for i in range(len(ties)):
-        ties[i] |= bit * (own[i] == neighbours[i])
-
-
-@subroutine
-def _choose(own: NDArray[Key], beyond: NDArray[Key], facets: int, ties: Bytes) -> None:
-    """Of the ties, keep the highest bit among the facets and the lowest among the cofacets."""
-    outer = beyond[0]
-    for i in range(len(ties)):
-        partners = _highest_bit(ties[i] & facets & 255) | _lowest_bit(ties[i] & ~facets)
-        ties[i] = OUTSIDE if own[i] == outer else partners
-
-
-@subroutine
-def _highest_bit(byte: int) -> int:
-    """Set all the bits below the highest; it is then the one with none above."""
-    byte |= byte >> 1
-    byte |= byte >> 2
-    byte |= byte >> 4
-    return byte ^ (byte >> 1)
-
-
-@subroutine
-def _lowest_bit(bits: int) -> int:
-    return bits & -bits
-
-
-@kernel
-def _keep_mutual(grid: Grid, start: int, stop: int, gradient: Gradient, counts: Longs) -> None:
-    """Drop each choice that is not returned. Mutual ones never change, so threads cannot clash."""
-    directions = grid.steps.shape[1]
-    for first in range(start, stop, _BLOCK_BYTES):
+    least, ties, key_type = scratch[0], scratch[1], keys.dtype.type
+    zero, greatest = masks[0], masks[1]
+    complement = zero if grid.top else greatest
+    for first in range(start, stop, len(least)):
         for k in range(len(grid.dims)):
-            own = gradient[k][first : min(first + _BLOCK_BYTES, stop)]
-            for direction in range(directions):
-                neighbour = 16 * first + k + grid.steps[k, direction]
-                others = gradient[kind(neighbour)][site(neighbour) :]
-                _drop_unreturned(own, 1 << direction, others, 1 << (directions - 1 - direction))
-            counts[grid.dims[k]] += _count_critical(own)
-
-
-@subroutine
-def _drop_unreturned(own: Bytes, bit: int, others: Bytes, opposite: int) -> None:
-    for i in range(len(own)):
-        stays = (np.uint8(others[i] & opposite) != 0) | (own[i] == OUTSIDE)
-        own[i] = own[i] if stays else own[i] & ~bit
-
-
-@subroutine
-def _count_critical(pairs: Bytes) -> int:
-    count = np.uint16(0)  # a narrow sum fills the vectors better
-    for i in range(len(pairs)):
-        count = np.uint16(count + (pairs[i] == CRITICAL))
-    return int(count)
+            own = gradient[k][first : min(first + len(least), stop)]
+            for i in range(len(own)):
+                least[i], ties[i] = greatest, zero
+            for corner in range(grid.corner_count[k]):
+                pixels = keys[first + grid.corners[k, corner] :]
+                towards = key_type(grid.corner_directions[k, corner])
+                for i in range(len(own)):
+                    key, old, marks = key_type(pixels[i] ^ complement), least[i], ties[i]
+                    marks = zero if key < old else marks
+                    ties[i] = marks | (towards if key <= old else zero)
+                    least[i] = min(old, key)
+            blank = np.uint8(OUTSIDE if grid.corner_count[k] == 1 else 0)
+            beyond = key_type(greatest ^ complement)
+            for i in range(len(own)):
+                byte = np.uint8(ties[i])
+                own[i] = blank if least[i] == beyond else byte
 
 
 @kernel
-def _list_critical(grid: Grid, gradient: Gradient, rows: Longs, q: int, cells: Longs) -> None:
-    """`cells` has a spare place, so that every cell can be written and the critical ones kept."""
+def _pick_children(grid: Grid, start: int, stop: int, gradient: Gradient) -> None:
+    """Let each cell point to its best tied child, if it is that child's best tied parent.
+
+    The best of facets is the last in direction, and the best of cofacets the first.
+    """
+    last = grid.steps.shape[1] - 1
+    for first in range(start, stop, _RUN_BYTES):
+        for k in range(len(grid.dims)):
+            own, parents = gradient[k][first : min(first + _RUN_BYTES, stop)], _parents(grid, k)
+            for turn in range(last + 1):
+                direction = turn if grid.top else last - turn  # a better child overwrites a worse
+                bit, back = 1 << direction, 1 << (last - direction)
+                if not parents & bit:
+                    child = 16 * first + k + grid.steps[k, direction]
+                    children = gradient[kind(child)][site(child) :]
+                    rivals = parents & (back - 1 if grid.top else -back)
+                    rivals |= bit if (bit < back) == grid.top else 0  # the one across the child
+                    _pick(own, parents, bit, children, back, rivals)
+
+
+@subroutine
+def _pick(own: Bytes, parents: int, bit: int, children: Bytes, back: int, rivals: int) -> None:
+    kept, way, tied = np.uint8(parents), np.uint8(bit), np.uint8(back)
+    deciding = np.uint8(back | rivals)
+    for i in range(len(own)):
+        old, child = own[i], children[i]
+        cleared = np.uint8(old & kept) if np.uint8(child & tied) else old
+        own[i] = cleared | (way if np.uint8(child & deciding) == tied else _NONE)
+
+
+@kernel
+def _confirm(
+    grid: Grid, start: int, stop: int, picked: Bytes, gradient: Gradient, counts: Longs
+) -> None:
+    """Keep a cell's mark only on a parent that points back, and count the critical cells."""
+    last = grid.steps.shape[1] - 1
+    for first in range(start, stop, _RUN_BYTES):
+        for k in range(len(grid.dims)):
+            own, parents = gradient[k][first : min(first + _RUN_BYTES, stop)], _parents(grid, k)
+            for direction in range(last + 1):
+                bit, back = np.uint8(1 << direction), np.uint8(1 << (last - direction))
+                if parents & bit:
+                    parent = 16 * first + k + grid.steps[k, direction]
+                    others = gradient[kind(parent)][site(parent) :]
+                    for i in range(len(own)):
+                        picked[i] |= bit if np.uint8(others[i] & back) else _NONE
+            unmarked, children = np.uint8(OUTSIDE if parents else CRITICAL), np.uint8(~parents)
+            critical = np.uint16(0)
+            for i in range(len(own)):
+                marks = np.uint8(own[i] & (picked[i] | children))
+                pair = marks if own[i] else unmarked
+                own[i], picked[i] = pair, 0
+                critical = np.uint16(critical + (pair == CRITICAL))
+            counts[grid.dims[k]] += critical
+
+
+@kernel
+def _list_critical(grid: Grid, gradient: Gradient, q: int, place: Longs, cells: Longs) -> None:
+    """Along the last axis two kinds alternate, so a row holds q-cells of one kind at most."""
     count, last_axis, width = 0, len(grid.strides) - 1, grid.extents[-1] // 2 + 1
-    for r in range(len(rows)):
-        odd = q - grid.dims[kind(rows[r])]
+    row = 16 * grid.margin
+    while row >= 0:
+        odd = q - grid.dims[kind(row)]
         if odd == 0 or odd == 1:
-            address = rows[r] + (odd << last_axis)
-            for start in range(0, width, 32):  # most runs have none, which a vector tells at once
-                first = site(address) + start
-                run = gradient[kind(address)][first : first + min(32, width - start)]
-                for i in range(len(run) if _count_critical(run) else 0):
-                    cells[count] = address + 16 * (start + i)
-                    count += run[i] == CRITICAL
+            address = row + (odd << last_axis)
+            pairs = gradient[kind(address)][site(address) : site(address) + width]
+            for start in range(0, width, 32):
+                bits = _critical_bits(pairs[start : start + 32])
+                while bits:
+                    lowest = bits & -bits
+                    cells[index(count)] = address + 16 * (start + _LOG2[index(lowest) % index(37)])
+                    count, bits = count + 1, bits - lowest
+        row = _next_row(grid, row, place)
+
+
+@subroutine
+def _next_row(grid: Grid, row: int, place: Longs) -> int:
+    """Step the coordinates of a row on, like an odometer. Returns its address, or −1 at the end."""
+    for axis in range(len(place) - 1, -1, -1):
+        place[axis] += 1
+        if place[axis] < grid.extents[axis]:
+            return row + grid.steps[kind(row), grid.steps.shape[1] - 1 - axis]
+        row -= 16 * grid.strides[axis] * (grid.extents[axis] // 2)
+        place[axis] = 0
+    return -1
+
+
+@subroutine
+def _critical_bits(pairs: Bytes) -> int:
+    """Of up to 32 cells, a bit for each critical one."""
+    bits = np.uint32(0)
+    for i in range(len(pairs)):
+        bit = _BITS[i]
+        bits = np.uint32(bits | (np.uint32(0) if pairs[i] else bit))
+    return int(np.int64(bits))
