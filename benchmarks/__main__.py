@@ -5,7 +5,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import arrays, compare, distance, processes
+from benchmarks import arrays, compare, distance, files, processes
 from ppg_cli import load
 from ppg_cli.runtime.kernels import warm_up
 from ppg_cli.runtime.threads import cores
@@ -22,6 +22,7 @@ PARTS = {
     "cycles": processes.cycles,
     "startup": processes.startup,
     "batches": processes.batches,
+    "graph-files": files.main,
     "distance": distance.main,
     "compare": lambda _: compare.main(),
 }
