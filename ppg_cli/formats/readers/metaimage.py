@@ -65,8 +65,7 @@ def open_metaimage(file: Opened, recipe: Recipe) -> Header:
 
 def linked_files(path: Path) -> list[Path]:
     with path.open("rb") as stream:
-        is_gzip = stream.peek(2)[:2] == b"\x1f\x8b"
-        return [] if is_gzip else _read_fields(stream, path)[1] or []
+        return _read_fields(stream, path)[1] or []
 
 
 def _read_fields(stream: BinaryIO, path: Path | None) -> tuple[_Fields, list[Path] | None]:

@@ -57,7 +57,7 @@ def open_nrrd(file: Opened, recipe: Recipe) -> Header:
 
 def linked_files(path: Path) -> list[Path]:
     with path.open("rb") as stream:
-        return (_read_fields(stream, path)[1] or []) if stream.peek(4)[:4] == b"NRRD" else []
+        return _read_fields(stream, path)[1] or []
 
 
 def _read_fields(stream: BinaryIO, path: Path | None) -> tuple[Fields, list[Path] | None]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from ppg_cli.formats.readers.reader import Reader
 
 # These have no signature: options and names decide.
-RAW = Reader("raw", "binary.open_raw", (".raw", ".bin"), in_order=True)
-TEXT = Reader("text", "text.open_text", (".csv", ".tsv", ".txt", ".dat"))
+RAW = Reader("raw", "raw.open_raw", (".raw", ".bin"), in_order=True)
+TEXT = Reader("text", "text.open_text", (".csv", ".tsv", ".txt", ".dat", ".asc"))
 STACK = Reader("stack", "stack.open_stack", linked="stack.slice_files")
 
 DICOM = Reader(
@@ -36,7 +36,13 @@ READERS = (
         "DIPHA", "binary.open_dipha", (".complex",), rb"\x00\x46\xd7\xe0\x01\0\0\0", in_order=True
     ),
     Reader(
-        "TIFF", "tiff.open_tiff", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", picture=True
+        "TIFF",
+        "tiff.open_tiff",
+        (".tif", ".tiff", ".btf"),
+        rb"II[*+]\0|MM\0[*+]",
+        linked="tiff.linked_files",
+        members="tiff.member_files",
+        picture=True,
     ),
     Reader("PNG", "pictures.open_png", (".png",), rb"\x89PNG\r\n\x1a\n", picture=True),
     Reader("JPEG", "pictures.open_jpeg", (".jpg", ".jpeg"), rb"\xff\xd8\xff", picture=True),
@@ -70,6 +76,7 @@ READERS = (
         "hdf5.matlab.open_matlab",
         signature=rb"MATLAB 7\.\d MAT-file",
         linked="hdf5.links.linked_files",
+        members="hdf5.links.member_files",
         extra="formats",
     ),
     Reader(
@@ -78,6 +85,7 @@ READERS = (
         (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx5"),
         rb"(.{512})?\x89HDF\r\n",
         linked="hdf5.links.linked_files",
+        members="hdf5.links.member_files",
         extra="formats",
     ),
     Reader(

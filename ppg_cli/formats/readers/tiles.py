@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from ppg_cli.complexes.pixels import Box
-from ppg_cli.formats.readers.header import Index
+from ppg_cli.formats.readers.header import Index, as_box, without_fixed
 
 Place = tuple[int, ...]
 
@@ -19,12 +19,12 @@ def tiled(
     """A header's `decode`, given `read(place, box)` for a box within the tile at a place."""
 
     def decode(index: Index) -> np.ndarray:
-        box = [part if isinstance(part, slice) else slice(part, part + 1) for part in index]
+        box = as_box(index)
         values = np.empty([part.stop - part.start for part in box], dtype)
         for overlaps in product(*map(_overlaps, box, tile)):
             place, in_tile, in_box = zip(*overlaps, strict=True)
             values[in_box] = read(place, in_tile)
-        return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+        return without_fixed(values, index)
 
     return decode
 

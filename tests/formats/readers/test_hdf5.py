@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
+from ppg_cli.formats.readers.recognise import members_among
 from ppg_cli.formats.source import Source
 from tests.formats.readers import scans as s
 from tests.formats.readers.files import values
@@ -109,6 +110,7 @@ def test_an_external_link(path, tmp_path):
     for name in ("b.h5", str(tmp_path / "moved" / "b.h5")):
         write(path, a=h5py.ExternalLink(name, "data"))
         assert s.reads_as(path, s.VOLUME).files == (path, other)
+    assert not members_among([path, other])
     s.refused(Source("pipe", path.read_bytes()), "give the path")
     s.refused(write(path, a=h5py.ExternalLink("b.h5", "lost")), "lost is missing from b.h5")
     s.refused(write(path, a=h5py.ExternalLink("c.h5", "data")), "c.h5, which is missing")
@@ -135,6 +137,7 @@ def test_values_in_a_raw_file(path, tmp_path):
     with h5py.File(path, "w") as file:
         file.create_dataset("a", s.VOLUME.shape, "<i2", external=[("a.raw", 3, s.VOLUME.nbytes)])
     assert s.reads_as(path, s.VOLUME).files == (path, raw)
+    assert members_among([path, raw]) == {raw}
     s.cut(raw)
     s.refused(path, "in a.raw, .* truncated")
 

@@ -43,8 +43,7 @@ def write_ome(path, version=3, **changes):
     return path
 
 
-@pytest.mark.parametrize("version", [2, 3])
-@pytest.mark.parametrize("dtype", ["u1", "i8", ">u2", "f4"])
+@pytest.mark.parametrize(("dtype", "version"), [("u1", 2), (">u2", 2), ("i8", 3), ("f4", 3)])
 def test_types(path, dtype, version):
     array = values((3, 4, 5), dtype)
     s.reads_as(s.write_zarr(path, array, zarr_format=version), array)

@@ -6,10 +6,12 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from ppg_cli.formats.readers.recognise import ARRAY_SUFFIXES, TEXT_SUFFIXES
 from ppg_cli.formats.readers.registry import DICOM
 from ppg_cli.formats.source import suffix_of, visible_files
 
 _SIGNATURE_BYTES = 256
+_OTHER_IMAGES = ARRAY_SUFFIXES - TEXT_SUFFIXES - set(DICOM.suffixes)
 
 
 def is_series(folder: Path) -> bool:
@@ -19,7 +21,8 @@ def is_series(folder: Path) -> bool:
     """
     files = visible_files(folder, recursive=False)
     members = [path for path in files if is_dicom(path)]
-    if len(members) < 2 or 2 * len(members) < len(files):
+    others = sum(suffix_of(path) in _OTHER_IMAGES for path in files)
+    if len(members) < max(others, 2):
         return False
     try:
         from ppg_cli.formats.readers.dicom.instance import series_of

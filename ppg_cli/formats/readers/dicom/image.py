@@ -61,6 +61,7 @@ def open_dicom(file: Opened, recipe: Recipe) -> Header:
     shape = (times, slices, rows, columns, samples)
     decode = tiled((1, 1, *shape[2:]), dtype, read)
     header = Header("DICOM", shape, dtype, decode, axes, rgb=samples == 3, decodes_all=False)
+    header.palette = is_painted
     header.voxel_size = voxel_size(axes, [0, volume.gap, *first.pixel_size, 0], ["mm"] * 5)
     header.notices = notices + volume.notices + _value_notices(planes)
     if "P" in axes and not folder and recipe.frame is None:

@@ -50,12 +50,9 @@ class Instance:
 
     def open(self) -> BinaryIO:
         """A stream at the start of the pixels."""
-        stream = _open(self.source)
-        if self.syntax == uid.DeflatedExplicitVRLittleEndian:
-            with stream:
-                stream = io.BytesIO(pydicom.dcmread(stream)[self.keyword].value)
-        else:
-            stream.seek(self.start)
+        is_deflated = self.syntax == uid.DeflatedExplicitVRLittleEndian
+        stream = io.BytesIO(self.tags.buffer.getvalue()) if is_deflated else _open(self.source)
+        stream.seek(self.start)
         return stream
 
 

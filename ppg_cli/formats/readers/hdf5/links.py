@@ -108,8 +108,6 @@ class Tree:
 def linked_files(path: Path) -> list[Path]:
     """Those of every dataset, whichever is chosen."""
     file = Opened(Source(os.fspath(path), path))
-    if not h5py.is_hdf5(path):  # It is gzipped, or an older MATLAB file.
-        return []
     with file.resources:
         tree = Tree(file)
         for _, node in tree.walk():
@@ -118,3 +116,8 @@ def linked_files(path: Path) -> list[Path]:
                     for source in tree.sources(node):
                         tree.raw_files(source)
         return tree.paths
+
+
+def member_files(path: Path) -> list[Path]:
+    """The raw ones. Another HDF5 file may well be a scan of its own."""
+    return [file for file in linked_files(path) if not h5py.is_hdf5(file)]
