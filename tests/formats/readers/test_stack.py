@@ -66,6 +66,26 @@ def test_names_that_would_be_put_in_a_wrong_order_are_refused(stack, positions):
         stack(slices("z_{}.tif", positions))
 
 
+@pytest.mark.parametrize("pattern", ["z_{}.tif", "{:+03}.tif", "scan-1 z={}.tif"])
+@pytest.mark.parametrize("numbers", [range(-11, 1), range(-3, 0), range(-2, 3)])
+def test_signed_numbers_are_in_order(stack, pattern, numbers):
+    volume, (notice,) = stack(slices(pattern, numbers))
+    assert volume == VOLUME[: len(numbers)].tolist()
+    assert f"{pattern.format(numbers[0])} is first" in notice
+
+
+def test_a_dash_that_only_some_names_have_is_refused(stack):
+    with pytest.raises(PpgError, match="place in the stack is unknown"):
+        stack(slices("z{}.tif", range(-2, 3)))
+
+
+def test_the_preview_of_a_skyscan_folder_is_skipped(stack):
+    others = {"bone__rec_spr.tif": tiff(VOLUME[:, 1]), "bone__rec.log": b"[System]"}
+    volume, notices = stack(slices("bone__rec{:08}.tif") | others)
+    assert volume == VOLUME.tolist()
+    assert notices == ["skipped what is not a slice: bone__rec.log, bone__rec_spr.tif"]
+
+
 def test_a_time_before_the_number_does_no_harm(stack):
     assert stack(slices("{}.tif", ["1259_9", "1259_10", "1300_11"])) == (VOLUME[:3].tolist(), [])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.header import Header, dimensions, require_whole_fits
@@ -44,8 +44,7 @@ def open_text(file: Opened, recipe: Recipe) -> Header:
     if recipe.shape is not None:
         with suppress(PpgError):  # It may have titles or labels, or a shape of its own.
             return _shaped(read_sequence(text, recipe.shape))
-    own = read_esri(text) or (None if suffix in (".csv", ".tsv") else read_perseus(text))
-    if own:
+    if own := read_esri(text) or _as_perseus(text, suffix, recipe):
         return own
     table = find_table(text)
     if points := read_points(table, recipe.key):
@@ -62,6 +61,13 @@ def open_text(file: Opened, recipe: Recipe) -> Header:
         f"it is text with {values.size:,} values, and {dimensions(recipe.shape)} takes "
         f"{math.prod(recipe.shape):,}; check --shape, or if it is raw bytes, name it .raw"
     )
+
+
+def _as_perseus(text: str, suffix: str, recipe: Recipe) -> Header | None:
+    """Any column of small whole numbers begins like one, so a name or a shape may overrule that."""
+    with suppress(PpgError) if recipe.shape else nullcontext():
+        return None if suffix in (".csv", ".tsv") else read_perseus(text)
+    return None
 
 
 def _shaped(header: Header) -> Header:

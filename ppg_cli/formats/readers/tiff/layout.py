@@ -110,8 +110,8 @@ def _despite_description(tiff: Any, chain: Chain, recipe: Recipe) -> Planes | No
     shape = [int(n) for n in re.findall(r"\d+", written[1] if written else "") if n != "1"]
     if series.kind == "shaped" and shape == [n for n in series.shape if n != 1]:
         return None
-    listed, rest = divmod(math.prod(shape), max(first.size, 1))
-    if rest or series.kind == "shaped":
+    listed, page = math.prod(shape) // max(first.size, 1), [n for n in first.shape if n != 1]
+    if shape[len(shape) - len(page) :] != page:
         notice = "its description is ignored: it gives a shape that is not its own"
     elif listed > len(chain.offsets):
         raise too_few(listed, len(chain.offsets))
