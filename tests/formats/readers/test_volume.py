@@ -106,17 +106,17 @@ def test_what_can_only_be_decoded_whole_is_decoded_once_and_late(monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, the file may not be sparse")
 @pytest.mark.parametrize("name", ["a.raw", "a.npy", "a.tif"])
 def test_a_crop_of_27_gb_takes_a_few_mb(tmp_path, name):
-    path, shape, options = tmp_path / name, (3000,) * 3, {}
+    path, shape, options = tmp_path / name, (270, 10000, 10000), {}
     if name == "a.tif":
         start, _ = tifffile.imwrite(path, shape=shape, dtype="u1", returnoffset=True)
     else:
         start = path.write_bytes(f.npy_header(shape) if name == "a.npy" else b"")
         options = {"shape": shape, "dtype": "u1"}
     with path.open("r+b") as stream:
-        stream.truncate(max(path.stat().st_size, start + 3000**3))
-        stream.seek(start + int(np.ravel_multi_index((2001, 2002, 2003), shape)))
+        stream.truncate(max(path.stat().st_size, start + 27 * 10**9))
+        stream.seek(start + int(np.ravel_multi_index((201, 202, 203), shape)))
         stream.write(b"\7")
-    recipe = Recipe(crop=",".join(["2000:2050"] * 3), **options)
+    recipe = Recipe(crop=",".join(["200:250"] * 3), **options)
     tracemalloc.start()
     try:
         image = prepared(open_volume(path, recipe), recipe).image[:, :, :]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from itertools import dropwhile, takewhile
 from typing import Any
 
 from ppg_cli.errors import PpgError
@@ -54,17 +55,19 @@ def _chosen_image(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
     images = [s for s in tiff.series if not s.keyframe.is_reduced] or tiff.series
     notices: list[str] = []
     image = images[_image_number(tiff, images, recipe.key, notices)]
-    level = _level(image, recipe.level or 0)
+    levels = _levels(image, tiff.series)
+    level = _level(levels, recipe.level or 0)
     planes = ome.find_planes(level, chain) if image.kind == "ome" else series_planes(level, chain)
     planes.notices += notices
-    planes.used_options = ("key",) * (len(images) > 1) + ("level",) * image.is_pyramidal
+    planes.used_options = ("key",) * (len(images) > 1) + ("level",) * (len(levels) > 1)
     if image.kind == "ome":
         ome.describe(planes, tiff, image)
     elif image.kind == "lsm":
         planes.lengths = {axis: 1e6 * tiff.lsm_metadata[f"VoxelSize{axis}"] for axis in "ZYX"}
         planes.unit = "µm"
     if level is not image:
-        coarse = dict(zip(level.axes, level.shape, strict=True))
+        planes.axes = image.axes if len(image.axes) == len(level.axes) else level.axes
+        coarse = dict(zip(planes.axes, planes.shape, strict=True))
         for axis, n in zip(image.axes, image.shape, strict=True):
             if axis in planes.lengths:
                 planes.lengths[axis] *= _factor(n, coarse.get(axis, 1))
@@ -88,13 +91,18 @@ def _image_number(tiff: Any, images: list[Any], key: str | None, notices: list[s
     )
 
 
-def _level(image: Any, number: int) -> Any:
-    if not image.is_pyramidal:
-        return image
-    if number >= len(image.levels):
-        listed = ", ".join(f"{k}: {dimensions(each.shape)}" for k, each in enumerate(image.levels))
+def _levels(image: Any, series: list[Any]) -> list[Any]:
+    """tifffile does not count those of a stack whose slices alone were shrunk."""
+    later = dropwhile(lambda each: each is not image, series)
+    own = takewhile(lambda each: each is image or each.keyframe.is_subifd, later)
+    return image.levels if image.is_pyramidal else [s for s in own if s.ndim == image.ndim]
+
+
+def _level(levels: list[Any], number: int) -> Any:
+    if number >= len(levels) > 1:
+        listed = ", ".join(f"{k}: {dimensions(each.shape)}" for k, each in enumerate(levels))
         raise PpgError(f"it has no level {number}; give --level one of {one_line(listed)}")
-    return image.levels[number]
+    return levels[min(number, len(levels) - 1)]
 
 
 def _factor(fine: int, coarse: int) -> float:
