@@ -48,7 +48,9 @@ class Volume:
 
     def __init__(self, source: Source, recipe: Recipe) -> None:
         self.source, self.name = source, source.name
-        self.recipe = Recipe(**{name: getattr(recipe, name) for name in recipe.given(READING)})
+        # Text may have gaps only if they are to be masked.
+        needed = (*recipe.given(READING), "mask_value")
+        self.recipe = Recipe(**{name: getattr(recipe, name) for name in needed})
         self._lock = threading.RLock()
         self._whole: np.ndarray | None = None
         self._announced: set[str] | None = None

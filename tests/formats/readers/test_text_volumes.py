@@ -78,6 +78,7 @@ def test_points_of_an_image_and_with_several_values():
         reads_as(f"{header}\n0,0,5\n1,0,6\n0,1,7\n1,1,8", [[5, 6], [7, 8]], "2×2 grid")
     reads_as(",x,y,v\n0,0,0,5\n1,1,0,6\n2,0,1,7\n3,1,1,8", [[5, 6], [7, 8]], "2×2 grid")
     reads_as("x,y,z\n1,2,3\n4,5,7", [[1, 2, 3], [4, 5, 7]], "make no grid")
+    reads_as(points("x,y,z,v,remark", "{x},{y},{z},{v},good"), VOLUME, "grid")
     two = points("x,y,z,a,b", "{x},{y},{z},0,{v}")
     refused(two, r"\(a, b\); choose one with --key")
     reads_as(two, VOLUME, "grid", key="b")
@@ -89,6 +90,14 @@ def test_points_that_make_no_regular_grid():
     refused("\n".join([header, first, first, *rest]), "rows 2 and 3 give the same point")
     gap = [row for row in points().splitlines() if not row.startswith("1,")]
     refused("\n".join(gap), "not evenly spaced along x")
+
+
+@pytest.mark.parametrize("gap", ["NaN", "", "#N/A"])
+def test_gaps_are_read_if_they_are_to_be_masked(gap):
+    for text in (f"5,{gap}\n7,8\n", f"x,y,v\n0,0,5\n1,0,{gap}\n0,1,7\n1,1,8\n"):
+        refused(text, "--mask-value nan")
+        np.testing.assert_equal(read(text, mask_value="nan")[0], [[5, np.nan], [7, 8]])
+    refused(f"5,{gap}\n7,8\n9,a", "row 3, column 2 is 'a'", mask_value="nan")
 
 
 def test_an_esri_grid():

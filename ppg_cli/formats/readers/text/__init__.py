@@ -41,15 +41,16 @@ def open_text(file: Opened, recipe: Recipe) -> Header:
     # Titles may be in any code page: they are skipped, and numbers are the same in all.
     text, suffix = decode_loosely(file.source.read()), suffix_of(file.source.name)
     _refuse_foreign(text[:4096])
+    keep_nan = recipe.mask_value is not None and math.isnan(recipe.mask_value)
     if recipe.shape is not None:
         with suppress(PpgError):  # It may have titles or labels, or a shape of its own.
-            return _shaped(read_sequence(text, recipe.shape))
-    if own := read_esri(text) or _as_perseus(text, suffix, recipe):
+            return _shaped(read_sequence(text, recipe.shape, keep_nan))
+    if own := read_esri(text, keep_nan) or _as_perseus(text, suffix, recipe):
         return own
     table = find_table(text)
-    if points := read_points(table, recipe.key):
+    if points := read_points(table, recipe.key, keep_nan):
         return points
-    values = table.values()
+    values = table.values(keep_nan)
     if recipe.shape is None:
         return Header.of("text", values, table.notices + table.doubts())
     if values.size == math.prod(recipe.shape):

@@ -16,14 +16,14 @@ _FIELD = re.compile(
 )
 
 
-def read_esri(text: str) -> Header | None:
+def read_esri(text: str, keep_nan: bool) -> Header | None:
     """The image, or None if `text` does not begin as such a grid does."""
     fields, end = {}, 0
     while line := _FIELD.match(text, end):
         fields[line[1].lower()], end = float(line[2].replace(",", ".")), line.end()
     if not all(1 <= fields.get(name, 0) < math.inf for name in ("nrows", "ncols")):
         return None
-    header = read_sequence(text[end:], (int(fields["nrows"]), int(fields["ncols"])))
+    header = read_sequence(text[end:], (int(fields["nrows"]), int(fields["ncols"])), keep_nan)
     header.form, header.no_data = "ESRI grid", fields.get("nodata_value")
     side = fields.get("cellsize", math.nan)
     header.voxel_size = VoxelSize((fields.get("dy", side), fields.get("dx", side)))

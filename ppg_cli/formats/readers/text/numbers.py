@@ -48,8 +48,15 @@ class Cells:
                 raise PpgError(f"{self.place(i, j)} is {one_line(cell, 40)!r}, {fault}")
 
 
-def parse_numbers(cells: Cells, notices: list[str], usual_mark: str = ".") -> np.ndarray:
-    """Integers if all are written so, else floats. `usual_mark` is the decimal mark expected."""
+def parse_numbers(
+    cells: Cells, notices: list[str], usual_mark: str = ".", keep_nan: bool = False
+) -> np.ndarray:
+    """Integers if all are written so, else floats. `usual_mark` is the decimal mark expected.
+
+    A cell that says it is missing is refused, or with `keep_nan` is NaN.
+    """
+    if keep_nan:
+        return _with_nan(cells, notices, usual_mark)
     text = "\n".join(cells.rows).lower()
     for spelling, plain in _SPELLINGS.items():
         text = text.replace(spelling, plain)
@@ -69,6 +76,18 @@ def parse_numbers(cells: Cells, notices: list[str], usual_mark: str = ".") -> np
             _check_exact(cells, values)
         return values
     raise _non_number(cells)
+
+
+def _with_nan(cells: Cells, notices: list[str], usual_mark: str) -> np.ndarray:
+    missing = [(i, j) for i, j, cell in cells if _MISSING.fullmatch(cell)]
+    rows = [
+        "\t".join("inf" if _MISSING.fullmatch(cell) else cell for cell in row.split("\t"))
+        for row in cells.rows
+    ]
+    values = parse_numbers(Cells(rows, cells.place), notices, usual_mark)
+    if missing:
+        values[tuple(zip(*missing, strict=True))] = np.nan
+    return values
 
 
 def _check_marks(cells: Cells, text: str, usual_mark: str) -> None:
@@ -115,5 +134,5 @@ def _non_number(cells: Cells) -> PpgError:
         fault = f"is {one_line(cell, 40)!r}, which is not a number; correct it, or remove it"
     else:
         what = f"{cell!r}, which is NaN or missing" if cell else "empty"
-        fault = f"is {what}; fill it in, or write inf to mask the pixel"
+        fault = f"is {what}; fill it in, or mask such pixels with --mask-value nan"
     return PpgError(f"{cells.place(i, j)} {fault}")

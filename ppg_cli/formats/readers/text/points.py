@@ -11,6 +11,7 @@ from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
 from ppg_cli.formats.readers.header import Header, chosen_key, dimensions
+from ppg_cli.formats.readers.text.numbers import is_word
 from ppg_cli.formats.readers.text.table import Table
 
 # The names of coordinates, slowest axis first. The third may be absent.
@@ -24,7 +25,7 @@ _TRIMMINGS = re.compile(r"[(\[].*|[_ ]([nuµcm]?m|px|pos|position|coord|index)$|
 _IF_TABLE = "if it is a plain table, remove its header"
 
 
-def read_points(table: Table, key: str | None) -> Header | None:
+def read_points(table: Table, key: str | None, keep_nan: bool) -> Header | None:
     """The grid, or None if the columns are not named as coordinates and values."""
     names = [_TRIMMINGS.sub("", name.lower()) for name in table.names]
     for system, third in _COORDINATES:
@@ -32,10 +33,10 @@ def read_points(table: Table, key: str | None) -> Header | None:
         if len(names) < 3 or len(axes) < (3 if third in names else 2):
             continue
         if len(axes) < len(names):
-            return _grid(table, axes, key)
+            return _grid(table, axes, key, keep_nan)
         # With no further column, the third is a height, or else these are no grid at all.
         try:
-            heights = _grid(table, [k for k in axes if names[k] != third], key)
+            heights = _grid(table, [k for k in axes if names[k] != third], key, keep_nan)
             if min(heights.shape) > 1:
                 return heights
         except PpgError:
@@ -44,12 +45,14 @@ def read_points(table: Table, key: str | None) -> Header | None:
     return None
 
 
-def _grid(table: Table, axes: list[int], key: str | None) -> Header:
+def _grid(table: Table, axes: list[int], key: str | None, keep_nan: bool) -> Header:
     others = {name: k for k, name in enumerate(table.names) if k not in axes}
+    first = table.body[0].cells
+    others = {name: k for name, k in others.items() if not is_word(first[k])} or others
     name = chosen_key(list(others), key if len(others) > 1 else None)
     indices, steps = zip(*(_positions(table.column(k), table.names[k]) for k in axes), strict=True)
     shape = tuple(int(index.max()) + 1 for index in indices)
-    values = table.column(others[name])
+    values = table.column(others[name], keep_nan)
     if math.prod(shape) != len(values):
         raise PpgError(
             f"its {len(values):,} points do not make their grid of {dimensions(shape)}, which has "

@@ -10,7 +10,7 @@ from ppg_cli.formats.readers.text.numbers import Cells, parse_numbers
 from ppg_cli.formats.readers.text.rows import split_rows
 
 
-def read_sequence(text: str, shape: tuple[int, ...]) -> Header:
+def read_sequence(text: str, shape: tuple[int, ...], keep_nan: bool = False) -> Header:
     """The last axis is fastest."""
     skipped: list[str] = []
     rows, separator = split_rows(text, skipped)
@@ -22,7 +22,7 @@ def read_sequence(text: str, shape: tuple[int, ...]) -> Header:
         )
     notices = [f"skipped {', '.join(skipped)}"] if skipped else []
     cells = Cells([line], lambda _, j: f"value {j + 1}")
-    values = parse_numbers(cells, notices, usual_mark="," if separator == ";" else ".")
+    values = parse_numbers(cells, notices, "," if separator == ";" else ".", keep_nan)
     width = rows[0].width
     if width != shape[-1] and width in shape[:-1] and width > 1 and len(rows) * width == count:
         notices.append(

@@ -42,11 +42,11 @@ class Table:
     has_labels: bool
     notices: list[str]
 
-    def values(self) -> np.ndarray:
-        return self._parsed(self._cells([row.text for row in self.body], 0))
+    def values(self, keep_nan: bool) -> np.ndarray:
+        return self._parsed(self._cells([row.text for row in self.body], 0), keep_nan)
 
-    def column(self, k: int) -> np.ndarray:
-        return self._parsed(self._cells([row.cells[k] for row in self.body], k))[:, 0]
+    def column(self, k: int, keep_nan: bool = False) -> np.ndarray:
+        return self._parsed(self._cells([row.cells[k] for row in self.body], k), keep_nan)[:, 0]
 
     def doubts(self) -> list[str]:
         """Notices on what is read as values of one flat table, and may not be."""
@@ -62,8 +62,8 @@ class Table:
         first = self.first_column + start
         return Cells(rows, lambda i, j: f"row {self.body[i].line}, column {first + j}")
 
-    def _parsed(self, cells: Cells) -> np.ndarray:
-        return parse_numbers(cells, self.notices, "," if self.separator == ";" else ".")
+    def _parsed(self, cells: Cells, keep_nan: bool) -> np.ndarray:
+        return parse_numbers(cells, self.notices, "," if self.separator == ";" else ".", keep_nan)
 
 
 def find_table(text: str) -> Table:
