@@ -68,7 +68,8 @@ class Decoder:
         return values.reshape([part.stop - part.start for part in box])
 
     def _assembled(self, number: int, box: Box) -> np.ndarray:
-        tags = self.planes.pages[number].keyframe
+        page = self.planes.pages[number]
+        tags = page.keyframe
         if tags.is_tiled:
             sides = (1, tags.tiledepth, tags.tilelength, tags.tilewidth, tags.shaped[4])
         else:
@@ -83,6 +84,9 @@ class Decoder:
             2 * math.prod(sides) * tags.dtype.itemsize,
             f"decoding it in pieces of {dimensions(tags.chunks)}",
         )
+        if box == tuple(slice(0, n) for n in tags.shaped) and tags.compression not in _PADDED:
+            with _file_of(page):  # tifffile's own loop is quicker.
+                return page.asarray(maxworkers=1)
         grid = [-(-n // side) for n, side in zip(tags.shaped, sides, strict=True)]
         values = np.empty([part.stop - part.start for part in box], tags.dtype)
         for overlaps in product(*map(_overlaps, box, sides)):
