@@ -1,7 +1,8 @@
 """Graph files of a noisy volume: reading JSON and .npz, and the memory that writing .npz takes.
 
 The peer reads JSON in the plain way: `json.loads`, and then each field of each record is checked
-and gathered, with the garbage collector off.
+and gathered, with the garbage collector off. It does less than ppg, which also sorts the records
+and checks the edges against the nodes.
 """
 
 import json

@@ -9,8 +9,8 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, compress
-from operator import attrgetter
+from itertools import chain, compress, count
+from operator import attrgetter, is_not
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -36,6 +36,7 @@ from ppg_cli.graph.graph import EXACT_INTEGERS, PairingGraph, Places
 # Most numbers in a file are coordinates. Those that come as a tuple, msgspec has already judged.
 _Natural = Annotated[int, msgspec.Meta(ge=NATURALS.start, lt=NATURALS.stop)]
 _Place = tuple[_Natural, ...] | str | UnsetType | None
+_NO_VALUE = type(None), UnsetType
 
 
 class Node(msgspec.Struct, gc=False):
@@ -141,11 +142,12 @@ class _Records(Table):
         for what in ("cell", "pixel"):
             born, died = self._column(f"birth_{what}"), mortal._column(f"death_{what}")
             # Places are optional, and kept only if every node has them.
-            if not born or not {type(None), UnsetType}.isdisjoint(map(type, born + died)):
+            types = {*map(type, born), *map(type, died)}
+            if not born or not types.isdisjoint(_NO_VALUE):
                 continue
-            births = self._place(f"birth_{what}", born, born[0])
+            births = self._place(f"birth_{what}", born, born[0], types)
             deaths = np.full_like(births, None if births.dtype == object else -1)
-            deaths[~essential] = mortal._place(f"death_{what}", died, born[0])
+            deaths[~essential] = mortal._place(f"death_{what}", died, born[0], types)
             columns |= {f"birth_{what}": births, f"death_{what}": deaths}
         return Places(**columns)
 
@@ -157,8 +159,11 @@ class _Records(Table):
 
     def _values(self, name: str, infinity: float) -> tuple[list[int | float], NDArray[np.float64]]:
         """A column of numbers in which no value stands for `infinity`: exactly, and as floats."""
-        column = [infinity if x is None or x is UNSET else x for x in self._column(name)]
-        if set(map(type, column)) <= {int, float}:
+        column = self._column(name)
+        types = set(map(type, column))
+        if not types.isdisjoint(_NO_VALUE):
+            column = [infinity if x is None or x is UNSET else x for x in column]
+        if types <= {int, float, *_NO_VALUE}:
             with suppress(OverflowError):
                 array = np.array(column, np.float64)
                 if ((np.abs(array) < LARGEST) | (array == infinity)).all():
@@ -173,23 +178,22 @@ class _Records(Table):
 
     def _require_complete(self, essential: list[bool]) -> None:
         """A value may be left out only where `essential` shows that the node is complete."""
-        for k, (node, endless) in enumerate(zip(self.rows, essential, strict=True)):
-            if node.essential is endless:
-                continue
+        for k in compress(count(), map(is_not, self._column("essential"), essential)):
+            node = self.rows[k]
             if node.essential is not UNSET:
                 raise self.fault(k, "essential", AN_ESSENTIAL)
             for name in ("birth", "death"):
                 if getattr(node, name) is UNSET:
                     raise self.fault(k, name, "a number, or null")
 
-    def _place(self, name: str, column: list, model: object) -> NDArray:
+    def _place(self, name: str, column: list, model: object, types: set[type]) -> NDArray:
         """A column of cell ids, or of coordinates, whichever `model` is."""
         if isinstance(model, str) and name.endswith("cell"):
             self._each(name, column, lambda c: type(c) is str and not UNWRITABLE.search(c), "an id")
             return np.array(column, object)
         width = len(model) if isinstance(model, list | tuple) and model else 1
         wanted = f"a list of {width} coordinates"
-        if set(map(type, column)) != {tuple} or set(map(len, column)) != {width}:
+        if types != {tuple} or set(map(len, column)) != {width}:
             self._each(name, column, lambda at: _is_place(at, width), wanted)
         flat = np.fromiter(chain.from_iterable(column), np.int32, width * len(column))
         return flat.reshape(-1, width)
