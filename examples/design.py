@@ -9,9 +9,10 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 # For nearest neighbours: the measure, its α, and the longest nodes kept in each dimension.
-# Each measure is set against the intervals alone, on the same nodes.
+# Each measure is set against the intervals alone, on the same nodes. At α = 0 the measures are
+# one and the same, and "heirs" is the quicker.
 DISTANCES = {
-    "fused": {"intervals": ("fused", 0, 20), "edges": ("fused", 0.5, 20)},
+    "fused": {"intervals": ("heirs", 0, 20), "edges": ("fused", 0.5, 20)},
     "heirs": {"intervals": ("heirs", 0, 100), "edges": ("heirs", 0.5, 100)},
 }
 

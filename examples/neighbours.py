@@ -1,13 +1,11 @@
 """How often an image's nearest neighbour is of its class."""
 
-import itertools
-
 import numpy as np
 from numpy.typing import NDArray
 
 from examples.data import Labelled
 from examples.design import Design
-from ppg_cli import PairingGraph, compare_graphs, select
+from ppg_cli import PairingGraph, compare_all, select
 
 # Distances that differ by less than this differ by rounding only.
 TIE = 1e-9
@@ -42,14 +40,11 @@ def distances(
     others = [graph for i, graph in enumerate(graphs) if i not in chosen]
     dims = np.concatenate([graph.dim[~graph.essential] for graph in others])
     lengths = np.concatenate([graph.persistence[~graph.essential] for graph in others])
-    total = np.zeros((len(chosen), len(chosen)))
-    for dim in np.unique(dims).tolist():
-        scale = np.quantile(lengths[dims == dim], 0.95)
-        for (i, a), (j, b) in itertools.combinations(enumerate(chosen), 2):
-            total[i, j] += compare_graphs(
-                graphs[a], graphs[b], dim=dim, alpha=alpha, scale=scale, measure=measure
-            ).value
-    return total + total.T
+    scales = {q: np.quantile(lengths[dims == q], 0.95) for q in np.unique(dims).tolist()}
+    found = compare_all(
+        [graphs[i] for i in chosen], dims=list(scales), scale=[scales], measure=measure, alpha=alpha
+    )
+    return np.sum([found.matrix(dim) for dim in scales], axis=0)
 
 
 def credits(distances: NDArray, labels: NDArray, units: NDArray) -> NDArray:
