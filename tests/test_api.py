@@ -134,8 +134,7 @@ def test_any_layout_of_an_array_gives_the_same_graph(samples):
         (3.0, "0 axes"),
         (np.zeros(3, complex), "complex128"),
         (np.ma.masked_equal([1, 2], 2), "give its data, and mask="),
-        (np.broadcast_to(np.uint8(0), (2000,) * 3), "64,048,012,001 cells"),
-        (np.broadcast_to(np.uint8(0), (1, 10**9)), "longest axis first"),
+        (np.broadcast_to(np.uint8(0), (20000,) * 3), "64,004,800,120,001 cells"),
     ],
 )
 def test_arrays_that_have_no_filtration_are_refused(array, cause):

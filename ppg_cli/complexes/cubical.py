@@ -11,13 +11,13 @@ image [[1, 3]]:
        1 ─1─ 1 ─3─ 3
 
 Cells enter by value, then dimension, then number, which is the row-major index on that grid.
+A periodic axis of n pixels has 2n positions under either construction, and 2n is 0.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar, TypeGuard
@@ -25,6 +25,7 @@ from typing import Any, ClassVar, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.filtration import Filtration, Located
 from ppg_cli.complexes.grid import (
     Grid,
@@ -37,7 +38,8 @@ from ppg_cli.complexes.grid import (
 )
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
 from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.complexes.pixels import VoxelSize
+from ppg_cli.complexes.pixels import Pixels, VoxelSize
+from ppg_cli.complexes.reading import Lazy, checked, is_lazy, is_plain, is_small, pieces
 from ppg_cli.complexes.sorting import stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
@@ -45,7 +47,7 @@ from ppg_cli.runtime import threads
 from ppg_cli.runtime.memory import require_memory
 
 MAX_AXES = 4
-MAX_CELLS = 10**10
+MAX_CELLS = 10**13
 # Kernels hold sites, and coordinates on the doubled grid, in 32 bits.
 MAX_SITES = 2**31 - 1
 MAX_SIDE = 10**9
@@ -66,11 +68,6 @@ def check_shape(shape: tuple[int, ...]) -> None:
             f"a {sides} array has {cells:,} cells, and the limits are {MAX_CELLS:,} cells and "
             f"{MAX_SIDE:,} pixels a side; crop or downsample it"
         )
-    if site_count(shape) > MAX_SITES:
-        raise PpgError(
-            f"a {sides} array takes {site_count(shape):,} places with its padding, and the limit "
-            f"is {MAX_SITES:,}; crop or downsample it, or put its longest axis first"
-        )
 
 
 def peak_bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
@@ -81,39 +78,73 @@ def peak_bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
     return itemsize * math.prod(shape) + per_site * site_count(shape)
 
 
-@dataclass(frozen=True, eq=False)
+class _Image:
+    """The field `image`, which takes any pixels and gives an array."""
+
+    def __set__(self, filtration: CubicalFiltration, given: ArrayLike | Pixels) -> None:
+        vars(filtration)["pixels"] = _as_pixels(given)
+
+    def __get__(self, filtration: CubicalFiltration | None, _: type) -> NDArray:
+        if filtration is None:
+            raise AttributeError("the field has no default")
+        if not isinstance(pixels := filtration.pixels, np.ndarray):
+            cure = "read less of it with --crop or --bin"
+            require_memory(pixels.dtype.itemsize * math.prod(pixels.shape), "the whole image", cure)
+            whole = np.empty(pixels.shape, pixels.dtype)
+            threads.each(lambda box: np.copyto(whole[box], pixels[box]), pieces(whole.shape))
+            pixels = vars(filtration)["pixels"] = whole
+        return pixels
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class CubicalFiltration:
     """The sublevel or superlevel filtration of `image` under the T- or V-construction.
 
-    A pixel at +inf (−inf if `superlevel`) never enters. `preparation` records how the image was
-    got from its file. The image is not copied unless it must be, so leave it unchanged.
+    A pixel at +inf (−inf if `superlevel`) never enters. The `periodic` axes wrap round.
+    `preparation` records how the image was got from its file. The image is not copied unless it
+    must be, so leave it unchanged. It may be lazy: `pixels` then reads boxes of it, until `image`
+    is first asked for.
     """
 
-    image: NDArray
+    image: _Image = _Image()
     construction: str = "T"
     superlevel: bool = False
     preparation: dict[str, Any] = field(default_factory=dict)
     voxel: VoxelSize | None = None
+    periodic: tuple[int, ...] = ()
 
     KIND: ClassVar[str] = "filtration"
 
     def __post_init__(self) -> None:
         if self.construction not in ("T", "V"):
             raise PpgError(f"there is no construction {self.construction!r}; use T or V")
-        object.__setattr__(self, "image", _checked(self.image))
-        object.__setattr__(self, "superlevel", bool(self.superlevel))
+        axes = periodic_axes(self.periodic, len(self.shape))
+        vars(self).update(superlevel=bool(self.superlevel), periodic=axes)
+        if axes:
+            vars(self)["preparation"] = {"periodic": list(axes)} | self.preparation
 
     def __reduce__(self) -> tuple:
         """Pickle without what is cached."""
-        return type(self), tuple(getattr(self, each.name) for each in fields(self))
+        return type(self), (self.pixels, *(getattr(self, each.name) for each in fields(self)[1:]))
+
+    def __repr__(self) -> str:
+        return f"<CubicalFiltration of {'×'.join(map(str, self.shape))} pixels>"
+
+    @property
+    def pixels(self) -> Pixels:
+        return vars(self)["pixels"]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.image.shape
+        return self.pixels.shape
 
     @property
+    def doubled(self) -> DoubledGrid:
+        return DoubledGrid(self.shape, self.construction == "T", self.periodic)
+
+    @cached_property
     def grid_shape(self) -> tuple[int, ...]:
-        return tuple(2 * n + (1 if self.construction == "T" else -1) for n in self.image.shape)
+        return self.doubled.extents
 
     @property
     def size(self) -> int:
@@ -126,17 +157,32 @@ class CubicalFiltration:
 
     @property
     def top_homology(self) -> int:
-        """A part of d-dimensional space has no homology in dimension d."""
-        return self.dimension - 1
+        """Of the complexes in d dimensions, only the torus has a class in dimension d."""
+        return self.dimension - (len(self.periodic) < max(self.dimension, 1))
 
     @property
     def never(self) -> float:
         """The value of a masked pixel."""
         return -math.inf if self.superlevel else math.inf
 
+    @cached_property
+    def has_grid(self) -> bool:
+        """Whether the kernels' grid can stand for the whole image."""
+        return not self.periodic and site_count(self.shape) <= MAX_SITES
+
     @property
     def grid(self) -> Grid:
-        return grid_of(self.image.shape, self.construction)
+        assert not self.periodic, "the kernels' grid does not wrap"
+        if not self.has_grid:
+            raise PpgError(
+                f"this needs the whole image at once, in {site_count(self.shape):,} places with "
+                f"its padding, and the limit is {MAX_SITES:,}; use --crop or --bin"
+            )
+        return grid_of(self.shape, self.construction)
+
+    @property
+    def _on_grid(self) -> bool:
+        return isinstance(self.pixels, np.ndarray) and self.has_grid
 
     @cached_property
     def _key_function(self) -> KeyFunction:
@@ -145,7 +191,7 @@ class CubicalFiltration:
     @cached_property
     def keys(self) -> NDArray:
         """The pixels' keys on the sites of `grid`, and the greatest key on the spare ones."""
-        image, grid, (dtype, keys_of) = self.image, self.grid, self._key_function
+        grid, image, (dtype, keys_of) = self.grid, self.image, self._key_function
         sites: NDArray = np.full(grid.sites, np.iinfo(dtype).max, dtype)
         padded = sites[grid.margin : -grid.margin].reshape([n + 1 for n in image.shape])
         pixels = padded[tuple(slice(n) for n in image.shape)]
@@ -181,11 +227,22 @@ class CubicalFiltration:
 
         The number −1 stands for no cell, and has coordinates −1.
         """
+        if not self._on_grid:
+            return self._by_pieces(cells)[:2]
+        names, addresses = locate(self.grid, self._numbers(cells))
+        return names, pixels_of(self.grid, self.keys, names, addresses)
+
+    def _numbers(self, cells: ArrayLike) -> NDArray[np.int64]:
         numbers = np.require(cells, np.int64, ["C", "W"])
         if len(numbers) and numbers.max() >= self.size:
             raise PpgError(f"there is no cell {numbers.max()}; the grid has {self.size:,}")
-        names, addresses = locate(self.grid, numbers)
-        return names, pixels_of(self.grid, self.keys, names, addresses)
+        return numbers
+
+    def _by_pieces(self, cells: ArrayLike) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray]:
+        """`places` and values, in one pass over the pieces of the image that hold any."""
+        names = self.doubled.coordinates(self._numbers(cells))
+        pixels, values = self.doubled.carriers(self.pixels, names, self.superlevel)
+        return names, pixels, _without_negative_zero(values)
 
     def pixel_values(self, pixels: NDArray[np.int32]) -> NDArray:
         """The values at these coordinates, a row each. Coordinates −1 give some value."""
@@ -194,12 +251,13 @@ class CubicalFiltration:
         return _without_negative_zero(self.image.take(flat))
 
     def cell_values(self, cells: ArrayLike) -> NDArray:
+        if not self._on_grid:
+            return self._by_pieces(cells)[2]
         return self.pixel_values(self.places(cells)[1])
 
     def cell_names(self, cells: ArrayLike) -> NDArray[np.int32]:
         """The coordinates of these cells on the doubled grid, a row each."""
-        coordinates = np.unravel_index(np.asarray(cells, np.int64), self.grid_shape)
-        return np.stack(coordinates, axis=1).astype(np.int32)
+        return self.doubled.coordinates(self._numbers(cells))
 
     def cell_dims(self, cells: ArrayLike) -> NDArray[np.int32]:
         return (self.cell_names(cells) & 1).sum(axis=1, dtype=np.int32)
@@ -209,6 +267,10 @@ class CubicalFiltration:
             names, pixels = self.places(numbers)
             return Located(names, pixels, self.pixel_values(pixels))
 
+        if not self._on_grid:
+            cuts = np.cumsum([len(own) for own in cells[:-1]], dtype=int)
+            found = (np.split(own, cuts) for own in self._by_pieces(np.concatenate(cells)))
+            return list(map(Located, *found))
         _ = self.keys  # made now, or each thread would make them
         with threads.limited(None, 10 * len(cells[0])):
             return threads.each(locate, cells)
@@ -216,13 +278,15 @@ class CubicalFiltration:
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
         """The cells that enter, up to dimension `max_dim`, with their boundaries over F_p."""
         require_memory(
-            (60 + 50 * self.image.ndim) * self.size,
+            (60 + 50 * len(self.shape)) * self.size,
             f"writing out all {self.size:,} cells",
             cure="use --matrices compact, or crop the image",
         )
         values = np.empty(self.grid_shape, self.image.dtype)
         dims: NDArray = np.empty(self.grid_shape, np.uint16)
-        for odd, block in self._blocks(_without_negative_zero(self.image), self.superlevel):
+        positions = [np.arange(extent) for extent in self.grid_shape]
+        window = self.doubled.window(_without_negative_zero(self.image), positions)
+        for odd, block in self.doubled.by_kind(*window, self.superlevel):
             where = tuple(slice(parity, None, 2) for parity in odd)
             values[where], dims[where] = block, sum(odd)
         values, dims = values.ravel(), dims.ravel()
@@ -238,15 +302,11 @@ class CubicalFiltration:
 
     def euler_curve(self) -> tuple[NDArray, NDArray[np.int64]]:
         """The values t that enter, in that order, and the Euler characteristic of each K_t."""
-        values, ranks = np.unique(_without_negative_zero(self.image), return_inverse=True)
-        ranks = ranks.reshape(self.image.shape).astype(np.min_scalar_type(len(values)))
-        change = np.zeros(len(values), np.int64)
-        for odd, block in self._blocks(ranks, self.superlevel):
-            change += (-1) ** sum(odd) * np.bincount(block.ravel(), minlength=len(values))
+        values, change = self.doubled.euler_changes(self.pixels, self.superlevel)
         if self.superlevel:
             values, change = values[::-1], change[::-1]
         enters = values != self.never
-        return values[enters], np.cumsum(change)[enters]
+        return _without_negative_zero(values[enters]), np.cumsum(change)[enters]
 
     def meta(self) -> dict[str, Any]:
         return {
@@ -254,15 +314,19 @@ class CubicalFiltration:
             "superlevel": self.superlevel,
             "preparation": dict(sorted(self.preparation.items())),
             **({"voxel": self.voxel._asdict()} if self.voxel else {}),
+            **({"periodic": list(self.periodic)} if self.periodic else {}),
         }
 
-    def arrays(self) -> dict[str, NDArray]:
-        return {"image": self.image}
+    def arrays(self) -> dict[str, Pixels]:
+        return {"image": self.pixels}
 
     def facts(self) -> dict[str, str]:
-        image, sides = self.image, " x ".join(map(str, self.shape))
-        facts = {"image": f"{sides}, {image.dtype}, from {image.min()} to {image.max()}"}
-        if masked := np.count_nonzero(image == self.never):
+        image, sides = self.pixels, " x ".join(map(str, self.shape))
+        read = (image[box] for box in pieces(self.shape))
+        summaries = [(own.min(), own.max(), np.count_nonzero(own == self.never)) for own in read]
+        lows, highs, counts = zip(*summaries, strict=True)
+        facts = {"image": f"{sides}, {image.dtype}, from {min(lows)} to {max(highs)}"}
+        if masked := sum(counts):
             facts["image"] += f", {masked:,} masked"
         if self.voxel:
             lengths = " x ".join(f"{length:g}" for length in self.voxel.lengths)
@@ -272,22 +336,11 @@ class CubicalFiltration:
     def claims(self) -> Iterator[tuple[str, str | None]]:
         yield "the image is intact, and every pixel has a value", None
 
-    def _blocks(self, image: NDArray, falling: bool) -> Iterator[tuple[tuple[int, ...], NDArray]]:
-        """For each choice of odd axes, the values of the cells that have those."""
-        top = self.construction == "T"
-        combine = np.minimum if top != falling else np.maximum
-        for odd in itertools.product((0, 1), repeat=image.ndim):
-            block = image
-            for axis in (axis for axis, parity in enumerate(odd) if parity != top):
-                block = block.swapaxes(0, axis)
-                between = combine(block[:-1], block[1:])
-                block = np.concatenate([block[:1], between, block[-1:]]) if top else between
-                block = block.swapaxes(0, axis)
-            yield odd, block
-
     def _boundary_matrix(self, cells: NDArray[np.int64], dims: NDArray, p: int) -> SparseMatrix:
         position = np.empty(self.size, np.int32)
         position[cells] = np.arange(len(cells), dtype=np.int32)
+        if self.periodic:
+            return self.doubled.boundary_matrix(cells, position, p)
         indptr = offsets(2 * dims)
         D = SparseMatrix(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.int32))
         threads.each(
@@ -308,25 +361,23 @@ def _without_negative_zero(values: NDArray) -> NDArray:
     return values + 0 if values.dtype.kind == "f" else values
 
 
-def _checked(array: ArrayLike) -> NDArray:
-    """The image in native byte order and row-major layout, or the reason why it will not do."""
-    if np.ma.is_masked(array):
+def periodic_axes(given: Iterable[int] | str | None, d: int) -> tuple[int, ...]:
+    """The axes that "all", or a list, names in an image of d axes."""
+    axes: Any = range(d) if isinstance(given, str) and given == "all" else set(given or ())
+    for axis in axes:
+        if axis not in range(d):
+            raise PpgError(f"there is no axis {axis!r} for --periodic; give axes from 0 to {d - 1}")
+    return tuple(sorted(map(int, axes)))
+
+
+def _as_pixels(given: Any) -> Pixels:
+    if np.ma.is_masked(given):
         raise PpgError("the array is a masked array; fill the masked pixels with +inf instead")
-    image = np.asarray(array)
+    image = given if is_lazy(given) else np.asarray(given)
     check_shape(image.shape)
-    if image.dtype.kind not in "biuf":
-        raise PpgError(f"the array holds {image.dtype} values; give integers or floats")
-    if image.dtype.kind == "f" and np.isnan(image.min()):
-        position = [int(x) for x in np.unravel_index(np.argmax(np.isnan(image)), image.shape)]
-        raise PpgError(
-            f"the pixel at {position} is NaN; give it a value, or +inf to mask it "
-            "(-inf under --superlevel)"
-        )
-    if image.itemsize > 8:
-        with np.errstate(over="ignore"):
-            rounded = image.astype(np.float64)
-        if np.any(rounded != image):
-            raise PpgError("the array holds floats that do not fit in 64 bits; round them first")
-        image = rounded
-    dtype = np.uint8 if image.dtype.kind == "b" else image.dtype.newbyteorder("=")
-    return np.ascontiguousarray(image, dtype)
+    # A large array that would have to be copied is read as a file is.
+    if isinstance(image, np.ndarray) and (is_plain(image) or is_small(image.shape, image.dtype)):
+        return checked(image)
+    lazy = image if isinstance(image, Lazy) else Lazy(image)
+    _ = lazy.dtype  # which refuses what are not numbers
+    return lazy

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.pixels import Pixels
 from ppg_cli.complexes.sparse import SparseMatrix
 
 
@@ -65,7 +66,7 @@ class Filtration(Protocol):
     def meta(self) -> dict[str, Any]:
         """With `arrays`, all that a file must hold to give it back."""
 
-    def arrays(self) -> dict[str, NDArray]: ...
+    def arrays(self) -> Mapping[str, Pixels]: ...
 
     def facts(self) -> dict[str, str]:
         """What `ppg check` says of it."""

@@ -15,9 +15,12 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
+from ppg_cli.complexes.pixels import Pixels
+from ppg_cli.complexes.reading import Lazy
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.header import check_header, malformed
 from ppg_cli.formats.source import Source
+from ppg_cli.formats.stored_image import left_in_file, write_pixels
 from ppg_cli.runtime.memory import require_memory
 
 # The flag of a member that was written without seeking, as ppg writes them and NumPy does not.
@@ -25,11 +28,15 @@ _STREAMED = 8
 
 
 class Archive(NamedTuple):
-    """`is_untouched` says that no other program has saved it again, so its checksums are ppg's."""
+    """`is_untouched` says that no other program has saved it again, so its checksums are ppg's.
+
+    A large array named "image" is left in the file, as `lazy_image`.
+    """
 
     meta: dict[str, Any]
     arrays: dict[str, NDArray]
     is_untouched: bool
+    lazy_image: Pixels | None = None
 
     def array(self, name: str) -> NDArray:
         if name not in self.arrays:
@@ -61,7 +68,7 @@ class Archive(NamedTuple):
 
 
 def write_archive(
-    stream: BinaryIO, meta: Mapping[str, Any], arrays: Mapping[str, ArrayLike]
+    stream: BinaryIO, meta: Mapping[str, Any], arrays: Mapping[str, ArrayLike | Pixels]
 ) -> None:
     """Write an .npz whose bytes depend on nothing else, be `stream` a file or a pipe.
 
@@ -73,7 +80,10 @@ def write_archive(
             member = zipfile.ZipInfo(f"{name}.npy")  # dated 1980
             member.create_system, member.external_attr = 3, 0o644 << 16
             with archive.open(member, "w", force_zip64=True) as entry:
-                npy.write_array(entry, np.asarray(array, order="C"), allow_pickle=False)
+                if isinstance(array, Lazy):
+                    write_pixels(entry, array)
+                else:
+                    npy.write_array(entry, np.asarray(array, order="C"), allow_pickle=False)
 
 
 def read_archive(source: Source, kind: str) -> Archive:
@@ -87,7 +97,13 @@ def read_archive(source: Source, kind: str) -> Archive:
         meta = _parse_meta(_read_members(archive, {"meta": members.pop("meta")})["meta"])
         check_header(meta, kind)
         is_untouched = all(member.flag_bits & _STREAMED for member in archive.infolist())
-        return Archive(meta, _read_members(archive, members), is_untouched)
+        image = None
+        if "image" in members:
+            with _unzipping():
+                _declared_bytes(archive, members["image"])
+                if image := left_in_file(source, archive, members["image"]):
+                    del members["image"]
+        return Archive(meta, _read_members(archive, members), is_untouched, image)
 
 
 class _Forward(io.RawIOBase):

@@ -12,6 +12,8 @@ from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_json
 
 VERSION = 1
+# These kinds say so if they are periodic or simplified, which version 1 would misread.
+NEWER = {"filtration": 2, "reduction": 2}
 
 CONSTRUCTIONS = ("T", "V", None)
 BASES = ("standard", "interval", "custom")
@@ -28,9 +30,9 @@ def check_header(meta: Mapping[str, Any], kind: str) -> None:
         raise PpgError(f"its format is {reprlib.repr(found)}, not 'ppg-{kind}'; give a {kind} file")
     if type(version) is not int or version < 1:
         raise PpgError(f"{reprlib.repr(version)} is no version of {found}; make the file again")
-    if version > VERSION:
+    if version > (newest := NEWER.get(kind, VERSION)):
         raise PpgError(
-            f"it is {found} version {version}, newer than version {VERSION} which this ppg reads; "
+            f"it is {found} version {version}, newer than version {newest} which this ppg reads; "
             "upgrade ppg"
         )
 

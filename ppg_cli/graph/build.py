@@ -12,11 +12,10 @@ from ppg_cli.reduction.reduction import Reduction
 def build_graph(reduction: Reduction) -> PairingGraph:
     """The graph of a reduction's intervals and transition matrix."""
     filtration, max_dim = reduction.filtration, reduction.max_dim
-    dim, birth_cell, death_cell = reduction.intervals
+    dim, _, death_cell = reduction.intervals
     essential = death_cell < 0
-    born, died = filtration.located(birth_cell, death_cell)
-    birth, death = born.values, died.values
-    death[essential] = birth[essential]
+    born, died = reduction.located()
+    birth, death = born.values, np.where(essential, born.values, died.values)
     return PairingGraph(
         Convention(
             reduction.field, filtration.construction, filtration.superlevel, reduction.basis
@@ -30,4 +29,5 @@ def build_graph(reduction: Reduction) -> PairingGraph:
         integral=birth.dtype.kind != "f",
         dims=None if reduction.has_all_homology else tuple(range((max_dim or 0) + 1)),
         preparation={k: v for k, v in filtration.preparation.items() if k not in LAYOUT},
+        selection={"simplify": reduction.simplify} if reduction.simplify else {},
     )

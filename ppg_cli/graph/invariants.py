@@ -45,6 +45,8 @@ def node_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
         (dim[:-1] < dim[1:]) | ((dim[:-1] == dim[1:]) & (birth[:-1] <= birth[1:])),
         lambda k: f"{node(k)}, and {node(k + 1)}",
     )
+    if isinstance(tau := graph.selection.get("simplify"), int | float):
+        yield for_all(f"every node lives longer than {tau:g}", graph.persistence > tau, node)
     born, died, _, _ = graph.places
     if born is not None and died is not None and born.ndim == 2:
         born_in, died_in = ((cells & 1).sum(axis=1) for cells in (born, died))
@@ -92,7 +94,7 @@ def reduction_verdicts(reduction: Reduction) -> Iterator[Verdict]:
         yield from _full_verdicts(reduction, reduction.factorization)
     else:
         yield recomputed_verdict(reduction)
-    if reduction.has_all_homology:
+    if reduction.has_all_homology and not reduction.simplify:
         yield _euler_verdict(reduction)
     yield from graph_verdicts(build_graph(reduction))
 
@@ -112,7 +114,7 @@ def _interval(graph: PairingGraph, k: int) -> str:
 def _forest_verdict(graph: PairingGraph) -> Verdict:
     """A component that dies joins exactly one older one, which a selection may have left out."""
     degree = np.bincount(graph.positions(graph.source), minlength=len(graph))
-    has_all_elders = graph.id == np.arange(len(graph))
+    has_all_elders = (graph.id == np.arange(len(graph))) & ("min_frequency" not in graph.selection)
     orphan = (degree == 0) & ~graph.essential & has_all_elders
     return for_all(
         "dimension 0 is a forest, rooted at its essential nodes",
@@ -137,7 +139,11 @@ def _full_verdicts(reduction: Reduction, factorization: Factorization) -> Iterat
 def recomputed_verdict(reduction: Reduction) -> Verdict:
     """Without R and V, only reducing again can show that W is right, and not merely possible."""
     fresh = reduce_filtration(
-        reduction.filtration, field=reduction.field, max_dim=reduction.max_dim, matrices="compact"
+        reduction.filtration,
+        field=reduction.field,
+        max_dim=reduction.max_dim,
+        matrices="compact",
+        simplify=reduction.simplify,
     )
     return Verdict(
         "the intervals, W and the basis's name agree with the filtration",
@@ -172,13 +178,14 @@ def _entries(W: Transitions) -> dict[tuple[int, int], int]:
 
 def _euler_verdict(reduction: Reduction) -> Verdict:
     """Σ (−1)^q β_q(K_t) = χ(K_t), where χ comes from counting cells."""
-    filtration, (dim, birth_cell, death_cell) = reduction.filtration, reduction.intervals
+    filtration, (dim, _, death_cell) = reduction.filtration, reduction.intervals
+    birth, death = (end.values for end in reduction.located())
     values, chi = filtration.euler_curve()
     keys = entering_key(values, filtration.superlevel)
     sign, finite = 1 - 2 * (dim.astype(np.int64) % 2), death_cell >= 0
     change = np.zeros(len(values), np.int64)
-    for cells, step in ((birth_cell, sign), (death_cell[finite], -sign[finite])):
-        entering = entering_key(filtration.cell_values(cells), filtration.superlevel)
+    for ends, step in ((birth, sign), (death[finite], -sign[finite])):
+        entering = entering_key(ends, filtration.superlevel)
         np.add.at(change, np.searchsorted(keys, entering), step)
     betti = np.cumsum(change)
     return for_all(

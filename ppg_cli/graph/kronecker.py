@@ -25,6 +25,7 @@ from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.reduction.general.factorization import standard_factorization
 from ppg_cli.reduction.reduction import Intervals, Reduction, Transitions, skeleton
+from ppg_cli.reduction.simplify import simplified
 from ppg_cli.runtime import report
 
 # Deeply nested features make the cocycles, and so time and memory, quadratic in this.
@@ -86,7 +87,8 @@ def kronecker_graph(reduction: Reduction) -> PairingGraph:
         pairings = _pairings(bars, V, p)
         edges = sorted(_transitions(bars, pairings, complex_, p))
     W = Transitions(*np.array(edges, np.int32).reshape(-1, 3).T.copy())
-    return build_graph(replace(reduction, intervals=_intervals(bars, complex_), W=W))
+    whole = replace(reduction, intervals=_intervals(bars, complex_), W=W, ends=None)
+    return build_graph(simplified(whole, reduction.simplify))
 
 
 def check_size(filtration: Filtration) -> None:

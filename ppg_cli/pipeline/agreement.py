@@ -27,6 +27,8 @@ def agree_with_filtration(filtration: Filtration, recipe: Recipe) -> None:
 def agree_with_reduction(reduction: Reduction, recipe: Recipe) -> None:
     agree_with_filtration(reduction.filtration, recipe)
     _agree({"field": recipe.field}, {"field": reduction.field})
+    if recipe.simplify is not None and recipe.simplify < reduction.simplify:
+        _agree({"simplify": recipe.simplify}, {"simplify": reduction.simplify})
     # Any bound from the top dimension on is the same as none.
     top = reduction.filtration.dimension
     stored = top if reduction.max_dim is None else min(reduction.max_dim, top)
@@ -38,6 +40,11 @@ def agree_with_graph(graph: PairingGraph, recipe: Recipe, beside_images: bool) -
     convention = graph.convention
     _agree_on_convention(convention.construction, convention.superlevel, recipe)
     _agree({"field": recipe.field, "basis": recipe.basis}, convention._asdict())
+    if recipe.simplify is not None and recipe.simplify != graph.selection.get("simplify", 0):
+        raise PpgError(
+            f"was not made with {spell('simplify', recipe.simplify)}; give its image or its "
+            "reduction, or select with --min-persistence"
+        )
     if recipe.add_cycles:
         raise PpgError("a graph has no cycles for --add-cycle to change; give its reduction")
     if recipe.max_dim is not None and (graph.dim > recipe.max_dim).any():

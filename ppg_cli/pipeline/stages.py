@@ -29,6 +29,7 @@ from ppg_cli.pipeline.prepare import prepared
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Reduction
+from ppg_cli.reduction.simplify import simplified
 from ppg_cli.runtime import memory, report
 
 _NOUNS = {"array": "an image", "cells": "a cell complex"}
@@ -150,11 +151,17 @@ def _reduce(filtration: Filtration, recipe: Recipe) -> Reduction:
         basis=recipe.basis or "standard",
         add_cycles=recipe.add_cycles,
         threads=recipe.threads,
+        simplify=recipe.simplify,
+        block=recipe.block,
+        scratch=recipe.scratch,
+        scheduler=recipe.scheduler,
     )
 
 
 def _resume(reduction: Reduction, recipe: Recipe, rebase: bool) -> Reduction:
     """A stored reduction, with the changes of basis and form that the options ask for."""
+    if recipe.simplify and recipe.simplify > reduction.simplify:
+        reduction = simplified(reduction, recipe.simplify)
     other = None if recipe.basis == reduction.basis else recipe.basis
     if other and not rebase:
         raise PpgError(

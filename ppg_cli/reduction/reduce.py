@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
-from functools import singledispatch
 from numbers import Integral
 
-from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.field import check_field
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError
+from ppg_cli.options.recipe import PLAIN, Recipe
+from ppg_cli.reduction.blocks.budget import is_quicker_whole
 from ppg_cli.reduction.cubical.contraction import image_layers
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
-from ppg_cli.reduction.layer import Layer, join
+from ppg_cli.reduction.layer import join
 from ppg_cli.reduction.reduction import Reduction, skeleton
+from ppg_cli.reduction.simplify import simplified
+from ppg_cli.runtime.memory import limited as memory_limited
 from ppg_cli.runtime.threads import limited
 
 # Up to this many cells, matrices="auto" keeps D, R and V.
@@ -30,11 +34,21 @@ def reduce_filtration(
     basis: str = "standard",
     add_cycles: Iterable[tuple[int, int, int]] = (),
     threads: int | None = None,
+    simplify: float | None = None,
+    memory: int | str | None = None,
+    block: int | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
 ) -> Reduction:
     """The intervals and transition matrix of a filtration over F_field, up to dimension `max_dim`.
 
     `matrices` is "full" to keep R = DV too, "compact" not to, or "auto" to keep it for at most
     100,000 cells. `basis` and `add_cycles` are those of `change_basis`, and need the full form.
+    Only the intervals longer than `simplify` are computed.
+
+    A large image is reduced in blocks of at most `block` pixels a side, within `memory`: here, with
+    finished blocks kept under `scratch`, or on the workers of a Dask `scheduler`. None of these
+    changes the result.
     """
     p, add_cycles = check_field(field), list(add_cycles)
     if max_dim is not None:
@@ -47,18 +61,26 @@ def reduce_filtration(
     if needs_v and matrices == "compact":
         raise PpgError("a change of basis needs V; leave out --matrices compact")
 
-    with limited(threads, filtration.size):
-        layers = _layers(filtration, p, max_dim)
-        reduction = Reduction(filtration, p, max_dim, "standard", *join(layers))
+    size = {"memory": memory, "block": block, "scratch": scratch, "scheduler": scheduler}
+    is_plain = simplify is None and all(value is None for value in size.values())
+    recipe = PLAIN if is_plain else Recipe.among({"simplify": simplify, **size})
+
+    with limited(threads, filtration.size), memory_limited(recipe.memory):
+        reduction = _compact(filtration, p, max_dim, recipe)
         if needs_v or matrices == "full" or (matrices == "auto" and filtration.size <= FULL_LIMIT):
             return change_basis(reduction, basis=basis, add_cycles=add_cycles)
     return reduction
 
 
-@singledispatch
-def _layers(filtration: Filtration, p: int, max_dim: int | None) -> dict[int, Layer]:
-    """Any filtration can be written out cell by cell. An image has a quicker way."""
-    return complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
+def _compact(filtration: Filtration, p: int, max_dim: int | None, recipe: Recipe) -> Reduction:
+    """Any filtration can be written out cell by cell. An image has two quicker ways."""
+    if not has_pixels(filtration):
+        layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
+    elif not (recipe.block or recipe.scheduler) and is_quicker_whole(filtration):
+        layers = image_layers(filtration, p, max_dim)
+    else:
+        from ppg_cli.reduction.blocks.run import reduce_blocks
 
-
-_layers.register(CubicalFiltration, image_layers)
+        return reduce_blocks(filtration, p, max_dim, recipe)
+    whole = Reduction(filtration, p, max_dim, "standard", *join(layers))
+    return simplified(whole, recipe.simplify or 0)

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.filtration import Filtration, Located
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
@@ -47,7 +47,8 @@ class Reduction:
     """A filtration with its intervals and transition matrix W over F_p, up to `max_dim`.
 
     The full form has a `factorization`, of the (max_dim + 1)-skeleton; the compact form has none.
-    `basis` is "standard", "interval" or "custom".
+    `basis` is "standard", "interval" or "custom". Only the intervals longer than `simplify` are
+    there. `ends` are their births and deaths, if those are known without a look at the filtration.
     """
 
     filtration: Filtration
@@ -57,6 +58,8 @@ class Reduction:
     intervals: Intervals
     W: Transitions
     factorization: Factorization | None = None
+    simplify: float = 0.0
+    ends: list[Located] | None = None
 
     KIND: ClassVar[str] = "reduction"
 
@@ -64,6 +67,10 @@ class Reduction:
     def has_all_homology(self) -> bool:
         """Whether `max_dim` left nothing out."""
         return self.max_dim is None or self.max_dim >= self.filtration.top_homology
+
+    def located(self) -> list[Located]:
+        """The births of the intervals, and their deaths."""
+        return self.ends or self.filtration.located(*self.intervals[1:])
 
     def check_nodes(self, nodes: Iterable[int]) -> None:
         """Refuse an id that no interval has."""

@@ -81,7 +81,8 @@ def edited(source, /, meta=None, save=np.savez, **changes):
 def plain(content):
     """A filtration, reduction or graph as lists that compare, with the types of its arrays."""
     if is_dataclass(content):
-        return {field.name: plain(getattr(content, field.name)) for field in fields(content)}
+        names = (field.name for field in fields(content) if field.name != "ends")  # a cache
+        return {name: plain(getattr(content, name)) for name in names}
     if isinstance(content, tuple):
         return [plain(part) for part in content]
     return (content.dtype, content.tolist()) if isinstance(content, np.ndarray) else content

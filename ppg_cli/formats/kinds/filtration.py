@@ -30,7 +30,12 @@ _INT32 = range(-(2**31), 2**31)
 
 
 def write_filtration(filtration: Filtration, stream: BinaryIO, format: str = "npz") -> None:
-    write_archive(stream, header("filtration") | filtration.meta(), filtration.arrays())
+    write_archive(stream, versioned("filtration", filtration.meta()), filtration.arrays())
+
+
+def versioned(kind: str, meta: dict[str, Any]) -> dict[str, Any]:
+    """`meta` under a header with the oldest version that cannot be misread."""
+    return header(kind) | ({"version": 2} if meta.keys() & {"periodic", "simplify"} else {}) | meta
 
 
 def read_filtration(source: Source) -> Filtration:
@@ -43,9 +48,12 @@ def filtration_in(archive: Archive) -> Filtration:
     superlevel = choice(archive.meta, "superlevel", (False, True))
     if construction is None:
         return _cells_in(archive, superlevel)
-    image, preparation = archive.array("image"), recorded(archive.meta, "preparation")
-    voxel = _voxel_size(recorded(archive.meta, "voxel"), image.ndim)
-    return CubicalFiltration(image, construction, superlevel, preparation, voxel)
+    image = archive.lazy_image or archive.array("image")
+    preparation, periodic = recorded(archive.meta, "preparation"), archive.meta.get("periodic", [])
+    voxel, axes = _voxel_size(recorded(archive.meta, "voxel"), len(image.shape)), len(image.shape)
+    if type(periodic) is not list or not all(type(a) is int and 0 <= a < axes for a in periodic):
+        raise malformed("its periodic is not a list of its image's axes")
+    return CubicalFiltration(image, construction, superlevel, preparation, voxel, tuple(periodic))
 
 
 def filtration_facts(filtration: Filtration, **choices: object) -> dict[str, str]:
@@ -62,6 +70,13 @@ def filtration_findings(filtration: Filtration, name: str) -> Findings:
     counts = {"cells": filtration.cell_dims(np.arange(filtration.size))} if listed else {}
     verdicts = map(Verdict._make, filtration.claims())
     return Findings(name, filtration_facts(filtration), counts, verdicts)
+
+
+def _examine(source: Source) -> Findings:
+    archive = read_archive(source, "filtration")
+    with blame(source.name):
+        name = title("filtration", archive.meta["version"])
+        return filtration_findings(filtration_in(archive), name)
 
 
 def _voxel_size(voxel: dict[str, Any], axes: int) -> VoxelSize | None:
@@ -93,10 +108,4 @@ def _cells_in(archive: Archive, superlevel: bool) -> CellFiltration:
     )
 
 
-KIND = Kind(
-    ".filtration",
-    {".npz": "npz"},
-    write_filtration,
-    lambda source: filtration_findings(read_filtration(source), title("filtration")),
-    read_filtration,
-)
+KIND = Kind(".filtration", {".npz": "npz"}, write_filtration, _examine, read_filtration)

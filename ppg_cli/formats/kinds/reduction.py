@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import BinaryIO
 
 import numpy as np
@@ -13,8 +14,8 @@ from ppg_cli.complexes.filtration import Filtration, matrix_arrays
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.archive import Archive, read_archive, write_archive
-from ppg_cli.formats.header import BASES, choice, header, malformed
-from ppg_cli.formats.kinds.filtration import filtration_facts, filtration_in
+from ppg_cli.formats.header import BASES, choice, malformed
+from ppg_cli.formats.kinds.filtration import filtration_facts, filtration_in, versioned
 from ppg_cli.formats.kinds.graph.findings import graph_counts
 from ppg_cli.formats.kinds.kind import Findings, Kind, title
 from ppg_cli.formats.matrices import read_field_matrix
@@ -33,20 +34,20 @@ from ppg_cli.runtime.memory import require_memory
 
 def write_reduction(reduction: Reduction, stream: BinaryIO, format: str = "npz") -> None:
     filtration, intervals, W = reduction.filtration, reduction.intervals, reduction.W
-    meta = header("reduction") | filtration.meta()
-    meta |= {
+    meta = filtration.meta() | {
         "field": reduction.field,
         "basis": reduction.basis,
         "max_dim": reduction.max_dim,
         "matrices": "compact" if reduction.factorization is None else "full",
+        **({"simplify": reduction.simplify} if reduction.simplify else {}),
     }
-    arrays = filtration.arrays() | intervals._asdict() | _ends(filtration, intervals)
+    arrays = {**filtration.arrays(), **intervals._asdict(), **_ends(reduction)}
     arrays |= matrix_arrays(W=SparseMatrix.from_entries(*W, len(intervals.dim)))
     if reduction.factorization is not None:
         (cells, dims, values, D), R, V = reduction.factorization
         arrays |= {"dims": dims, "values": values, "cells": _names(filtration, cells)}
         arrays |= matrix_arrays(D=D, R=R, V=V)
-    write_archive(stream, meta, arrays)
+    write_archive(stream, versioned("reduction", meta), arrays)
 
 
 def read_reduction(source: Source) -> Reduction:
@@ -69,15 +70,27 @@ def _reduction_in(archive: Archive) -> Reduction:
     max_dim = archive.meta.get("max_dim")
     if max_dim is not None and (type(max_dim) is not int or max_dim < 0):
         raise malformed("its max_dim is neither a dimension nor null")
+    tau = archive.meta.get("simplify", 0.0)
+    if type(tau) not in (int, float) or not 0 <= tau <= sys.float_info.max:
+        raise malformed("its simplify is not a number from 0 up")
     filtration = filtration_in(archive)
     intervals = _read_intervals(archive, filtration, max_dim)
     W = _read_transitions(archive, len(intervals.dim), p)
     factorization = _read_factorization(archive, filtration, p, max_dim) if full else None
-    return Reduction(filtration, p, max_dim, basis, intervals, W, factorization)
+    ends = filtration.located(intervals.birth_cell, intervals.death_cell)
+    reduction = Reduction(
+        filtration, p, max_dim, basis, intervals, W, factorization, float(tau), ends
+    )
+    for name, expected in _ends(reduction).items():
+        stored = archive.vector(name, len(expected))
+        _require(stored == expected, f"its {name!r} differs from its cells'")
+    _check_intervals(reduction)
+    return reduction
 
 
 def _examine(source: Source) -> Findings:
-    reduction = _reduction_in(read_archive(source, "reduction"))
+    archive = read_archive(source, "reduction")
+    reduction = _reduction_in(archive)
     facts = filtration_facts(reduction.filtration, field=reduction.field, basis=reduction.basis)
     facts["matrices"] = "compact"
     if reduction.factorization is not None:
@@ -87,16 +100,24 @@ def _examine(source: Source) -> Findings:
     if reduction.max_dim is not None:
         caveat = "" if reduction.has_all_homology else ", too low to test the Euler characteristic"
         facts["max-dim"] = f"{reduction.max_dim}{caveat}"
+    if reduction.simplify:
+        facts["simplify"] = f"{reduction.simplify:g}, so the Euler characteristic cannot be tested"
     dim, _, death_cell = reduction.intervals
     counts = graph_counts(dim, dim[death_cell < 0], dim[reduction.W.source])
-    return Findings(title("reduction"), facts, counts, reduction_verdicts(reduction))
+    name = title("reduction", archive.meta["version"])
+    return Findings(name, facts, counts, reduction_verdicts(reduction))
 
 
-def _ends(filtration: Filtration, intervals: Intervals) -> dict[str, NDArray]:
+def _values(reduction: Reduction) -> tuple[NDArray, NDArray]:
+    """The intervals' births and deaths. An essential one has its birth for both."""
+    born, died = (end.values for end in reduction.located())
+    return born, np.where(reduction.intervals.death_cell < 0, born, died)
+
+
+def _ends(reduction: Reduction) -> dict[str, NDArray]:
     """The intervals' values, for those who open the file with NumPy."""
-    essential = intervals.death_cell < 0
-    born = filtration.cell_values(intervals.birth_cell)
-    died = filtration.cell_values(np.where(essential, intervals.birth_cell, intervals.death_cell))
+    filtration, essential = reduction.filtration, reduction.intervals.death_cell < 0
+    born, died = _values(reduction)
     birth, death = endpoints(born, died, essential, filtration.superlevel)
     if birth.dtype == object:
         limits = np.iinfo(born.dtype)
@@ -108,28 +129,18 @@ def _ends(filtration: Filtration, intervals: Intervals) -> dict[str, NDArray]:
 def _read_intervals(archive: Archive, filtration: Filtration, max_dim: int | None) -> Intervals:
     top = filtration.dimension if max_dim is None else min(max_dim, filtration.dimension)
     dim = archive.integers("dim", range(top + 1))
-    intervals = Intervals(
+    return Intervals(
         dim,
         archive.integers("birth_cell", range(filtration.size), len(dim)).astype(np.int64),
         archive.integers("death_cell", range(-1, filtration.size), len(dim)).astype(np.int64),
     )
-    ends = _ends(filtration, intervals)
-    for name, expected in ends.items():
-        _require(
-            archive.vector(name, len(dim)) == expected, f"its {name!r} differs from its cells'"
-        )
-    _check_intervals(filtration, intervals)
-    return intervals
 
 
-def _check_intervals(filtration: Filtration, intervals: Intervals) -> None:
-    dim, birth_cell, death_cell = intervals
+def _check_intervals(reduction: Reduction) -> None:
+    filtration, (dim, birth_cell, death_cell) = reduction.filtration, reduction.intervals
     essential = death_cell < 0
     death_cell = np.where(essential, birth_cell, death_cell)
-    birth, death = (
-        entering_key(filtration.cell_values(cells), filtration.superlevel)
-        for cells in (birth_cell, death_cell)
-    )
+    birth, death = (entering_key(values, filtration.superlevel) for values in _values(reduction))
     _require(filtration.cell_dims(birth_cell) == dim, "its birth cell has the wrong dimension")
     _require(
         essential | (filtration.cell_dims(death_cell) == dim + 1),

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ppg_cli.complexes.cubical import CubicalFiltration, check_shape, peak_bytes
+from ppg_cli.complexes.cubical import CubicalFiltration, check_shape, periodic_axes
 from ppg_cli.complexes.pixels import Pixels, VoxelSize
+from ppg_cli.complexes.reading import is_lazy, is_small
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats.readers.header import dimensions
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import TEXT
 from ppg_cli.formats.readers.volume import Volume, open_volume
@@ -22,7 +22,6 @@ from ppg_cli.pipeline.prepare.mask import mask_for
 from ppg_cli.pipeline.prepare.sampling import Sampling
 from ppg_cli.pipeline.prepare.steps import Binned, Indicator, Masked
 from ppg_cli.runtime import report
-from ppg_cli.runtime.memory import require_memory
 
 Layout = tuple[tuple[int, ...], np.dtype]
 
@@ -41,20 +40,16 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
             report.notice(notice)
         voxel = sampling.scaled(volume.voxel_size if volume else None)
         image = _sampled(image, sampling, recipe)
-        if volume and volume.periodic:
-            raise PpgError("it is a periodic Perseus file, which cannot be read yet")
-        if not isinstance(image, np.ndarray):
-            require_memory(
-                peak_bytes(image.shape, np.float64 if recipe.measures_distance else image.dtype),
-                f"an image of {dimensions(image.shape)}",
-                "read less of it with --crop or --bin, or use a machine with more memory",
-            )
+        own = volume.periodic if volume else None
+        periodic = periodic_axes(recipe.periodic or own, len(sampling.shape))
         if recipe.measures_distance:
-            image = _distance(image, recipe, sampling, voxel)
-        image = np.asarray(image[(slice(None),) * len(image.shape)])
+            image = _distance(image, recipe, sampling, voxel, periodic)
+        # A cluster's workers read their own blocks.
+        if is_lazy(image) and is_small(image.shape, image.dtype) and not recipe.scheduler:
+            image = np.asarray(image[(slice(None),) * len(image.shape)])
         preparation = (volume.used if volume else {}) | recipe.given(PREPARING)
         return CubicalFiltration(
-            image, recipe.construction or "T", recipe.superlevel, preparation, voxel
+            image, recipe.construction or "T", recipe.superlevel, preparation, voxel, periodic
         )
 
 
@@ -76,8 +71,8 @@ def prepared_layout(path: str | os.PathLike[str] | Source, recipe: Recipe) -> La
 def _as_pixels(given: Any) -> Pixels:
     if np.ma.is_masked(given):
         raise PpgError("the array is a masked array; give its data, and mask=~array.mask")
-    is_lazy = isinstance(getattr(given, "dtype", None), np.dtype) and hasattr(given, "chunks")
-    image = given if is_lazy or isinstance(given, Volume) else np.asarray(given)
+    is_chunked = isinstance(getattr(given, "dtype", None), np.dtype) and hasattr(given, "chunks")
+    image = given if is_chunked or isinstance(given, Volume) else np.asarray(given)
     if image.dtype.kind not in "biuf":
         raise PpgError(f"the array holds {image.dtype} values; give integers or floats")
     return image
@@ -98,7 +93,13 @@ def _sampled(whole: Pixels, sampling: Sampling, recipe: Recipe) -> Pixels:
     return Binned(image, sampling.factors, never)
 
 
-def _distance(image: Pixels, recipe: Recipe, sampling: Sampling, voxel: VoxelSize | None) -> Pixels:
+def _distance(
+    image: Pixels,
+    recipe: Recipe,
+    sampling: Sampling,
+    voxel: VoxelSize | None,
+    periodic: tuple[int, ...],
+) -> Pixels:
     from ppg_cli.complexes.distance import distance_pixels
 
     phases = 0.5 if sampling.is_binned else recipe.phase
@@ -106,6 +107,7 @@ def _distance(image: Pixels, recipe: Recipe, sampling: Sampling, voxel: VoxelSiz
         image,
         phases if recipe.signed_distance is None else recipe.signed_distance,
         _spacing(recipe, voxel, sampling),
+        periodic,
         scratch=recipe.scratch,
         on_disk=recipe.scheduler is not None,
     )

@@ -15,6 +15,7 @@ from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.general.standard import multiply, solve
 from ppg_cli.reduction.layer import join, positions_among
 from ppg_cli.reduction.reduction import Factorization, Reduction, skeleton
+from ppg_cli.reduction.simplify import simplified
 
 
 def change_basis(
@@ -75,7 +76,10 @@ def _in_basis(reduction: Reduction, factorization: Factorization, claimed: str) 
     paired, cycles = _interval_cycles(R, p)
     holds = {"standard": len(Z.data) == Z.width, "interval": V.take(paired).equals(cycles)}
     basis = next((name for name in (claimed, *holds) if holds.get(name)), "custom")
-    return replace(reduction, basis=basis, intervals=intervals, W=W, factorization=factorization)
+    whole = Reduction(
+        reduction.filtration, p, reduction.max_dim, basis, intervals, W, factorization
+    )
+    return simplified(whole, reduction.simplify)
 
 
 def _interval_cycles(R: SparseMatrix, p: int) -> tuple[NDArray[np.int32], SparseMatrix]:

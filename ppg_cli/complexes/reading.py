@@ -1,0 +1,105 @@
+"""Reading an image of any size: checked, a piece at a time, and round its periodic axes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ppg_cli.complexes.pixels import Box, Pixels
+from ppg_cli.errors import PpgError
+from ppg_cli.runtime.memory import NEGLIGIBLE, available_bytes
+
+PIECE = 2**23  # pixels
+# A larger image is left in its file, however much memory is free.
+MOST_HELD = 2**28  # bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Lazy:
+    """An image that is not in memory, whose boxes are `checked` as they are read."""
+
+    source: Pixels
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(int, self.source.shape))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return _native(self.source.dtype)
+
+    def __getitem__(self, box: Box, /) -> NDArray:
+        return checked(np.asarray(self.source[box]), [part.start or 0 for part in box])
+
+
+def is_lazy(image: object) -> bool:
+    """Whether these are `Pixels` other than an array."""
+    has_type = isinstance(getattr(image, "dtype", None), np.dtype)
+    return has_type and hasattr(image, "shape") and not isinstance(image, np.ndarray | np.generic)
+
+
+def is_plain(array: NDArray) -> bool:
+    """Whether `checked` would make no copy."""
+    return array.flags.c_contiguous and array.dtype == _native(array.dtype)
+
+
+def is_small(shape: Sequence[int], dtype: DTypeLike) -> bool:
+    """Whether an image had better be read at once."""
+    nbytes = math.prod(shape) * np.dtype(dtype).itemsize
+    return nbytes <= NEGLIGIBLE or nbytes <= min(MOST_HELD, available_bytes() // 8)
+
+
+def checked(values: NDArray, corner: Sequence[int] | int = 0) -> NDArray:
+    """A box of pixels in native byte order and row-major layout, or why it will not do."""
+    dtype = _native(values.dtype)
+    if dtype.kind == "f" and np.isnan(values.min(initial=0)):
+        position = np.add(np.unravel_index(np.argmax(np.isnan(values)), values.shape), corner)
+        raise PpgError(
+            f"the pixel at {position.tolist()} is NaN; give it a value, "
+            "or mask it with --mask-value nan"
+        )
+    if values.itemsize > 8:
+        with np.errstate(over="ignore"):
+            rounded = values.astype(dtype)
+        if np.any(rounded != values):
+            raise PpgError("the array holds floats that do not fit in 64 bits; round them first")
+    return np.ascontiguousarray(values, dtype)
+
+
+def _native(dtype: np.dtype) -> np.dtype:
+    if dtype.kind not in "biuf":
+        raise PpgError(f"the array holds {dtype} values; give integers or floats")
+    if dtype.kind == "b":
+        return np.dtype(np.uint8)
+    return np.dtype(np.float64) if dtype.itemsize > 8 else dtype.newbyteorder("=")
+
+
+def piece_shape(shape: Sequence[int]) -> list[int]:
+    """That of the largest boxes of at most `PIECE` pixels that lie together in row-major order."""
+    return [min(max(PIECE // math.prod(shape[a + 1 :]), 1), n) for a, n in enumerate(shape)]
+
+
+def pieces(shape: Sequence[int]) -> Iterator[Box]:
+    """Such boxes, which cover the image in row-major order."""
+    cuts = (
+        [slice(start, min(start + step, n)) for start in range(0, n, step)]
+        for n, step in zip(shape, piece_shape(shape), strict=True)
+    )
+    return itertools.product(*cuts)
+
+
+def wrapped(image: Pixels, ranges: Sequence[range], box: Box = ()) -> NDArray:
+    """The pixels in `ranges`, modulo the shape. `box` has settled the first axes."""
+    if (axis := len(box)) == len(ranges):
+        return image[box]
+    n, start, stop = image.shape[axis], ranges[axis].start, ranges[axis].stop
+    turns = [
+        wrapped(image, ranges, (*box, slice(max(start - turn, 0), min(stop - turn, n))))
+        for turn in range(start // n * n, stop, n)
+    ]
+    return np.concatenate(turns, axis) if len(turns) > 1 else turns[0]

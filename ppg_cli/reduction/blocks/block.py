@@ -1,0 +1,87 @@
+"""What is left of a box of the image: a chain complex with the same graph.
+
+A cell's *name* tells where it is, with no need of the image. From the highest bits down it holds
+the cell's number, the walls that it lies in, and the axes along which the pixel whose value it
+carries lies off its site. So cells enter by key and then name.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.reduction.blocks.tiling import Tiling
+from ppg_cli.reduction.cubical.components import Ends
+from ppg_cli.reduction.general.relations import Cells
+from ppg_cli.runtime.kernels import Flags, Longs
+
+WALL_SHIFT, NUMBER_SHIFT = 4, 12
+WALL_BITS = (1 << NUMBER_SHIFT) - (1 << WALL_SHIFT)
+
+
+class Problem(NamedTuple):
+    """All that a block depends on, apart from its pixels."""
+
+    tiling: Tiling
+    superlevel: bool
+    p: int
+    max_dim: int
+    simplify: float
+
+    @property
+    def d(self) -> int:
+        return len(self.tiling.grid.shape)
+
+    @property
+    def dual(self) -> bool:
+        """Whether the top cells take part, as the vertices of the dual graph."""
+        return self.d > 1 and self.max_dim >= max(self.d - 2, 1)
+
+    @property
+    def top(self) -> int:
+        """The highest dimension of the cells that matter."""
+        return self.d if self.dual else min(self.max_dim + 1, self.d)
+
+    @property
+    def primal(self) -> range:
+        """The dimensions q for which a block has the boundaries of (q+1)-cells as a matrix."""
+        return range(self.top - self.dual)
+
+    def rising(self, values: NDArray) -> NDArray:
+        """Values that ascend as these enter, at the same distances. It is its own inverse."""
+        if not self.superlevel:
+            return values
+        return 0 - values if values.dtype.kind == "f" else ~values
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A column may differ from the cell's boundary by earlier columns, and lack negative rows."""
+
+    levels: NDArray  # the rising values that keys stand for
+    cells: list[Cells]  # of each dimension, in cell order
+    matrices: list[SparseMatrix]  # for each primal dimension; rows are unsorted, and may repeat
+    ends: Ends  # the links of the dual graph, as `link_ends` gives them
+    nodes: int = 0  # how many nodes of the graph are certain already
+
+    def boundaries(self, q: int, faces: Longs, cofaces: Longs, p: int) -> SparseMatrix:
+        """The columns of the (q+1)-cells at some positions, on the q-cells at some."""
+        rows = np.full(len(self.cells[q].names), -1, np.int32)
+        rows[faces] = np.arange(len(faces), dtype=np.int32)
+        return self.matrices[q].take(cofaces).renumbered(rows)
+
+    def shared(self, q: int) -> Flags:
+        """Which q-cells lie in a wall."""
+        return self.cells[q].names & WALL_BITS != 0
+
+    def values(self, q: int, positions: NDArray) -> NDArray:
+        return self.levels[self.cells[q].keys[positions]]
+
+    @property
+    def nbytes(self) -> int:
+        parts = (*self.cells, *self.matrices, (self.levels, self.ends))
+        return sum(array.nbytes for arrays in parts for array in arrays)

@@ -1,0 +1,56 @@
+"""Keeping only the nodes of persistence > τ.
+
+An edge leads to a longer bar than it leaves, so these nodes keep all their edges.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.complexes.filtration import Located
+from ppg_cli.reduction.layer import positions_among
+from ppg_cli.reduction.reduction import Intervals, Reduction, Transitions
+from ppg_cli.runtime.kernels import Flags
+
+
+def simplified(reduction: Reduction, tau: float) -> Reduction:
+    """The reduction with its nodes of persistence > τ alone. R and V stay whole."""
+    if not tau:
+        return reduction
+    born, died = reduction.located()
+    keep = long_lived(born.values, died.values, reduction.intervals.death_cell < 0, tau)
+    return replace(
+        reduction,
+        intervals=Intervals._make(column[keep] for column in reduction.intervals),
+        W=among(reduction.W, keep),
+        simplify=float(tau),
+        ends=[
+            Located(names[keep], None if pixels is None else pixels[keep], values[keep])
+            for names, pixels, values in (born, died)
+        ],
+    )
+
+
+def persistence(birth: NDArray, death: NDArray) -> NDArray[np.float64]:
+    """|death − birth|, rounded once, as a graph gives it. Equal infinities give 0."""
+    low, high = np.minimum(birth, death), np.maximum(birth, death)
+    if low.dtype.kind != "f":
+        # A difference that overflows is still right when read as unsigned.
+        return (high - low).view(f"u{low.itemsize}").astype(np.float64)
+    with np.errstate(over="ignore"):
+        return np.subtract(high, low, out=np.zeros(len(low)), where=low != high, dtype=np.float64)
+
+
+def long_lived(birth: NDArray, death: NDArray, essential: Flags, tau: float) -> Flags:
+    return essential | (persistence(birth, death) > tau)
+
+
+def among(W: Transitions, keep: Flags) -> Transitions:
+    """The edges of the `long_lived` nodes, with ids that count those alone."""
+    if keep.all():
+        return W
+    ids, edges = positions_among(keep), keep[W.source]
+    return Transitions(ids[W.source[edges]], ids[W.target[edges]], W.weight[edges])
