@@ -13,9 +13,9 @@ from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.stability import Longest, Reruns
 from ppg_cli.pipeline.commands import Step
+from ppg_cli.pipeline.parallel import pool_of
 from ppg_cli.pipeline.stages import graph_of, read_input
 from ppg_cli.runtime import memory
-from ppg_cli.runtime.workers.runner import Pool
 
 _STANDARD_ONLY = "reruns have cycles of their own, so only the standard basis has frequencies"
 
@@ -47,8 +47,7 @@ def stability_of(given: Any, recipe: Recipe, selection: Longest, reruns: Reruns)
     graph = graph_of(given, replace(recipe, scheduler=None), replace(selection, min_frequency=None))
     assert given.filtration is not None
     with blame(given.name), memory.limited(recipe.memory):
-        pool = Pool(recipe.jobs, recipe.scheduler)
-        graph = with_frequencies(graph, given.filtration, reruns, pool, recipe.threads)
+        graph = with_frequencies(graph, given.filtration, reruns, pool_of(recipe), recipe.threads)
     return select(graph, min_frequency=selection.min_frequency)
 
 

@@ -47,13 +47,14 @@ class ImageShaker:
     near = 3.0
 
     def __init__(self, filtration: CubicalFiltration, noise: float) -> None:
-        shape = filtration.image.shape
+        shape = filtration.shape
         # Noise has a node for every few pixels, and so takes more than a scan does.
         self.size, self.peak = filtration.size, 4 * peak_bytes(shape, np.float64)
         require_memory(self.peak, "a rerun of this image", "take a part of it with --crop or --bin")
         self.heights = heights_of(filtration.image, filtration.superlevel, noise)
         self.construction = filtration.construction
-        self.periods = np.full(len(shape), np.inf)
+        self.wraps = np.isin(range(len(shape)), filtration.periodic)
+        self.periods = np.where(self.wraps, shape, np.inf)
 
     def height(self, places: NDArray) -> Floats:
         return self.heights[tuple(places.T)]
@@ -72,7 +73,8 @@ class ImageShaker:
             places = places[:, np.argsort(axes)]
             return self.locate(np.where(mirrored, last - places, places))
 
-        return CubicalFiltration(image, self.construction), locate
+        periodic = tuple(np.flatnonzero(self.wraps[axes]).tolist())
+        return CubicalFiltration(image, self.construction, periodic=periodic), locate
 
 
 class CellShaker:

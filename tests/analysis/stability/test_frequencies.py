@@ -95,6 +95,20 @@ def test_masked_pixels_stay_out_and_equal_bars_are_told_apart_by_place(sign):
     assert not shares(graph.rivals) and graph.in_place.min() == 1
 
 
+@pytest.mark.parametrize("construction", ["T", "V"])
+def test_reruns_wrap_round_where_the_image_does(construction):
+    # Across the seam the 2 joins the 0, well before it could join the 1 beside it.
+    image = np.array([[0, 9, 1, 8, 2, 3]] * 2)
+    graph = stability(CubicalFiltration(image, construction, periodic=(1,)), dims=[0], runs=20)
+    assert shares(graph) == {(1, 0): 1, (2, 0): 1} and not shares(graph.rivals)
+
+
+def test_distances_wrap_round_too():
+    # The essential class is born at either end of the array, and these are neighbours.
+    image = np.array([0, 1, 2, 3, 4, 3, 2, 1, 0])
+    assert stability(CubicalFiltration(image, periodic=(0,)), runs=20).in_place.min() == 1
+
+
 def share_of_orientations(image, construction, p, periodic):
     """For each edge, named by its two bars, the share of the grid's symmetries that have it."""
     seen, d = Counter(), image.ndim
@@ -109,14 +123,19 @@ def share_of_orientations(image, construction, p, periodic):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "construction", "p", "periodic", "seed"),
-    [((8, 9), "T", 2, (), 0), ((9, 10), "V", 3, (), 3), ((4, 4, 5), "V", 3, (), 6)],
+    [
+        ((8, 9), "T", 2, (), 0),
+        ((9, 10), "V", 3, (), 3),
+        ((4, 4, 5), "V", 3, (), 6),
+        ((8, 9), "T", 3, (1,), 0),
+    ],
 )
 def test_without_ties_a_frequency_is_the_share_of_orientations(
     shape, construction, p, periodic, seed
 ):
     image = np.random.default_rng(seed).permutation(math.prod(shape)).reshape(shape)
     expected = share_of_orientations(image, construction, p, periodic)
-    graph = stability(CubicalFiltration(image, construction), field=p, runs=RUNS)
+    graph = stability(CubicalFiltration(image, construction, periodic=periodic), field=p, runs=RUNS)
     bars = list(zip(graph.dim.tolist(), graph.birth.tolist(), graph.death.tolist(), strict=True))
     assert len(set(bars)) == len(bars) and min(expected.values()) < 1
     found = {(bars[u], bars[v]): f for (u, v), f in (shares(graph) | shares(graph.rivals)).items()}
