@@ -102,7 +102,7 @@ class _Rerun:
 
     def __call__(self, run: int) -> Sighting:
         shaker, ours, n = self.shaker, self.bars, len(self.bars.dim)
-        copy, locate = shaker.shaken(np.random.default_rng([self.seed, run]))
+        copy, locate = shaker.shaken(np.random.Generator(np.random.SFC64([self.seed, run])))
         graph = build_graph(
             reduce_filtration(copy, field=self.field, max_dim=int(ours.dim[-1]), matrices="compact")
         )

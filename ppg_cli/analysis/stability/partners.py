@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.stability.shortlist import Bars, shortlist
+from ppg_cli.complexes.sparse import offsets
 from ppg_cli.runtime.kernels import Floats
 
-SHORTLIST = 16
+SHORTLIST = 8
 # Costs are whole thousandths: on nearly equal floats the solver can take very long.
 _UNITS = 1000
 
@@ -24,7 +25,7 @@ def partners(ours: Bars, theirs: Bars, periods: Floats) -> NDArray[np.int64]:
     length = SHORTLIST
     while True:
         listed, costs = shortlist(ours, theirs, periods, length)
-        partner = _assign(listed, costs, len(theirs.dim))
+        partner = _assign(listed, costs)
         if partner.min() >= 0 or np.isinf(costs[:, -1]).all():
             return partner
         length *= 4
@@ -36,21 +37,23 @@ def distances(a: NDArray, b: NDArray, periods: Floats) -> Floats:
     return np.linalg.norm(np.minimum(steps, periods - steps), axis=1)
 
 
-def _assign(listed: NDArray, costs: NDArray, count: int) -> NDArray[np.int64]:
+def _assign(listed: NDArray, costs: NDArray) -> NDArray[np.int64]:
     """As many partners as can be had, and of those the cheapest."""
-    rows, ranks = np.nonzero(np.isfinite(costs))
-    cheapest = np.where(np.isfinite(costs[:, 0]), listed[:, 0], -1)
-    if len(np.unique(cheapest)) == len(cheapest):
-        return cheapest
+    is_offer = np.isfinite(costs)
+    partner = np.where(is_offer[:, 0], listed[:, 0], -1)
+    if len(np.unique(partner)) == len(partner) or not is_offer.any():
+        return partner
 
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
-    prices = 1 + np.rint(_UNITS * np.log(costs[rows, ranks]))  # 0 would mean no entry
-    offers = csr_matrix((prices, (rows, listed[rows, ranks])), (len(costs), count))
-    partner = maximum_bipartite_matching(offers, perm_type="column").astype(np.int64)
-    served = np.flatnonzero(partner >= 0)
-    if len(served):
-        rows, columns = min_weight_full_bipartite_matching(offers[served])
-        partner[served[rows]] = columns
+    offered, columns = np.unique(listed[is_offer], return_inverse=True)
+    prices = 1 + np.rint(_UNITS * np.log(costs[is_offer]))  # 0 would mean no entry
+    offers = csr_matrix((prices, columns, offsets(is_offer.sum(axis=1))))
+    served = np.flatnonzero(maximum_bipartite_matching(offers, perm_type="column") >= 0)
+    rows, columns = min_weight_full_bipartite_matching(
+        offers if len(served) == len(partner) else offers[served]
+    )
+    partner[:] = -1
+    partner[served[rows]] = offered[columns]
     return partner

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.runtime.kernels import Floats, Longs, Table, kernel, subroutine
+from ppg_cli.runtime.kernels import Floats, Longs, Table, index, kernel, subroutine
 
 # How far noise moves a height, with room for rounding.
 REACH = 1 + 1e-5
@@ -54,29 +54,34 @@ def _list_cheapest(
     listed: Table[np.int64],
     costs: Table[np.float64],
 ) -> None:
-    end = costs.shape[1] - 1
+    end, period = costs.shape[1] - 1, periods[0]
     for u in range(len(first)):
-        for v in range(first[u], last[u]):
-            if abs(ours.death[u] - theirs.death[v]) > REACH:
+        born, died, worst = ours.birth_place[u], ours.death_place[u], math.inf
+        for v in range(index(first[u]), index(last[u])):
+            # In a crowd of equal bars, the first axis alone turns most away.
+            births = _gap(born[0], theirs.birth_place[v, 0], period)
+            deaths = _gap(died[0], theirs.death_place[v, 0], period)
+            if (1 + births) * (1 + deaths) >= worst or abs(ours.death[u] - theirs.death[v]) > REACH:
                 continue
-            births = _squared_distance(ours.birth_place, u, theirs.birth_place, v, periods)
-            deaths = _squared_distance(ours.death_place, u, theirs.death_place, v, periods)
-            if births * deaths >= costs[u, end] ** 2:  # most are turned away without a root
-                continue
-            cost, k = (1 + math.sqrt(births)) * (1 + math.sqrt(deaths)), end
-            if cost < costs[u, end]:
+            births = _distance(born, theirs.birth_place[v], periods)
+            deaths = _distance(died, theirs.death_place[v], periods)
+            cost, k = (1 + births) * (1 + deaths), end
+            if cost < worst:
                 while k > 0 and costs[u, k - 1] > cost:
                     costs[u, k], listed[u, k] = costs[u, k - 1], listed[u, k - 1]
                     k -= 1
                 costs[u, k], listed[u, k] = cost, v
+                worst = costs[u, end]
 
 
 @subroutine
-def _squared_distance(
-    a: Table[np.float64], u: int, b: Table[np.float64], v: int, periods: Floats
-) -> float:
+def _distance(a: Floats, b: Floats, periods: Floats) -> float:
     total = 0.0
     for axis in range(len(periods)):
-        step = abs(a[u, axis] - b[v, axis])
-        total += min(step, periods[axis] - step) ** 2
-    return total
+        total += _gap(a[axis], b[axis], periods[axis]) ** 2
+    return math.sqrt(total)
+
+
+@subroutine
+def _gap(x: float, y: float, period: float) -> float:
+    return min(abs(x - y), period - abs(x - y))

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.sorting import stable_order
+from ppg_cli.complexes.sorting import stable_order, stable_ranks
 from ppg_cli.runtime.kernels import Ints, Longs, index, kernel, prefetch, subroutine
 
 
@@ -49,7 +49,10 @@ class Sites:
         framed = np.pad(keys, 1, constant_values=np.iinfo(keys.dtype).max)
         self.shape, self.keys = framed.shape, framed.ravel()
         self.strides = np.array(framed.strides) // framed.itemsize
-        self.order = stable_order(self.keys)[: keys.size].astype(np.int32)
+        order = np.empty(framed.size, np.int32)
+        order[stable_ranks(self.keys)] = np.arange(framed.size, dtype=np.int32)
+        self.order = order[: keys.size]
+        self.sorted_keys = self.keys.take(self.order)
         twins = np.concatenate([np.empty((0, 2), np.int64), *map(self._twins, periodic)])
         self.twins = twins[stable_order(self.keys[twins[:, 0]])]
 
@@ -64,7 +67,7 @@ class Sites:
         """
         order, twins = self.order, self.twins
         side: Literal["left", "right"] = "right" if above else "left"
-        entered = np.searchsorted(self.keys[order], bounds, side)
+        entered = np.searchsorted(self.sorted_keys, bounds, side)
         joined = np.searchsorted(self.keys[twins[:, 0]], bounds, side)
         if above:
             order, entered = order[::-1].copy(), len(order) - entered
