@@ -5,7 +5,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import arrays, compare, distance, files, processes
+from benchmarks import arrays, compare, cycles, distance, features, files, processes, stability
 from ppg_cli import load
 from ppg_cli.runtime.kernels import warm_up
 from ppg_cli.runtime.threads import cores
@@ -24,7 +24,10 @@ PARTS = {
     "batches": processes.batches,
     "graph-files": files.main,
     "distance": distance.main,
-    "compare": lambda _: compare.main(),
+    "compare": compare.main,
+    "regions": cycles.main,
+    "features": features.main,
+    "stability": stability.main,
 }
 
 

@@ -84,7 +84,7 @@ def row(objective, found, seconds, value, peer_seconds):
     )
 
 
-def main(volumes=None):
+def main(_volumes=None):
     graphs = [pairing_graph(image) for image in (data.grass(), data.gravel())]
     print("\nThe discrepancy of grass and gravel in H1; ratios below 1 favour ppg")
     print("          nodes alpha     value       gap value / POT   ppg s   POT s time / POT")

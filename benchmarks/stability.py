@@ -35,7 +35,10 @@ def cases():
 def main(_):
     heading(f"Stability: {RUNS} runs against {RUNS} graphs of the noisy image, on all cores")
     for name, image, noise in cases():
-        calls = partial(stability, image, noise=noise, runs=RUNS), partial(noisy_graphs, image, noise)
+        calls = (
+            partial(stability, image, noise=noise, runs=RUNS),
+            partial(noisy_graphs, image, noise),
+        )
         times, (graph, _) = medians(*calls, rounds=3, budget=15)
         shares = graph.frequency[graph.dim[graph.positions(graph.source)] == 1]
         sure, doubtful = (shares >= 0.9).sum(), (shares < 0.5).sum()
