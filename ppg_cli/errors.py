@@ -32,6 +32,10 @@ class UsageError(PpgError):
     """Options that are wrong whatever the input."""
 
 
+class TooLarge(PpgError):
+    """Work that was refused for its size, though nothing is wrong with the input."""
+
+
 class Failures(PpgError):
     """Some of many inputs failed, each for one of the `causes`."""
 

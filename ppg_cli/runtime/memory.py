@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import TooLarge
 from ppg_cli.runtime import container
 
 # Asking the system costs more than a small image does.
@@ -45,7 +45,7 @@ def require_memory(
     """Refuse `what`, a noun phrase, if the `nbytes` that it is about to take are not there."""
     if nbytes > NEGLIGIBLE and nbytes > (available := available_bytes()):
         under = f" under --memory {format_bytes(limit)}" if (limit := _limit.get()) else ""
-        raise PpgError(
+        raise TooLarge(
             f"{what} needs about {format_bytes(nbytes)} of memory, "
             f"and {format_bytes(available)} is available{under}; {cure}"
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import PpgError, TooLarge
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Longs
 from ppg_cli.runtime.memory import require_memory
@@ -51,7 +51,7 @@ def require_room(
         f"{nodes[0]} (it has another id there)"
     )
     if math.prod(n + 3 for n in shape) > MAX_PIXELS:
-        raise PpgError(f"{what} serves up to {MAX_PIXELS:,} pixels; {cure}")
+        raise TooLarge(f"{what} serves up to {MAX_PIXELS:,} pixels; {cure}")
     require_memory(bytes_per_pixel * math.prod(shape), what, cure)
 
 
