@@ -30,11 +30,11 @@ class Digests(NamedTuple):
 
 def input_digest(path: str, recipe: Recipe) -> str:
     """Of all that an input is read from."""
-    return digest(*files_read([path], recipe))
+    return digest(*files_read([path], recipe), folder=path)
 
 
-def digest(*files: str) -> str:
-    """Of the files' names and bytes. A name can pick a reader."""
+def digest(*files: str, folder: str | None = None) -> str:
+    """Of the files' names and bytes. A name can pick a reader, or in a `folder` place a chunk."""
     total = hashlib.sha256()
     for file in map(Path, files):
         if file.exists() and not file.is_file():
@@ -43,7 +43,8 @@ def digest(*files: str) -> str:
             )
         with file.open("rb") as stream:
             content = hashlib.file_digest(stream, "sha256").digest()
-        total.update(os.fsencode(file.name) + b"\0" + content)
+        name = file.relative_to(folder) if folder and Path(folder) in file.parents else file.name
+        total.update(os.fsencode(name) + b"\0" + content)
     return total.hexdigest()
 
 
