@@ -30,6 +30,16 @@ def guarded(form: str) -> Iterator[None]:
         raise damaged(form, one_line(str(error)) or type(error).__name__) from error
 
 
+@contextmanager
+def in_member(form: str, name: str | None) -> Iterator[None]:
+    """As `guarded`, and say which of several files is at fault."""
+    try:
+        with guarded(form):
+            yield
+    except PpgError as error:
+        raise PpgError(f"in {one_line(name)}, {error.message}") if name else error from None
+
+
 def one_line(text: str, width: int = 120) -> str:
     """Foreign text made fit to quote in a message."""
     line = " ".join("".join(c if c.isprintable() else " " for c in text[: 4 * width]).split())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +35,8 @@ class Source:
             if sys.stdin is None:
                 raise PpgError("standard input is closed; name a file")
             return cls("standard input", _drained(sys.stdin.buffer, "standard input"))
+        if re.match(r"[a-z][\w+.-]+://", name, re.I) and not Path(name).exists():
+            raise PpgError("only local files are opened; download it, and give its path", name)
         try:
             with Path(name).open("rb") as stream:
                 return cls(name, Path(name) if Path(name).is_file() else _drained(stream, name))

@@ -7,14 +7,13 @@ import math
 import struct
 import zipfile
 from dataclasses import replace
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header, chosen_key
-from ppg_cli.formats.readers.raw import open_raw as open_raw
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.formats.source import CHUNK_BYTES
@@ -30,10 +29,11 @@ _DIPHA_OTHERS = {
 
 
 def open_npy(file: Opened, recipe: Recipe) -> Header:
-    return _npy_values(".npy", file.stream, file.gzipped)
+    return _npy_values(".npy", file)
 
 
-def _npy_values(form: str, stream: BinaryIO, packed: bool) -> Header:
+def _npy_values(form: str, file: Opened) -> Header:
+    stream = file.stream
     if np.lib.format.read_magic(stream) == (1, 0):
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
     else:
@@ -43,7 +43,7 @@ def _npy_values(form: str, stream: BinaryIO, packed: bool) -> Header:
         shape, fortran, dtype = np.lib.format.read_array_header_2_0(io.BytesIO(header))
     if dtype.hasobject:
         raise PpgError("it holds pickled Python objects, which are never loaded; save numbers")
-    return stored_values(form, stream, shape, dtype, "F" if fortran else "C", packed=packed)
+    return stored_values(form, file, shape, dtype, "F" if fortran else "C")
 
 
 def open_npz(file: Opened, recipe: Recipe) -> Header:
@@ -58,7 +58,7 @@ def open_npz(file: Opened, recipe: Recipe) -> Header:
     # The other methods unpack a whole block at once, however large it turns out.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise PpgError("its compression is not NumPy's; save it with numpy.savez_compressed")
-    header = _npy_values(".npz", cast(BinaryIO, archive.open(member)), packed=True)
+    header = _npy_values(".npz", file.through(archive.open(member), packed=True))
     return replace(header, used_options=("key",))
 
 
@@ -72,7 +72,7 @@ def open_dipha(file: Opened, recipe: Recipe) -> Header:
     shape = _integers(stream, ndim) if 0 < ndim <= 64 else ()
     if not shape or math.prod(shape) != count:
         raise damaged("DIPHA", f"its sizes do not multiply to its {count:,} values")
-    header = stored_values("DIPHA", stream, shape, np.dtype("<f8"), "F", packed=file.gzipped)
+    header = stored_values("DIPHA", file, shape, np.dtype("<f8"), "F")
     header.notices.append(
         "DIPHA puts values on vertices: --construction V gives DIPHA's own diagram"
     )

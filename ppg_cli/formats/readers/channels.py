@@ -27,6 +27,7 @@ class Choice:
             k for k, axis in enumerate(header.axes) if axis != "S" and axis not in self.fixed
         ]
         self.shape = tuple(header.shape[k] for k in self.kept)
+        self.piece = header.piece and tuple(header.piece[k] for k in self.kept)
         is_luma = header.rgb and recipe.channel == "luma"
         self.dtype = np.dtype(np.float64) if is_luma else header.dtype.newbyteorder("=")
         has_channels = header.length("C") > 1 or header.length("S") - header.alpha > 1

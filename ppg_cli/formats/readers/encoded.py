@@ -15,9 +15,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ppg_cli.complexes.pixels import Box
-from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged, guarded
-from ppg_cli.formats.readers.header import Header, Index, dimensions
+from ppg_cli.complexes.reading import is_small
+from ppg_cli.formats.libraries import damaged, in_member
+from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.readers.values import stored_values
 
@@ -78,36 +79,46 @@ class Encoded:
         if self.lines < 0 or self.skip < (-1 if self.encoding == "raw" else 0):
             raise damaged(self.form, "it does not say where its values begin")
 
-    def at(self, stream: BinaryIO) -> Header:
-        """The array from where `stream` stands."""
+    def at(self, file: Opened) -> Header:
+        """The array from where the file's stream stands."""
+        stream = file.stream
         for _ in zip(range(self.lines), stream, strict=False):
             pass
-        start = stream.tell()
+        offset = stream.tell() + self.skip
+        if self.encoding == "text":
+            return Header(
+                self.form, self.shape, self.dtype, lambda i: self._text(stream, offset)[i]
+            )
         if self.encoding != "raw":
-            return Header(self.form, self.shape, self.dtype, lambda i: self._all(stream, start, i))
-        offset = start + self.skip
-        if self.skip < 0:
+            file, offset = file.through(_UNPACKERS[self.encoding](stream), packed=True), self.skip
+        elif self.skip < 0:
             nbytes = math.prod(self.shape) * self.dtype.itemsize
-            offset = max(stream.seek(0, io.SEEK_END) - nbytes, start)
-        return self._stored(stream, offset)
+            offset = max(stream.tell(), stream.seek(0, io.SEEK_END) - nbytes)
+        layout = (self.form, file, self.shape, self.dtype)
+        return stored_values(*layout, offset=offset, padding=self.padding)
 
-    def in_files(self, paths: Sequence[Path], starts: Sequence[int] = ()) -> Header:
-        """The array of which each file holds an equal share, in order."""
+    def in_files(self, file: Opened, paths: Sequence[Path], starts: Sequence[int] = ()) -> Header:
+        """The array of which each of `paths` holds an equal share, in order."""
         counts = self._files_along_axes(len(paths))
         tile = tuple(n // count for n, count in zip(self.shape, counts, strict=True))
-        share = replace(self, shape=tile)
+        share, is_raw = replace(self, shape=tile), self.encoding == "raw"
+        unpacked: dict[int, Header] = {}  # Those in scratch files, which need their stream no more.
 
         def read(place: Place, box: Box) -> np.ndarray:
             k = int(np.ravel_multi_index(place, counts))
-            try:
-                with guarded(self.form), paths[k].open("rb") as stream:
-                    stream.seek(starts[k] if starts else 0)
-                    return share.at(stream).decode(box)
-            except PpgError as error:
-                raise PpgError(f"in {paths[k].name}, {error.message}") from None
+            with in_member(self.form, paths[k].name), paths[k].open("rb") as stream:
+                stream.seek(starts[k] if starts else 0)
+                part = unpacked.get(k) or share.at(file.through(stream, packed=False))
+                if not (is_raw or part.decodes_all):
+                    unpacked[k] = part
+                return part.decode(box)
 
-        decode = tiled(tile, self.dtype, read)
-        return Header(self.form, self.shape, self.dtype, decode, decodes_all=self.encoding != "raw")
+        header = Header(self.form, self.shape, self.dtype, tiled(tile, self.dtype, read))
+        header.decodes_all = self.encoding == "text" or (
+            not is_raw and is_small(self.shape, self.dtype)
+        )
+        header.piece = tile if not is_raw and is_small(tile, self.dtype) else None
+        return header
 
     def _files_along_axes(self, count: int) -> list[int]:
         counts, left = [], count
@@ -119,20 +130,12 @@ class Encoded:
             raise damaged(self.form, f"{count} data files cannot share {shape} values equally")
         return counts
 
-    def _stored(self, stream: BinaryIO, offset: int) -> Header:
-        layout = (self.form, stream, self.shape, self.dtype)
-        packed = self.encoding != "raw"
-        return stored_values(*layout, offset=offset, padding=self.padding, packed=packed)
-
-    def _all(self, stream: BinaryIO, start: int, index: Index) -> np.ndarray:
-        stream.seek(start)
-        if self.encoding != "text":
-            return self._stored(_UNPACKERS[self.encoding](stream), self.skip).decode(index)
-        stream.seek(self.skip, io.SEEK_CUR)
+    def _text(self, stream: BinaryIO, offset: int) -> np.ndarray:
+        stream.seek(offset)
         values = text_values(stream, math.prod(self.shape), self.dtype)
         if stream.read(_STEP_BYTES).strip() and self.padding < math.inf:
             raise damaged(self.form, f"it has more than {dimensions(self.shape)} values")
-        return values.reshape(self.shape)[index]
+        return values.reshape(self.shape)
 
 
 def text_values(stream: BinaryIO, count: int, dtype: np.dtype) -> np.ndarray:

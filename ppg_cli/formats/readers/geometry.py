@@ -14,15 +14,10 @@ from ppg_cli.formats.libraries import one_line
 
 SHEARED = "its axes are not at right angles; voxels are as stored, and distances ignore the slant"
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
+_PICOMETRES = {"m": 1e12, "cm": 1e10, "mm": 1e9, "µm": 1e6, "nm": 1e3, "Å": 100, "pm": 1}
+_PREFIXES = {"": "m", "centi": "cm", "milli": "mm", "micro": "µm", "nano": "nm", "pico": "pm"}
 _SYMBOLS = {"um": "µm", "μm": "µm", "micron": "µm", "angstrom": "Å"} | {
-    prefix + metre: symbol
-    for prefix, symbol in zip(
-        ("", "centi", "milli", "micro", "nano", "pico"),
-        ("m", "cm", "mm", "µm", "nm", "pm"),
-        strict=True,
-    )
-    for metre in ("meter", "metre")
+    prefix + metre: symbol for prefix, symbol in _PREFIXES.items() for metre in ("meter", "metre")
 }
 _LETTERS = {"t": "T", "time": "T", "c": "C", "channel": "C", "channels": "C"}
 # Positions are often written with few digits.
@@ -42,19 +37,24 @@ def require_one_of_each(axes: str, shape: tuple[int, ...]) -> str:
     return axes
 
 
-def voxel_size(
-    axes: str, lengths: Sequence[float], units: Sequence[str | None] = ()
-) -> VoxelSize | None:
-    """From a length and a unit for each stored axis. Unlike units are brought to the last."""
+def voxel_size(axes: str, lengths: Sequence[float], units: Sequence[str | None] = ()) -> VoxelSize:
+    """From a length and a unit for each stored axis."""
     given = zip(axes, lengths, units or [None] * len(axes), strict=True)
-    sizes = [(abs(float(x)), _symbol(unit)) for axis, x, unit in given if axis in ".P"]
+    return in_last_unit([(abs(float(x)), unit) for axis, x, unit in given if axis in ".P"])
+
+
+def in_last_unit(sizes: Sequence[tuple[float, str | None]]) -> VoxelSize:
+    """From lengths and their units. One that cannot be converted is NaN."""
+    sizes = [(length, _symbol(unit)) for length, unit in sizes]
     named = [unit for length, unit in sizes if unit and length > 0]
     if len(set(named)) <= 1:
         return VoxelSize(tuple(length for length, _ in sizes), named[0] if named else None)
-    if named[-1] not in _METRES:
-        return None
-    factors = {unit: metres / _METRES[named[-1]] for unit, metres in _METRES.items()}
-    return VoxelSize(tuple(x * factors.get(unit or "", math.nan) for x, unit in sizes), named[-1])
+    last = _PICOMETRES.get(named[-1], math.nan)
+    lengths = (
+        x if unit == named[-1] else x * _PICOMETRES.get(unit or "", math.nan) / last
+        for x, unit in sizes
+    )
+    return VoxelSize(tuple(lengths), named[-1])
 
 
 def even_step(positions: ArrayLike) -> float:

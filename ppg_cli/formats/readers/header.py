@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -31,7 +32,8 @@ class Header:
 
     `decode(index)` is `array[index]`. The index has an entry for each axis: a number, or a slice
     with a start, a stop and no step, which is within the axis and not empty. One thread calls it at
-    a time. If `decodes_all`, it is called once, and the result is kept.
+    a time. If `decodes_all`, it is called once, and the result is kept. Otherwise a `piece` is the
+    shape of the least that it decodes at once, such as a slice or a chunk.
     """
 
     form: str
@@ -44,7 +46,9 @@ class Header:
     palette: bool = False  # Whether the samples are a palette's colours.
     channel_names: tuple[str, ...] = ()
     decodes_all: bool = True  # Whether `decode` holds the whole array, whatever the index.
+    piece: tuple[int, ...] | None = None
     voxel_size: VoxelSize | None = None  # Along all axes, or only "." and "P". NaN is unknown.
+    thickness: float = math.nan  # That of a single slice, in the unit of the voxel's size.
     no_data: float | None = None  # The value, as decoded, that stands for none.
     periodic: tuple[int, ...] = ()  # The axes that wrap round.
     used_options: tuple[str, ...] = ()

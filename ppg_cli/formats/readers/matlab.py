@@ -27,18 +27,8 @@ from ppg_cli.options.recipe import Recipe
 COMPLEX = "its values are complex numbers; save their abs, real or imag"
 # An array has a class, but its values may be stored in any type that holds them.
 CLASSES = dict(enumerate(map(np.dtype, "f8 f4 i1 u1 i2 u2 i4 u4 i8 u8".split()), 6))  # noqa: SIM905
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
+_TYPES |= {9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT_CLASS, _COMPLEX_FLAG = 2, 0x800
 _HEADER_BYTES = 128
@@ -66,19 +56,17 @@ def open_matlab(file: Opened, recipe: Recipe) -> Header:
     array = arrays[name]
     if array.flags & _COMPLEX_FLAG:
         raise PpgError(COMPLEX)
-    dtype, packed = CLASSES[array.flags & 0xFF], array.packed_at is not None
+    if array.packed_at is not None:
+        file.stream.seek(array.packed_at)
+        file = file.through(Inflated(file.stream), packed=True)
+    layout = ("MATLAB", file, array.shape, array.stored)
+    stored = stored_values(*layout, "F", offset=array.offset, padding=math.inf)
+    dtype = CLASSES[array.flags & 0xFF]
 
     def decode(index: Index) -> np.ndarray:
-        file.stream.seek(array.packed_at or 0)
-        stream: Any = Inflated(file.stream) if packed else file.stream
-        layout = ("MATLAB", stream, array.shape, array.stored)
-        stored = stored_values(*layout, "F", offset=array.offset, padding=math.inf, packed=packed)
-        values = stored.decode(index)
-        stream.seek(2**62 if packed else 0)  # The checksum is at the end.
-        return values.astype(dtype, copy=False)
+        return stored.decode(index).astype(dtype, copy=False)
 
-    header = Header("MATLAB", array.shape, dtype, decode, decodes_all=packed)
-    return replace(header, notices=notices, used_options=("key",))
+    return replace(stored, dtype=dtype, decode=decode, notices=notices, used_options=("key",))
 
 
 def _open_version_4(stream: BinaryIO, recipe: Recipe) -> Header:

@@ -46,10 +46,10 @@ def open_metaimage(file: Opened, recipe: Recipe) -> Header:
     if start:  # The header describes a part of some other format's file.
         encoded = replace(encoded, skip=min(start, 0), padding=math.inf)
     if paths is not None:
-        header = encoded.in_files(paths, [max(start, 0)] * len(paths))
+        header = encoded.in_files(file, paths, [max(start, 0)] * len(paths))
     else:
         file.stream.seek(start if start > 0 else file.stream.tell())
-        header = encoded.at(file.stream)
+        header = encoded.at(file)
     header.axes = ("." * ndim).ljust(len(header.shape), "S")
     if len(lengths := fields.numbers("ElementSpacing", "ElementSize")[:ndim]) == ndim:
         header.voxel_size = voxel_size(

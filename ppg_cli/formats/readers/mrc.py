@@ -34,7 +34,7 @@ def open_mrc(file: Opened, recipe: Recipe) -> Header:
     if fields.mode == _RGB:
         shape, axes = (*shape, 3), axes + "S"
     offset = HEADER_DTYPE.itemsize + int(fields.nsymbt)
-    header = stored_values("MRC", file.stream, shape, dtype, offset=offset, packed=file.gzipped)
+    header = stored_values("MRC", file, shape, dtype, offset=offset)
     header.axes, header.rgb, header.notices = axes, "S" in axes, notices
     if is_stack and recipe.frame is None:
         notices.append(f"its stack of {shape[0]:,} images is read as one; --frame chooses one")

@@ -12,7 +12,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header, rescaled
 from ppg_cli.formats.readers.reader import Opened
-from ppg_cli.formats.readers.values import stored_values
+from ppg_cli.formats.readers.values import column_piece, stored_values
 from ppg_cli.options.recipe import Recipe
 
 _MAX_EXTENSION_BYTES = 1 << 28
@@ -30,18 +30,14 @@ def open_nifti(file: Opened, recipe: Recipe) -> Header:
     if samples:
         # Colour varies fastest, which in this order of storage makes it the first axis.
         shape, axes, stored = (samples, *shape), "S" + axes, np.dtype(np.uint8)
+    offset = max(fields.get_data_offset(), fields.single_vox_offset)
     header = stored_values(
-        "NIfTI",
-        file.stream,
-        shape,
-        stored,
-        "F",
-        offset=max(fields.get_data_offset(), fields.single_vox_offset),
-        padding=_MAX_PADDING_BYTES,
-        packed=file.gzipped,
+        "NIfTI", file, shape, stored, "F", offset=offset, padding=_MAX_PADDING_BYTES
     )
     header = replace(header, axes=axes, rgb=samples > 0, alpha=samples == 4)
     header.voxel_size = _voxel_size(fields, axes)
+    if samples:
+        header.piece = (samples, *column_piece(shape[1:]))
     slope, intercept = (None, None) if samples else fields.get_slope_inter()
     if slope is not None:
         header = rescaled(header, slope, intercept or 0)

@@ -32,7 +32,7 @@ _UNKNOWN = ("???", "none")
 def open_nrrd(file: Opened, recipe: Recipe) -> Header:
     fields, paths = _read_fields(file.stream, file.path)
     encoded = _encoded(fields)
-    header = encoded.at(file.stream) if paths is None else encoded.in_files(paths)
+    header = encoded.at(file) if paths is None else encoded.in_files(file, paths)
     ndim = len(header.shape)
     kinds = [kind.lower() for kind in fields.get("kinds", ["none"] * ndim)[::-1]]
     if "complex" in kinds:

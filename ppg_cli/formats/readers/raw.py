@@ -25,7 +25,7 @@ def open_raw(file: Opened, recipe: Recipe) -> Header:
         missing = "--shape" if recipe.shape is None else "--dtype"
         raise PpgError(f"raw values need both --shape and --dtype; give {missing} too")
     shape, dtype, size = recipe.shape, raw_dtype(recipe.dtype), math.prod(recipe.shape)
-    header = stored_values("raw", file.stream, shape, dtype, packed=file.gzipped)
+    header = stored_values("raw", file, shape, dtype)
     header.used_options = ("shape", "dtype")
 
     def decode(index: Index) -> np.ndarray:

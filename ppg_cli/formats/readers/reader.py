@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import gzip
 import importlib
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field
+import os
+import shutil
+import tempfile
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.source import Source
+from ppg_cli.runtime.memory import format_bytes
 
 T = TypeVar("T")
 
@@ -59,6 +63,7 @@ class Opened:
     source: Source
     gzipped: bool = False  # If so, `stream` unpacks as it goes, and is slow to seek.
     resources: ExitStack = field(default_factory=ExitStack)
+    scratch: str | None = None  # The folder for what is unpacked, if not the temporary one.
 
     @property
     def path(self) -> Path | None:
@@ -73,3 +78,25 @@ class Opened:
 
     def keep(self, resource: AbstractContextManager[T]) -> T:
         return self.resources.enter_context(resource)
+
+    def through(self, stream: Any, *, packed: bool) -> Opened:
+        """The same with another stream, as of an archive's member or of a detached file."""
+        part = replace(self, gzipped=packed)
+        part.stream = stream
+        return part
+
+    def require_scratch(self, nbytes: int) -> None:
+        folder = Path(self.scratch or tempfile.gettempdir())
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise PpgError(f"it cannot be unpacked into {folder}; name a folder with --scratch")
+        if nbytes > (free := shutil.disk_usage(folder).free):
+            raise PpgError(
+                f"unpacking it needs {format_bytes(nbytes)} in {folder}, and {format_bytes(free)} "
+                "is free; name another folder with --scratch"
+            )
+
+    def scratch_file(self) -> BinaryIO:
+        """It has no name, so that not even a kill leaves it behind."""
+        return cast(BinaryIO, self.keep(tempfile.TemporaryFile(buffering=0, dir=self.scratch)))

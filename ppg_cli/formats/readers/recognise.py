@@ -86,21 +86,17 @@ def members_of(path: Path) -> list[Path]:
     return []
 
 
-def linked_files(reader: Reader, path: Path) -> tuple[Path, ...]:
-    """A file and then those that it names, or the files that count of a folder."""
-    files = [] if path.is_dir() else [path]
-    # What is unpacked from gzip has no folder in which to look for more.
-    if reader.linked and (path.is_dir() or not _head(Source(str(path), path))[1]):
-        with guarded(reader.name):
-            files += reader.call(reader.linked, path)
-    return tuple(dict.fromkeys(files))
-
-
 def _own_files(path: Path, recipe: Recipe) -> tuple[Path, ...]:
-    if path.is_file() or path.is_dir():
+    """A file and then those that it names, or the files that count of a folder."""
+    files = [path] if path.is_file() else []
+    if files or path.is_dir():
         with suppress(PpgError, OSError):  # Reading the input will say what is wrong.
-            return linked_files(recognise(Source(str(path), path), recipe)[0], path)
-    return (path,) if path.is_file() else ()
+            reader, gzipped = recognise(Source(str(path), path), recipe)
+            # What is unpacked from gzip has no folder in which to look for more.
+            if reader.linked and not gzipped:
+                with guarded(reader.name):
+                    files += reader.call(reader.linked, path)
+    return tuple(dict.fromkeys(files))
 
 
 def _folder_reader(folder: Path, recipe: Recipe) -> Reader | None:
@@ -155,7 +151,7 @@ def _file_reader(head: bytes, suffix: str, recipe: Recipe) -> Reader:
     if told_raw and suffix not in TEXT_SUFFIXES and not is_text:
         return RAW
     if suffix not in RAW.suffixes:
-        _refuse_foreign(head)
+        _refuse_foreign(head, suffix)
     for reader in READERS:
         if suffix in reader.suffixes and reader.extra:
             return reader  # Some writers of these formats leave out the signature.
@@ -174,9 +170,13 @@ def _signed(head: bytes) -> Reader | None:
     return next((r for r in READERS if r.signature and re.match(r.signature, head, re.S)), None)
 
 
-def _refuse_foreign(head: bytes) -> None:
+def _refuse_foreign(head: bytes, suffix: str) -> None:
+    """By name first, since several of these are containers of another."""
     if re.match(rb"\x80[\x02-\x05]", head):
         raise PpgError("it is a Python pickle, which is never loaded; save it with numpy.save")
-    for what, signature in NOT_READ.items():
-        if re.match(signature, head, re.S):
-            raise PpgError(f"it is {what}, which ppg does not read; export it as TIFF, .npy or CSV")
+    named = [what for what, (suffixes, _) in NOT_READ.items() if suffix in suffixes.split()]
+    signed = [
+        what for what, (_, start) in NOT_READ.items() if start and re.match(start, head, re.S)
+    ]
+    for what in named if named and is_binary(decode_loosely(head)) else signed:
+        raise PpgError(f"it is {what}, which ppg does not read; export it as TIFF, .npy or CSV")

@@ -15,6 +15,7 @@ from ppg_cli.formats.readers.recognise import (
     TEXT_SUFFIXES,
     members_among,
 )
+from ppg_cli.formats.readers.skyscan import PREVIEW_ENDING
 from ppg_cli.formats.source import suffix_of, visible_files
 
 # After a letter or a digit, as in scan-1, a dash only joins.
@@ -25,7 +26,7 @@ def find_slices(folder: Path) -> tuple[list[Path], list[str]]:
     """The slices, and a notice of what else is there."""
     files = visible_files(folder, recursive=False)
     # Scanners leave logs and tables beside their images, and SkyScan's a preview.
-    images = [path for path in files if not _stem(path).endswith("_spr")]
+    images = [path for path in files if not _stem(path).endswith(PREVIEW_ENDING)]
     for suffixes in (
         PICTURE_SUFFIXES,
         ARRAY_SUFFIXES - TEXT_SUFFIXES,
@@ -42,14 +43,15 @@ def find_slices(folder: Path) -> tuple[list[Path], list[str]]:
     return paths, [f"skipped what is not a slice: {one_line(', '.join(others))}"] * bool(others)
 
 
-def in_order(paths: list[Path]) -> tuple[list[Path], list[str]]:
-    """By the numbers in their names, with the notices that are due on those."""
+def in_order(paths: list[Path]) -> tuple[list[Path], int, list[str]]:
+    """By the numbers in their names, with the step of those, and the notices that are due."""
     numbers = _slice_numbers(paths)
     if numbers is None:
-        return paths, ["the slices have no numbers, so they are in order of name"]
+        return paths, 1, ["the slices have no numbers, so they are in order of name"]
     ordered = sorted(zip(numbers, paths, strict=True))
+    step = min((b - a for a, b in pairwise(sorted(numbers))), default=1)
     signs = [f"the slices' numbers have signs, so {ordered[0][1].name} is first"]
-    return [path for _, path in ordered], signs * (min(numbers) < 0) + _gaps(ordered)
+    return [path for _, path in ordered], step, signs * (min(numbers) < 0) + _gaps(ordered, step)
 
 
 def _stem(path: Path) -> str:
@@ -99,9 +101,7 @@ def _require_one_order(paths: list[Path], stems: list[str], numbers: tuple[int, 
             )
 
 
-def _gaps(ordered: list[tuple[int, Path]]) -> list[str]:
-    steps = [b - a for (a, _), (b, _) in pairwise(ordered)]
-    step = min(steps, default=1)
+def _gaps(ordered: list[tuple[int, Path]], step: int) -> list[str]:
     notices = [f"the slices are numbered in steps of {step}"] if step > 1 else []
     gaps = [
         f"{a + step} is missing between {before.name} and {after.name}"

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box
+from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.readers import skyscan
 from ppg_cli.formats.readers.header import Header, Index, as_box, dimensions
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.recognise import PICTURE_SUFFIXES, files_of, members_of
@@ -31,9 +32,10 @@ def open_stack(file: Opened, recipe: Recipe) -> Header:
         first = file.keep(open_volume(paths[0], recipe))
         header = _linked_set(first, notices)
     else:
-        paths, remarks = in_order(paths)
+        paths, step, remarks = in_order(paths)
         slices = file.keep(closing(_Slices(paths, recipe, notices + remarks)))
         first, header = slices.first, slices.header()
+        header.voxel_size = skyscan.logged_size(paths[0], first.shape, step) or _size(first, step)
     header.no_data, header.used_options = first.no_data, ("stack", *first.used)
     return header
 
@@ -42,7 +44,14 @@ def slice_files(folder: Path) -> list[Path]:
     paths = find_slices(folder)[0]
     # Each picture of a set names all the others.
     asked = paths[:1] if suffix_of(paths[0]) in PICTURE_SUFFIXES else paths
-    return paths + [file for path in asked for file in files_of(path)]
+    return paths + [file for path in asked for file in files_of(path) + skyscan.logs_of(path)]
+
+
+def _size(image: Volume, step: int = 1) -> VoxelSize | None:
+    """That which a slice gives. If its numbers skip, so may the slices."""
+    if (size := image.voxel_size) is None or step > 1 or not image.thickness > 0:
+        return None
+    return size._replace(lengths=(image.thickness, *size.lengths))
 
 
 def _linked_set(volume: Volume, notices: list[str]) -> Header:
@@ -66,9 +75,10 @@ class _Slices:
         self.notices += self.first.remarks
         shape = (len(self.paths), *self.first.shape)
         if self.first.reader is not TEXT:
-            return Header(
-                "stack", shape, self.dtype, self._decode, decodes_all=False, notices=self.notices
-            )
+            # To open a slice takes longer than to read its rows to their ends.
+            piece = (1, *(self.first.piece or (1, shape[-1])))
+            header = Header("stack", shape, self.dtype, self._decode, notices=self.notices)
+            return replace(header, decodes_all=False, piece=piece)
         # The type of text follows from its values, so all must be read.
         require_memory(16 * math.prod(shape), f"a stack of {dimensions(shape)} in text")
         images = [self._read(path, (slice(None),) * 2) for path in self.paths]
@@ -90,7 +100,10 @@ class _Slices:
             self.last = self.first if path == self.paths[0] else open_volume(path, self.recipe)
         _require_alike(self.last, self.first)
         values = self.last[box]
-        self.notices += [remark for remark in self.last.remarks if remark not in self.notices]
+        remarks = self.last.remarks
+        if _size(self.first) not in (None, _size(self.last)):
+            remarks.append("the size of a voxel differs between its slices; the first's is used")
+        self.notices += [remark for remark in remarks if remark not in self.notices]
         return values
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -21,20 +21,18 @@ def tiled(
     def decode(index: Index) -> np.ndarray:
         box = as_box(index)
         values = np.empty([part.stop - part.start for part in box], dtype)
-        for overlaps in product(*map(_overlaps, box, tile)):
-            place, in_tile, in_box = zip(*overlaps, strict=True)
+        for shared in product(*map(overlaps, box, tile)):
+            place, in_tile, in_box = zip(*shared, strict=True)
             values[in_box] = read(place, in_tile)
         return without_fixed(values, index)
 
     return decode
 
 
-def _overlaps(part: slice, length: int) -> list[tuple[int, slice, slice]]:
+def overlaps(part: slice, length: int) -> Iterator[tuple[int, slice, slice]]:
     """Along one axis: each tile that `part` meets, and what they share as counted from either."""
-    overlaps = []
     for k in range(part.start // length, (part.stop - 1) // length + 1):
         corner = k * length
         start, stop = max(part.start, corner), min(part.stop, corner + length)
         in_tile = slice(start - corner, stop - corner)
-        overlaps.append((k, in_tile, slice(start - part.start, stop - part.start)))
-    return overlaps
+        yield k, in_tile, slice(start - part.start, stop - part.start)

@@ -4,40 +4,50 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import suppress
 from itertools import product
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, TypeVar
 
 import numpy as np
 
+from ppg_cli.complexes.reading import is_small
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header, Index, as_box, dimensions, without_fixed
+from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.source import CHUNK_BYTES
 
 Order = Literal["C", "F"]
+T = TypeVar("T")
 
 # Reading through a gap this short is quicker than seeking past it.
 _SHORT_GAP_BYTES = 1 << 13
+# Fewer values in a row are not worth a call.
+_COLUMN_RUN = 128
 
 
 def stored_values(
     form: str,
-    stream: BinaryIO,
+    file: Opened,
     shape: tuple[int, ...],
     dtype: np.dtype,
     order: Order = "C",
     *,
     offset: int | None = None,
     padding: float = 0,
-    packed: bool = False,
 ) -> Header:
-    """The values from `offset`, or from where `stream` stands, to `padding` bytes from its end.
+    """The values from `offset`, or from where the stream stands, to `padding` bytes from its end.
 
-    A `packed` stream, as from gzip or zip, is read once and to its end, where its checksum is.
+    A packed stream, as from gzip or zip, is read once and to its end, where its checksum is. If it
+    is large, that is into a scratch file.
     """
     require_real(dtype)
+    stream, way = file.stream, 1 if order == "C" else -1
     start = stream.tell() if offset is None else offset
     nbytes = math.prod(shape) * dtype.itemsize
+    is_held = file.gzipped and is_small(shape, dtype)
 
     def require_size(found: int, more: str = "") -> None:
         if not 0 <= found - nbytes <= padding:
@@ -46,23 +56,43 @@ def stored_values(
                 raise PpgError(f"{sizes}; check --shape and --dtype, and that it is not truncated")
             raise damaged(form, sizes)
 
-    def decode(index: Index) -> np.ndarray:
-        if packed:
-            stream.seek(start)
-            data = np.empty(nbytes, np.uint8)
-            found = _fill(data, stream)
-            excess = len(stream.read(CHUNK_BYTES))
-            require_size(found + excess, "over " * (excess == CHUNK_BYTES))
-            values = data.view(dtype).reshape(shape, order=order)[index]
-        else:
+    def unpacked() -> Iterator[bytes]:
+        stream.seek(start)
+        found = 0
+        while found < nbytes and (chunk := stream.read(min(CHUNK_BYTES, nbytes - found))):
+            found += len(chunk)
+            yield chunk
+        while found <= nbytes + padding and (chunk := stream.read(CHUNK_BYTES)):
+            found += len(chunk)
+        require_size(found, "over " * (found - nbytes >= CHUNK_BYTES))
+
+    @_once
+    def plain() -> tuple[BinaryIO, int]:
+        """The bytes as they can be sought in, and where the values begin."""
+        if not file.gzipped:
             require_size(max(stream.seek(0, io.SEEK_END) - start, 0))
-            way = 1 if order == "C" else -1
-            values = read_box(stream, start, shape[::way], dtype, index[::way])
+            return stream, start
+        return _in_scratch(file, unpacked(), nbytes), 0
+
+    def decode(index: Index) -> np.ndarray:
+        if is_held:
+            data = bytearray()
+            for chunk in unpacked():
+                data += chunk
+            values = np.frombuffer(data, dtype).reshape(shape, order=order)[index]
+        else:
+            values = read_box(*plain(), shape[::way], dtype, index[::way])
             values = values if order == "C" else values.T
         # Any byte but 0 is true, and NumPy expects that to be 1.
         return values.view(np.uint8) != 0 if dtype.kind == "b" else values
 
-    return Header(form, shape, dtype, decode, decodes_all=packed)
+    piece = column_piece(shape) if order == "F" else None
+    return Header(form, shape, dtype, decode, decodes_all=is_held, piece=piece)
+
+
+def column_piece(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Where the first axis is fastest, a thin slab across it is strewn over the whole file."""
+    return (_COLUMN_RUN, *[1] * (len(shape) - 1))
 
 
 def read_box(
@@ -98,6 +128,32 @@ def require_real(dtype: np.dtype) -> None:
         kinds = {"c": "complex numbers", "U": "text", "S": "text", "V": "records"}
         what = kinds.get(dtype.kind, f"of type {dtype}")
         raise PpgError(f"its values are {what}; save one array of integers or floats")
+
+
+def _once(function: Callable[[], T]) -> Callable[[], T]:
+    """A failure is remembered too, since a packed stream cannot be wound back."""
+    outcome: Future[T] = Future()
+
+    def call() -> T:
+        if not outcome.done():
+            try:
+                outcome.set_result(function())
+            except Exception as error:
+                outcome.set_exception(error)
+        return outcome.result()
+
+    return call
+
+
+def _in_scratch(file: Opened, chunks: Iterable[bytes], nbytes: int) -> BinaryIO:
+    file.require_scratch(nbytes)
+    scratch = file.scratch_file()
+    for chunk in chunks:
+        with suppress(OSError):
+            if scratch.write(chunk) == len(chunk):
+                continue
+        raise PpgError("no room is left to unpack it; name another folder with --scratch")
+    return scratch
 
 
 def _is_dense(box: np.ndarray, axis: int, stride: int) -> bool:

@@ -7,7 +7,8 @@ import math
 import os
 import threading
 import weakref
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,8 +19,9 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.readers.channels import Choice, renamed_axes
 from ppg_cli.formats.readers.header import Header, require_whole_fits
+from ppg_cli.formats.readers.kept import Kept
 from ppg_cli.formats.readers.reader import Opened
-from ppg_cli.formats.readers.recognise import linked_files, recognise, source_of
+from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import STACK
 from ppg_cli.formats.source import CHUNK_BYTES, Source
 from ppg_cli.options.recipe import PLAIN, READING, Recipe
@@ -44,19 +46,20 @@ class Volume:
 
     `used` has the reading options that took effect, as they are recorded. `no_data` is the value
     that the file says stands for none, and `periodic` are the axes that it says wrap round.
+    A `piece` is the shape of the least that is decoded at once.
     """
 
     def __init__(self, source: Source, recipe: Recipe) -> None:
         self.source, self.name = source, source.name
         # Text may have gaps only if they are to be masked.
-        needed = (*recipe.given(READING), "mask_value")
+        needed = (*recipe.given(READING), "mask_value", "scratch")
         self.recipe = Recipe(**{name: getattr(recipe, name) for name in needed})
         self._lock = threading.RLock()
         self._whole: np.ndarray | None = None
         self._announced: set[str] | None = None
         with blame(self.name):
             self.reader, gzipped = recognise(source, recipe)
-            file = Opened(source, gzipped)
+            file = Opened(source, gzipped, scratch=recipe.scratch)
             self.close = weakref.finalize(self, file.resources.close)
             try:
                 self._header = header = self._open(file)
@@ -68,14 +71,13 @@ class Volume:
         self.dtype: np.dtype = self._choice.dtype
         self.voxel_size: VoxelSize | None = self._choice.voxel_size
         self.no_data, self.periodic = header.no_data, header.periodic
+        self.thickness = header.thickness
         used = {*header.used_options, *self._choice.used_options}
         self.used = {name: value for name, value in recipe.given(READING).items() if name in used}
-
-    @cached_property
-    def files(self) -> tuple[Path, ...]:
-        """Every file that it draws on. A pipe has none."""
-        content = self.source.content
-        return linked_files(self.reader, content) if isinstance(content, Path) else ()
+        self.piece = self.shape if header.decodes_all else self._choice.piece
+        self._decode: Callable[[Box], np.ndarray] = self._choice.grey
+        if self.piece and not header.decodes_all:
+            self._decode = Kept(self._choice.grey, self.shape, self.dtype, self.piece, file)
 
     @property
     def remarks(self) -> list[str]:
@@ -132,7 +134,7 @@ class Volume:
 
     def _open(self, file: Opened) -> Header:
         if file.gzipped and not self.reader.in_order:
-            file = Opened(_unpacked(file), resources=file.resources)
+            file = replace(file, source=_unpacked(file), gzipped=False)
         with guarded(self.reader.name):
             header: Header = self.reader.call(self.reader.opener, file, self.recipe)
         if self.recipe.level and "level" not in header.used_options:
@@ -149,7 +151,7 @@ class Volume:
         if not header.decodes_all:
             size = math.prod(part.stop - part.start for part in box) * header.length("S")
             require_memory(size * self.dtype.itemsize, "decoding the file", "read less with --crop")
-            return self._choice.grey(box)
+            return self._decode(box)
         if self._whole is None:
             require_memory(
                 2 * math.prod(header.shape) * header.dtype.itemsize,

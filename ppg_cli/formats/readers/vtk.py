@@ -42,6 +42,7 @@ class _Array:
 class _Contents:
     """A walk through the file, which notes where its arrays lie."""
 
+    file: Opened
     stream: BinaryIO
     is_text: bool = False
     points: tuple[int, ...] = ()
@@ -76,9 +77,9 @@ class _Contents:
         if array.type == "bit" and not self.is_text:
             return Header("VTK", shape, dtype, bits)
         if array.type == "colour" and self.is_text:
-            shares = replace(encoded, dtype=np.dtype(float)).at(self.stream)
+            shares = replace(encoded, dtype=np.dtype(float)).at(self.file)
             return Header("VTK", shape, dtype, lambda index: _bytes_of(shares.decode(index)))
-        return encoded.at(self.stream)
+        return encoded.at(self.file)
 
     def _section(self, keyword: str, rest: list[str]) -> None:
         match keyword, rest:
@@ -215,7 +216,7 @@ class _Contents:
 
 
 def open_vtk(file: Opened, recipe: Recipe) -> Header:
-    contents = _Contents(file.stream)
+    contents = _Contents(file, file.stream)
     contents.walk()
     if not contents.arrays:
         raise damaged("VTK", "it has no values on its points or cells")

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from ppg_cli.formats.readers.recognise import members_among
+from ppg_cli.formats.readers.recognise import files_of, members_among
 from ppg_cli.formats.source import Source
 from tests.formats.readers import scans as s
 from tests.formats.readers.files import values
@@ -109,7 +109,8 @@ def test_an_external_link(path, tmp_path):
     other = s.write_hdf5(tmp_path / "b.h5", s.VOLUME)
     for name in ("b.h5", str(tmp_path / "moved" / "b.h5")):
         write(path, a=h5py.ExternalLink(name, "data"))
-        assert s.reads_as(path, s.VOLUME).files == (path, other)
+        s.reads_as(path, s.VOLUME)
+        assert files_of(path) == (path, other)
     assert not members_among([path, other])
     s.refused(Source("pipe", path.read_bytes()), "give the path")
     s.refused(write(path, a=h5py.ExternalLink("b.h5", "lost")), "lost is missing from b.h5")
@@ -122,7 +123,8 @@ def test_an_external_link(path, tmp_path):
 
 def test_a_virtual_dataset(path, tmp_path):
     parts = [s.write_hdf5(tmp_path / f"{k}.h5", s.VOLUME[2 * k : 2 * k + 2]) for k in range(2)]
-    assert s.reads_as(write(path, a=virtual("0.h5", "1.h5")), s.VOLUME).files == (path, *parts)
+    s.reads_as(write(path, a=virtual("0.h5", "1.h5")), s.VOLUME)
+    assert files_of(path) == (path, *parts)
     s.cut(parts[1], 10)
     s.refused(path, "truncated")
     parts[1].unlink()
@@ -136,7 +138,8 @@ def test_values_in_a_raw_file(path, tmp_path):
     (raw := tmp_path / "a.raw").write_bytes(b"abc" + s.VOLUME.tobytes())
     with h5py.File(path, "w") as file:
         file.create_dataset("a", s.VOLUME.shape, "<i2", external=[("a.raw", 3, s.VOLUME.nbytes)])
-    assert s.reads_as(path, s.VOLUME).files == (path, raw)
+    s.reads_as(path, s.VOLUME)
+    assert files_of(path) == (path, raw)
     assert members_among([path, raw]) == {raw}
     s.cut(raw)
     s.refused(path, "in a.raw, .* truncated")

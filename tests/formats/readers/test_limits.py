@@ -13,6 +13,7 @@ from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.prepare import prepared, prepared_layout
+from ppg_cli.pipeline.stages import graph_of
 from ppg_cli.runtime import memory
 from tests.formats.readers import files as f
 
@@ -48,17 +49,26 @@ def little_memory(monkeypatch):
 
 
 @pytest.mark.parametrize("name", headers(8))
-@pytest.mark.parametrize(
-    ("side", "figure"),
-    [
-        (60000, "14,400,240,001 cells, and the limits are 10,000,000,000"),
-        (20000, r"20000×20000 needs about [\d.]+ GB of memory, and 30 MB is available"),
-    ],
-)
-def test_every_format_is_refused_with_the_figure(little_memory, name, side, figure):
-    volume = open_volume(Source(name, headers(side)[name]), Recipe(shape=(side, side), dtype="u1"))
-    with pytest.raises(PpgError, match=f"{name}: .*{figure}"):
-        prepared(volume)
+def test_every_format_is_refused_with_the_figure(little_memory, name):
+    recipe = Recipe(shape=(20000,) * 2, dtype="u1")
+    filtration = prepared(open_volume(Source(name, headers(20000)[name]), recipe))
+    with pytest.raises(PpgError, match=r"needs about (400 MB|3\.2 GB) of memory, and 30 MB is"):
+        _ = filtration.image
+
+
+@pytest.mark.parametrize("name", headers(8))
+def test_no_blocks_come_of_a_header_alone(little_memory, name):
+    """Formats that decode whole cannot fit, and the others are found short at the first block."""
+    cause = "needs about 7.2 GB" if name[2:] in ("png", "bmp", "jpg", "tif") else "values take"
+    with pytest.raises(PpgError, match=f"{name}: .*{cause}"):
+        graph_of(Source(name, headers(60000)[name]), Recipe(shape=(60000,) * 2, dtype="u1"))
+
+
+def test_the_limit_on_cells_applies_after_the_crop():
+    header = Source("a.npy", f.npy_header((20000,) * 3))
+    with pytest.raises(PpgError, match=r"a\.npy: .* 64,004,800,120,001 cells, and the limits"):
+        prepared(open_volume(header))
+    assert prepared_layout(header, Recipe(crop=":5,:,:"))[0] == (5, 20000, 20000)
 
 
 def test_512_cubed_is_within_the_limits():
@@ -68,10 +78,10 @@ def test_512_cubed_is_within_the_limits():
 
 def test_a_stack_is_refused_after_one_slice(little_memory, tmp_path):
     (tmp_path / "0.png").write_bytes(f.pillow(np.zeros((500, 500), np.uint8), "PNG"))
-    for k in range(1, 100):
+    for k in range(1, 200):
         (tmp_path / f"{k}.png").touch()
-    with pytest.raises(PpgError, match="100×500×500 needs about"):
-        prepared(open_volume(tmp_path, Recipe(stack=True)))
+    with pytest.raises(PpgError, match="needs about 50 MB"):
+        _ = prepared(open_volume(tmp_path, Recipe(stack=True))).image
 
 
 def test_one_frame_of_a_film_needs_room_for_that_frame_only(little_memory):
@@ -101,11 +111,11 @@ def test_text_past_the_limit(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, ulimit does not cap memory")
 @pytest.mark.parametrize("cap", ["-v", "-d"])
 def test_under_ulimit_on_memory_and_time(tmp_path, cap):
-    (tmp_path / "a.png").write_bytes(headers(20000)["a.png"])
+    (tmp_path / "a.png").write_bytes(headers(60000)["a.png"])
     script = f'ulimit {cap} 2000000; ulimit -t 20; exec "$0" -m ppg_cli graph "$1"'
     command = ["sh", "-c", script, sys.executable, tmp_path / "a.png"]
     done = subprocess.run(command, capture_output=True, text=True)
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1
-    assert "20000×20000 needs about" in line
+    assert "needs about 7.2 GB" in line
     assert float(line.partition("of memory, and ")[2].split()[0]) <= 2

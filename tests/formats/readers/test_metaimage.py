@@ -1,5 +1,6 @@
 import pytest
 
+from ppg_cli.formats.readers.recognise import files_of
 from tests.formats.readers import scans as s
 from tests.formats.readers.files import values
 
@@ -48,7 +49,8 @@ def test_layouts(tmp_path, fields, data):
 def test_a_file_for_each_slice(tmp_path, field):
     for k, plane in enumerate(s.VOLUME):
         plane.tofile(tmp_path / f"s{k:02}.raw")
-    assert len(s.reads_as(by_hand(tmp_path, f"ElementDataFile = {field}"), s.VOLUME).files) == 5
+    s.reads_as(path := by_hand(tmp_path, f"ElementDataFile = {field}"), s.VOLUME)
+    assert len(files_of(path)) == 5
 
 
 def test_scaling_and_the_size_of_an_element(tmp_path):

@@ -192,7 +192,7 @@ def test_linked_slices_are_one_input(tmp_path):
     for path, plane in zip(paths, VOLUME, strict=True):
         path.write_bytes(described(ome([{p.name: 1 for p in paths}], path.name), [plane]))
     reads_as(tmp_path, VOLUME, stack=True)
-    assert set(open_volume(paths[2]).files) == set(files_of(paths[2])) == set(paths)
+    assert set(files_of(paths[2])) == set(paths)
     assert set(files_of(tmp_path, Recipe(stack=True))) == set(paths)
     assert members_among(paths) == set(paths) - {tmp_path / "a.ome.tif"}
     paths[3].write_bytes(paths[3].read_bytes()[:100])

@@ -3,6 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
+from ppg_cli.formats.readers.recognise import files_of
 from ppg_cli.formats.source import Source
 from tests.formats.readers import scans as s
 from tests.formats.readers.files import values
@@ -81,7 +82,8 @@ def test_skips(tmp_path, rest, data):
 def test_several_data_files(tmp_path, field, count):
     files = {f"s{k}": part.tobytes() for k, part in enumerate(np.split(s.VOLUME, count)[::-1])}
     path = detached(tmp_path, f"encoding: raw\ndata file: {field}\n", **files)
-    assert {file.name for file in s.reads_as(path, s.VOLUME).files} == {"a.nhdr", *files}
+    s.reads_as(path, s.VOLUME)
+    assert {file.name for file in files_of(path)} == {"a.nhdr", *files}
     s.cut(tmp_path / "s1")
     s.refused(path, "in s1, the NRRD file is truncated")
     (tmp_path / "s1").unlink()

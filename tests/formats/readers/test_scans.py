@@ -14,6 +14,7 @@ import zarr
 from pydicom import uid
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.readers.recognise import files_of
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import PLAIN
 from ppg_cli.pipeline.stages import graph_of
@@ -94,13 +95,36 @@ def test_public_samples_that_are_not_read_are_named(public_data, name, what):
     s.refused(public_data / "formats" / name, f"{what}.* file, which ppg does not read")
 
 
+@pytest.mark.parametrize(
+    ("name", "start", "what"),
+    [
+        ("a", b'\xef\xbb\xbf<?xml version="1.0"?>\n<VTKFile type="ImageData">', "VTK XML"),
+        ("a", b"# Avizo BINARY-LITTLE-ENDIAN 2.1\n", "Avizo"),
+        ("a", b"ZISRAWFILE", "CZI"),
+        ("a", b"\xda\xce\xbe\x0a", "ND2"),
+        ("old.nd2", b"\0\0\0\x0cjP  ", "ND2"),
+        ("a", b"\x70\0\0\0abcd\x2aabcd" + "<LMS".encode("utf-16-le"), "LIF"),
+        ("a.ics", b"\t\nics_version\t1.0\n", "ICS"),
+        ("a.ids", b"", "ICS"),
+        ("a.txm", b"\xd0\xcf\x11\xe0", "Xradia"),
+    ],
+)
+def test_what_is_not_read_is_named_and_never_called_damaged(name, start, what):
+    data = start + bytes(range(256)) * (name != "a.ics")
+    s.refused(Source(name, data), f"{what} file, which ppg does not read; export")
+
+
+def test_an_address_is_not_opened():
+    s.refused(s.URL, "only local files are opened")
+
+
 @pytest.mark.parametrize("name", SOURCES)
 def test_a_round_trip_gives_the_plain_array_and_its_graph(tmp_path, name):
     path = SOURCES[name](tmp_path / name, s.VOLUME)
     with s.opened(path) as volume, pickle.loads(pickle.dumps(volume)) as copy:
         assert copy.read().dtype == s.VOLUME.dtype
         assert np.array_equal(copy.read(), s.VOLUME)
-        assert set(volume.files) == {file for file in tmp_path.rglob("*") if file.is_file()}
+    assert set(files_of(path)) == {file for file in tmp_path.rglob("*") if file.is_file()}
     graph, plain = graph_of(str(path), PLAIN), graph_of(s.VOLUME, PLAIN)
     for attribute in ("dim", "birth", "death", "source", "target"):
         assert np.array_equal(getattr(graph, attribute), getattr(plain, attribute))
@@ -113,7 +137,7 @@ def test_a_file_may_be_piped_or_gzipped(tmp_path, name):
     for source in (Source("pipe", data), Source("pipe", gzip.compress(data)), packed):
         with s.opened(source) as volume:
             assert np.array_equal(volume.read(), s.VOLUME)
-            assert volume.files == (packed,) * (source is packed)
+    assert files_of(packed) == (packed,)
 
 
 def outcome(name, data):
@@ -196,7 +220,7 @@ def test_a_box_of_27_gigabytes_takes_little_memory(tmp_path, name):
 
 def test_a_size_is_judged_before_anything_is_unpacked(tmp_path):
     path = s.write_nrrd(tmp_path / "a.nrrd", s.VOLUME, encoding="gzip")
-    s.refused(s.edited(path, b"7 6 4", b"70000 60000 4000"), "needs about .* of memory")
+    s.refused(s.edited(path, b"7 6 4", b"70000 60000 4000"), "needs .* GB")
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.readers.recognise import files_of
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.options.recipe import Recipe
 from tests.formats.readers.files import npy, pillow, tiff, values
@@ -138,3 +139,43 @@ def test_a_large_integer_is_not_rounded_to_join_floats(stack):
 
 def test_arrays_as_slices(stack):
     assert stack({f"{k}.npy": npy(image) for k, image in enumerate(VOLUME)})[0] == VOLUME.tolist()
+
+
+def test_slices_that_give_their_thickness(tmp_path):
+    def save(k, **told):
+        metadata = {"unit": "um"} | told
+        data = tiff(values((4, 5)), imagej=True, resolution=(2, 4), metadata=metadata)
+        (tmp_path / f"{k}.tif").write_bytes(data)
+
+    def stack():
+        volume = open_volume(tmp_path, Recipe(stack=True))
+        volume.read()
+        return volume
+
+    for k in range(3):
+        save(k, spacing=5)
+    assert (stack().voxel_size, stack().notices) == (((5, 0.25, 0.5), "µm"), [])
+    save(2, spacing=6)
+    assert "size of a voxel differs" in stack().notices[0]
+    (tmp_path / "1.tif").unlink()  # Every second one may have been left out.
+    assert stack().voxel_size is None
+    save(0)
+    save(1)
+    assert stack().voxel_size is None
+
+
+@pytest.mark.parametrize(
+    ("width", "step", "size"),
+    [(5, 1, ((7.5,) * 3, "µm")), (5, 2, ((15, 7.5, 7.5), "µm")), (10, 1, None)],
+)
+def test_a_skyscan_log_gives_the_size_of_its_own_slices(tmp_path, width, step, size):
+    for k in range(3):
+        (tmp_path / f"b7_rec{k * step:04}.bmp").write_bytes(pillow(values((4, 5)), "BMP"))
+    (log := tmp_path / "b7_rec.log").write_text(
+        f"[Acquisition]\nImage Pixel Size (um)=  3.75\n[Reconstruction]\n"
+        f"Section to Section Step={step}\nResult Image Width (pixels)={width}\n"
+        "Result Image Height (pixels)=4\nPixel Size (um)=7.50000\n",
+        newline="\r\n",
+    )
+    assert open_volume(tmp_path, Recipe(stack=True)).voxel_size == size
+    assert log in files_of(tmp_path, Recipe(stack=True))

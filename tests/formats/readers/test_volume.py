@@ -68,7 +68,7 @@ def test_threads_get_any_box_from_a_pickled_volume(tmp_path, monkeypatch, name):
     pickled = pickle.dumps(open_volume(name, recipe))
     monkeypatch.chdir(tmp_path.parent)
     volume = pickle.loads(pickled)
-    assert len(pickled) < 2000 and volume.files == (tmp_path / name,)
+    assert len(pickled) < 2000
     assert_boxes(volume)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ppg_cli.complexes.pixels import Box
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import in_member
 from ppg_cli.formats.readers.calibration import rescale_notices
 from ppg_cli.formats.readers.dicom.frames import (
     coloured,
@@ -18,7 +19,7 @@ from ppg_cli.formats.readers.dicom.frames import (
 )
 from ppg_cli.formats.readers.dicom.instance import read_instance
 from ppg_cli.formats.readers.dicom.planes import Plane, arranged
-from ppg_cli.formats.readers.dicom.series import chosen_series, in_member
+from ppg_cli.formats.readers.dicom.series import chosen_series
 from ppg_cli.formats.readers.geometry import voxel_size
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.reader import Opened
@@ -37,7 +38,7 @@ def open_dicom(file: Opened, recipe: Recipe) -> Header:
             "it is a DICOM index, report or plan, and holds no image; give the folder of a series"
         )
     for instance in instances:
-        with in_member(instance.name if folder else None):
+        with in_member("DICOM", instance.name if folder else None):
             require_frames(instance)
     planes = [Plane(each, frame) for each in instances for frame in range(each.frames)]
     volume = arranged(planes)
@@ -49,7 +50,7 @@ def open_dicom(file: Opened, recipe: Recipe) -> Header:
 
     def read(place: Place, box: Box) -> np.ndarray:
         plane = volume.places[place[1]][place[0]]
-        with in_member(plane.instance.name if folder else None):
+        with in_member("DICOM", plane.instance.name if folder else None):
             values = read_frame(plane.instance, plane.frame)
             if is_painted:
                 return coloured(values, plane.instance)[box[2:]]
@@ -59,9 +60,9 @@ def open_dicom(file: Opened, recipe: Recipe) -> Header:
     axes = ("T" if times > 1 else "1") + ("1" if slices == 1 else "." if volume.is_space else "P")
     axes += "..S" if samples > 1 else "..1"
     shape = (times, slices, rows, columns, samples)
-    decode = tiled((1, 1, *shape[2:]), dtype, read)
+    decode = tiled(frame := (1, 1, *shape[2:]), dtype, read)
     header = Header("DICOM", shape, dtype, decode, axes, rgb=samples == 3, decodes_all=False)
-    header.palette = is_painted
+    header.palette, header.piece = is_painted, frame
     header.voxel_size = voxel_size(axes, [0, volume.gap, *first.pixel_size, 0], ["mm"] * 5)
     header.notices = notices + volume.notices + _value_notices(planes)
     if "P" in axes and not folder and recipe.frame is None:

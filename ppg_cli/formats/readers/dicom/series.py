@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged, guarded, one_line
+from ppg_cli.formats.libraries import damaged, in_member, one_line
 from ppg_cli.formats.readers.dicom import is_dicom
 from ppg_cli.formats.readers.dicom.frames import frame_layout
 from ppg_cli.formats.readers.dicom.instance import Instance, read_instance
@@ -25,7 +23,7 @@ def chosen_series(folder: Path, key: str | None) -> tuple[Series, list[str]]:
     """The series with this number, description or UID, and the notices on what was left out."""
     instances, skipped = [], []
     for path in visible_files(folder, recursive=False):
-        with in_member(path.name):
+        with in_member("DICOM", path.name):
             if (instance := _member(path)) is None:
                 skipped.append(path.name)
             else:
@@ -44,16 +42,6 @@ def chosen_series(folder: Path, key: str | None) -> tuple[Series, list[str]]:
         raise PpgError(f"it holds no series {key!r}; give --key one of these: {listed}")
     notice = f"skipped what is not a slice: {one_line(', '.join(skipped))}"
     return every[names[0]], [notice] if skipped else []
-
-
-@contextmanager
-def in_member(name: str | None) -> Iterator[None]:
-    """Say which of a folder's files is at fault."""
-    try:
-        with guarded("DICOM"):
-            yield
-    except PpgError as error:
-        raise PpgError(f"in {one_line(name)}, {error.message}") if name else error from None
 
 
 def _member(path: Path) -> Instance | None:

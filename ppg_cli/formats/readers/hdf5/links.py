@@ -29,7 +29,7 @@ class Tree:
     """`paths` has the further files that have been met."""
 
     def __init__(self, file: Opened) -> None:
-        self._file, self._files = file, dict[Path, h5py.File]()
+        self.file, self._files = file, dict[Path, h5py.File]()
         self.paths: list[Path] = []
         self.root = self._open(file.path) if file.path else file.keep(h5py.File(file.stream, "r"))
 
@@ -81,7 +81,7 @@ class Tree:
         return [self._beside(name, dataset) for name, _, _ in dataset.external or ()]
 
     def _within(self, file_name: str, name: str, origin: Node, links: int) -> Node:
-        is_own = file_name == "." and self._file.path
+        is_own = file_name == "." and self.file.path
         file = origin.file if is_own else self._open(self._beside(file_name, origin))
         if (node := self.find(name, file, links)) is None:
             raise damaged("HDF5", f"{one_line(name)} is missing from {one_line(file_name)}")
@@ -92,14 +92,14 @@ class Tree:
         # As in the library, a file that has been moved is looked for beside the one that names it.
         if Path(name).is_absolute() and not Path(name).exists():
             name = PureWindowsPath(name).name
-        path = local_file(name, self._file.path and Path(origin.file.filename))
+        path = local_file(name, self.file.path and Path(origin.file.filename))
         self.paths.append(path)
         return path
 
     def _open(self, path: Path) -> h5py.File:
         if (real := path.resolve()) not in self._files:
             try:
-                self._files[real] = self._file.keep(h5py.File(path, "r"))
+                self._files[real] = self.file.keep(h5py.File(path, "r"))
             except BlockingIOError:
                 raise PpgError(f"{path.name} is open for writing; close it there first") from None
         return self._files[real]

@@ -13,6 +13,7 @@ from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.matlab import CLASSES, COMPLEX
 from ppg_cli.formats.readers.named import choose_array, text_of
 from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.values import column_piece
 from ppg_cli.options.recipe import Recipe
 
 _NUMERIC = {"logical", "single", "double", *(dtype.name for dtype in CLASSES.values())}
@@ -34,6 +35,7 @@ def open_matlab(file: Opened, recipe: Recipe) -> Header:
         stored,
         shape=stored.shape[::-1],
         decode=lambda index: stored.decode(index[::-1]).T,
+        piece=stored.piece[::-1] if stored.piece else column_piece(stored.shape),
         notices=notices + stored.notices,
         used_options=("key",),
     )

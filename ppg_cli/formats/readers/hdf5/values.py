@@ -30,6 +30,8 @@ def dataset_values(tree: Tree, dataset: Node, form: str) -> Header:
     for source in dict.fromkeys(tree.sources(dataset)):
         _require_decodable(source)
         if source.chunks:
+            if source.ndim == dataset.ndim and source.id.get_create_plist().get_nfilters():
+                header.piece = source.chunks
             written += source.id.get_num_chunks()
             count += math.prod(-(-n // c) for n, c in zip(source.shape, source.chunks, strict=True))
         else:
@@ -51,7 +53,8 @@ def _raw_values(tree: Tree, dataset: Node, form: str) -> Header:
     _, starts, sizes = zip(*dataset.external, strict=True)
     if any(size * len(sizes) != dataset.nbytes for size in sizes[:-1]):
         raise PpgError(f"its values lie in raw files of unequal size; {_REPACK}")
-    return Encoded(form, dataset.shape, dataset.dtype, padding=math.inf).in_files(paths, starts)
+    encoded = Encoded(form, dataset.shape, dataset.dtype, padding=math.inf)
+    return encoded.in_files(tree.file, paths, starts)
 
 
 def _require_decodable(dataset: Node) -> None:

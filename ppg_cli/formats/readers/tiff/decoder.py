@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ppg_cli.formats.readers.channels import apply_palette
 from ppg_cli.formats.readers.header import Index, as_box, dimensions, without_fixed
 from ppg_cli.formats.readers.padding import padded_fax, padded_jpeg
 from ppg_cli.formats.readers.tiff.planes import Planes
+from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.readers.values import read_box
 from ppg_cli.runtime.memory import require_memory
 
@@ -33,6 +34,18 @@ class Decoder:
         self.planes, self.palettes = planes, palettes
         # One strip may be the whole image, and the next box is likely to lie in it too.
         self._last: tuple[tuple[int, int], np.ndarray] | None = None
+        self._is_plain: dict[int, bool] = {}  # For the pages that have been found whole.
+
+    @property
+    def piece(self) -> tuple[int, ...] | None:
+        """A strip or tile along the header's axes, unless the values are stored as they are."""
+        tags, outer, shape = self.planes.first, self.planes.outer, self.planes.shape
+        if tags.is_final:
+            return None
+        pairs = zip(tags.shaped, _sides(tags), strict=True)
+        sides = (max(int(side), 1) for n, side in pairs if n > 1)
+        colours = [] if self.palettes is None else [self.palettes[0].shape[1]]
+        return (*[1] * outer, *(next(sides, n) if n > 1 else 1 for n in shape[outer:]), *colours)
 
     def __call__(self, index: Index) -> np.ndarray:
         planes, box = self.planes, as_box(index)
@@ -55,9 +68,12 @@ class Decoder:
             first = self.planes.first
             return _plain_box(first, self.planes.offset + number * first.nbytes, shape, box)
         page = self.planes.pages[number]
-        _require_whole(page, number)
-        pieces = pairwise(zip(page.dataoffsets, page.databytecounts, strict=False))
-        if page.keyframe.is_final and all(a + length == b for (a, length), (b, _) in pieces):
+        if number not in self._is_plain:
+            _require_whole(page, number)
+            pairs = pairwise(zip(page.dataoffsets, page.databytecounts, strict=False))
+            runs_on = all(a + length == b for (a, length), (b, _) in pairs)
+            self._is_plain[number] = page.keyframe.is_final and runs_on
+        if self._is_plain[number]:
             return _plain_box(page, page.dataoffsets[0], shape, box)
         # tifffile gives every page five axes: samples apart, depth, rows, columns, samples.
         five = page.keyframe.shaped
@@ -69,17 +85,7 @@ class Decoder:
 
     def _assembled(self, number: int, box: Box) -> np.ndarray:
         page = self.planes.pages[number]
-        tags = page.keyframe
-        if tags.is_tiled:
-            sides = (1, tags.tiledepth, tags.tilelength, tags.tilewidth, tags.shaped[4])
-        else:
-            sides = (
-                1,
-                1,
-                min(tags.rowsperstrip, tags.imagelength),
-                tags.imagewidth,
-                tags.shaped[4],
-            )
+        tags, sides = page.keyframe, _sides(page.keyframe)
         require_memory(
             2 * math.prod(sides) * tags.dtype.itemsize,
             f"decoding it in pieces of {dimensions(tags.chunks)}",
@@ -88,14 +94,14 @@ class Decoder:
             with _file_of(page):  # tifffile's own loop is quicker.
                 return page.asarray(maxworkers=1)
         grid = [-(-n // side) for n, side in zip(tags.shaped, sides, strict=True)]
-        values = np.empty([part.stop - part.start for part in box], tags.dtype)
-        for overlaps in product(*map(_overlaps, box, sides)):
-            place, in_piece, in_box = zip(*overlaps, strict=True)
-            piece = self._piece(number, int(np.ravel_multi_index(place, grid)))[None][in_piece]
-            if piece.shape != values[in_box].shape:
+
+        def read(place: Place, part: Box) -> np.ndarray:
+            values = self._piece(number, int(np.ravel_multi_index(place, grid)))[None][part]
+            if values.shape != tuple(side.stop - side.start for side in part):
                 raise damaged("TIFF", f"a part of page {number} is too small")
-            values[in_box] = piece
-        return values
+            return values
+
+        return tiled(sides, tags.dtype, read)(box)
 
     def _piece(self, number: int, k: int) -> np.ndarray:
         """Strip or tile `k` of a page."""
@@ -114,12 +120,11 @@ class Decoder:
         return self._last[1]
 
 
-def _overlaps(part: slice, side: int) -> Iterator[tuple[int, slice, slice]]:
-    """Along one axis: each piece that meets `part`, and what they share, as each counts it."""
-    for k in range(part.start // side, -(-part.stop // side)):
-        start, stop = max(part.start, k * side), min(part.stop, (k + 1) * side)
-        in_piece = slice(start - k * side, stop - k * side)
-        yield k, in_piece, slice(start - part.start, stop - part.start)
+def _sides(tags: Any) -> tuple[int, ...]:
+    """Those of a strip or tile, along tifffile's five axes."""
+    if tags.is_tiled:
+        return 1, tags.tiledepth, tags.tilelength, tags.tilewidth, tags.shaped[4]
+    return 1, 1, min(tags.rowsperstrip, tags.imagelength), tags.imagewidth, tags.shaped[4]
 
 
 def _plain_box(page: Any, offset: int, shape: tuple[int, ...], box: Box) -> np.ndarray:

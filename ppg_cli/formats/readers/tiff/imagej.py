@@ -31,7 +31,8 @@ def find_planes(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
     lengths = pixel_lengths(planes.first)
     if "unit" in meta or "spacing" in meta or len(set(lengths.values())) > 1:
         # It leaves out a spacing of 1. That of any stack is between pages, whatever they are.
-        lengths = {"Y": 1.0, "X": 1.0} | lengths | {"Z": abs(float(meta.get("spacing", 1)))}
+        depth = meta.get("spacing", 1 if planes.outer else math.nan)
+        lengths = {"Y": 1.0, "X": 1.0} | lengths | {"Z": abs(float(depth))}
         units = {axis: _unit(meta.get(f"{axis.lower()}unit", meta.get("unit"))) for axis in "ZYX"}
         planes.lengths, planes.unit = in_one_unit(lengths, units)
     return planes

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
-from ppg_cli.formats.libraries import one_line
-
-_NANOMETRES = {"pm": 1e-3, "Å": 0.1, "nm": 1, "µm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9}
-_SPELLINGS = dict.fromkeys(("um", "\u03bcm", "micron", "microns", "micrometer"), "µm")
+from ppg_cli.formats.readers.geometry import in_last_unit
 
 
 def pixel_lengths(page: Any) -> dict[str, float]:
@@ -31,12 +27,6 @@ def tagged_lengths(page: Any) -> tuple[dict[str, float], str | None]:
 def in_one_unit(
     lengths: dict[str, float], units: dict[str, str | None]
 ) -> tuple[dict[str, float], str | None]:
-    """In that of the axis X. What cannot be converted is NaN."""
-    names = {
-        axis: unit and _SPELLINGS.get(unit, one_line(unit, 20)) for axis, unit in units.items()
-    }
-    sizes = {axis: _NANOMETRES.get(name or "", math.nan) for axis, name in names.items()}
-    return {
-        axis: length if names[axis] == names["X"] else length * sizes[axis] / sizes["X"]
-        for axis, length in lengths.items()
-    }, names["X"]
+    """In that of the axis X."""
+    converted, unit = in_last_unit([(lengths[axis], units[axis]) for axis in "ZYX"])
+    return dict(zip("ZYX", converted, strict=True)), unit

@@ -55,9 +55,10 @@ def array_values(array: Any, store: Path) -> Header:
     written = _count_chunks(folder)
     if written < count and array.fill_value is None:
         raise damaged("Zarr", f"{count - written:,} of its {count:,} chunks are missing")
-    decode = tiled(array.chunks, array.dtype, read)
-    notices = unwritten_notices(written, count, array.fill_value)
-    return Header("Zarr", array.shape, array.dtype, decode, decodes_all=False, notices=notices)
+    header = Header("Zarr", array.shape, array.dtype, tiled(array.chunks, array.dtype, read))
+    header.decodes_all, header.piece = False, array.chunks
+    header.notices += unwritten_notices(written, count, array.fill_value)
+    return header
 
 
 def _count_chunks(folder: Path) -> int:
