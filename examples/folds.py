@@ -1,5 +1,6 @@
 """Predictions for images that a model has not seen, from each set of columns."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import joblib
@@ -18,16 +19,17 @@ Table = Callable[[NDArray], NDArray]
 
 
 def fitted_on_training(transformer: BaseEstimator, items: Sequence) -> Table:
-    """Most folds reach the same extremes, and then share their table."""
+    """Each fold is fitted once. Most reach the same extremes, and then share their table."""
     tables: dict[str, NDArray] = {}
 
-    def table(train: NDArray) -> NDArray:
+    @functools.cache
+    def table(train: tuple[int, ...]) -> NDArray:
         state = joblib.hash(transformer.fit([items[i] for i in train]))
         if state not in tables:
             tables[state] = transformer.transform(items)
         return tables[state]
 
-    return table
+    return lambda train: table(tuple(train))
 
 
 def joined(*tables: Table) -> Table:

@@ -88,6 +88,12 @@ def test_every_stage_and_a_pipe_give_the_same_row(ppg, table, scans, options):
     assert only(table("-", "--both", *options, input=Path(image).read_bytes())) == both
 
 
+def test_the_other_direction_of_a_reduction_is_simplified_alike(ppg, table, scans):
+    options = "scans/0.npy", "--simplify", 9, "--periodic", 0
+    stored = ppg("reduce", *options).data
+    assert only(table("-", "--both", input=stored)) == only(table(*options, "--both"))
+
+
 def test_the_other_direction_is_the_superlevel_table(ppg, table, scans):
     both, other = (only(table("scans/0.npy", flag)) for flag in ("--both", "--superlevel"))
     fixed = [name for name in other if not any(x in name for x in ("betti", "landscape", "image"))]

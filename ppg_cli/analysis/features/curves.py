@@ -30,13 +30,13 @@ class Ranges(NamedTuple):
     longest: float = 0.0
 
     @classmethod
-    def of(cls, bars: Bars) -> Ranges:
-        ends = bars.birth, bars.death, bars.essential
-        return cls(
-            float(min(values.min(initial=math.inf) for values in ends)),
-            float(max(values.max(initial=-math.inf) for values in ends)),
-            float(bars.length.max(initial=0)),
-        )
+    def of(cls, birth: Floats, death: Floats) -> Ranges:
+        death = np.where(np.isfinite(death), death, birth)
+        with np.errstate(over="ignore"):
+            longest = np.abs(death - birth).max(initial=0)
+        low = min(birth.min(initial=math.inf), death.min(initial=math.inf))
+        high = max(birth.max(initial=-math.inf), death.max(initial=-math.inf))
+        return cls(float(low) + 0.0, float(high) + 0.0, float(longest))  # never −0.0
 
     @classmethod
     def around(cls, parts: Iterable[Ranges]) -> Ranges:

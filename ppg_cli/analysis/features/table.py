@@ -73,25 +73,28 @@ class Making(NamedTuple):
     selection: Mapping[str, Any]
 
 
-def summarise(graph: PairingGraph, set: str = "all", null: int | None = None) -> Summary:
-    """With a seed for `null`, the edges are drawn from the barcode alone."""
+def summarise(graph: PairingGraph, set: str | None = "all", null: int | None = None) -> Summary:
+    """With a seed for `null`, the edges are drawn from the barcode alone.
+
+    Without a `set` of columns there is only the scope, which is all that a fit needs.
+    """
     graph, superlevel = _in_floats(graph), graph.convention.superlevel
-    parts, ranges = {}, []
-    for dim in _dims_of(graph):
+    scope = Scope(tuple(_dims_of(graph)), graph.dims is None, Ranges.of(graph.birth, graph.death))
+    if max(-scope.ranges.low, scope.ranges.high) > LARGEST:
+        raise PpgError(
+            f"has values beyond ±{LARGEST:g}, too large to add up; rescale the image, or hide "
+            "a fill value with --mask-value"
+        )
+    if set is None:
+        return Summary(scope, superlevel, {})
+    parts = {}
+    for dim in scope.dims:
         layer = Layer.of(graph, dim)
-        bars = Bars.of(layer.birth, layer.death)
-        ranges.append(Ranges.of(bars))
-        if max(-ranges[-1].low, ranges[-1].high) > LARGEST:
-            raise PpgError(
-                f"has values beyond ±{LARGEST:g}, too large to add up; rescale the image, or hide "
-                "a fill value with --mask-value"
-            )
+        bars = _NO_BARS if set == "edges" else Bars.of(layer.birth, layer.death)
         if null is not None and set != "bars":
             layer = drawn(layer, null, superlevel)
         parts[dim] = _part(bars, layer, set)
-    return Summary(
-        Scope(tuple(parts), graph.dims is None, Ranges.around(ranges)), superlevel, parts
-    )
+    return Summary(scope, superlevel, parts)
 
 
 @dataclass(frozen=True)
@@ -159,7 +162,7 @@ def _part(bars: Bars, layer: Layer, set: str) -> Part:
         return np.fromiter(columns.values(), np.float64)
 
     return Part(
-        _NO_BARS if set == "edges" else bars,
+        bars,
         values({} if set == "edges" else bar_columns(bars)),
         values({} if set == "bars" else edge_columns(layer)),
     )

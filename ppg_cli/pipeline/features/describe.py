@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ppg_cli.analysis.features.table import Layout, Making, Scope, Summary, summarise
 from ppg_cli.analysis.provenance import notice_differences, require_one_convention
+from ppg_cli.complexes.pixels import Box, Pixels
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds.features import KIND
 from ppg_cli.formats.source import Source
@@ -40,15 +42,17 @@ def check_options(options: FeatureOptions, recipe: Recipe) -> None:
 
 
 def describe(
-    options: FeatureOptions, selection: Selection, given: Any, recipe: Recipe
+    options: FeatureOptions, selection: Selection, given: Any, recipe: Recipe, columns: bool = True
 ) -> Description:
+    """Without `columns`, only what a fit needs."""
+    wanted = (options.set or "all") if columns else None
     given, name, _ = identify(given, recipe)
     summaries, makings = [], []
     with blame(name):
         if isinstance(given, Source) and KIND.recognises(given):
             raise PpgError("is a table of features, and no image; leave it out")
         for graph in _graphs(given, recipe, selection, options.both):
-            summaries.append(summarise(graph, options.set or "all", options.null))
+            summaries.append(summarise(graph, wanted, options.null))
             makings.append(Making(graph.convention, graph.preparation, graph.selection))
             del graph  # before the next is made
     return Description(makings[0], summaries)
@@ -74,14 +78,31 @@ def _turned(given: Any, read: Input, recipe: Recipe) -> tuple[Any, Recipe]:
         stored = read.content
         if stored.basis == "custom":
             raise PpgError("its basis was changed in one direction; give its image for --both")
-        recipe = replace(recipe, field=stored.field, max_dim=stored.max_dim, basis=stored.basis)
+        recipe = replace(
+            recipe,
+            field=stored.field,
+            max_dim=stored.max_dim,
+            basis=stored.basis,
+            simplify=max(recipe.simplify or 0, stored.simplify) or None,
+        )
     filtration: Any = read.filtration
-    image = filtration.image
-    if filtration.preparation.keys() & {"mask", "mask_value"}:
-        never = -np.inf if filtration.superlevel else np.inf
-        image = np.where(image == never, -image, image)
-    turned = replace(filtration, image=image, superlevel=not filtration.superlevel)
+    pixels = filtration.pixels
+    if filtration.preparation.keys() & {"mask", "mask_value"} and pixels.dtype.kind == "f":
+        pixels = _StillMasked(pixels, -np.inf if filtration.superlevel else np.inf)
+    turned = replace(filtration, image=pixels, superlevel=not filtration.superlevel)
     return Input(read.name, "filtration", turned), recipe
+
+
+class _StillMasked:
+    """Pixels for the other direction: those at `never` move to the other infinity."""
+
+    def __init__(self, pixels: Pixels, never: float) -> None:
+        self.pixels, self.never = pixels, never
+        self.shape, self.dtype = pixels.shape, pixels.dtype
+
+    def __getitem__(self, box: Box) -> NDArray:
+        values = self.pixels[box]
+        return np.where(values == self.never, -values, values)
 
 
 def require_alike(makings: Mapping[str, Making], allow_mixed: bool) -> None:

@@ -64,7 +64,7 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         self.set = set
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
-        self._fit((each.making, each.scope) for each in self._described(X))
+        self._fit((each.making, each.scope) for each in self._described(X, columns=False))
         return self
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> Floats:
@@ -120,11 +120,11 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
                 rows.append(self.layout_.row(description.summaries))
         return np.reshape(rows, (len(rows), len(self.layout_.columns)))
 
-    def _described(self, X: Iterable[Any]) -> Iterator[Description]:
+    def _described(self, X: Iterable[Any], columns: bool = True) -> Iterator[Description]:
         options, selection, recipe = self._options(), *_stages(vars(self))
         check_options(options, recipe)
         tasks = (
-            delayed(_describe)(f"input {k}", options, selection, given, recipe)
+            delayed(_describe)(f"input {k}", options, selection, given, recipe, columns)
             for k, given in enumerate(_items(X))
         )
         noticed = set()
