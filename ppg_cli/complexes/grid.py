@@ -115,10 +115,11 @@ def grid_of(shape: tuple[int, ...], construction: str) -> Grid:
 
 def outside(keys: NDArray) -> int:
     """The key of what is not in the image: it is later than all."""
-    return int(np.iinfo(keys.dtype).max)
+    return 256**keys.itemsize - 1
 
 
 def numbers_of(grid: Grid, addresses: Longs) -> Longs:
+    """The address −1 stands for no cell, and has the number −1."""
     numbers = np.empty(len(addresses), np.int64)
     _write_numbers(grid, addresses, numbers)
     return numbers
@@ -162,7 +163,7 @@ def kind(address: int) -> int:
 def number_of(grid: Grid, address: int) -> int:
     number, rest = 0, site(address) - grid.margin
     for axis in range(len(grid.strides)):
-        x, rest = divide(rest, grid.strides[axis])
+        x, rest = divide(rest, grid.strides[axis]) if grid.strides[axis] > 1 else (rest, 0)
         number = number * grid.extents[axis] + 2 * x + (address >> axis & 1)
     return number
 
@@ -195,15 +196,22 @@ def carrier(grid: Grid, keys: NDArray[Key], address: int) -> tuple[int, Key]:
     return best, best_key
 
 
+@subroutine
+def _prefetch_corners(grid: Grid, keys: NDArray[Key], address: int) -> None:
+    for corner in range(grid.corner_count[index(kind(address))]):
+        prefetch(keys, site(address) + grid.corners[index(kind(address)), index(corner)])
+
+
 @kernel
 def _write_numbers(grid: Grid, addresses: Longs, numbers: Longs) -> None:
     for i in range(len(addresses)):
-        numbers[i] = number_of(grid, addresses[i])
+        numbers[i] = number_of(grid, addresses[i]) if addresses[i] >= 0 else -1
 
 
 @kernel
 def _write_keys(grid: Grid, keys: NDArray[Key], addresses: Longs, found: NDArray[Key]) -> None:
     for i in range(len(addresses)):
+        _prefetch_corners(grid, keys, addresses[min(i + 16, len(addresses) - 1)])
         found[i] = carrier(grid, keys, addresses[i])[1]
 
 
@@ -227,10 +235,10 @@ def _write_pixels(
 ) -> None:
     step = -1 if grid.top else 1
     for i in range(len(addresses)):
-        soon = addresses[min(i + 16, len(addresses) - 1)]
-        for corner in range(grid.corner_count[kind(soon)]):
-            prefetch(keys, site(soon) + grid.corners[kind(soon), corner])
-        axes = grid.corner_axes[kind(addresses[i]), carrier(grid, keys, addresses[i])[0]]
+        axes, k = 0, index(kind(addresses[i]))
+        if grid.corner_count[k] > 1:  # or else the cell is a pixel
+            _prefetch_corners(grid, keys, addresses[min(i + 16, len(addresses) - 1)])
+            axes = grid.corner_axes[k, index(carrier(grid, keys, addresses[i])[0])]
         for axis in range(cells.shape[1]):
             x = cells[i, axis]
             pixels[i, axis] = (x >> 1) + step * (axes >> axis & 1) if x >= 0 else -1

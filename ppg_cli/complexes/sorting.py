@@ -1,4 +1,4 @@
-"""Stable sorts of keys, by counting and by radix: on wide keys NumPy's are several times slower."""
+"""Stable sorts of keys. NumPy's are several times slower than counting, or than its plain sort."""
 
 from __future__ import annotations
 
@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.runtime.kernels import Flags, Ints, Key, Longs, index, kernel, prefetch
-
-_DIGIT = 11  # bits
 
 
 def stable_ranks(keys: NDArray) -> Ints:
@@ -17,7 +15,7 @@ def stable_ranks(keys: NDArray) -> Ints:
     """
     ranks = np.empty(len(keys), np.int32)
     if keys.dtype == np.uint16:
-        _count_ranks(keys, np.zeros(int(keys.max(initial=0)) + 2, np.int32), ranks)
+        _count_ranks(keys, np.empty(2**16 + 1, np.int32), ranks)
     else:
         _invert_order(stable_order(keys), ranks)
     return ranks
@@ -43,9 +41,14 @@ def _arrange(
 
 @kernel
 def _count_ranks(keys: NDArray[np.uint16], cursor: Ints, ranks: Ints) -> None:
+    top = np.uint16(0)
+    for i in range(len(keys)):
+        top = max(top, keys[i])
+    for key in range(top + 2):
+        cursor[key] = 0
     for i in range(len(keys)):
         cursor[1:][keys[i]] += 1
-    for key in range(1, len(cursor)):
+    for key in range(1, top + 1):
         cursor[key] += cursor[key - 1]
     for i in range(len(keys)):
         ranks[i] = cursor[keys[i]]
@@ -62,7 +65,7 @@ def stable_order(keys: NDArray) -> NDArray[np.int64]:
     lost = max(int(keys.max() - low).bit_length() + places - 64, 0)
     words = np.subtract(keys, low, dtype=np.uint64)
     _pack(words, lost, places)
-    words = _radix_sorted(words, places)
+    words.sort()
     is_close = np.zeros(len(keys), bool)
     _unpack(words, places, is_close)
     order, close = words.view(np.int64), np.flatnonzero(is_close if lost else is_close[:0])
@@ -96,26 +99,3 @@ def _invert_order(order: Longs, ranks: Ints) -> None:
     for i in range(len(order)):
         prefetch(ranks, order[min(i + 32, len(order) - 1)])
         ranks[index(order[i])] = i
-
-
-def _radix_sorted(words: NDArray[np.uint64], lowest: int) -> NDArray[np.uint64]:
-    """The words sorted stably by their bits from `lowest` up."""
-    spare = np.empty_like(words)
-    for shift in range(lowest, int(words.max()).bit_length(), _DIGIT):
-        _sort_by_digit(words, shift, np.zeros(2**_DIGIT + 1, np.int64), spare)
-        words, spare = spare, words
-    return words
-
-
-@kernel
-def _sort_by_digit(
-    words: NDArray[np.uint64], shift: int, cursor: Longs, result: NDArray[np.uint64]
-) -> None:
-    down, mask = np.uint64(shift), np.uint64(2**_DIGIT - 1)
-    for i in range(len(words)):
-        cursor[1:][words[i] >> down & mask] += 1
-    for digit in range(1, len(cursor)):
-        cursor[digit] += cursor[digit - 1]
-    for i in range(len(words)):
-        result[index(cursor[words[i] >> down & mask])] = words[i]
-        cursor[words[i] >> down & mask] += 1

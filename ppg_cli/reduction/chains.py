@@ -92,10 +92,21 @@ def _with_more_room(work: Workspace, live: tuple[Ints, ...], limit: int) -> Work
     return larger
 
 
-def matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
-    """The matrix with these chains as columns, its rows unsorted. −c is minus the chain c."""
+def matrix_of(work: Workspace, chains: Ints, new_rows: Ints | None = None) -> SparseMatrix:
+    """The matrix with these chains as columns, its rows unsorted. −c is minus the chain c.
+
+    With `new_rows`, row i moves to new_rows[i].
+    """
     matrix = _room_for(work, chains)
-    _write_columns(work, chains, matrix)
+
+    def write(share: slice) -> None:
+        _write_columns(work, chains[share], matrix._replace(indptr=matrix.indptr[share.start :]))
+        if new_rows is not None:
+            rows = matrix.indices[matrix.indptr[share.start] : matrix.indptr[share.stop]]
+            _renumber(rows, new_rows)
+
+    with threads.limited(None, len(matrix.data)):
+        threads.each(write, threads.shares(0, len(chains)))
     return matrix
 
 
@@ -128,7 +139,7 @@ def sorted_matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
 
 
 def _room_for(work: Workspace, chains: Ints) -> SparseMatrix:
-    indptr = offsets(work.pool[np.abs(chains)])
+    indptr = offsets(work.pool.take(np.abs(chains)))
     return SparseMatrix(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.int32))
 
 
@@ -236,13 +247,10 @@ def store(work: Workspace, factor: int) -> int:
 
 
 @kernel
-def renumber_rows(work: Workspace, new_rows: Ints) -> None:
-    """Move row i of every chain to new_rows[i]."""
-    chain = ZERO + 1
-    while chain < work.counts[_USED]:
-        for k in range(length(work, chain)):
-            work.pool[chain + 1 + 2 * k] = new_rows[term(work, chain, k)[0]]
-        chain += 1 + 2 * length(work, chain)
+def _renumber(rows: Ints, new_rows: Ints) -> None:
+    for k in range(len(rows)):
+        prefetch(new_rows, rows[min(k + 32, len(rows) - 1)])
+        rows[k] = new_rows[index(rows[k])]
 
 
 @kernel
@@ -259,7 +267,9 @@ def _move(old: Workspace, chains: Ints, new: Workspace) -> None:
 @kernel
 def _write_columns(work: Workspace, chains: Ints, matrix: SparseMatrix) -> None:
     for j in range(len(chains)):
-        prefetch(work.pool, abs(chains[min(j + 16, len(chains) - 1)]))
+        soon = abs(chains[min(j + 16, len(chains) - 1)])
+        prefetch(work.pool, soon)
+        prefetch(work.pool, soon + 8)
         start = matrix.indptr[j]
         for k in range(matrix.indptr[j + 1] - start):
             row, coefficient = term(work, abs(chains[j]), k)

@@ -25,21 +25,15 @@ def positions_among(marked: NDArray[np.bool_]) -> NDArray[np.int32]:
 
 def join(layers: dict[int, Layer]) -> tuple[Intervals, Transitions]:
     """The layers, by ascending dimension, numbered through."""
-    dims = sorted(layers)
-    parts = [layers[q] for q in dims]
-    sizes = [len(part.birth_cell) for part in parts]
-    firsts = np.cumsum([0, *sizes]).tolist()
-    cells, ids = np.empty(0, np.int64), np.empty(0, np.int32)
-    intervals = Intervals(
-        np.repeat(np.array(dims, np.int32), sizes),
-        np.concatenate([cells, *(part.birth_cell for part in parts)]),
-        np.concatenate([cells, *(part.death_cell for part in parts)]),
-    )
-    W = Transitions(*(np.concatenate([ids, *(part.W[k] for part in parts)]) for k in range(3)))
-    end = 0
-    for part, first in zip(parts, firsts, strict=False):
-        edges = slice(end, end := end + len(part.W.source))
-        if first:
-            W.source[edges] += first
-            W.target[edges] += first
+    nodes = sum(len(layer.birth_cell) for layer in layers.values())
+    size = sum(len(layer.W.source) for layer in layers.values())
+    intervals = Intervals(np.empty(nodes, np.int32), *(np.empty(nodes, np.int64) for _ in range(2)))
+    W, own, edges = Transitions(*(np.empty(size, np.int32) for _ in range(3))), slice(0), slice(0)
+    for q, (birth, death, (source, target, weight)) in sorted(layers.items()):
+        own = slice(own.stop, own.stop + len(birth))
+        edges = slice(edges.stop, edges.stop + len(source))
+        intervals.dim[own], intervals.birth_cell[own], intervals.death_cell[own] = q, birth, death
+        np.add(source, own.start, out=W.source[edges])
+        np.add(target, own.start, out=W.target[edges])
+        W.weight[edges] = weight
     return intervals, W

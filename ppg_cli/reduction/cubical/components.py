@@ -14,12 +14,12 @@ from ppg_cli.complexes.grid import Grid, kind, site
 from ppg_cli.reduction.cubical.flow import Raster
 from ppg_cli.reduction.cubical.gradient import DIRECTION, Gradient
 from ppg_cli.reduction.general.relations import Cells
-from ppg_cli.reduction.layer import Layer, positions_among
+from ppg_cli.reduction.layer import Layer
 from ppg_cli.reduction.reduction import Transitions
 from ppg_cli.runtime.kernels import (
-    Bytes,
     Flags,
     Ints,
+    Key,
     Longs,
     Table,
     index,
@@ -29,6 +29,8 @@ from ppg_cli.runtime.kernels import (
 )
 
 Ends = Table[np.int32]
+
+_DENSE = 32  # with a sink in so many sites, paths are followed often enough to pay for a sweep
 
 
 def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual: bool) -> Ends:
@@ -40,7 +42,7 @@ def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual:
     ends = np.empty((len(links.ranks), 2), np.int32)
     if len(ends):
         labels = np.zeros(grid.sites, np.int32)
-        _label_sites(grid, gradient[-1 if dual else 0], sinks, np.zeros(256, np.int64), labels)
+        _label_sites(grid, dual, gradient, sinks, np.zeros((2, 256), np.int64), labels)
         _write_ends(grid, dual, links, labels, ends)
     return ends
 
@@ -50,30 +52,19 @@ def elder_rule(ends: Ends, sinks: int, backwards: bool) -> tuple[Ints, Ints]:
 
     Returns, for each sink, the link at which it dies (−1 if none) and the sink that absorbs it.
     """
-    killer, heir = np.full(sinks, -1, np.int32), np.zeros(sinks, np.int32)
-    _merge(ends, backwards, np.arange(sinks, dtype=np.int32), killer, heir)
+    killer, heir = np.empty(sinks, np.int32), np.zeros(sinks, np.int32)
+    _merge(ends, backwards, np.empty(sinks, np.int32), killer, heir)
     return killer, heir
 
 
 def merge_tree(vertices: Cells, edges: Cells, ends: Ends) -> tuple[Layer, Flags]:
     """The graph in dimension 0, and which edges are negative."""
-    killer, heir = elder_rule(ends, len(vertices.names) + 1, backwards=False)
-    killer, heir = killer[1:].astype(np.int64), heir[1:] - np.int32(1)
-    dying = np.flatnonzero(killer >= 0)
-    negative = np.zeros(len(edges.names), bool)
-    negative[killer[dying]] = True
-    death = np.full(len(killer), -1, np.int64)
-    death[dying] = edges.names[killer[dying]]
-    death_key = np.full(len(killer), np.iinfo(np.uint64).max, np.uint64)
-    death_key[dying] = edges.keys[killer[dying]]
-    is_node = vertices.keys < death_key
-    _name_heirs(death_key, positions_among(is_node), heir)
-
-    nodes = np.flatnonzero(is_node)
-    death = death[nodes]
-    sources = np.flatnonzero(death >= 0)
-    W = Transitions(sources.astype(np.int32), heir[nodes[sources]], np.ones(len(sources), np.int32))
-    return Layer(vertices.names[nodes], death, W), negative
+    n = len(vertices.names)
+    killer, heir = elder_rule(ends, n + 1, backwards=False)
+    negative, W = np.zeros(len(edges.names), bool), np.empty((3, n), np.int32)
+    cells, scratch = np.empty((2, n), np.int64), np.empty((n, 3), np.int32)
+    nodes, size = _write_tree(*vertices, *edges, killer[1:], heir[1:], scratch, negative, cells, W)
+    return Layer(cells[0, :nodes], cells[1, :nodes], Transitions(*W[:, :size])), negative
 
 
 @subroutine
@@ -87,24 +78,32 @@ def find(parent: Ints, x: int) -> int:
 
 
 @kernel
-def _label_sites(grid: Grid, pairs: Bytes, sinks: Longs, steps: Longs, labels: Ints) -> None:
+def _label_sites(
+    grid: Grid, dual: bool, gradient: Gradient, sinks: Longs, steps: Table[np.int64], labels: Ints
+) -> None:
     """Label each site with its sink's number, or else with −(a site on the way there).
 
-    A sweep each way has no branches to mispredict, and leaves little to `_sink_of`.
+    Sweeps have no branches to mispredict, and leave little to `_sink_of`. The first goes against
+    the paths of a plateau, so a site whose path leads to a finished row takes that site's label.
     """
-    for axis, stride in enumerate(grid.strides):
-        steps[1 << axis], steps[1 << (2 * len(grid.strides) - 1 - axis)] = -stride, stride
+    pairs, way, last = gradient[-1 if dual else 0], -1 if dual else 1, len(labels) - 1
+    behind, onward = steps[0], steps[1]  # for each byte of the gradient; one of them is 0
+    for direction in range(grid.steps.shape[1]):
+        axis = min(direction, grid.steps.shape[1] - 1 - direction)
+        step = -grid.strides[axis] if direction == axis else grid.strides[axis]
+        steps[0 if way * step < -1 else 1, 1 << direction] = step
     for k in range(len(sinks)):
         prefetch(labels, site(sinks[min(k + 32, len(sinks) - 1)]))
         labels[index(site(sinks[k]))] = k + 1
-    for at in range(len(labels)):
-        step = steps[pairs[at]]
-        behind = labels[index(at + min(step, 0))]
-        labels[at] = behind + (step > 0) * (-at - step)  # an unlabelled site holds 0
-    for back in range(len(labels)):
-        at = len(labels) - 1 - back
+    for k in range(len(labels)):
+        at = last - k if dual else k
+        pair = pairs[index(at)]
+        label = -at - onward[pair] if onward[pair] else 0
+        labels[index(at)] = label + labels[index(at + behind[pair])]  # its own is 0, if no sink
+    for k in range(len(labels) if _DENSE * len(sinks) > len(labels) else 0):
+        at = k if dual else last - k
         label = labels[index(at)]
-        labels[index(at)] = labels[index(at - (label < 0) * (at + label))]
+        labels[index(at)] = labels[index(at - (label < 0) * (at + label))]  # skip a generation
 
 
 @subroutine
@@ -138,6 +137,8 @@ def _write_ends(grid: Grid, dual: bool, links: Raster, labels: Ints, ends: Ends)
 @kernel
 def _merge(ends: Ends, backwards: bool, parent: Ints, killer: Ints, heir: Ints) -> None:
     last = len(ends) - 1
+    for sink in range(len(parent)):
+        parent[sink], killer[sink] = sink, -1
     for step in range(len(ends)):
         link, soon = step, min(step + 16, last)
         if backwards:
@@ -151,9 +152,41 @@ def _merge(ends: Ends, backwards: bool, parent: Ints, killer: Ints, heir: Ints) 
             killer[younger] = link
 
 
+_KILLER, _NODE, _HEIR = range(3)
+
+
 @kernel
-def _name_heirs(death_key: NDArray[np.uint64], node: Ints, heir: Ints) -> None:
-    """Make each heir a node. One that dies at the same value passes the component on."""
-    for u in range(len(heir)):
-        v = max(heir[u], 0)  # which is older, so settled already
-        heir[u] = heir[v] if death_key[v] == death_key[u] else node[v]
+def _write_tree(
+    vertices: Longs,
+    vertex_keys: NDArray[Key],
+    edges: Longs,
+    edge_keys: NDArray[Key],
+    killer: Ints,
+    heir: Ints,
+    known: Table[np.int32],
+    negative: Flags,
+    cells: Table[np.int64],
+    W: Table[np.int32],
+) -> tuple[int, int]:
+    """Write the birth and death cells, and an edge to each heir. Returns the count of both."""
+    nodes = size = 0
+    for u in range(len(vertices)):
+        soon = min(u + 16, len(vertices) - 1)
+        prefetch(edges, killer[soon])
+        prefetch(edge_keys, killer[soon])
+        prefetch(negative, killer[soon])
+        prefetch(known, 3 * heir[soon] - 3)
+        edge, lasts, target = killer[u], True, -1
+        known[u, _KILLER], known[u, _NODE] = edge, nodes
+        cells[0, nodes], cells[1, nodes] = vertices[u], -1
+        if edge >= 0:
+            # An heir that dies at the same value passes the component on. It is older, so known.
+            elder = known[index(heir[u] - 1)]
+            passes = (elder[_KILLER] >= 0) & (edge_keys[max(elder[_KILLER], 0)] == edge_keys[edge])
+            target, lasts = elder[_HEIR if passes else _NODE], vertex_keys[u] < edge_keys[edge]
+            negative[edge], cells[1, nodes] = True, edges[edge]
+            W[0, size], W[1, size], W[2, size] = nodes, target, 1
+            size += lasts
+        known[u, _HEIR] = target
+        nodes += lasts
+    return nodes, size

@@ -49,18 +49,20 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
         pairs = {q: morse.pairs(q) for q in middle}
         del morse
         for q in middle:
-            positive = ~negative
             uncleared = _uncleared(unmasked[q + 1], tree if q == d - 2 else None)
-            rows = rasters[q].take(np.flatnonzero(positive))
-            columns = rasters[q + 1].take(np.flatnonzero(uncleared))
+            rows, columns = threads.each(
+                lambda pair: pair[0].take(np.flatnonzero(pair[1])),
+                [(rasters[q], ~negative), (rasters[q + 1], uncleared)],
+            )
             if q == middle[-1]:
                 rasters.clear()
             D = morse_boundaries(grid, pairs.pop(q), q, rows, columns, p)
             del rows, columns
-            faces, cofaces = unmasked[q].take(positive), unmasked[q + 1].take(uncleared)
+            kept = np.flatnonzero(uncleared)
+            faces, cofaces = unmasked[q].take(np.flatnonzero(~negative)), unmasked[q + 1].take(kept)
             negative = np.zeros_like(uncleared)
-            layer, negative[uncleared] = reduce_relations(D, faces, cofaces, p)
-            del D, faces, cofaces
+            layer, negative[kept] = reduce_relations(D, faces, cofaces, p)
+            del D, faces, cofaces, kept
             layers[q] = _numbered(grid, layer)
 
     with stage("Reducing"):
@@ -98,6 +100,4 @@ def _uncleared(cells: Cells, tree: DualTree | None) -> Flags:
 
 def _numbered(grid: Grid, layer: Layer) -> Layer:
     """The layer with its cells by number instead of by address."""
-    death = numbers_of(grid, layer.death_cell)
-    death[layer.death_cell < 0] = -1
-    return Layer(numbers_of(grid, layer.birth_cell), death, layer.W)
+    return Layer(numbers_of(grid, layer.birth_cell), numbers_of(grid, layer.death_cell), layer.W)

@@ -31,7 +31,6 @@ from ppg_cli.reduction.chains import (
     append,
     begin,
     matrix_of,
-    renumber_rows,
     run,
     store,
     workspace,
@@ -96,8 +95,7 @@ def morse_boundaries(
     step = partial(_write_boundaries, rules, memo, cofaces, chains)
     work = run(step, work, columns, limit=rules.alias)
     del memo, step  # the largest array of all
-    renumber_rows(work, faces.ranks)
-    return matrix_of(work, chains)
+    return matrix_of(work, chains, faces.ranks)
 
 
 def _fresh_memo(rules: Rules, pairs: Gradient) -> Ints:

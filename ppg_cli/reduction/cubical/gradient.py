@@ -14,6 +14,8 @@ k. It is found a run of sites at a time, by short loops without branches, which 
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,12 +30,12 @@ OUTSIDE = 255
 # The direction that a byte stands for.
 DIRECTION = np.array([max(byte.bit_length() - 1, 0) for byte in range(256)], np.uint8)
 
-_RUN_BYTES = 4096
+_RUN_BYTES = 6144  # of a few arrays at once, these fit the first cache
 _NONE = np.uint8(0)
 _BITS = np.array([1 << k for k in range(32)], np.uint32)
-# They differ modulo 37, so this table gives their logarithms.
-_LOG2 = np.zeros(37, np.uint8)
-_LOG2[_BITS % 37] = np.arange(32)
+# The powers of two below 2⁶⁴ differ modulo 67, so this table gives their logarithms.
+_LOG2 = np.zeros(67, np.uint8)
+_LOG2[[2**k % 67 for k in range(64)]] = range(64)
 
 
 def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
@@ -54,9 +56,9 @@ def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
     shares = threads.shares(grid.margin, grid.sites - grid.margin)
     threads.each(mark, shares)
     threads.each(lambda share: _pick_children(grid, share.start, share.stop, gradient), shares)
-    counts = sum(threads.each(confirm, shares))
+    counts = functools.reduce(np.add, threads.each(confirm, shares))
     gradient[-1, grid.margin - grid.strides[0] : grid.margin] = OUTSIDE
-    return gradient, np.asarray(counts)
+    return gradient, counts
 
 
 def critical_cells(grid: Grid, gradient: Gradient, q: int, count: int) -> Longs:
@@ -177,11 +179,13 @@ def _list_critical(grid: Grid, gradient: Gradient, q: int, place: Longs, cells: 
         if odd == 0 or odd == 1:
             address = row + (odd << last_axis)
             pairs = gradient[kind(address)][site(address) : site(address) + width]
-            for start in range(0, width, 32):
-                bits = _critical_bits(pairs[start : start + 32])
+            for start in range(0, width if _least(pairs) == CRITICAL else 0, 64):
+                bits = 0
+                for half in range(0, 64, 32):
+                    bits |= _critical_bits(pairs[start + half : start + half + 32]) << half
                 while bits:
                     lowest = bits & -bits
-                    cells[index(count)] = address + 16 * (start + _LOG2[index(lowest) % index(37)])
+                    cells[index(count)] = address + 16 * (start + _LOG2[index(lowest) % index(67)])
                     count, bits = count + 1, bits - lowest
         row = _next_row(grid, row, place)
 
@@ -196,6 +200,14 @@ def _next_row(grid: Grid, row: int, place: Longs) -> int:
         row -= 16 * grid.strides[axis] * (grid.extents[axis] // 2)
         place[axis] = 0
     return -1
+
+
+@subroutine
+def _least(pairs: Bytes) -> int:
+    least = np.uint8(OUTSIDE)
+    for i in range(len(pairs)):
+        least = min(least, pairs[i])
+    return int(least)
 
 
 @subroutine

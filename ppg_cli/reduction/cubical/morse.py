@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
@@ -63,17 +62,18 @@ def morse_complex(filtration: CubicalFiltration, top: int) -> MorseComplex:
     grid, keys, mask_key = filtration.grid, filtration.keys, filtration.mask_key
     with stage("Pairing cells"):
         gradient, counts = apparent_pairs(grid, keys)
-    _require_room(int(counts[: top + 1].sum()))
+    sizes = counts[: top + 1].tolist()
+    _require_room(sum(sizes))
     morse = MorseComplex(grid, gradient, {}, {}, {})
 
     def sort(q: int) -> None:
-        raster, cells = sort_cells(grid, keys, critical_cells(grid, gradient, q, counts[q]))
+        raster, cells = sort_cells(grid, keys, critical_cells(grid, gradient, q, sizes[q]))
         morse.rasters[q], morse.cells[q] = raster, cells
         morse.unmasked[q] = cells.take(slice(cells.keys.searchsorted(mask_key)))
 
     with stage("Sorting critical cells"):
         # The largest go first, so that the threads end together.
-        threads.each(sort, np.argsort(-counts[: top + 1]).tolist())
+        threads.each(sort, sorted(range(len(sizes)), key=sizes.__getitem__, reverse=True))
     return morse
 
 

@@ -31,13 +31,14 @@ from ppg_cli.reduction.chains import (
     run,
     store,
     term,
-    with_sorted_rows,
     workspace,
     youngest,
 )
+from ppg_cli.reduction.heap import pop, push
 from ppg_cli.reduction.layer import Layer, positions_among
 from ppg_cli.reduction.reduction import Transitions
-from ppg_cli.runtime.kernels import Flags, Ints, kernel, prefetch, subroutine
+from ppg_cli.runtime import threads
+from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel, prefetch, subroutine
 
 LONG = 32  # terms
 
@@ -58,7 +59,6 @@ class Classes(NamedTuple):
     long: int  # a relation with more terms may be deferred
     at_death: bool  # `row` keeps each relation as it first was, instead of the rows of W
     relation: Ints  # a chain of older classes, or NONE while the class lives
-    current_at: Ints  # when the relation last held living classes only; column j enters at j + 1
     deferred: Ints  # its relation, while that is deferred
     row: Ints  # its row of W
     low: Ints  # for each column, the class that it killed, or −1
@@ -94,16 +94,23 @@ def reduce_relations(
     """
     work, classes = run_relations(boundaries, positive.keys, cofaces.keys, p)
     negative = classes.low >= 0
-    death = np.full(len(positive.names), -1, np.int64)
-    death[classes.low[negative]] = cofaces.names[negative]
     is_node = (classes.row != NONE) | (classes.relation == NONE)
     nodes = np.flatnonzero(is_node)
-    W = matrix_of(work, classes.row[nodes])
-    del work
-    W = W._replace(indices=positions_among(is_node).take(W.indices))
-    W = with_sorted_rows(W, len(nodes))
+
+    def rows() -> SparseMatrix:
+        W = matrix_of(work, classes.row[nodes], positions_among(is_node))
+        _sort_columns(W, np.empty(len(nodes), np.int64))
+        return W
+
+    def deaths() -> Longs:
+        death = np.full(len(is_node) + 1, -1, np.int64)
+        death[classes.low] = cofaces.names  # those that kill nothing go to the spare place
+        return death[nodes]
+
+    with threads.limited(None, len(is_node)):
+        W, death = threads.together(rows, deaths)
     edges = Transitions(W.entry_columns(), W.indices, W.data)  # each column is a row of W
-    return Layer(positive.names[nodes], death[nodes], edges), negative
+    return Layer(positive.names[nodes], death, edges), negative
 
 
 def run_relations(
@@ -115,11 +122,14 @@ def run_relations(
 ) -> tuple[Workspace, Classes]:
     """Let the columns enter in turn. The chains that the classes name are in the workspace."""
     n, m = len(row_keys), len(column_keys)
-    classes = Classes._make([LONG, at_death, *np.zeros((4, n), np.int32), np.full(m, -1, np.int32)])
+    classes = Classes._make([LONG, at_death, *np.zeros((3, n), np.int32), np.full(m, -1, np.int32)])
     # For each column: how many classes were born at an earlier value, and whether it ends its own.
-    earlier = np.searchsorted(row_keys, column_keys).astype(np.int32)
     closes = np.ones(m, bool)
     closes[:-1] = column_keys[1:] != column_keys[:-1]
+    lasts = np.flatnonzero(closes)
+    earlier = row_keys.searchsorted(column_keys[lasts]).astype(np.int32)
+    earlier = earlier.repeat(np.diff(lasts, prepend=-1))
+    del lasts
     work = run(
         lambda work, done: _enter(work, boundaries, earlier, closes, classes, done),
         workspace(p, n, 8 * len(boundaries.data)),
@@ -129,6 +139,17 @@ def run_relations(
         classes.row,
     )
     return work, classes
+
+
+@kernel
+def _sort_columns(matrix: SparseMatrix, heap: Longs) -> None:
+    """Make the rows of each column ascend. An item of the heap is a row, and then its entry."""
+    for j in range(len(matrix.indptr) - 1):
+        start, size = matrix.indptr[j], matrix.indptr[j + 1] - matrix.indptr[j]
+        for k in range(size):
+            push(heap, k, matrix.indices[start + k] * 2**32 + matrix.data[start + k])
+        for k in range(size - 1, -1, -1):
+            matrix.indices[start + k], matrix.data[start + k] = divmod(pop(heap, k + 1), 2**32)
 
 
 @kernel
@@ -159,17 +180,16 @@ def _prefetch_columns(work: Workspace, boundaries: SparseMatrix, classes: Classe
     for k in range(boundaries.indptr[j], min(boundaries.indptr[j + 1], len(boundaries.data) - 48)):
         prefetch(classes.relation, boundaries.indices[k + 48])
         prefetch(work.pool, classes.relation[boundaries.indices[k + 32]])
-        i = boundaries.indices[k + 16]
-        prefetch(classes.current_at, i)
-        prefetch(work.coefficient, i)
-        for t in range(min(length(work, classes.relation[i]), 4)):
-            other, _ = term(work, classes.relation[i], t)
-            prefetch(classes.relation, other)
-            prefetch(classes.current_at, other)
-            prefetch(work.coefficient, other)
-        near = classes.relation[boundaries.indices[k + 6]]
-        for t in range(min(length(work, near), 4)):
-            prefetch(work.pool, classes.relation[term(work, near, t)[0]])
+        far = classes.relation[index(boundaries.indices[k + 16])]
+        for t in range(min(length(work, far), 6)):
+            prefetch(classes.relation, term(work, far, t)[0])
+        i = boundaries.indices[k + 6]
+        near = classes.relation[index(i)]
+        prefetch(work.coefficient, i * (near == NONE))  # only living classes enter a sum
+        for t in range(min(length(work, near), 6)):
+            other, _ = term(work, near, t)
+            prefetch(work.pool, classes.relation[index(other)])
+            prefetch(work.coefficient, other * (classes.relation[index(other)] == NONE))
 
 
 @subroutine
@@ -181,7 +201,7 @@ def _sum_column(
     terms, coefficients, stride = boundaries.indices[span], boundaries.data[span], 1
     while True:
         for k in range(0, len(terms), stride):
-            if not _update(work, classes, terms[k], j + 1):
+            if not _update(work, classes, terms[k]):
                 return False
         for k in range(0, len(terms), stride):
             _add_class(work, classes, terms[k], coefficients[k])
@@ -232,7 +252,7 @@ def _close_value(
     for j in range(last, first - 1, -1):
         u = classes.low[j]
         if 0 <= u < earlier[j] and not classes.at_death:
-            if not _update(work, classes, u, last + 2):  # the time at which the next column enters
+            if not _update(work, classes, u):
                 return False
             classes.row[u] = classes.relation[u]
     return True
@@ -247,33 +267,32 @@ def _add_class(work: Workspace, classes: Classes, i: int, factor: int) -> None:
 
 
 @subroutine
-def _is_stale(classes: Classes, i: int, now: int) -> bool:
-    return classes.relation[i] != NONE and classes.current_at[i] != now
+def _is_stale(work: Workspace, classes: Classes, i: int) -> bool:
+    """Whether a class has a relation that holds a dead class."""
+    relation, dead = classes.relation[index(i)], 0
+    for k in range(length(work, relation)):
+        dead |= classes.relation[index(term(work, relation, k)[0])]
+    return dead != NONE
 
 
 @subroutine
-def _update(work: Workspace, classes: Classes, start: int, now: int) -> bool:
-    """Rewrite a class's relation, and each that it leads to, in the classes that live `now`."""
-    if not _is_stale(classes, start, now):
-        return True
+def _update(work: Workspace, classes: Classes, start: int) -> bool:
+    """Rewrite a class's relation, and each that it leads to, in the living classes."""
     stack, size = work.stack, 1
     stack[0] = start
     while size:
-        i, waiting, outdated = stack[size - 1], size, False
-        if classes.current_at[i] != now:
-            relation = classes.relation[i]
-            if size + length(work, relation) > len(stack):
-                return False
-            for k in range(length(work, relation)):
-                other, _ = term(work, relation, k)
-                outdated |= classes.relation[other] != NONE
-                if _is_stale(classes, other, now):
-                    stack[size] = other
-                    size += 1
+        i, waiting, outdated = stack[index(size - 1)], size, False
+        relation = classes.relation[index(i)]
+        if size + length(work, relation) > len(stack):
+            return False
+        for k in range(length(work, relation)):
+            other, _ = term(work, relation, k)
+            if classes.relation[index(other)] != NONE:
+                outdated, stack[index(size)] = True, other
+                size += _is_stale(work, classes, other)
         if size == waiting:
             if outdated and not _substitute(work, classes, i):
                 return False
-            classes.current_at[i] = now
             size -= 1
     return True
 
