@@ -1,0 +1,62 @@
+"""Make up the specimens of the tutorials: `python sample_data/specimens.py rock foams`.
+
+rock    96 slices of a sandstone, as a micro-CT scanner would write them
+foams   a folder for each of three kinds of foam, with 20 micrographs in each
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+from scipy import ndimage, spatial
+
+SIDE = 96
+
+
+def scanned(solid, rng, blur, noise):
+    """Dark pores and a bright solid, through an instrument's blur and noise."""
+    grey = ndimage.gaussian_filter(np.where(solid, 180.0, 60.0), blur)
+    return np.clip(grey + rng.normal(0, noise, solid.shape), 0, 255).astype(np.uint8)
+
+
+def rock(folder, rng):
+    """Grains that overlap, with cement where they meet."""
+    centres = rng.random((520, 3)) * (SIDE + 20) - 10
+    voxels = np.indices((SIDE,) * 3).reshape(3, -1).T
+    distance = spatial.KDTree(centres).query(voxels)[0].reshape((SIDE,) * 3)
+    distance = ndimage.gaussian_filter(distance, 1.2)
+    scan = scanned(distance < np.quantile(distance, 0.76), rng, blur=0.8, noise=6)
+    for z, plane in enumerate(scan):
+        tifffile.imwrite(
+            folder / f"slice_{z:03}.tif",
+            plane,
+            imagej=True,
+            resolution=(0.2, 0.2),
+            metadata={"unit": "um", "spacing": 5},
+        )
+
+
+def foams(folder, rng):
+    """Cells with thin walls: whole, with some walls burst, or of two sizes."""
+    pixels = np.indices((SIDE, SIDE)).reshape(2, -1).T
+    for kind in ("closed", "burst", "mixed"):
+        (folder / kind).mkdir(exist_ok=True)
+        for k in range(20):
+            centres = rng.random((rng.integers(30, 40), 2)) * SIDE
+            if kind == "mixed":
+                centres[::2] = centres[0] + rng.normal(0, 14, centres[::2].shape)
+            distance, nearest = spatial.KDTree(centres).query(pixels, 2)
+            stands = rng.random((len(centres),) * 2) > (0.15 if kind == "burst" else 0)
+            apart = np.linalg.norm(centres[nearest[:, 0]] - centres[nearest[:, 1]], axis=1)
+            to_bisector = (distance[:, 1] ** 2 - distance[:, 0] ** 2) / (2 * apart)
+            wall = (to_bisector < 1.3) & stands[*np.sort(nearest).T]
+            image = scanned(wall.reshape(SIDE, SIDE), rng, blur=0.8, noise=10)
+            Image.fromarray(image).save(folder / kind / f"{k:02}.png")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["rock", "foams"]:
+        Path(name).mkdir(exist_ok=True)
+        {"rock": rock, "foams": foams}[name](Path(name), np.random.default_rng(0))
