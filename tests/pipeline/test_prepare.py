@@ -197,3 +197,17 @@ def test_no_value_is_rounded_or_lost_in_silence():
 def test_the_layout_is_foretold(thick, options):
     image = image_of(thick, **options)
     assert prepared_layout(thick, Recipe(**options)) == (image.shape, image.dtype)
+
+
+@pytest.mark.parametrize("value", [-1000, 256, 0.5])
+def test_a_mask_value_that_the_type_cannot_hold_gets_a_notice(value):
+    _, image, notices = prepare(IMAGE, mask_value=value)
+    assert image.tolist() == IMAGE.tolist() and "masks nothing, as its values are uint8" in notices
+
+
+def test_a_mask_among_several_arrays_says_which_it_is(tmp_path):
+    np.savez(tmp_path / "scan.npz", a=IMAGE + 1, b=IMAGE)
+    np.savez(tmp_path / "masks.npz", a=INSIDE, b=~INSIDE)
+    _, image, notices = prepare(tmp_path / "scan.npz", key="a", mask=tmp_path / "masks.npz")
+    assert image.tolist() == np.where(INSIDE, IMAGE + 1, np.inf).tolist()
+    assert notices == "the mask masks.npz: it is read with --key a too"

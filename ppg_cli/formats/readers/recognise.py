@@ -43,6 +43,8 @@ def recognise(source: Source, recipe: Recipe = PLAIN) -> tuple[Reader, bool]:
     if _is_bare_raw(source, recipe):
         return RAW, False
     head, gzipped = _head(source)
+    if isinstance(source.content, Path) and recipe.shape is None:
+        _refuse_part(source.content)
     return _file_reader(head, suffix_of(source.name), recipe), gzipped
 
 
@@ -170,6 +172,14 @@ def _signed(head: bytes) -> Reader | None:
     return next((r for r in READERS if r.signature and re.match(r.signature, head, re.S)), None)
 
 
+def _refuse_part(path: Path) -> None:
+    """The values of a detached header are the larger file, and so easily taken for the scan."""
+    if suffix_of(path) in (".raw", ".zraw"):
+        bare = path.with_name(path.name.removesuffix(".gz"))
+        for header in filter(Path.is_file, map(bare.with_suffix, (".mhd", ".nhdr"))):
+            raise PpgError(f"the file has no header; give {header.name}, or --shape and --dtype")
+
+
 def _refuse_foreign(head: bytes, suffix: str) -> None:
     """By name first, since several of these are containers of another."""
     if re.match(rb"\x80[\x02-\x05]", head):
@@ -178,5 +188,5 @@ def _refuse_foreign(head: bytes, suffix: str) -> None:
     signed = [
         what for what, (_, start) in NOT_READ.items() if start and re.match(start, head, re.S)
     ]
-    for what in named if named and is_binary(decode_loosely(head)) else signed:
+    for what in named if named and not _numbers_in(head) else signed:
         raise PpgError(f"it is {what}, which ppg does not read; export it as TIFF, .npy or CSV")

@@ -24,7 +24,9 @@ def mask_for(image: Pixels, given: Any) -> Pixels:
         used = image.used if isinstance(image, Volume) else {}
         volume = _opened(given, image.shape, used)
         mask: Pixels = volume
-        for notice in volume.remarks:
+        chosen = {k: v for k, v in volume.used.items() if k in ("key", "frame", "level")}
+        alike = [f"it is read with --{name} {value} too" for name, value in chosen.items()]
+        for notice in alike + volume.remarks:
             report.notice(f"the mask {Path(given).name}: {notice}")
     else:
         mask = np.asarray(given)

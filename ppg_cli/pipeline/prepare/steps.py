@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.pixels import Box, Pixels
 from ppg_cli.errors import PpgError
+from ppg_cli.runtime import report
 
 _PIECE = 1 << 22  # pixels of the source
 
@@ -82,6 +83,13 @@ class Masked(Step):
     mask: Pixels | None
     value: float | None
     never: float
+
+    def __post_init__(self) -> None:
+        own, value = self.source.dtype, self.value
+        if own.kind not in "iu" or value is None or math.isnan(value):
+            return
+        if not np.iinfo(own).min <= value <= np.iinfo(own).max or value % 1:
+            report.notice(f"--mask-value {value:g} masks nothing, as its values are {own.name}")
 
     @property
     def dtype(self) -> np.dtype:

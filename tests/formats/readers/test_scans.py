@@ -114,6 +114,21 @@ def test_what_is_not_read_is_named_and_never_called_damaged(name, start, what):
     s.refused(Source(name, data), f"{what} file, which ppg does not read; export")
 
 
+@pytest.mark.parametrize(
+    ("name", "part", "cure"),
+    [
+        ("a.mhd", "a.raw", "give a.mhd"),
+        ("a.nhdr", "a.raw.gz", "give a.nhdr"),
+        ("3.zarr", "3.zarr/zarr.json", "give the folder"),
+        ("2.zarr", "2.zarr/.zarray", "give the folder"),
+    ],
+)
+def test_a_part_of_a_source_points_to_the_whole(tmp_path, name, part, cure):
+    SOURCES[name](tmp_path / name, s.VOLUME)
+    with pytest.raises(PpgError, match=cure):
+        graph_of(tmp_path / part, PLAIN)
+
+
 def test_an_address_is_not_opened():
     s.refused(s.URL, "only local files are opened")
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+DESCRIPTIONS = ("zarr.json", ".zarray", ".zgroup")
+
 
 def is_store(folder: Path) -> bool:
-    return any((folder / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+    return any((folder / name).is_file() for name in DESCRIPTIONS)
 
 
 def store_files(folder: Path) -> list[Path]:
