@@ -162,7 +162,7 @@ def _file_reader(head: bytes, suffix: str, recipe: Recipe) -> Reader:
     raw = "raw values need --shape and --dtype, such as --shape 64,128,128 --dtype uint16"
     if suffix in RAW.suffixes:
         raise PpgError(f"the file has no header; {raw}")
-    names = ", ".join(reader.name for reader in READERS if reader is not RAW)
+    names = ", ".join(dict.fromkeys(reader.name for reader in READERS if reader is not RAW))
     raise PpgError(
         f"the file is truncated, damaged or in no format that ppg reads ({names}); {raw}"
     )

@@ -63,6 +63,8 @@ def test_slices_one_below_another_get_their_shape_named():
         ("% Model: a\n% x [m]  y [m]  z [m]  T (K)", "{x:e}  {y:e}  {z:e}  {v}"),
         ('"v","Points:0","Points:1","Points:2"', "{v},{x},{y},{z}"),
         ("i\tj\tk\tv", "{z}\t{y}\t{x}\t{v}"),
+        ("x,y,z,grey\nmm,mm,mm,-", "{x},{y},{z},{v}"),
+        ("# x y z grey\n# mm mm mm HU", "{x} {y} {z} {v}"),
     ],
 )
 @pytest.mark.parametrize("scale", [1, 1 / 3])

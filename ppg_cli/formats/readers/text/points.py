@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from itertools import product
 
 import numpy as np
 
@@ -27,30 +28,33 @@ _IF_TABLE = "if it is a plain table, remove its header"
 
 def read_points(table: Table, key: str | None, keep_nan: bool) -> Header | None:
     """The grid, or None if the columns are not named as coordinates and values."""
-    names = [_TRIMMINGS.sub("", name.lower()) for name in table.names]
-    for system, third in _COORDINATES:
+    for titles, (system, third) in product(table.namings, _COORDINATES):
+        names = [_TRIMMINGS.sub("", title.lower()) for title in titles]
         axes = [names.index(name) for name in system if names.count(name) == 1]
         if len(names) < 3 or len(axes) < (3 if third in names else 2):
             continue
         if len(axes) < len(names):
-            return _grid(table, axes, key, keep_nan)
+            return _grid(table, titles, axes, key, keep_nan)
         # With no further column, the third is a height, or else these are no grid at all.
         try:
-            heights = _grid(table, [k for k in axes if names[k] != third], key, keep_nan)
+            heights = _grid(table, titles, [k for k in axes if names[k] != third], key, keep_nan)
             if min(heights.shape) > 1:
                 return heights
         except PpgError:
             pass
         table.notices.append("its points make no grid, so it is read as a table of their numbers")
+        break
     return None
 
 
-def _grid(table: Table, axes: list[int], key: str | None, keep_nan: bool) -> Header:
-    others = {name: k for k, name in enumerate(table.names) if k not in axes}
+def _grid(
+    table: Table, titles: list[str], axes: list[int], key: str | None, keep_nan: bool
+) -> Header:
+    others = {name: k for k, name in enumerate(titles) if k not in axes}
     first = table.body[0].cells
     others = {name: k for name, k in others.items() if not is_word(first[k])} or others
     name = chosen_key(list(others), key if len(others) > 1 else None)
-    indices, steps = zip(*(_positions(table.column(k), table.names[k]) for k in axes), strict=True)
+    indices, steps = zip(*(_positions(table.column(k), titles[k]) for k in axes), strict=True)
     shape = tuple(int(index.max()) + 1 for index in indices)
     values = table.column(others[name], keep_nan)
     if math.prod(shape) != len(values):
@@ -63,7 +67,7 @@ def _grid(table: Table, axes: list[int], key: str | None, keep_nan: bool) -> Hea
     if len(twice := np.flatnonzero(np.diff(places[order]) == 0)):
         a, b = (table.body[k].line for k in order[twice[0] : twice[0] + 2])
         raise PpgError(f"rows {a} and {b} give the same point; list each once; {_IF_TABLE}")
-    listed = one_line(", ".join(table.names[k] for k in axes))
+    listed = one_line(", ".join(titles[k] for k in axes))
     notice = f"read as the points of a {dimensions(shape)} grid, whose axes are {listed}"
     header = Header.of("text", values[order].reshape(shape), [*table.notices, notice])
     header.voxel_size, header.used_options = VoxelSize(steps), ("key",) * (len(others) > 1)

@@ -32,12 +32,12 @@ _LABEL_NAMES = re.compile(r"index|idx|id|row|label|name|unnamed: 0", re.I)
 
 @dataclass
 class Table:
-    """The rows of values, and the names of their columns if a header or a comment gives them."""
+    """The rows of values, and each line above them that could name their columns, nearest first."""
 
     body: list[Row]
     separator: str
     first_column: int  # As it is counted in the file.
-    names: list[str]
+    namings: list[list[str]]
     is_headed: bool  # Whether a header as wide as the rows shows where they begin.
     has_labels: bool
     notices: list[str]
@@ -96,15 +96,18 @@ def find_table(text: str) -> Table:
         body = [Row(row.line, row.text.partition("\t")[2]) for row in body]
     width = body[0].width
     is_headed = header is not None and header.width == width and all(header.cells[1:])
-    names = _names(header.text if header else _line_before(text, body[0].line), width, has_labels)
+    # A row of units may stand between the names and the values.
+    above = [row.text for row in headings[::-1]] + _lines_before(text, body[0].line)
+    namings = [names for line in above if (names := _names(line, width, has_labels))]
     notices = [f"skipped {', '.join(skipped)}"] if skipped else []
-    return Table(body, separator, 1 + margin + has_labels, names, is_headed, has_labels, notices)
+    first_column = 1 + margin + has_labels
+    return Table(body, separator, first_column, namings, is_headed, has_labels, notices)
 
 
-def _line_before(text: str, number: int) -> str:
+def _lines_before(text: str, number: int) -> list[str]:
     """NumPy and COMSOL write the header as a comment."""
     *before, _ = text.split("\n", number - 1)
-    return before[-1].lstrip("#%/ ") if before else ""
+    return [line.lstrip("#%/ ") for line in before[::-1][:3]]
 
 
 def _names(line: str, width: int, has_labels: bool) -> list[str]:
