@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         figure,
         load,
         matched_bound,
+        page,
         pairing_graph,
         save,
     )
@@ -47,6 +48,7 @@ _HOMES = {
     "compare_all": "api",
     "matched_bound": "api",
     "figure": "api",
+    "page": "api",
     "check": "api",
     "batch": "api",
     "GraphFeatures": "pipeline.features.transformer",

@@ -6,7 +6,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,7 @@ from ppg_cli.options.selection import Selection
 from ppg_cli.options.stability import Longest, Reruns
 from ppg_cli.pipeline import commands, stages
 from ppg_cli.pipeline.inputs import listed
-from ppg_cli.pipeline.plot import figure_of, plot_step
+from ppg_cli.pipeline.plot import drawing, plot_step
 from ppg_cli.pipeline.stability import stability_step
 from ppg_cli.runtime import report
 
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from ppg_cli.analysis.compare import matched
     from ppg_cli.analysis.compare.comparison import Comparison
     from ppg_cli.pipeline.check import Checked
+    from ppg_cli.view.page.document import Page
 
 PathName = str | os.PathLike[str]
 
@@ -94,7 +95,7 @@ def load(path: PathName, **options: Any) -> Any:
 
 
 def save(content: Any, path: PathName, format: str | None = None) -> None:
-    """Write a filtration, reduction, graph, comparison or figure as its command would.
+    """Write a filtration, reduction, graph, comparison, figure or page as its command would.
 
     `format` is one of the command's `--format`, by default the one that the name ends in.
     """
@@ -176,9 +177,19 @@ def matched_bound(
 
 
 @takes(Selection, Recipe.up_to("reduce"))
-def figure(content: Any, **options: Any) -> Figure:
-    """What `ppg plot` draws of a path, an image, a stage's result or a comparison."""
-    return figure_of(content, Recipe.among(options), Selection.among(options))
+def figure(content: Any, *, graph: Any = None, **options: Any) -> Figure:
+    """What `ppg plot` draws of a path, an image, a stage's result or a comparison.
+
+    `graph`, or its path, is a graph of that image to draw with it, such as one from `stability`.
+    """
+    return cast("Figure", drawing(content, Recipe.among(options), Selection.among(options), graph))
+
+
+@takes(Selection, Recipe.up_to("reduce"))
+def page(content: Any, *, graph: Any = None, **options: Any) -> Page:
+    """As `figure`, but the interactive page. `save` writes it, and a notebook shows it."""
+    groups = Recipe.among(options), Selection.among(options)
+    return cast("Page", drawing(content, *groups, graph, interactive=True))
 
 
 def check(paths: PathName | Iterable[PathName], *, superlevel: bool = False) -> list[Checked]:

@@ -48,7 +48,8 @@ PROMISED = {
     "matched_bound": "a b dim alpha scale weights min_persistence top epsilon allow_mixed",
     "regions": "reduction nodes",
     "stability": "filtration",
-    "figure": "content",
+    "figure": "content graph",
+    "page": "content graph",
     "check": "paths superlevel",
     "batch": "command inputs output format",
 }

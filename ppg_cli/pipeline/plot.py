@@ -1,48 +1,139 @@
-"""From any input to its figure."""
+"""From any input to its figure, or to its interactive page."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.selection import selected
-from ppg_cli.options.recipe import RUNNING, Recipe
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.selection import induced, selected
+from ppg_cli.options.declaration import spell_all
+from ppg_cli.options.recipe import PLAIN, PREPARING, READING, RUNNING, Recipe
 from ppg_cli.options.selection import Selection
 from ppg_cli.pipeline.commands import Step
-from ppg_cli.pipeline.stages import Input, graph_of, read_input, reduction_of
-from ppg_cli.runtime import report
+from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input, reduction_of
+from ppg_cli.reduction.reduction import Reduction
+from ppg_cli.runtime import memory, report, threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-def plot_step(recipe: Recipe, selection: Selection) -> Step:
-    return Step("plot", "plot", "figure", figure_of, recipe, (selection,))
+    from ppg_cli.view.page.document import Page
 
 
-def figure_of(given: Any, recipe: Recipe, selection: Selection) -> Figure:
+class _Plotting(Step):
+    """A step that makes what its format can hold."""
+
+    def write(self, path: str, output: str | None) -> None:
+        make = partial(self.make, interactive=self.format == "html")
+        Step.write(replace(self, make=make), path, output)
+
+
+def plot_step(recipe: Recipe, selection: Selection, graph: str | None = None) -> Step:
+    return _Plotting("plot", "plot", "figure", partial(drawing, graph=graph), recipe, (selection,))
+
+
+def drawing(
+    given: Any, recipe: Recipe, selection: Selection, graph: Any = None, interactive: bool = False
+) -> Figure | Page:
+    """`graph` is drawn in place of the input's own, of which it must be a part."""
+    if graph is not None:
+        graph = _stored_graph(graph)
+        given, name, kind = identify(given, recipe)
+        if kind in ("graph", "comparison"):
+            raise PpgError(f"is a {kind}, but --graph goes with an image; leave it out", name)
+        recipe = _completed(recipe, kind, graph.content)
     given = read_input(given, recipe, "plot")
-    with blame(given.name), report.stage("Drawing"):
-        return (_comparison if given.kind == "comparison" else _graph)(given, recipe, selection)
+    with blame(given.name), memory.limited(recipe.memory), report.stage("Drawing"):
+        if given.kind == "comparison":
+            return _comparison(given, recipe, selection, interactive)
+        return _graph(given, recipe, selection, graph, interactive)
 
 
-def _graph(given: Input, recipe: Recipe, selection: Selection) -> Figure:
+def _graph(
+    given: Input, recipe: Recipe, selection: Selection, stored: Input | None, interactive: bool
+) -> Figure | Page:
     from ppg_cli.view.graph import graph_figure
+    from ppg_cli.view.page.graph import graph_page
 
+    draw: Any = partial(graph_page, name=Path(given.name).name) if interactive else graph_figure
+    draw = partial(draw, top=selection.top, min_persistence=selection.min_persistence)
     dims = Selection(selection.dims, min_frequency=selection.min_frequency)
-    reduction = reduction_of(given, recipe) if given.has_image else None
-    graph = selected(dims, build_graph(reduction)) if reduction else graph_of(given, recipe, dims)
-    return graph_figure(
-        graph, reduction, top=selection.top, min_persistence=selection.min_persistence
-    )
+    if given.filtration is None:
+        return draw(graph_of(given, recipe, dims))
+    reduction = reduction_of(given, recipe)
+    with blame((stored or given).name):
+        graph = selected(dims, _part_of(reduction, stored) if stored else build_graph(reduction))
+    with threads.limited(recipe.threads, reduction.filtration.size):
+        return draw(graph, reduction)
 
 
-def _comparison(given: Input, recipe: Recipe, selection: Selection) -> Figure:
+def _comparison(
+    given: Input, recipe: Recipe, selection: Selection, interactive: bool
+) -> Figure | Page:
     from ppg_cli.view.comparison import comparison_figure
+    from ppg_cli.view.page.comparison import comparison_page
 
     if selection != Selection(selection.dims) or recipe.given() != recipe.given(RUNNING):
         raise PpgError(
             "is a comparison, from which only --dim selects; give other options to ppg compare"
         )
-    return comparison_figure(given.content.rows, selection.dims, given.content.measure)
+    chosen = given.content.rows, selection.dims, given.content.measure
+    if interactive:
+        return comparison_page(*chosen, Path(given.name).name)
+    return comparison_figure(*chosen)
+
+
+def _stored_graph(given: Any) -> Input:
+    given, name, kind = identify(given, PLAIN)
+    if kind != "graph":
+        raise PpgError("is no graph; give --graph what ppg stability or ppg graph wrote", name)
+    return read_input(given, PLAIN)
+
+
+def _completed(recipe: Recipe, kind: str, graph: PairingGraph) -> Recipe:
+    """What neither the options nor an input of this kind have fixed is as the graph records it."""
+    field, construction, superlevel, basis = graph.convention
+    made: dict[str, Any] = {}
+    if kind != "reduction":
+        made |= {"field": field, "simplify": graph.selection.get("simplify")}
+        made |= {"basis": basis} if basis == "interval" else {}
+    if kind in ("array", "cells"):
+        made["superlevel"] = superlevel
+    if kind == "array":
+        made["construction"] = construction
+        # Of a mask there is only the name, and another solid cannot be added to one that is given.
+        skipped = {"mask", *(("phase", "signed_distance") if recipe.measures_distance else ())}
+        for name, declared in Recipe.declared().items():
+            if declared.section in (READING, PREPARING) and name not in skipped:
+                made[name] = graph.preparation.get(name)
+    given = recipe.given()
+    return replace(recipe, **{name: value for name, value in made.items() if name not in given})
+
+
+def _part_of(reduction: Reduction, stored: Input) -> PairingGraph:
+    """The stored graph, if the reduction has its nodes under the same ids, and its edges."""
+    graph, whole = stored.content, build_graph(reduction)
+    own = induced(whole, np.isin(whole.id, graph.id))
+    columns = [(getattr(graph, n), getattr(own, n)) for n in ("id", "dim", "birth", "death")]
+    columns += zip(graph.places, own.places, strict=True)
+    edges, own_edges = (
+        set(zip(each.source.tolist(), each.target.tolist(), each.weight.tolist(), strict=True))
+        for each in (graph, own)
+    )
+    if not (
+        graph.convention == own.convention
+        and all(theirs is None or np.array_equal(theirs, ours) for theirs, ours in columns)
+        and edges <= own_edges
+    ):
+        made = f" ({spell_all(graph.preparation)})" if graph.preparation else ""
+        raise PpgError(
+            f"is not a graph of this input; give the input and options that made it{made}"
+        )
+    return replace(graph, places=own.places)

@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -28,30 +28,46 @@ _SIDE, _ACROSS = 2.8, 0.85  # inches
 _NAMES = {"fused": "discrepancy", "heirs": "heirs' distance"}
 
 
-@styled()
-def comparison_figure(
-    rows: Sequence[Row], dims: Iterable[int] = (), measure: str = "fused"
-) -> Figure:
-    """The heat maps of these dimensions, or of all, from the rows that `ppg compare` writes."""
+class HeatMap(NamedTuple):
+    dim: int
+    matrix: NDArray[np.float64]
+    label: str
+    remark: str
+
+
+def heat_maps(
+    rows: Sequence[Row], dims: Iterable[int], measure: str
+) -> tuple[list[str], list[str], list[HeatMap]]:
+    """The names down and across, and the maps of these dimensions or of all."""
     held = sorted({row["dim"] for row in rows})
     if not held:
         raise PpgError("the comparison has no results; run ppg compare again")
     if missing := set(dims) - set(held):
         raise PpgError(f"dimension {min(missing)} was not compared; run ppg compare with it")
-    dims = fitting(sorted(set(dims)) or held)
     down, across = _sides(rows)
     require_memory(50 * len(down) * len(across), f"a heat map of {len(down):,} graphs")
-    short = short_names([*down, *across])
-
-    width = _SIDE if down == across else 0.55 * _SIDE
-    figure = Figure((len(dims) * (_SIDE + _ACROSS), _SIDE))
-    for k, q in enumerate(dims):
+    maps = []
+    for q in fitting(sorted(set(dims)) or held):
         part = [row for row in rows if row["dim"] == q]
+        label = "matched " * ("kept" in part[0]) + _NAMES[measure]
+        remark = f"α = {part[0]['alpha']:g}, scale {part[0]['scale']:.4g}"
+        maps.append(HeatMap(q, _matrix(part, down, across), label, remark))
+    return down, across, maps
+
+
+@styled()
+def comparison_figure(
+    rows: Sequence[Row], dims: Iterable[int] = (), measure: str = "fused"
+) -> Figure:
+    """The heat maps of these dimensions, or of all, from the rows that `ppg compare` writes."""
+    down, across, maps = heat_maps(rows, dims, measure)
+    short = short_names([*down, *across])
+    width = _SIDE if down == across else 0.55 * _SIDE
+    figure = Figure((len(maps) * (_SIDE + _ACROSS), _SIDE))
+    for k, (q, matrix, quantity, remark) in enumerate(maps):
         axes = panel(figure, k * (width + _ACROSS), 0, width, _SIDE)
-        _draw_map(
-            axes, _matrix(part, down, across), "matched " * ("kept" in part[0]) + _NAMES[measure]
-        )
-        heading(axes, q, f"α = {part[0]['alpha']:g}, scale {part[0]['scale']:.4g}")
+        _draw_map(axes, matrix, quantity)
+        heading(axes, q, remark)
         _name_ticks(axes.xaxis, [short[name] for name in across])
         _name_ticks(axes.yaxis, [short[name] for name in down])
         axes.tick_params(length=0, labelleft=k == 0)

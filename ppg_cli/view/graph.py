@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
+from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
+from ppg_cli.errors import TooLarge
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import select
 from ppg_cli.reduction.reduction import Intervals, Reduction
@@ -37,19 +39,16 @@ def graph_figure(
     """
     dims = fitting(np.unique(graph.dim).tolist() or graph.dims or [0])
     graph = select(graph, dims=dims)
-    shown = select(graph, min_persistence=min_persistence, top=DEFAULT_TOP if top is None else top)
-    if top is None and len(shown) < len(select(graph, min_persistence=min_persistence)):
-        report.notice(
-            f"drew the {DEFAULT_TOP} longest nodes per dimension and left out "
-            f"{len(graph) - len(shown):,} of {len(graph):,}; --top K draws more"
-        )
+    shown = longest(graph, top, min_persistence, DEFAULT_TOP)
     ruler = Ruler.of(np.concatenate([shown.birth, shown.death]), graph.integral)
     layers = [Layer.of(select(shown, dims=[q]), ruler) for q in dims]
 
     figure = Figure((2 * (_SIDE + _ACROSS) + _BARS, len(dims) * (_SIDE + _DOWN)))
-    left, caption = 0.0, _caption(graph.convention)
+    left, foot = 0.0, caption(graph.convention)
+    if graph.frequency is not None:
+        foot = f"Fainter edges came back in fewer reruns. {foot}"
     if reduction is not None and has_pixels(reduction.filtration):
-        found = cycles(reduction, [u for layer in layers for u in layer.id[: len(COLOURS)]])
+        found = _cycles(reduction, [u for layer in layers for u in layer.id[: len(COLOURS)]])
         for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
             draw_image(
                 panel(figure, 0, row * (_SIDE + _DOWN), _SIDE, _SIDE),
@@ -59,7 +58,7 @@ def graph_figure(
             )
         left = _SIDE + _ACROSS
         if reduction.filtration.dimension > 2:
-            caption = f"Surfaces that meet the slice are cut, other cycles projected. {caption}"
+            foot = f"Surfaces that meet the slice are cut, other cycles projected. {foot}"
 
     falling = graph.convention.superlevel
     for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
@@ -69,14 +68,35 @@ def graph_figure(
         heading(bars, q, _count(len(layer.id), total))
         diagram = panel(figure, left + _BARS + _ACROSS, row * (_SIDE + _DOWN), _SIDE, _SIDE)
         draw_diagram(diagram, layer, ruler, falling)
-    diagram.text(1, -0.3, caption, transform=diagram.transAxes, ha="right", color=MUTED, size=6.5)
+    diagram.text(1, -0.3, foot, transform=diagram.transAxes, ha="right", color=MUTED, size=6.5)
     return figure
+
+
+def longest(
+    graph: PairingGraph, top: int | None, min_persistence: float | None, default: int
+) -> PairingGraph:
+    """The nodes to draw, with a notice if it is the `default` for `top` that leaves some out."""
+    shown = select(graph, min_persistence=min_persistence, top=default if top is None else top)
+    if top is None and len(shown) < len(select(graph, min_persistence=min_persistence)):
+        report.notice(
+            f"drew the {default} longest nodes per dimension and left out "
+            f"{len(graph) - len(shown):,} of {len(graph):,}; --top K draws more"
+        )
+    return shown
+
+
+def _cycles(reduction: Reduction, nodes: list[int]) -> list[Cycle]:
+    try:
+        return cycles(reduction, nodes)
+    except TooLarge as refusal:
+        report.notice(f"drew no cycles: {refusal.message}")
+        return []
 
 
 def _focus(filtration: CubicalFiltration, intervals: Intervals, layer: Layer) -> list[int]:
     """A pixel within the longest feature that dies: where a component starts, or a hole fills."""
     if layer.essential.all():
-        return [n // 2 for n in filtration.image.shape]
+        return [n // 2 for n in filtration.shape]
     u = layer.id[~layer.essential][0]
     cell = intervals.death_cell[u] if intervals.dim[u] else intervals.birth_cell[u]
     return filtration.places([cell])[1][0].tolist()
@@ -88,7 +108,7 @@ def _count(shown: int, total: int) -> str:
     return "" if total else "no intervals"
 
 
-def _caption(convention: Convention) -> str:
+def caption(convention: Convention) -> str:
     field, construction, superlevel, basis = convention
     direction = "Superlevel" if superlevel else "Sublevel"
     parts = [f"{direction} filtration", f"field {subscript('F', field)}", f"{basis} basis"]

@@ -10,12 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.representatives import Cycle
+from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.view.canvas import MUTED, colour_bar
 from ppg_cli.view.intervals import COLOURS
 from ppg_cli.view.ruler import Ruler
-from ppg_cli.view.section import Plane
+from ppg_cli.view.section import Plane, segments
 
 MASKED = "#f3e3cf"
 MAX_SIDE = 2048  # a longer side is thinned out, as no panel has that many pixels
@@ -26,18 +26,18 @@ def draw_image(
     axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycle], focus: Sequence[int]
 ) -> None:
     """The image, or its slice through the pixel `focus`, with cycles in `COLOURS`, in order."""
-    if np.count_nonzero(np.array(filtration.image.shape) > 1) <= 1:
+    if np.count_nonzero(np.array(filtration.shape) > 1) <= 1:
         _draw_curve(axes, filtration, cycles)
         return
-    plane = Plane.through(filtration.image.shape, focus)
-    _draw_pixels(axes, plane.pixels(filtration.image), filtration.never)
+    plane = Plane.through(filtration.doubled, focus)
+    _draw_pixels(axes, plane.pixels(filtration.pixels), filtration.never)
     sliced = len(plane.axes) < filtration.dimension
-    index = ", ".join(str(plane.at.get(k, ":")) for k in range(filtration.image.ndim))
+    index = ", ".join(str(plane.at.get(k, ":")) for k in range(len(filtration.shape)))
     axes.set_title(f"Birth cycles, slice [{index}]" if sliced else "Birth cycles")
 
     # Under T the doubled grid begins at the first pixel's corner, and under V at its centre.
     corner = int(filtration.construction == "T")
-    coarse = max(filtration.image.shape) <= 64
+    coarse = max(filtration.shape) <= 64
     for rank, (cycle, colour) in enumerate(zip(cycles, COLOURS, strict=False)):
         cells = filtration.cell_names(cycle.cells)
         # Cycles share edges, so each is thinner than those that it may cover.
@@ -45,10 +45,10 @@ def draw_image(
         if cycle.dim == 0:
             row, column = (cells[:, plane.axes].T - corner) / 2
             _draw_dots(axes, column, row, colour)
-        elif cycle.dim > 1 and len(section := plane.section(cells)):
-            _draw_edges(axes, section, corner, colour, width)
         else:
-            _draw_edges(axes, plane.shadow(cells), corner, colour, width)
+            section = plane.section(cells) if cycle.dim > 1 else cells[:0]
+            edges = section if len(section) else plane.shadow(cells)
+            _draw_edges(axes, segments(edges, plane.grid), colour, width)
 
 
 def _draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
@@ -69,14 +69,17 @@ def _draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
 
 
 def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> None:
-    """A single row of pixels as the graph of a function. It has components only."""
+    """A single row of pixels as the graph of a function. Its only loop is all of it."""
     values = filtration.image.ravel()
     ruler = Ruler.of(values[values != filtration.never], values.dtype.kind != "f")
     heights = np.where(values == filtration.never, np.nan, ruler(values))
     axes.plot(heights, color=MUTED, lw=0.7, marker="." if len(values) <= 64 else "", ms=3)
     for cycle, colour in zip(cycles, COLOURS, strict=False):
-        pixels = filtration.places(cycle.cells)[1].max(axis=1)
-        _draw_dots(axes, pixels, heights[pixels], colour)
+        if cycle.dim:
+            axes.plot(heights, color=colour, lw=1.6)
+        else:
+            pixels = filtration.places(cycle.cells)[1].max(axis=1)
+            _draw_dots(axes, pixels, heights[pixels], colour)
     ruler.mark(axes.yaxis, "value")
     axes.locator_params("x", nbins=4, integer=True, min_n_ticks=1)
     axes.set(title="Birth cycles", xlabel="index", ylim=ruler.limits())
@@ -86,11 +89,10 @@ def _draw_dots(axes: Axes, x: NDArray, y: NDArray, colour: str) -> None:
     axes.plot(x, y, "o", color=colour, ms=6, mec="white", mew=0.8, clip_on=False, zorder=4)
 
 
-def _draw_edges(axes: Axes, edges: NDArray, corner: int, colour: str, width: float) -> None:
+def _draw_edges(axes: Axes, ends: NDArray, colour: str, width: float) -> None:
     """One line with gaps, which keeps a vector file small."""
-    gaps = np.full(edges.shape, np.nan)
-    points = np.stack([edges - (edges & 1), edges + (edges & 1), gaps], axis=1).reshape(-1, 2)
-    row, column = (points.T - corner) / 2
+    gaps = np.full((len(ends), 1, 2), np.nan)
+    row, column = np.concatenate([ends, gaps], axis=1).reshape(-1, 2).T
     style: dict[str, Any] = {"solid_capstyle": "projecting", "clip_on": False}
     # All the white rims lie below all the cycles.
     axes.plot(column, row, color="white", lw=1.25 * width + 0.25, zorder=3, **style)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.patches import FancyArrowPatch
 from numpy.typing import NDArray
 
@@ -20,6 +21,7 @@ MAX_NAMED = 20  # bars with a label
 MAX_ARROWS = 200  # more edges than this are plain lines
 MAX_VECTORS = 2000  # more nodes or edges than this are pixels, even in an SVG or a PDF
 _MIN_ROWS = 4
+_FAINTEST = 0.12  # the opacity of an edge that never came back
 
 
 class Layer(NamedTuple):
@@ -36,12 +38,14 @@ class Layer(NamedTuple):
     source: NDArray[np.intp]
     target: NDArray[np.intp]
     weight: NDArray[np.int32]
+    opacity: NDArray[np.float64]
 
     @classmethod
     def of(cls, graph: PairingGraph, ruler: Ruler) -> Layer:
         order = np.argsort(-graph.persistence, kind="stable")
         rank = np.argsort(order)
         names = [_name(graph, u) for u in order] if len(graph) <= MAX_NAMED else []
+        frequency = np.ones(len(graph.source)) if graph.frequency is None else graph.frequency
         return cls(
             graph.id[order],
             names,
@@ -51,6 +55,7 @@ class Layer(NamedTuple):
             rank[graph.positions(graph.source)],
             rank[graph.positions(graph.target)],
             graph.weight,
+            _FAINTEST + (1 - _FAINTEST) * frequency,
         )
 
     @property
@@ -121,11 +126,14 @@ def draw_diagram(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
 def _draw_edges(axes: Axes, layer: Layer, ends: NDArray, bends: NDArray, gap: float) -> None:
     """Arrows between `ends` that stop `gap` points short, with any weight other than 1."""
     if len(ends) > MAX_ARROWS:
-        lines = LineCollection(list(ends), color=INK, lw=0.25, alpha=0.4, rasterized=layer.dense)
+        colours = to_rgba_array(INK, 0.4 * layer.opacity)
+        lines = LineCollection(list(ends), color=colours, lw=0.25, rasterized=layer.dense)
         axes.add_collection(lines)
         return
     width = np.clip(1.9 / max(len(ends), len(layer.id), 1) ** 0.5, 0.35, 0.9)
-    for (start, end), bend, weight in zip(ends, bends, layer.weight, strict=True):
+    for (start, end), bend, weight, opacity in zip(
+        ends, bends, layer.weight, layer.opacity, strict=True
+    ):
         arrow = FancyArrowPatch(
             start,
             end,
@@ -135,6 +143,7 @@ def _draw_edges(axes: Axes, layer: Layer, ends: NDArray, bends: NDArray, gap: fl
             shrinkB=gap,
             mutation_scale=2 + 8 * width,
             color=INK,
+            alpha=opacity,
             lw=width,
             zorder=3,
             clip_on=False,

@@ -69,8 +69,8 @@ class Ruler(NamedTuple):
             name = f"{f'({name})' if self.origin else name} / 1e{self.exponent}"
         return name
 
-    def mark(self, axis: Axis, name: str) -> None:
-        """Give `axis` its ticks and its label."""
+    def ticks(self) -> tuple[list[float], list[str]]:
+        """Where the ticks stand, and what they say."""
         locator = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], integer=self.integral)
         slack = 0.02 * (self.high - self.low)
         ticks = np.asarray(locator.tick_values(self.low, self.high))
@@ -79,5 +79,8 @@ class Ruler(NamedTuple):
         texts = [
             f"{round(x, 12) + 0:.9g}".replace("inf", "∞").replace("-", "−") for x in (*ticks, *ends)
         ]
-        axis.set_ticks([*ticks, *self(ends)], texts)
+        return [*ticks, *self(ends)], texts
+
+    def mark(self, axis: Axis, name: str) -> None:
+        axis.set_ticks(*self.ticks())
         axis.set_label_text(self.label(name))

@@ -1,18 +1,14 @@
-"""Figures. One holds no data to verify, so it is only seen to be whole."""
+"""Still figures. One holds no data to verify, so it is only seen to be whole."""
 
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, BinaryIO
 from xml.parsers import expat
 
-from ppg_cli.formats.kinds.kind import Findings, Kind
+from ppg_cli.formats.kinds.kind import Findings
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # How a figure begins, and how it names ppg as its maker. A PDF does that near its end.
 _FIGURES = {
@@ -23,13 +19,7 @@ _FIGURES = {
 _END_BYTES = 1 << 20
 
 
-def write_figure(figure: Figure, stream: BinaryIO, format: str = "png") -> None:
-    from ppg_cli.view.canvas import save_figure
-
-    save_figure(figure, stream, format)
-
-
-def _form(source: Source) -> str | None:
+def form_of(source: Source) -> str | None:
     for form, (start, maker) in _FIGURES.items():
         if source.read(len(start)) == start:
             return form if re.search(maker, source.read(_END_BYTES) + _tail(source)) else None
@@ -42,8 +32,8 @@ def _tail(source: Source) -> bytes:
         return stream.read()
 
 
-def _examine(source: Source) -> Findings:
-    form = str(_form(source))
+def examine_still(source: Source) -> Findings:
+    form = str(form_of(source))
     with guarded(form), source.open() as stream:
         if form == "PNG":
             from PIL import Image
@@ -54,12 +44,3 @@ def _examine(source: Source) -> Findings:
         elif not _tail(source).rstrip().endswith(b"%%EOF"):
             raise EOFError("its end is missing")
     return Findings(f"figure ({form})", {}, {}, [Verdict("the file is whole")])
-
-
-KIND = Kind(
-    ".plot",
-    {".png": "png", ".svg": "svg", ".pdf": "pdf"},
-    write_figure,
-    _examine,
-    recognises=lambda source: _form(source) is not None,
-)

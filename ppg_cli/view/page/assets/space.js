@@ -1,0 +1,128 @@
+// The chosen regions and cycles in three dimensions, round the slice.
+
+const MAX_BLOCKS = 80; // along a side of a surface, or of the slice
+
+/** A solid cut in blocks so large that `MAX_BLOCKS` span it. A block is in if any sample is. */
+function coarsened({ sides, has, border }) {
+  const size = Math.ceil(Math.max(...sides) / MAX_BLOCKS);
+  const [m, n, o] = sides.map((side) => Math.ceil(side / size));
+  const blocks = new Uint8Array((m + 2) * (n + 2) * (o + 2));
+  const place = (i, j, k) => ((i + 1) * (n + 2) + j + 1) * (o + 2) + k + 1;
+  for (let i = 0; i < sides[0]; i++) {
+    for (let j = 0; j < sides[1]; j++) {
+      const row = place(Math.floor(i / size), Math.floor(j / size), 0);
+      for (let k = 0; k < sides[2]; k++) if (has(i, j, k)) blocks[row + Math.floor(k / size)] = 1;
+    }
+  }
+  return {
+    size,
+    sides: [m, n, o],
+    has: (i, j, k) => blocks[place(i, j, k)],
+    border: (a, i) => border(a, Math.min(i * size, sides[a])),
+  };
+}
+
+/** The squares between the blocks that are in and those that are out, each as two triangles. */
+function surface({ sides, has, border }) {
+  const mesh = { x: [], y: [], z: [], i: [], j: [], k: [] };
+  const addSquare = (corner, normal) => {
+    const [first, a, b] = [mesh.x.length, (normal + 1) % 3, (normal + 2) % 3];
+    for (const [da, db] of [
+      [0, 0],
+      [1, 0],
+      [1, 1],
+      [0, 1],
+    ]) {
+      const point = corner.with(a, corner[a] + da).with(b, corner[b] + db);
+      ["z", "y", "x"].forEach((name, c) => mesh[name].push(border(c, point[c])));
+    }
+    mesh.i.push(first, first);
+    mesh.j.push(first + 1, first + 2);
+    mesh.k.push(first + 2, first + 3);
+  };
+  for (let i = 0; i <= sides[0]; i++) {
+    for (let j = 0; j <= sides[1]; j++) {
+      for (let k = 0; k <= sides[2]; k++) {
+        if (has(i, j, k) !== has(i - 1, j, k)) addSquare([i, j, k], 0);
+        if (has(i, j, k) !== has(i, j - 1, k)) addSquare([i, j, k], 1);
+        if (has(i, j, k) !== has(i, j, k - 1)) addSquare([i, j, k], 2);
+      }
+    }
+  }
+  return mesh;
+}
+
+/** The trace of a shape along the axes for z, y and x. A surface is kept while it is the same. */
+function solidTraces({ shape, colour }, axes) {
+  if (shape.lines) {
+    const [z, y, x] = axes.map((a) => coordinate(shape.lines, a));
+    const line = { color: colour, width: 7 };
+    return [{ name: "cycle", type: "scatter3d", mode: "lines", x, y, z, line, hoverinfo: "skip" }];
+  }
+  const key = `${axes} ${state.pixel.filter((_, a) => !axes.includes(a))}`;
+  if (shape.solid?.key !== key) {
+    const part = cut(shape.mask, axes, state.pixel);
+    const blocks = part && coarsened(part);
+    shape.solid = { key, size: blocks?.size, mesh: blocks && surface(blocks) };
+  }
+  const lighting = { ambient: 0.55, diffuse: 0.7, specular: 0.05 };
+  const look = { color: colour, flatshading: true, lighting, hoverinfo: "skip" };
+  return shape.solid.mesh ? [{ name: "region", type: "mesh3d", ...shape.solid.mesh, ...look }] : [];
+}
+
+function planeTrace([depth, down, across], [, ...ranges]) {
+  const { steps } = data.picture.held;
+  const [y, x] = ranges.map(([low, high]) => {
+    const [first, count] = [Math.ceil(low), Math.floor(high) - Math.ceil(low) + 1];
+    const stride = Math.ceil(count / MAX_BLOCKS);
+    return upTo(Math.ceil(count / stride)).map((k) => first + k * stride);
+  });
+  const [stopAt, light] = [heldSlice(), brightness()];
+  const lightAt = (i, j) =>
+    light[stopAt(Math.floor(i / steps[down]), Math.floor(j / steps[across]))];
+  return {
+    name: "slice",
+    type: "surface",
+    x,
+    y,
+    z: y.map(() => x.map(() => state.pixel[depth])),
+    surfacecolor: y.map((i) => x.map((j) => lightAt(i, j) ?? 1)),
+    colorscale: [
+      [0, "black"],
+      [1, "white"],
+    ],
+    cmin: 0,
+    cmax: 1,
+    opacity: 0.7,
+    showscale: false,
+    hoverinfo: "skip",
+  };
+}
+
+function drawSpace({ drawn }) {
+  const { shape, voxel } = data.picture;
+  const axes = [slicedAxes()[0], ...state.axes];
+  const shapes = drawn.map((each) => each.shape);
+  const span = (a) => rangeOf(shapes, a).reduce((low, high) => high - low) * voxel[a];
+  const framed = (a) => rangeOf(shapes, a, (0.6 * Math.max(...axes.map(span))) / voxel[a]);
+  const ranges = axes.map((a) => (shapes.length ? framed(a) : [-0.5, shape[a] - 0.5]));
+  const traces = [planeTrace(axes, ranges), ...drawn.flatMap((each) => solidTraces(each, axes))];
+
+  const size = Math.max(1, ...shapes.map((each) => each.solid?.size ?? 1));
+  const blocks = size > 1 ? ` Surfaces are in blocks of up to ${size} voxels a side.` : "";
+  byId("space-text").textContent = `Drag to turn.${blocks}`;
+
+  const lengths = ranges.map(([low, high], k) => (high - low) * voxel[axes[k]]);
+  const [z, y, x] = lengths.map((length) => Math.max(length / Math.max(...lengths), 0.1));
+  // Rows run towards the eye, so that from above the slice looks as it does in the image.
+  const [zaxis, yaxis, xaxis] = axes.map((a, k) => ({
+    title: { text: `axis ${a}` },
+    range: k === 1 ? ranges[k].toReversed() : ranges[k],
+    nticks: 5,
+    showspikes: false,
+    zeroline: false,
+  }));
+  const camera = { eye: { x: 0.8, y: -1.6, z: 1 }, center: { x: 0, y: 0, z: -0.15 } };
+  const scene = { xaxis, yaxis, zaxis, camera, aspectmode: "manual", aspectratio: { x, y, z } };
+  return plot("space", traces, { scene, margin: { l: 0, r: 0, t: 0, b: 0 } });
+}
