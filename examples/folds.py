@@ -1,7 +1,7 @@
 """Predictions for images that a model has not seen, from each set of columns."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import joblib
 import numpy as np
@@ -46,11 +46,16 @@ def our_tables(graphs: list[list[PairingGraph]]) -> dict[str, Table]:
     return {"bars": bars, "drawn": joined(bars, edges(0)), "real": joined(bars, edges(None))}
 
 
-def splits(data: Labelled, folds: int, seed: int) -> Iterator[tuple[NDArray, NDArray]]:
+def splits(data: Labelled, folds: int, seed: int) -> list[tuple[NDArray, NDArray]]:
     if len(set(data.units)) < folds or np.bincount(data.labels).min() < folds:
         raise PpgError(f"{folds} folds need as many specimens, and as many images of each class")
+    return _splits(tuple(data.labels), tuple(data.units), folds, seed)
+
+
+@functools.cache
+def _splits(labels: tuple, units: tuple, folds: int, seed: int) -> list[tuple[NDArray, NDArray]]:
     splitter = StratifiedGroupKFold(folds, shuffle=True, random_state=seed)
-    return splitter.split(data.labels, data.labels, data.units)
+    return list(splitter.split(np.array(labels), np.array(labels), np.array(units)))
 
 
 def outcomes(table: Table, data: Labelled, design: Design) -> dict[str, NDArray]:

@@ -1,14 +1,18 @@
 """How often an image's nearest neighbour is of its class."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from examples.data import Labelled
 from examples.design import Design
-from ppg_cli import PairingGraph, compare_all, select
+from ppg_cli import PairingGraph, compare_graphs, select
 
 # Distances that differ by less than this differ by rounding only.
 TIE = 1e-9
+
+Distance = Callable[[int, int], float]
 
 
 def sample(data: Labelled, design: Design) -> NDArray:
@@ -29,10 +33,10 @@ def sample(data: Labelled, design: Design) -> NDArray:
     return np.sort(chosen)
 
 
-def distances(
+def distance(
     graphs: list[PairingGraph], chosen: NDArray, measure: str, alpha: float, top: int
-) -> NDArray:
-    """Between the chosen graphs, summed over the dimensions in which the others have finite bars.
+) -> Distance:
+    """Of two chosen graphs, summed over the dimensions in which the others have finite bars.
 
     The scale is the 0.95 quantile of those bars' lengths.
     """
@@ -41,10 +45,30 @@ def distances(
     dims = np.concatenate([graph.dim[~graph.essential] for graph in others])
     lengths = np.concatenate([graph.persistence[~graph.essential] for graph in others])
     scales = {q: np.quantile(lengths[dims == q], 0.95) for q in np.unique(dims).tolist()}
-    found = compare_all(
-        [graphs[i] for i in chosen], dims=list(scales), scale=[scales], measure=measure, alpha=alpha
-    )
-    return np.sum([found.matrix(dim) for dim in scales], axis=0)
+
+    def between(i: int, j: int) -> float:
+        a, b = graphs[chosen[i]], graphs[chosen[j]]
+        return sum(
+            compare_graphs(a, b, dim=q, alpha=alpha, scale=scale, measure=measure).value
+            for q, scale in scales.items()
+        )
+
+    return between
+
+
+def near_distances(between: Distance, floor: NDArray, units: NDArray) -> NDArray:
+    """The matrix of distances, with inf for pairs that cannot be nearest neighbours.
+
+    No distance is below its `floor`. So an image's search ends when that exceeds the best so far.
+    """
+    found = np.full(floor.shape, np.inf)
+    for i, unit in enumerate(units):
+        for j in np.argsort(floor[i]):
+            if floor[i, j] > found[i].min() + 2 * TIE:
+                break
+            if units[j] != unit and found[i, j] == np.inf:
+                found[i, j] = found[j, i] = between(i, j)
+    return found
 
 
 def credits(distances: NDArray, labels: NDArray, units: NDArray) -> NDArray:

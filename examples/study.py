@@ -51,16 +51,24 @@ class Study:
         labels, units = self.data.labels[chosen], self.data.units[chosen]
         weights = scores.resampled(self.data.groups[chosen], self.design.resamples)
 
-        def accuracy(*how: Any) -> NDArray:
-            matrix = self._kept(
-                (chosen, how), lambda: neighbours.distances(self._graphs[0], chosen, *how)
-            )
+        def distances(how: tuple[str, float, int], floor: NDArray) -> NDArray:
+            def make() -> NDArray:
+                between = neighbours.distance(self._graphs[0], chosen, *how)
+                return neighbours.near_distances(between, floor, units)
+
+            return self._kept((chosen, how), make)
+
+        def accuracy(matrix: NDArray) -> NDArray:
             return scores.accuracy(neighbours.credits(matrix, labels, units)[None], weights)
 
         title = f"Nearest of {len(chosen)} images in {len(set(labels))} classes"
         yield from _heading(title, "Intervals", "With edges", "Difference")
         for measure, pair in DISTANCES.items():
-            without, edges = accuracy(*pair["intervals"]), accuracy(*pair["edges"])
+            intervals = distances(pair["intervals"], np.zeros((len(chosen),) * 2))
+            # No coupling has a node term below the distance of the intervals alone.
+            _, alpha, _ = pair["edges"]
+            without = accuracy(intervals)
+            edges = accuracy(distances(pair["edges"], (1 - alpha) * intervals))
             yield _row(measure, without, edges, difference(edges, without))
 
     def against_gudhi(self) -> Iterator[str]:

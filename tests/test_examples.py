@@ -50,6 +50,18 @@ def test_neighbours_are_of_other_specimens_and_share_ties():
     assert neighbours.credits(distances, labels, units).tolist() == [1, 1, 0.5, 0.5]
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_skips_pairs_and_misses_no_nearest_neighbour(seed):
+    random = np.random.default_rng(seed)
+    floor, extra = (np.triu(random.integers(0, high, (30, 30)), 1) for high in (20, 4))
+    floor, true = floor + floor.T, floor + floor.T + extra + extra.T
+    labels, units = random.integers(0, 3, 30), np.arange(30) // 3
+    found = neighbours.near_distances(lambda i, j: true[i, j], floor, units)
+    assert np.isfinite(found).mean() < 0.5
+    expected = neighbours.credits(true, labels, units)
+    assert neighbours.credits(found, labels, units).tolist() == expected.tolist()
+
+
 def test_the_sample_is_balanced_and_spread_over_the_specimens():
     labels, groups = np.repeat([0, 1], [30, 9]), np.r_[[0] * 28, 1, 2, [3, 4, 5] * 3]
     chosen = neighbours.sample(data.Labelled.of(labels, labels, groups), SMALL)
