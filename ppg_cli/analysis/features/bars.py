@@ -76,8 +76,8 @@ def bar_columns(bars: Bars) -> Columns:
     }
     samples = {"birth": birth, "death": death, "middle": (birth + death) / 2, "length": length}
     for name, values in samples.items():
-        ordered = np.sort(values if found["count"] == len(times) else np.repeat(values, times))
-        found |= moments(f"{name}.", values, plain) | quantiles(f"{name}.", ordered)
+        found |= moments(f"{name}.", values, plain) | quantiles(f"{name}.", values, times)
         found |= moments(f"{name}.weighted_", values, weighted)
-    longest = [*ordered[: -LONGEST - 1 : -1], *[0.0] * LONGEST]
+    top = np.argpartition(length, -LONGEST)[-LONGEST:] if len(length) > LONGEST else slice(None)
+    longest = [*np.sort(np.repeat(length[top], times[top]))[: -LONGEST - 1 : -1], *[0.0] * LONGEST]
     return found | {f"longest.{k + 1}": longest[k] for k in range(LONGEST)}

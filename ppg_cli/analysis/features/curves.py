@@ -141,8 +141,9 @@ def _add_bells(
         if bar + 1 == len(x) or x[bar + 1] != x[bar]:
             _add_bell(x[bar], 1.0, 2.0, math.exp(-4.0), across)
             for row in range(SIDE):
+                height, line = up[row], total[row]
                 for column in range(SIDE):
-                    total[row, column] += up[row] * across[column]
+                    line[column] += height * across[column]
             for k in range(SIDE):
                 up[k] = across[k] = 0.0
 

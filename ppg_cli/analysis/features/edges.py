@@ -9,7 +9,7 @@ import numpy as np
 from ppg_cli.analysis.features.statistics import Columns, moments, quantiles, shares
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.runtime.kernels import Floats, Longs, Table, kernel
+from ppg_cli.runtime.kernels import Floats, Longs, Table, index, kernel
 
 # The least member of each class of nodes.
 OUT_DEGREES = (0, 1, 2, 3)
@@ -28,11 +28,12 @@ class Layer(NamedTuple):
     @classmethod
     def of(cls, graph: PairingGraph, dim: int) -> Layer:
         first, end = np.searchsorted(graph.dim, [dim, dim + 1])
-        source, target = graph.positions(graph.source), graph.positions(graph.target)
-        edges = slice(*np.searchsorted(source, [first, end]))
+        ids = graph.id[first:end]
+        start = np.searchsorted(graph.source, ids[0]) if len(ids) else 0
+        edges = slice(start, np.searchsorted(graph.source, ids[-1], "right") if len(ids) else 0)
         # Adding 0.0 turns −0.0 into 0.0.
         birth, death = graph.birth[first:end] + 0.0, graph.death[first:end] + 0.0
-        u, v = source[edges] - first, target[edges] - first
+        u, v = (graph.positions(ends[edges]) - first for ends in (graph.source, graph.target))
         if not (np.all((v >= 0) & (v < u) & (u < len(birth))) and np.isfinite(death[u]).all()):
             raise PpgError("has edges that no pairing graph can have; ppg check says which")
         return cls(birth, death, u, v)
@@ -51,24 +52,26 @@ def edge_columns(layer: Layer) -> Columns:
     length[length == np.inf] = 0
     out_degree, in_degree, depth = np.zeros((3, len(birth)), np.int64)
     _walk(u, v, out_degree, in_degree, depth)
-    b_u, d_u, l_u, b_v, d_v, l_v = (x.take(i) for i in (u, v) for x in (birth, death, length))
-    mortal = np.flatnonzero(l_v)
-    weights, mortal_weights = shares(l_u), shares(l_u[mortal])
+    of_all, of_mortal = np.empty((2, 5, len(u)))
+    mortal = _along(layer, length, of_all, of_mortal)
+    l_u, b_u, d_u, b_v, birth_gap = of_all
+    mortal_l_u, d_v, death_gap, ratio = of_mortal[:4, :mortal]
+    weights, mortal_weights = shares(l_u), shares(mortal_l_u)
     return {
         "count": len(u),
         "per_node": len(u) / max(len(birth), 1),
-        "to_essential": (len(u) - len(mortal)) / max(len(u), 1),
+        "to_essential": (len(u) - mortal) / max(len(u), 1),
         **_classes("out_degree", out_degree, OUT_DEGREES, length),
         **_classes("in_degree", in_degree, IN_DEGREES, length),
         **_classes("depth", depth, DEPTHS, length),
         "depth.mean": depth.sum() / max(len(depth), 1),
-        **_described("birth_gap", np.abs(b_u - b_v), weights),
-        **_described("death_gap", np.abs(d_v - d_u)[mortal], mortal_weights),
-        **_described("length_ratio", l_u[mortal] / l_v[mortal], mortal_weights),
+        **_described("birth_gap", birth_gap, weights),
+        **_described("death_gap", death_gap, mortal_weights),
+        **_described("length_ratio", ratio, mortal_weights),
         **moments("source_birth.weighted_", b_u, weights),
         **moments("source_death.weighted_", d_u, weights),
         **moments("target_birth.weighted_", b_v, weights),
-        **moments("target_death.weighted_", d_v[mortal], mortal_weights),
+        **moments("target_death.weighted_", d_v, mortal_weights),
     }
 
 
@@ -82,10 +85,29 @@ def _walk(source: Longs, target: Longs, out_degree: Longs, in_degree: Longs, dep
         depth[u] = max(depth[u], depth[v] + 1)
 
 
+@kernel
+def _along(
+    layer: Layer, length: Floats, of_all: Table[np.float64], of_mortal: Table[np.float64]
+) -> int:
+    """A column of figures for each edge, and one for each whose target dies. Counts the latter."""
+    birth, death, mortal = layer.birth, layer.death, 0
+    for edge in range(len(layer.source)):
+        u, v = index(layer.source[edge]), index(layer.target[edge])
+        figures = length[u], birth[u], death[u], birth[v], abs(birth[u] - birth[v])
+        for row in range(5):
+            of_all[row, edge] = figures[row]
+        if length[v]:
+            more = length[u], death[v], abs(death[v] - death[u]), length[u] / length[v]
+            for row in range(4):
+                of_mortal[row, index(mortal)] = more[row]
+            mortal += 1
+    return mortal
+
+
 def _described(name: str, values: Floats, weights: Floats) -> Columns:
     return {
-        **moments(f"{name}.", values, shares(np.ones(len(values)))),
-        **quantiles(f"{name}.", np.sort(values)),
+        **moments(f"{name}.", values, np.full(len(values), 1 / max(len(values), 1))),
+        **quantiles(f"{name}.", values, np.ones(len(values), np.int64)),
         **moments(f"{name}.weighted_", values, weights),
     }
 

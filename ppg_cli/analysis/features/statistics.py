@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ppg_cli.runtime.kernels import Floats, kernel
+from ppg_cli.runtime.kernels import Floats, Longs, index, kernel, subroutine
 
 Columns = dict[str, float]
 
@@ -37,15 +37,56 @@ def _moments(values: Floats, weights: Floats) -> tuple[float, float, float]:
     return mean, std, cube / square / math.sqrt(square) if std > ROUNDING * abs(mean) else 0.0
 
 
-def quantiles(prefix: str, ordered: Floats) -> Columns:
-    """Of a sorted sample. `numpy.quantile` gives the same, in several times as long as a sort."""
-    ordered = ordered if len(ordered) else np.zeros(1)
-    found = {}
-    for name, share in QUANTILES.items():
-        below, rest = divmod(share * (len(ordered) - 1), 1)
-        low, high = ordered.item(int(below)), ordered.item(int(below) + (rest > 0))
-        found[prefix + name] = low + rest * (high - low)
-    return found
+def quantiles(prefix: str, values: Floats, times: Longs) -> Columns:
+    """As `numpy.quantile` has them, of a sample that holds each value so many `times`."""
+    if not (size := int(times.sum())):
+        return {prefix + name: 0.0 for name in QUANTILES}
+    places = [share * (size - 1) for share in QUANTILES.values()]
+    ranks = np.array([side(place) for place in places for side in (math.floor, math.ceil)])
+    kept = np.empty(size)
+    kept = kept[: _narrow(values, times, ranks, np.zeros(1 + size // 16, np.int64), kept)]
+    kept.sort()
+    ends = kept[ranks].reshape(-1, 2).tolist()
+    return {
+        prefix + name: low + place % 1 * (high - low)
+        for name, place, (low, high) in zip(QUANTILES, places, ends, strict=True)
+    }
+
+
+@kernel
+def _narrow(values: Floats, times: Longs, ranks: Longs, bins: Longs, kept: Floats) -> int:
+    """Keep the values that share a histogram's bin with one of the `ranks`, and count them.
+
+    The ranks become those among what is kept, which is far less to sort.
+    """
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    last = len(bins) - 1
+    scale = last / max(high - low, 1e-290)
+    for i in range(len(values)):
+        bins[_bin((values[i] - low) * scale, last)] += times[i]
+    seen = dropped = k = 0
+    for b in range(len(bins)):
+        seen += bins[b]
+        if k == len(ranks) or ranks[k] >= seen:
+            dropped += bins[b]
+            bins[b] = 0
+        while k < len(ranks) and ranks[k] < seen:
+            ranks[k] -= dropped
+            k += 1
+    count = 0
+    for i in range(len(values)):
+        if bins[_bin((values[i] - low) * scale, last)]:
+            for _ in range(times[i]):
+                kept[index(count)] = values[i]
+                count += 1
+    return count
+
+
+@subroutine
+def _bin(place: float, last: int) -> int:
+    return index(int(place) if place < last else last)
 
 
 def shares(weights: Floats) -> Floats:

@@ -13,6 +13,7 @@ from ppg_cli import PpgError, build_graph, pairing_graph, reduce_filtration, sel
 from ppg_cli.analysis.features.curves import Ranges
 from ppg_cli.analysis.features.edges import Layer
 from ppg_cli.analysis.features.null import drawn
+from ppg_cli.analysis.features.statistics import QUANTILES, quantiles
 from ppg_cli.analysis.features.table import Layout, summarise
 from tests.generators import random_array, random_complex
 
@@ -50,8 +51,8 @@ def expected_statistics(values, weights):
     variance, third = (np.average((values - mean) ** k, weights=weights) for k in (2, 3))
     skews = (stats.skew(values), third / variance**1.5) if np.ptp(values) else (0, 0)
     plain = [values.mean(), values.std(), skews[0]]
-    quantiles = np.quantile(values, [0, 0.1, 0.25, 0.5, 0.75, 0.9, 1])
-    return pytest.approx([*plain, *quantiles, mean, variance**0.5, skews[1]])
+    spread = np.quantile(values, [0, 0.1, 0.25, 0.5, 0.75, 0.9, 1])
+    return pytest.approx([*plain, *spread, mean, variance**0.5, skews[1]])
 
 
 @pytest.mark.parametrize("ranges", [Ranges(0, 33, 33), Ranges(-1.5, 1, 2)])
@@ -226,3 +227,14 @@ def test_what_cannot_be_summed_or_walked_is_refused():
     graph = pairing_graph(np.array([0, 5, 1]))
     with pytest.raises(PpgError, match="no pairing graph can have"):
         summarise(replace(graph, target=graph.source))
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 7, 40, 3000])
+@pytest.mark.parametrize("scale", [1, 1e-310, 1e280])
+def test_quantiles_equal_numpys_however_the_values_crowd(size, scale):
+    rng = np.random.default_rng(size)
+    for values in rng.normal(size=size), rng.pareto(0.5, size), rng.integers(0, 3, size) * 1.0:
+        for times in np.ones(size, np.int64), rng.integers(1, 50, size):
+            expected = np.quantile(np.repeat(scale * values, times), list(QUANTILES.values()))
+            found = list(quantiles("", scale * values, times).values())
+            assert found == pytest.approx(expected, rel=1e-9, abs=1e-320)
