@@ -13,7 +13,8 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.header import Header, chosen_key
+from ppg_cli.formats.readers.header import Header
+from ppg_cli.formats.readers.named import chosen_key
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.formats.source import CHUNK_BYTES

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import one_line
 from ppg_cli.runtime.memory import format_bytes, require_memory
 
 Index = tuple[int | slice, ...]
@@ -87,16 +86,6 @@ def as_box(index: Index) -> Box:
 def without_fixed(values: np.ndarray, index: Index) -> np.ndarray:
     """From `array[as_box(index)]` to `array[index]`."""
     return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
-
-
-def chosen_key(names: Sequence[str], key: str | None) -> str:
-    """The one array of a file, or that which --key names."""
-    listed = one_line(", ".join(names))
-    if key is None and len(names) > 1:
-        raise PpgError(f"it holds {len(names)} arrays ({listed}); choose one with --key")
-    if key is not None and key not in names:
-        raise PpgError(f"it holds no array named {key!r}; give --key one of: {listed}")
-    return names[0] if key is None else key
 
 
 def dimensions(shape: tuple[int, ...]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,11 @@ def choose_array(
         raise PpgError(f"it holds {len(names)} arrays ({listed}); choose one with --key")
     notice = f"of its {len(shapes)} arrays, {_listed(shapes, names)} is read; --key takes another"
     return names[0], [notice] if len(shapes) > 1 else []
+
+
+def chosen_key(names: Iterable[str], key: str | None) -> str:
+    """The same among arrays whose shapes are not known."""
+    return choose_array(dict.fromkeys(names), key)[0]
 
 
 def with_attributes(header: Header, attributes: Mapping[str, Any], names: Sequence[str]) -> Header:

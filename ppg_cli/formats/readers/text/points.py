@@ -11,7 +11,8 @@ import numpy as np
 from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.header import Header, chosen_key, dimensions
+from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.named import chosen_key
 from ppg_cli.formats.readers.text.numbers import is_word
 from ppg_cli.formats.readers.text.table import Table
 
@@ -53,7 +54,7 @@ def _grid(
     others = {name: k for k, name in enumerate(titles) if k not in axes}
     first = table.body[0].cells
     others = {name: k for name, k in others.items() if not is_word(first[k])} or others
-    name = chosen_key(list(others), key if len(others) > 1 else None)
+    name = chosen_key(others, key if len(others) > 1 else None)
     indices, steps = zip(*(_positions(table.column(k), titles[k]) for k in axes), strict=True)
     shape = tuple(int(index.max()) + 1 for index in indices)
     values = table.column(others[name], keep_nan)
