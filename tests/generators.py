@@ -22,6 +22,11 @@ def random_array(rng, ndim=None, levels=None):
     return rng.integers(0, levels or int(rng.choice([2, 3, 6, 1000])), shape)
 
 
+def random_axes(rng, ndim):
+    """One axis or more, to wrap round."""
+    return tuple(rng.choice(ndim, rng.integers(1, ndim + 1), replace=False).tolist())
+
+
 def random_complex(rng):
     """A CW complex that need not be regular: a simplicial one, with cells glued along multiples of
     boundaries and of spheres, which gives torsion."""
@@ -78,7 +83,8 @@ def oracle_cells(filtration):
     sign = -1 if filtration.superlevel else 1
     if isinstance(filtration, CubicalFiltration):
         values = np.array([_Exact(sign * x) for x in filtration.image.ravel().tolist()], object)
-        cells = oracle.cubical(values.reshape(filtration.image.shape), filtration.construction)
+        values = values.reshape(filtration.shape)
+        cells = oracle.cubical(values, filtration.construction, filtration.periodic)
     else:
         rows = filtration.dims.tolist(), filtration.values.tolist(), columns(filtration.boundary)
         cells = [oracle.Cell(q, sign * t, faces) for q, t, faces in zip(*rows, strict=True)]

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, TooLarge
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Longs
@@ -45,24 +47,25 @@ def require_room(
     shape = reduction.filtration.shape
     if shape is None or not len(nodes):
         return
-    crop = _crop_round(reduction, int(nodes[0]))
-    cure = (
-        f"{otherwise}give the image with --crop {crop}, which holds the birth and death of node "
-        f"{nodes[0]} (it has another id there)"
-    )
+    cells = np.array([column[nodes[0]] for column in reduction.intervals[1:]])
+    pixels = reduction.filtration.cell_names(cells[cells >= 0]) // 2
+    cure = otherwise + crop_cure(reduction.filtration, nodes[0], pixels)
     if math.prod(n + 3 for n in shape) > MAX_PIXELS:
         raise TooLarge(f"{what} serves up to {MAX_PIXELS:,} pixels; {cure}")
     require_memory(bytes_per_pixel * math.prod(shape), what, cure)
 
 
-def _crop_round(reduction: Reduction, node: int) -> str:
-    filtration, (_, birth_cell, death_cell) = reduction.filtration, reduction.intervals
-    cells = np.array([birth_cell[node], death_cell[node]])
-    pixels = filtration.cell_names(cells[cells >= 0]) // 2
+def crop_cure(filtration: Filtration, node: int, pixels: NDArray) -> str:
+    """The advice to crop the file round these pixels, at which a node is born and dies."""
     starts = np.maximum(pixels.min(axis=0) - _MARGIN, 0)
     stops = np.minimum(pixels.max(axis=0) + 1 + _MARGIN, np.array(filtration.shape))
     ends = zip(starts.tolist(), stops.tolist(), strict=True)
-    return ",".join(_in_file(filtration.preparation, axis, *end) for axis, end in enumerate(ends))
+    crop = ",".join(_in_file(filtration.preparation, axis, *end) for axis, end in enumerate(ends))
+    unwrapped = " and without --periodic" * ("periodic" in filtration.preparation)
+    return (
+        f"give the image with --crop {crop}{unwrapped}, which holds the birth and death of node "
+        f"{node} (it has another id there)"
+    )
 
 
 def _in_file(preparation: Mapping[str, Any], axis: int, start: int, stop: int) -> str:

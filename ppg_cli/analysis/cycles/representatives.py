@@ -127,7 +127,7 @@ def _birth_cycle_sums(reduction: Reduction, nodes: Longs) -> CycleSums:
     if top == 0:
         return lambda _, terms: _chains(terms, births)
     births = births[reduction.intervals.dim <= top]
-    if isinstance(filtration, CubicalFiltration) and not getattr(filtration, "periodic", ()):
+    if isinstance(filtration, CubicalFiltration) and not filtration.periodic:
         per_pixel = 12 + peak_bytes(filtration.shape, np.uint32) / math.prod(filtration.shape)
         require_room(reduction, nodes[::-1], per_pixel, "finding cycles")
         return _image_sums(filtration, births, top, p)

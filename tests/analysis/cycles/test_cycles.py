@@ -5,7 +5,7 @@ import pytest
 
 from ppg_cli import CubicalFiltration, PpgError, cycles, reduce_filtration
 from tests import oracle
-from tests.generators import oracle_cells, random_array, random_complex
+from tests.generators import oracle_cells, random_array, random_axes, random_complex
 
 
 def expected_cycles(filtration, p):
@@ -33,13 +33,14 @@ def expected_cycles(filtration, p):
 @pytest.mark.parametrize("ndim", [None, 1, 2, 3, 4])
 def test_cycles_are_the_oracles(ndim, p):
     rng = np.random.default_rng([ndim or 0, p])
-    for trial in range(4 if ndim == 4 else 12):
+    for trial in range(4 if ndim == 4 else 16):
         if ndim is None:
             filtration = random_complex(rng)
         else:
             array = random_array(rng, ndim).astype(float)
             array[rng.random(array.shape) < 0.1 * (trial % 3)] = np.inf
-            filtration = CubicalFiltration(array, "TV"[trial % 2])
+            periodic = random_axes(rng, ndim) if trial >= 12 else ()
+            filtration = CubicalFiltration(array, "TV"[trial % 2], periodic=periodic)
         complex = filtration.ordered(p)
         expected = expected_cycles(filtration, p)
         for matrices in ("compact", "full"):

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ppg_cli import CubicalFiltration, PpgError, build_graph, load, reduce_filtration
 from ppg_cli.analysis.cycles.regions.regions import regions
-from tests.generators import random_array
+from tests.generators import random_array, random_axes
 
 SHAPES = {1: (40,), 2: (12, 13), 3: (6, 7, 8), 4: (4, 5, 4, 5)}
 
@@ -36,7 +36,7 @@ def expected_masks(filtration, graph):
             found = image > sign * graph.birth[u], graph.places.death_pixel[u], not top
         else:
             continue
-        masks[u] = part_of(*found, getattr(filtration, "periodic", ()))
+        masks[u] = part_of(*found, filtration.periodic)
     return masks
 
 
@@ -75,6 +75,18 @@ def test_regions_are_scipys(ndim):
         labels = found.labels()
         assert np.array_equal(np.append(np.inf, found.size)[labels], sizes)
         assert all(masks[u][labels == k].all() for k, u in enumerate(nodes, 1))
+
+
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_regions_run_round_periodic_axes(ndim):
+    rng = np.random.default_rng(ndim)
+    for trial in range(12):
+        filtration = replace(random_filtration(rng, ndim, trial), periodic=random_axes(rng, ndim))
+        reduction = reduce_filtration(filtration, matrices="compact")
+        masks = expected_masks(filtration, build_graph(reduction))
+        found = regions(reduction, masks)
+        for k, mask in enumerate(masks.values()):
+            assert np.array_equal(whole_mask(found, k), mask) and found.size[k] == mask.sum()
 
 
 @pytest.mark.parametrize("construction", ["T", "V"])

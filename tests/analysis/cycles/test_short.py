@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ppg_cli import CubicalFiltration, PpgError, cell_complex, cycles, reduce_filtration
-from tests.generators import oracle_cells, random_complex
+from tests.generators import oracle_cells, random_axes, random_complex
 
 
 def count_checked_loops(filtration, cells, p):
@@ -32,14 +32,17 @@ def count_checked_loops(filtration, cells, p):
 @pytest.mark.parametrize("shape", [None, (14, 15), (5, 6, 5), (3, 3, 3, 3)])
 def test_short_cycles_are_shortest(shape, p):
     rng, count = np.random.default_rng(p), 0
-    for trial in range(8):
+    for trial in range(12):
         if shape is None:
             filtration = random_complex(rng)
         else:
             image = rng.integers(0, rng.choice([3, 1000]), shape).astype(float)
             image[rng.random(shape) < 0.1 * (trial % 3)] = np.inf
             sign = -1 if trial & 2 else 1
-            filtration = CubicalFiltration(sign * image, "TV"[trial % 2], sign < 0)
+            periodic = random_axes(rng, len(shape)) if trial >= 8 else ()
+            filtration = CubicalFiltration(
+                sign * image, "TV"[trial % 2], sign < 0, periodic=periodic
+            )
         count += count_checked_loops(filtration, oracle_cells(filtration), p)
     assert count > 10
 

@@ -91,7 +91,7 @@ def regions(reduction: Reduction, nodes: Iterable[int] | None = None) -> Regions
         )
 
     keys = pixel_keys(filtration)
-    sites = Sites(keys, getattr(filtration, "periodic", ()))
+    sites = Sites(keys, filtration.periodic)
     born, died = (
         sites.at(np.asarray(at.pixels)) for at in filtration.located(birth_cell, death_cell)
     )
@@ -110,9 +110,7 @@ def regions(reduction: Reduction, nodes: Iterable[int] | None = None) -> Regions
         which = which[np.argsort(bounds[which], kind="stable")[:: -1 if voids else 1]]
         diagonal = (filtration.construction == "T") != voids
         nest = sites.nest(seeds[which], bounds[which], above=voids, diagonal=diagonal)
-        size[which], centroid[which], box[which] = measure(
-            nest, getattr(filtration, "periodic", ())
-        )
+        size[which], centroid[which], box[which] = measure(nest, filtration.periodic)
         return nest, which
 
     with threads.limited(None, filtration.size):
@@ -123,7 +121,7 @@ def regions(reduction: Reduction, nodes: Iterable[int] | None = None) -> Regions
 def has_region(reduction: Reduction) -> NDArray[np.bool_]:
     """Which nodes are components or voids. A class that goes round a periodic axis is neither."""
     filtration, dim = image_of(reduction, "regions"), reduction.intervals.dim
-    if getattr(filtration, "periodic", ()):
+    if filtration.periodic:
         return (dim == 0) | (_death_cells(reduction, np.arange(len(dim))) >= 0)
     return (dim == 0) | (dim == len(filtration.shape) - 1)
 
@@ -138,6 +136,8 @@ def _death_cells(reduction: Reduction, ids: Longs) -> Longs:
     is_void = (dim > 0) & (dim == len(filtration.shape) - 1)
     death_cell[(dim > 0) & ~is_void] = -1
     unfilled = np.flatnonzero(is_void & (death_cell < 0))
+    if len(unfilled):
+        require_room(reduction, ids[unfilled], _BYTES_PER_PIXEL, "finding regions")
     if len(unfilled) and (filtration.image == filtration.never).any():
         filled = replace(filtration, image=pixel_keys(filtration), superlevel=False)
         _, born, died = reduce_filtration(filled, matrices="compact").intervals

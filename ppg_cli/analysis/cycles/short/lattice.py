@@ -42,7 +42,7 @@ class Search(NamedTuple):
 
 
 def lattice_loops(filtration: CubicalFiltration, edges: Longs, p: int) -> list[Chain]:
-    keys = _framed(pixel_keys(filtration), getattr(filtration, "periodic", ()))
+    keys = _framed(pixel_keys(filtration), filtration.periodic)
     lattice, room = _lattice(filtration, keys), keys.size
     search = Search._make(np.zeros(room, kind) for kind in ("u1", "i4", "i8", "i4"))
     names = filtration.cell_names(edges)
@@ -73,7 +73,7 @@ def _lattice(filtration: CubicalFiltration, keys: NDArray) -> Lattice:
     return Lattice(
         top,
         (np.array(extents) + 1) // 2,
-        np.isin(np.arange(d), getattr(filtration, "periodic", ())),
+        np.isin(np.arange(d), filtration.periodic),
         strides,
         np.array([math.prod(extents[axis + 1 :]) for axis in range(d)]),
         np.array(beside) @ strides,
