@@ -17,7 +17,8 @@ quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
 pid = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
 _, status, usage = os.wait4(pid, 0)
 unit = 1 if sys.platform == "darwin" else 1024
-print(json.dumps([time.perf_counter() - start, usage.ru_maxrss * unit / 1e6]))
+cpu = usage.ru_utime + usage.ru_stime
+print(json.dumps([time.perf_counter() - start, usage.ru_maxrss * unit / 1e6, cpu]))
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -25,6 +26,7 @@ sys.exit(os.waitstatus_to_exitcode(status))
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def medians(*calls, rounds=5, budget=30):
@@ -44,10 +46,10 @@ def medians(*calls, rounds=5, budget=30):
 
 
 def process(*arguments, rounds=3, budget=20, env=None):
-    """The median wall time and peak memory of `python ARGUMENTS`."""
+    """The median wall time, peak memory and processor time of `python ARGUMENTS`."""
     command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
     costs = []
-    while len(costs) < rounds and sum(seconds for seconds, _ in costs) < budget:
+    while len(costs) < rounds and sum(cost[0] for cost in costs) < budget:
         done = subprocess.run(command, capture_output=True, text=True, env=env, check=False)
         if done.returncode:
             raise SystemExit(f"{arguments} failed:\n{done.stderr}")
