@@ -79,6 +79,11 @@ def _native(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float64) if dtype.itemsize > 8 else dtype.newbyteorder("=")
 
 
+def fingerprint(image: Pixels) -> bytes:
+    """A few pixels from the middle, which tell apart the scans of one series."""
+    return image[tuple(slice(n // 2, n // 2 + 16) for n in image.shape)].tobytes()
+
+
 def piece_shape(shape: Sequence[int]) -> list[int]:
     """That of the largest boxes of at most `PIECE` pixels that lie together in row-major order."""
     return [min(max(PIECE // math.prod(shape[a + 1 :]), 1), n) for a, n in enumerate(shape)]

@@ -43,7 +43,10 @@ def require_memory(
     nbytes: float, what: str, cure: str = "use a smaller input or a machine with more memory"
 ) -> None:
     """Refuse `what`, a noun phrase, if the `nbytes` that it is about to take are not there."""
-    if nbytes > NEGLIGIBLE and nbytes > (available := available_bytes()):
+    if nbytes <= NEGLIGIBLE or nbytes <= available_bytes():
+        return
+    release_freed()
+    if nbytes > (available := available_bytes()):
         under = f" under --memory {format_bytes(limit)}" if (limit := _limit.get()) else ""
         raise TooLarge(
             f"{what} needs about {format_bytes(nbytes)} of memory, "
@@ -52,8 +55,14 @@ def require_memory(
 
 
 def make_room(nbytes: int) -> None:
-    """Before a large array is made, return to the system what glibc keeps of freed small ones."""
-    if nbytes > 8 * NEGLIGIBLE and sys.platform == "linux":
+    """For use before an array of this size is made."""
+    if nbytes > 8 * NEGLIGIBLE:
+        release_freed()
+
+
+def release_freed() -> None:
+    """Return to the system what glibc keeps of freed arrays, which counts as memory in use."""
+    if sys.platform == "linux":
         import ctypes
 
         if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):

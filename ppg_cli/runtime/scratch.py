@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import errno
+import hashlib
 import itertools
 import math
 import os
+import platform
 import shutil
 import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -65,6 +67,15 @@ def scratch_folder(
                     lock.close()
                 shutil.rmtree(folder, ignore_errors=True)
                 LEFTOVERS.discard(folder)
+
+
+def spill_folder(parent: str | Path | None, purpose: str) -> AbstractContextManager[Path]:
+    """One whose files no rerun can use. It has a name so that the rerun clears them away.
+
+    Some shared file systems lock for one machine only, so each has a name of its own.
+    """
+    machine = hashlib.sha256(platform.node().encode()).hexdigest()[:8]
+    return scratch_folder(parent, f"{purpose}-{machine}")
 
 
 def _claim(folder: Path, held: ExitStack) -> Path | None:
@@ -139,6 +150,7 @@ class ScratchArray:
         """One that holds zeros."""
         array = cls(path, tuple(shape), np.dtype(dtype))
         nbytes = math.prod(shape) * array.dtype.itemsize
+        path.unlink(missing_ok=True)  # a killed run's
         require_room(path, nbytes)
         with _minding_room(path), path.open("wb") as file:
             file.truncate(nbytes)

@@ -17,7 +17,7 @@ from ppg_cli.complexes.distance.phases import Solid
 from ppg_cli.complexes.pixels import Box, Pixels
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import memory
-from ppg_cli.runtime.scratch import scratch_folder
+from ppg_cli.runtime.scratch import spill_folder
 
 # Larger squares go to a file however much is free, since the system's cache serves as well.
 _MOST_IN_MEMORY = 2**30
@@ -59,7 +59,7 @@ def distance_pixels(
         nbytes > min(memory.available_bytes() // 4, _MOST_IN_MEMORY)
     )
     with ExitStack() as files:
-        folder = files.enter_context(scratch_folder(scratch)) if on_disk else None
+        folder = files.enter_context(spill_folder(scratch, "distance")) if on_disk else None
         distance = Distance(passes.signed_squares(image, rule, sizes, periodic, folder))
         weakref.finalize(distance, files.pop_all().close)
     return distance

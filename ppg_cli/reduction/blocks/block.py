@@ -51,6 +51,9 @@ class Problem(NamedTuple):
         """The dimensions q for which a block has the boundaries of (q+1)-cells as a matrix."""
         return range(self.top - self.dual)
 
+    def with_side(self, side: int) -> Problem:
+        return self._replace(tiling=self.tiling._replace(side=side))
+
     def rising(self, values: NDArray) -> NDArray:
         """Values that ascend as these enter, at the same distances. It is its own inverse."""
         if not self.superlevel:

@@ -9,7 +9,13 @@ import statistics
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.blocks.tiling import Tile, leaf_count, leaves
-from ppg_cli.runtime.memory import NEGLIGIBLE, available_bytes, format_bytes, require_memory
+from ppg_cli.runtime.memory import (
+    NEGLIGIBLE,
+    available_bytes,
+    format_bytes,
+    release_freed,
+    require_memory,
+)
 
 # Pixels in a smallest box. Larger ones outgrow the cache, and smaller ones are mostly wall.
 BEST, LEAST, MOST = 2**21, 2**15, 2**27
@@ -43,6 +49,16 @@ def block_side(shape: tuple[int, ...], at_most: int | None, threads: int, room: 
         target //= 2
     sides = range(1, min(at_most or max(shape), max(shape)) + 1)
     return bisect.bisect(sides, target, key=lambda side: box_pixels(shape, side))
+
+
+def room_for_leaves() -> int:
+    """Half of the memory is for the leaves in progress, and half for the blocks that wait."""
+    release_freed()
+    return available_bytes() // 2
+
+
+def leaf_bytes(shape: tuple[int, ...], side: int) -> int:
+    return working_bytes(box_pixels(shape, side), len(shape))
 
 
 def box_pixels(shape: tuple[int, ...], side: int) -> int:

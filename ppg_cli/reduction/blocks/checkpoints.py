@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ppg_cli import __version__
 from ppg_cli.complexes.pixels import Pixels
+from ppg_cli.complexes.reading import fingerprint
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.blocks.block import Block, Problem
 from ppg_cli.reduction.blocks.tiling import Tile, children, leaves
@@ -23,10 +24,14 @@ from ppg_cli.runtime import scratch, threads
 
 
 def run_name(problem: Problem, image: Pixels) -> str:
-    """A name that a rerun will have too. A few pixels tell apart the scans of one series."""
-    middle = image[tuple(slice(n // 2, n // 2 + 16) for n in image.shape)]
-    text = repr((__version__, problem, image.dtype.str)).encode()
-    return hashlib.sha256(text + middle.tobytes()).hexdigest()[:16]
+    """A name that a rerun will have too, though it may find more or less memory for its blocks."""
+    text = repr((__version__, problem.with_side(0), image.dtype.str)).encode()
+    return hashlib.sha256(text + fingerprint(image)).hexdigest()[:16]
+
+
+def earlier_sides(folder: Path) -> set[int]:
+    """Those of the smallest boxes of the runs that have left blocks here."""
+    return {int(path.name.partition("_")[0]) for path in folder.glob("*_*.npz")}
 
 
 class Checkpoints:
@@ -70,4 +75,5 @@ class Checkpoints:
         return np.frombuffer(b"".join(self._digests[leaf] for leaf in leaves(tile)), np.uint8)
 
     def _path(self, tile: Tile) -> Path:
-        return self._folder / f"{'_'.join(f'{own.start}-{own.stop}' for own in tile)}.npz"
+        spans = "_".join(f"{own.start}-{own.stop}" for own in tile)
+        return self._folder / f"{self._problem.tiling.side}_{spans}.npz"

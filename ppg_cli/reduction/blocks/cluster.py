@@ -12,20 +12,20 @@ import operator
 import pickle
 import uuid
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.pixels import Pixels
+from ppg_cli.complexes.reading import fingerprint
 from ppg_cli.reduction.blocks.block import Block, Problem
-from ppg_cli.reduction.blocks.budget import Forecast
+from ppg_cli.reduction.blocks.budget import Forecast, block_side
 from ppg_cli.reduction.blocks.tasks import reduce_branch, reduce_leaf
 from ppg_cli.reduction.blocks.tiling import Tile, Waiting, leaf_count
 from ppg_cli.runtime import threads
-from ppg_cli.runtime.report import stage
-from ppg_cli.runtime.workers.scheduler import connected, result, submit, workers_of
+from ppg_cli.runtime.report import notice, stage
+from ppg_cli.runtime.workers.scheduler import connected, on_every_worker, result, submit, workers_of
 
 # An image that pickles to more bytes holds its pixels, and not merely the way to them.
 _HANDLE = 2**20
@@ -34,19 +34,19 @@ _AHEAD = 4
 
 
 def blocks_on_cluster(
-    problem_for: Callable[[int, float], Problem], image: Pixels, address: str
+    problem: Problem, image: Pixels, at_most: int | None, address: str
 ) -> tuple[Problem, list[Block]]:
-    """The problem for the cluster's threads and their room, and the root's children's blocks."""
+    """The problem with boxes that suit the workers, and the blocks of the root's children."""
     with connected(address) as client:
         workers = workers_of(client)
         count = sum(worker["nthreads"] for worker in workers)
         room = min((worker["memory_limit"] or math.inf) / worker["nthreads"] for worker in workers)
-        problem = problem_for(count, room / 2)
+        problem = problem.with_side(block_side(image.shape, at_most, count, room / 2))
         return problem, _blocks(problem, image, client, _AHEAD * count)
 
 
 def _blocks(problem: Problem, image: Pixels, client: Any, ahead: int) -> list[Block]:
-    root, handle = problem.tiling.root, _handle(image)
+    root, handle = problem.tiling.root, _handle(image, client)
     waiting, forecast = Waiting[Any](root), Forecast(root)
     running: deque[tuple[Tile, Any]] = deque()
 
@@ -70,7 +70,7 @@ def _blocks(problem: Problem, image: Pixels, client: Any, ahead: int) -> list[Bl
         return [result(future) for future in waiting.last()]
 
 
-def _handle(image: Pixels) -> bytes | None:
+def _handle(image: Pixels, client: Any) -> bytes | None:
     """What a worker needs to read the image itself; None if the pixels must be sent to it."""
     if isinstance(image, np.ndarray):
         return None
@@ -78,7 +78,17 @@ def _handle(image: Pixels) -> bytes | None:
         handle = pickle.dumps((image, uuid.uuid4()))  # no other run must find it open already
     except (TypeError, AttributeError, pickle.PicklingError):
         return None
-    return handle if len(handle) <= _HANDLE else None
+    if len(handle) > _HANDLE:
+        return None
+    expected = fingerprint(image)
+    if all(found == expected for found in on_every_worker(client, _look, handle).values()):
+        return handle
+    notice("not every worker sees the image's file or --scratch, so its blocks are sent to them")
+    return None
+
+
+def _look(handle: bytes) -> bytes:
+    return fingerprint(_opened(handle))
 
 
 @functools.lru_cache(maxsize=1)

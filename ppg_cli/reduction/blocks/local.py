@@ -11,7 +11,7 @@ from threading import Lock
 
 from ppg_cli.complexes.pixels import Pixels
 from ppg_cli.reduction.blocks.block import Block, Problem
-from ppg_cli.reduction.blocks.budget import Forecast, box_pixels, working_bytes
+from ppg_cli.reduction.blocks.budget import Forecast, leaf_bytes
 from ppg_cli.reduction.blocks.checkpoints import Checkpoints
 from ppg_cli.reduction.blocks.tasks import reduce_branch, reduce_leaf
 from ppg_cli.reduction.blocks.tiling import Tile, Waiting, leaf_count, leaves
@@ -50,7 +50,7 @@ def blocks_here(
         with threads.limited(1 if leaf_count(root) > 1 else None, cells):
             waiting.add(tile, leaf(tile), branch)
 
-    fitting = room // working_bytes(box_pixels(image.shape, tiling.side), problem.d)
+    fitting = room // leaf_bytes(image.shape, tiling.side)
     count, cells = max(min(threads.allowed(), fitting), 1), math.prod(tiling.grid.extents)
     with stage("Reducing blocks", leaf_count(root)) as advance, threads.limited(count, cells):
         threads.each(climb, [*finished, *(tile for tile in forecast.order if tile not in done)])

@@ -8,16 +8,16 @@ from contextlib import ExitStack
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.pixels import Pixels
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.reduction.blocks.block import Problem
-from ppg_cli.reduction.blocks.budget import block_side
-from ppg_cli.reduction.blocks.checkpoints import Checkpoints, run_name
+from ppg_cli.reduction.blocks.block import Block, Problem
+from ppg_cli.reduction.blocks.budget import block_side, leaf_bytes, room_for_leaves
+from ppg_cli.reduction.blocks.checkpoints import Checkpoints, earlier_sides, run_name
 from ppg_cli.reduction.blocks.local import blocks_here
 from ppg_cli.reduction.blocks.root import graph_of
 from ppg_cli.reduction.blocks.tasks import close_up
 from ppg_cli.reduction.blocks.tiling import Tiling
+from ppg_cli.reduction.blocks.unpacking import quick_to_read
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import threads
-from ppg_cli.runtime.memory import available_bytes
 from ppg_cli.runtime.report import stage
 from ppg_cli.runtime.scratch import scratch_folder
 
@@ -31,31 +31,31 @@ def reduce_blocks(
     """The compact reduction, by the `recipe`'s simplify, block, scratch and scheduler."""
     image, tau, top = filtration.pixels, recipe.simplify or 0.0, max(filtration.top_homology, 0)
     top = top if max_dim is None else min(max_dim, top)
-
-    def problem_for(count: int, room: float) -> Problem:
-        tiling = Tiling(filtration.doubled, block_side(image.shape, recipe.block, count, room))
-        return Problem(tiling, filtration.superlevel, p, top, tau)
-
-    # Half of the memory is for the leaves in progress, and half for the blocks that wait.
-    with ExitStack() as resources:
+    problem = Problem(Tiling(filtration.doubled, 0), filtration.superlevel, p, top, tau)
+    with ExitStack() as files:
         if recipe.scheduler:
             from ppg_cli.reduction.blocks.cluster import blocks_on_cluster
 
-            problem, blocks = blocks_on_cluster(problem_for, image, recipe.scheduler)
+            problem, blocks = blocks_on_cluster(problem, image, recipe.block, recipe.scheduler)
         else:
-            count, half = threads.allowed(), available_bytes() // 2
-            problem = problem_for(count, half / count)
-            checkpoints = _checkpoints(problem, image, recipe.scratch, resources)
-            blocks = blocks_here(problem, image, half, checkpoints)
+            problem, blocks = _here(problem, image, recipe, files)
         with stage("Joining blocks"):
             intervals, W, ends = graph_of(problem, close_up(problem, blocks))
     return Reduction(filtration, p, max_dim, "standard", intervals, W, simplify=tau, ends=ends)
 
 
-def _checkpoints(
-    problem: Problem, image: Pixels, scratch: str | None, resources: ExitStack
-) -> Checkpoints | None:
-    if scratch is None and math.prod(image.shape) < LONG_RUN:
-        return None
-    folder = scratch_folder(scratch, run_name(problem, image), keep_if_stopped=True)
-    return Checkpoints(resources.enter_context(folder), problem, image)
+def _here(
+    problem: Problem, image: Pixels, recipe: Recipe, files: ExitStack
+) -> tuple[Problem, list[Block]]:
+    """The problem with boxes that suit this machine, and the blocks of the root's children."""
+    count, room, folder = threads.allowed(), room_for_leaves(), None
+    problem = problem.with_side(block_side(image.shape, recipe.block, count, room / count))
+    if recipe.scratch is not None or math.prod(image.shape) >= LONG_RUN:
+        name = run_name(problem, image)
+        folder = files.enter_context(scratch_folder(recipe.scratch, name, keep_if_stopped=True))
+        for side in sorted(earlier_sides(folder)):
+            if side <= (recipe.block or side) and leaf_bytes(image.shape, side) <= room:
+                problem = problem.with_side(side)
+    with quick_to_read(image, problem.tiling, recipe.scratch) as image:
+        checkpoints = Checkpoints(folder, problem, image) if folder else None
+        return problem, blocks_here(problem, image, room, checkpoints)

@@ -111,6 +111,12 @@ def result(future: Any) -> Any:
     raise error
 
 
+def on_every_worker(client: Any, function: Callable[..., Any], *args: Any) -> dict[str, Any]:
+    """What a quick call returned or raised, by each worker's address."""
+    with _in_touch(client):
+        return client.run(function, *args, on_error="return")
+
+
 def _call(version: str, function: Callable, known: dict, places: list[int], *results: Any) -> Any:
     if version != __version__:
         raise ImportError(f"a worker has ppg {__version__}; install {version} on every worker")
@@ -119,8 +125,7 @@ def _call(version: str, function: Callable, known: dict, places: list[int], *res
 
 
 def _check_versions(client: Any) -> None:
-    with _in_touch(client):
-        versions = client.run(pkgutil.resolve_name, "ppg_cli:__version__", on_error="return")
+    versions = on_every_worker(client, pkgutil.resolve_name, "ppg_cli:__version__")
     for worker, theirs in versions.items():
         if isinstance(theirs, str | ImportError) and theirs != __version__:
             has = f"ppg {theirs}" if isinstance(theirs, str) else "no ppg"
