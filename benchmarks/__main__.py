@@ -5,7 +5,17 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import arrays, compare, cycles, distance, features, files, processes, stability
+from benchmarks import (
+    arrays,
+    compare,
+    cycles,
+    distance,
+    features,
+    files,
+    processes,
+    scans,
+    stability,
+)
 from ppg_cli import load
 from ppg_cli.runtime.kernels import warm_up
 from ppg_cli.runtime.threads import cores
@@ -47,7 +57,8 @@ def main():
         metavar="VOLUME",
         help="a further volume; FILE@THRESHOLD takes its signed distance",
     )
-    parser.add_argument("--only", action="append", choices=PARTS, help="run this part; repeatable")
+    named = PARTS | scans.PARTS  # whole scans take long, and run only when named
+    parser.add_argument("--only", action="append", choices=named, help="run this part; repeatable")
     arguments = parser.parse_args()
     given = dict(map(volume, arguments.volumes))
     packages = ("numpy", "numba", "cripser", "gudhi", "oineus", "POT")
@@ -55,7 +66,7 @@ def main():
     print(", ".join(f"{name} {version(name)}" for name in packages))
     warm_up()
     for name in arguments.only or PARTS:
-        PARTS[name](given)
+        named[name](given)
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ Whether a file is like that depends on its format, codec and chunks, so it is fo
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from time import process_time
 
 import numpy as np
 
@@ -50,9 +50,9 @@ def _is_slow(image: Pixels, tiling: Tiling) -> bool:
 
 
 def _seconds_per_pixel(image: Pixels, box: Box) -> float:
-    start = time.process_time()
+    start = process_time()
     image[box]
-    return (time.process_time() - start) / _size(box)
+    return (process_time() - start) / _size(box)
 
 
 def _size(box: Box) -> int:

@@ -1,0 +1,247 @@
+"""What whole scans need, tried on small ones: --simplify, --block, --memory and --scratch."""
+
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import tifffile
+
+from benchmarks import images
+from benchmarks.processes import ppg as measured
+from ppg_cli import load, pairing_graph
+from ppg_cli.complexes import reading
+from ppg_cli.formats.readers.volume import Volume
+from ppg_cli.formats.source import Source
+from ppg_cli.reduction.blocks import budget, local, unpacking
+from ppg_cli.runtime import memory, report
+from tests import oracle
+from tests.formats.saving import edited
+from tests.generators import listed, numbered
+
+
+@pytest.fixture
+def scan(folder):
+    image = np.random.default_rng(0).integers(0, 100, (20, 22, 24), np.uint8)
+    tifffile.imwrite("scan.tif", image)
+    return image
+
+
+@pytest.fixture
+def lazy(monkeypatch):
+    """No image is small enough to be read at once."""
+    monkeypatch.setattr(reading, "NEGLIGIBLE", 0)
+    monkeypatch.setattr(reading, "MOST_HELD", 0)
+    monkeypatch.setattr(reading, "PIECE", 1000)
+
+
+@pytest.fixture
+def leaves_reduced(monkeypatch):
+    tiles, reduce_leaf = [], local.reduce_leaf
+    monkeypatch.setattr(local, "reduce_leaf", lambda *a: tiles.append(a[1]) or reduce_leaf(*a))
+    return tiles
+
+
+def test_simplify_keeps_the_long_bars_and_their_edges_on_every_route(ppg):
+    np.save("x.npy", image := np.random.default_rng(0).integers(0, 100, (11, 12)))
+    found = oracle.pairing_graph(oracle.cubical(image))
+    nodes = {u: bar for u, bar in found.nodes.items() if bar[2] - bar[1] > 20}
+    edges = {edge: w for edge, w in found.edges.items() if edge[0] in nodes}
+    ppg("reduce", "x.npy", "-o", "whole.npz")
+    ppg("reduce", "x.npy", "--simplify", 10, "--matrices", "compact", "-o", "some.npz")
+    routes = [["x.npy"], ["x.npy", "--block", 4], ["x.npy", "--method", "kronecker"]]
+    for route in [*routes, ["whole.npz"], ["some.npz"]]:
+        ppg("graph", *route, "--simplify", 20, "-o", "x.json")
+        graph = load("x.json")
+        assert listed(graph) == numbered(found._replace(nodes=nodes, edges=edges))
+        assert graph.selection == {"simplify": 20}
+
+
+def test_a_simplified_file_is_held_to_its_threshold(ppg, scan):
+    ppg("reduce", "scan.tif", "--simplify", 30, "--matrices", "compact", "-o", "x.npz")
+    ppg("graph", "x.npz", "-o", "x.json")
+    assert "30" in ppg("check", "x.npz", "x.json").out
+    assert "made with --simplify 30" in ppg("graph", "x.npz", "--simplify", 5, status=1).err
+    assert "not made with --simplify 40" in ppg("graph", "x.json", "--simplify", 40, status=1).err
+    for tau in (20, 40):
+        Path("edited.npz").write_bytes(edited(Source.of("x.npz"), {"simplify": tau}).content)
+        assert "intervals, but should be" in ppg("check", "edited.npz", status=1).err
+    Path("edited.json").write_text(
+        re.sub(r'"simplify": ?30', '"simplify": 40', Path("x.json").read_text())
+    )
+    assert "lives longer than 40" in ppg("check", "edited.json", status=1).err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [(), ("--signed-distance", 60), ("--mask-value", 7, "--superlevel"), ("--periodic", 1)],
+    ids=["grey", "distance", "masked", "periodic"],
+)
+def test_the_chain_on_a_file_that_is_never_read_whole_gives_the_same_bytes(
+    ppg, scan, request, monkeypatch, options
+):
+    def chain(*size):
+        ppg("filter", "scan.tif", *options, "-o", "f.npz")
+        ppg("reduce", "f.npz", "--matrices", "compact", *size, "-o", "r.npz")
+        ppg("graph", "r.npz", "-o", "g.npz")
+        ppg("check", "f.npz", "g.npz")
+        return [Path(f"{stage}.npz").read_bytes() for stage in "frg"]
+
+    expected = chain()
+    request.getfixturevalue("lazy")
+    monkeypatch.setattr("ppg_cli.complexes.cubical.require_memory", None)  # as `image` would
+    assert chain("--block", 7, "--threads", 3) == expected
+
+
+def test_progress_counts_the_blocks(scan):
+    counted = {}
+
+    @contextmanager
+    def display(label, total):
+        steps = counted[label, total] = []
+        yield lambda: steps.append(1)
+
+    with report.showing_stages(display):
+        pairing_graph(scan, block=8)
+    assert len(counted["Reducing blocks", 27]) == 27
+
+
+def test_a_graph_that_cannot_fit_is_refused_after_a_sample(ppg, monkeypatch, leaves_reduced):
+    np.save("noise.npy", images.noise((48,) * 3))
+    monkeypatch.setattr(budget, "available_bytes", lambda: 10**6)
+    options = ("noise.npy", "--block", 8, "--scratch", "scratch", "--threads", 1, "-o", "x.npz")
+    assert re.search(r"will have over .* --simplify", ppg("graph", *options, status=1).err)
+    assert len(leaves_reduced) == 16 and not any(Path("scratch").iterdir())
+    ppg("graph", *options, "--simplify", 200)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [("cycles", "--kind", kind) for kind in ("birth", "interval", "short", "region")]
+    + [("stability",)],
+    ids=lambda command: command[-1],
+)
+def test_what_needs_the_whole_volume_names_the_crop_that_holds_the_node(ppg, monkeypatch, command):
+    image = np.full((1200, 1300), 5, np.uint8)
+    image[700, 400] = 9
+    np.save("x.npy", image)
+    ppg("reduce", "x.npy", "-o", "x.npz")
+    with monkeypatch.context() as short:
+        short.setattr(memory, "available_bytes", lambda: 20 * 10**6)
+        refusal = ppg(command[0], "x.npz", *command[1:], "--dim", 1, status=1).err
+    [crop] = re.findall(r"--crop (\S+), which holds the birth and death of node 1", refusal)
+    ppg(command[0], "x.npy", *command[1:], "--dim", 1, "--crop", crop)
+    assert ppg("graph", "x.npy", "--crop", crop, "--dim", 1).json()["nodes"][0]["death"] == 9
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_a_file_that_is_slow_to_give_boxes_is_unpacked_once(ppg, scan, lazy, monkeypatch, has_room):
+    expected, planes, read = ppg("graph", "scan.tif").data, [], Volume.__getitem__
+
+    def decoding_whole_planes(volume, box):
+        planes.append(box[0].stop - box[0].start)
+        return read(volume, box)
+
+    monkeypatch.setattr(Volume, "__getitem__", decoding_whole_planes)
+    monkeypatch.setattr(unpacking, "process_time", lambda: sum(planes))
+    monkeypatch.setattr(unpacking, "LEAST", 0)
+    if not has_room:
+        monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=0))
+    run = ppg("graph", "scan.tif", "--block", 6, "--scratch", "scratch")
+    assert run.data == expected and not any(Path("scratch").iterdir())
+    assert (sum(planes) < 3 * len(scan)) == has_room == ("no room" not in run.err)
+
+
+def stopped_at_leaf(count, monkeypatch, ppg, *arguments):
+    """A run that Ctrl-C stops."""
+    left, reduce_leaf = iter(range(count)), local.reduce_leaf
+
+    def interrupted(*arguments):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+        return reduce_leaf(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(local, "reduce_leaf", interrupted)
+        ppg(*arguments, status=1)
+
+
+RESUMABLE = ("graph", "scan.tif", "--block", 6, "--scratch", "scratch", "--threads", 1)
+
+
+def test_a_stopped_run_goes_on_with_the_blocks_it_had(ppg, scan, monkeypatch, leaves_reduced):
+    stopped_at_leaf(40, monkeypatch, ppg, *RESUMABLE)
+    monkeypatch.setattr("ppg_cli.reduction.blocks.run.block_side", lambda *_: 5)  # less is free
+    run = ppg(*RESUMABLE)
+    assert "40 of 64 blocks done" in run.err
+    assert len(leaves_reduced) == len(set(leaves_reduced)) == 64
+    assert run.data == ppg("graph", "scan.tif").data and not any(Path("scratch").iterdir())
+
+
+@pytest.mark.parametrize("mishap", ["changed input", "damaged block", "other field"])
+def test_blocks_that_no_longer_hold_are_made_again(ppg, scan, monkeypatch, mishap):
+    stopped_at_leaf(40, monkeypatch, ppg, *RESUMABLE)
+    options = ("--field", 3) if mishap == "other field" else ()
+    if mishap == "changed input":
+        scan[:3] = 99 - scan[:3]
+        tifffile.imwrite("scan.tif", scan)
+    for path in Path("scratch").glob("*/*.npz") if mishap == "damaged block" else ():
+        data = bytearray(path.read_bytes())
+        data[len(data) // 2 :: 50] = bytes(len(data[len(data) // 2 :: 50]))
+        path.write_bytes(data)
+    assert ppg(*RESUMABLE, *options).data == ppg("graph", "scan.tif", *options).data
+
+
+@pytest.mark.slow
+def test_a_killed_run_goes_on_and_leaves_nothing(ppg):
+    np.save("x.npy", images.noise((60,) * 3))
+    expected = ppg("graph", "x.npy", "--signed-distance", 128).data
+    options = ["graph", "x.npy", "--signed-distance", "128", "--block", "6", "--scratch", "scratch"]
+    to_disk = (
+        "from ppg_cli.complexes import distance; from ppg_cli.cli.main import main; "
+        "distance._MOST_IN_MEMORY = distance.memory.NEGLIGIBLE = 0; main()"
+    )
+    program = [sys.executable, "-c", to_disk]
+    with subprocess.Popen([*program, *options, "-o", "x.json"]) as process:
+        while len(list(Path("scratch").glob("*/*.npz"))) < 20:
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.kill()
+    assert not Path("x.json").exists() and list(Path("scratch").glob("*/squares"))
+    rerun = subprocess.run([*program, *options], capture_output=True, check=True)
+    assert b"going on from an earlier run" in rerun.stderr and rerun.stdout == expected
+    assert not any(Path("scratch").iterdir())
+
+
+@pytest.mark.slow
+def test_a_full_disk_loses_neither_the_old_output_nor_the_finished_blocks(ppg, ppg_process, scan):
+    resource = pytest.importorskip("resource")
+    expected = ppg(*RESUMABLE).data
+    Path("x.json").write_text("old")
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    refusal = ppg_process(*RESUMABLE, "-o", "x.json", status=1, preexec_fn=limit).err
+    assert "no room is left for scratch files" in refusal and "--scratch" in refusal
+    assert Path("x.json").read_text() == "old"
+    assert "going on" in ppg(*RESUMABLE, "-o", "x.json").err
+    assert Path("x.json").read_bytes() == expected and not any(Path("scratch").iterdir())
+
+
+@pytest.mark.slow
+def test_memory_bounds_the_peak_of_each_stage(ppg, scan):
+    ppg(*RESUMABLE, "--signed-distance", 50)  # so that no compiler is measured
+    np.save("x.npy", images.noise((200,) * 3))
+    for arguments in (
+        ("filter", "x.npy", "--signed-distance", 250, "-o", "f.npz"),
+        ("reduce", "f.npz", "--simplify", 1, "-o", "r.npz"),
+        ("graph", "r.npz", "-o", "g.npz"),
+        ("graph", "x.npy", "--simplify", 220, "-o", "g.npz"),
+    ):
+        assert measured(*arguments, "--memory", "400M", rounds=1).megabytes <= 400, arguments
