@@ -59,7 +59,7 @@ def ct(own, side, dtype):
     """Those that simplify a scan of blurred grains, which repeat, and noise, which does not."""
     pores, solid, sigma, tau = CT[dtype]
     grains = ndimage.gaussian_filter(images.noise((200,) * 3, np.float32), 6, mode="wrap") > 0.5
-    grey = ndimage.gaussian_filter(np.where(grains, solid, pores), 1.5, np.float32, mode="wrap")
+    grey = ndimage.gaussian_filter(np.where(grains, *np.float32([solid, pores])), 1.5, mode="wrap")
     at = np.arange(side) % len(grey)
 
     def slice_at(k):

@@ -121,7 +121,7 @@ class CubicalFiltration:
         axes = periodic_axes(self.periodic, len(self.shape))
         vars(self).update(superlevel=bool(self.superlevel), periodic=axes)
         if axes:
-            vars(self)["preparation"] = {"periodic": list(axes)} | self.preparation
+            vars(self)["preparation"] = self.preparation | {"periodic": list(axes)}
 
     def __reduce__(self) -> tuple:
         """Pickle without what is cached."""

@@ -16,7 +16,7 @@ from ppg_cli.runtime import report
 
 def agree_with_filtration(filtration: Filtration, recipe: Recipe) -> None:
     _agree_on_convention(filtration.construction, filtration.superlevel, recipe)
-    _agree(recipe.given(PREPARING), filtration.preparation)
+    _agree(_asked(recipe, len(filtration.shape or ()), PREPARING), filtration.preparation)
     for name, value in recipe.given(READING).items():
         if name in filtration.preparation or (name in ("frame", "level", "stack") and value):
             _agree({name: value}, filtration.preparation)
@@ -49,12 +49,22 @@ def agree_with_graph(graph: PairingGraph, recipe: Recipe, beside_images: bool) -
         raise PpgError("a graph has no cycles for --add-cycle to change; give its reduction")
     if recipe.max_dim is not None and (graph.dim > recipe.max_dim).any():
         raise PpgError(f"has nodes above --max-dim {recipe.max_dim}; select with --dim instead")
-    for name, value in recipe.given(READING, PREPARING, GRAPH).items():
+    cells = graph.places.birth_cell
+    axes = cells.shape[-1] if cells is not None else len(graph.preparation.get("periodic", ()))
+    for name, value in _asked(recipe, axes, READING, PREPARING, GRAPH).items():
         if value == graph.preparation.get(name):
             continue
         if name in recipe.given(PREPARING) and not beside_images:
             raise PpgError(f"a graph has no pixels for {spell(name)} to change; give its image")
         report.notice(f"{spell(name, value)} has no effect on a graph file")
+
+
+def _asked(recipe: Recipe, axes: int, *sections: str) -> dict[str, Any]:
+    """The options of some sections, as a file records them for an image of so many axes."""
+    asked = recipe.given(*sections)
+    if asked.get("periodic") == "all" and axes:
+        asked["periodic"] = list(range(axes))
+    return asked
 
 
 def _agree_on_convention(construction: str | None, superlevel: bool, recipe: Recipe) -> None:

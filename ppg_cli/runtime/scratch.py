@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import errno
-import hashlib
 import itertools
 import math
 import os
-import platform
 import shutil
 import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -67,15 +65,6 @@ def scratch_folder(
                     lock.close()
                 shutil.rmtree(folder, ignore_errors=True)
                 LEFTOVERS.discard(folder)
-
-
-def spill_folder(parent: str | Path | None, purpose: str) -> AbstractContextManager[Path]:
-    """One whose files no rerun can use. It has a name so that the rerun clears them away.
-
-    Some shared file systems lock for one machine only, so each has a name of its own.
-    """
-    machine = hashlib.sha256(platform.node().encode()).hexdigest()[:8]
-    return scratch_folder(parent, f"{purpose}-{machine}")
 
 
 def _claim(folder: Path, held: ExitStack) -> Path | None:

@@ -6,7 +6,6 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,9 +15,8 @@ from benchmarks import images
 from benchmarks.processes import ppg as measured
 from ppg_cli import load, pairing_graph
 from ppg_cli.complexes import reading
-from ppg_cli.formats.readers.volume import Volume
 from ppg_cli.formats.source import Source
-from ppg_cli.reduction.blocks import budget, local, unpacking
+from ppg_cli.reduction.blocks import budget, local
 from ppg_cli.runtime import memory, report
 from tests import oracle
 from tests.formats.saving import edited
@@ -112,8 +110,8 @@ def test_progress_counts_the_blocks(scan):
 
 
 def test_a_graph_that_cannot_fit_is_refused_after_a_sample(ppg, monkeypatch, leaves_reduced):
-    np.save("noise.npy", images.noise((48,) * 3))
-    monkeypatch.setattr(budget, "available_bytes", lambda: 10**6)
+    np.save("noise.npy", images.noise((32,) * 3))
+    monkeypatch.setattr(budget, "available_bytes", lambda: 300_000)
     options = ("noise.npy", "--block", 8, "--scratch", "scratch", "--threads", 1, "-o", "x.npz")
     assert re.search(r"will have over .* --simplify", ppg("graph", *options, status=1).err)
     assert len(leaves_reduced) == 16 and not any(Path("scratch").iterdir())
@@ -139,24 +137,6 @@ def test_what_needs_the_whole_volume_names_the_crop_that_holds_the_node(ppg, mon
     assert ppg("graph", "x.npy", "--crop", crop, "--dim", 1).json()["nodes"][0]["death"] == 9
 
 
-@pytest.mark.parametrize("has_room", [True, False])
-def test_a_file_that_is_slow_to_give_boxes_is_unpacked_once(ppg, scan, lazy, monkeypatch, has_room):
-    expected, planes, read = ppg("graph", "scan.tif").data, [], Volume.__getitem__
-
-    def decoding_whole_planes(volume, box):
-        planes.append(box[0].stop - box[0].start)
-        return read(volume, box)
-
-    monkeypatch.setattr(Volume, "__getitem__", decoding_whole_planes)
-    monkeypatch.setattr(unpacking, "process_time", lambda: sum(planes))
-    monkeypatch.setattr(unpacking, "LEAST", 0)
-    if not has_room:
-        monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=0))
-    run = ppg("graph", "scan.tif", "--block", 6, "--scratch", "scratch")
-    assert run.data == expected and not any(Path("scratch").iterdir())
-    assert (sum(planes) < 3 * len(scan)) == has_room == ("no room" not in run.err)
-
-
 def stopped_at_leaf(count, monkeypatch, ppg, *arguments):
     """A run that Ctrl-C stops."""
     left, reduce_leaf = iter(range(count)), local.reduce_leaf
@@ -171,21 +151,21 @@ def stopped_at_leaf(count, monkeypatch, ppg, *arguments):
         ppg(*arguments, status=1)
 
 
-RESUMABLE = ("graph", "scan.tif", "--block", 6, "--scratch", "scratch", "--threads", 1)
+RESUMABLE = ("graph", "scan.tif", "--block", 8, "--scratch", "scratch", "--threads", 1)
 
 
 def test_a_stopped_run_goes_on_with_the_blocks_it_had(ppg, scan, monkeypatch, leaves_reduced):
-    stopped_at_leaf(40, monkeypatch, ppg, *RESUMABLE)
-    monkeypatch.setattr("ppg_cli.reduction.blocks.run.block_side", lambda *_: 5)  # less is free
+    stopped_at_leaf(20, monkeypatch, ppg, *RESUMABLE)
+    monkeypatch.setattr("ppg_cli.reduction.blocks.run.block_side", lambda *_: 7)  # less is free
     run = ppg(*RESUMABLE)
-    assert "40 of 64 blocks done" in run.err
-    assert len(leaves_reduced) == len(set(leaves_reduced)) == 64
+    assert "20 of 27 blocks done" in run.err
+    assert len(leaves_reduced) == len(set(leaves_reduced)) == 27
     assert run.data == ppg("graph", "scan.tif").data and not any(Path("scratch").iterdir())
 
 
 @pytest.mark.parametrize("mishap", ["changed input", "damaged block", "other field"])
 def test_blocks_that_no_longer_hold_are_made_again(ppg, scan, monkeypatch, mishap):
-    stopped_at_leaf(40, monkeypatch, ppg, *RESUMABLE)
+    stopped_at_leaf(20, monkeypatch, ppg, *RESUMABLE)
     options = ("--field", 3) if mishap == "other field" else ()
     if mishap == "changed input":
         scan[:3] = 99 - scan[:3]
@@ -199,7 +179,7 @@ def test_blocks_that_no_longer_hold_are_made_again(ppg, scan, monkeypatch, misha
 
 @pytest.mark.slow
 def test_a_killed_run_goes_on_and_leaves_nothing(ppg):
-    np.save("x.npy", images.noise((60,) * 3))
+    np.save("x.npy", images.noise((36,) * 3))
     expected = ppg("graph", "x.npy", "--signed-distance", 128).data
     options = ["graph", "x.npy", "--signed-distance", "128", "--block", "6", "--scratch", "scratch"]
     to_disk = (

@@ -59,6 +59,7 @@ def test_a_perseus_file_says_itself_that_it_is_a_torus(ppg):
     Path("torus.txt").write_text("2\n-3\n-3\n" + "0\n" * 4 + "10\n" + "0\n" * 4)
     nodes, _ = listed(graph(ppg, "torus.txt"))
     assert nodes == [(0, 0, np.inf), (1, 0, np.inf), (1, 0, np.inf), (2, 10, np.inf)]
+    assert graph(ppg, "torus.txt", "--crop", ":2,:").preparation["periodic"] == [1]
 
 
 def test_the_signed_distance_wraps_too(ppg, box):
@@ -131,4 +132,5 @@ def test_the_same_axes_may_be_named_in_any_way(ppg, box):
     assert ppg("graph", "torus.npz", "--periodic", "0,1").data == made[0]
     Path("torus.txt").write_text("2\n-2\n-2\n1\n2\n3\n4\n")
     ppg("filter", "torus.txt", "-o", "perseus.npz")
-    ppg("graph", "perseus.npz", "--periodic", "all")
+    ppg("graph", "perseus.npz", "--periodic", "all", "-o", "perseus.json")
+    ppg("graph", "perseus.json", "--periodic", "all")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from ppg_cli.complexes.distance import distance_pixels, passes, signed_distance
+from ppg_cli.complexes.distance import distance_pixels, passes, signed_distance, transform
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import memory, report, threads
 
@@ -44,6 +44,15 @@ class Lazy:
         assert len(box) == len(self.shape)
         self.largest = max(self.largest, self.array[box].size)
         return self.array[box]
+
+
+@pytest.mark.parametrize("periodic", [(), (1,), (0, 1, 2)])
+@pytest.mark.parametrize("reach", [1, 3, 80])
+def test_the_search_and_the_envelopes_share_the_lines_in_any_way(monkeypatch, reach, periodic):
+    monkeypatch.setattr(transform, "REACH", reach)
+    image = np.random.default_rng(reach).random((4, 9, 30)) < np.linspace(-0.2, 0.4, 9)[:, None]
+    found = np.asarray(distance_pixels(image, 0, (3, 1, 2), periodic))
+    assert np.array_equal(found, by_definition(image, 0, (3, 1, 2), periodic))
 
 
 def test_a_row():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, TooLarge
 from ppg_cli.reduction.reduction import Reduction
@@ -29,7 +29,7 @@ def checked(reduction: Reduction, nodes: Iterable[int]) -> Longs:
 
 
 def image_of(reduction: Reduction, wanted: str) -> CubicalFiltration:
-    if not isinstance(reduction.filtration, CubicalFiltration):
+    if not has_pixels(reduction.filtration):
         raise PpgError(f"a cell complex has no pixels, and so no {wanted}; use --kind birth")
     return reduction.filtration
 

@@ -14,7 +14,7 @@ import numpy as np
 from ppg_cli.analysis.cycles.cycle import Chain, Cycle
 from ppg_cli.analysis.cycles.guards import checked, require_room, require_stored
 from ppg_cli.analysis.cycles.short.loops import short_loops
-from ppg_cli.complexes.cubical import CubicalFiltration, peak_bytes
+from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels, peak_bytes
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.grid import locate, numbers_of
 from ppg_cli.complexes.ordered import OrderedComplex
@@ -127,7 +127,7 @@ def _birth_cycle_sums(reduction: Reduction, nodes: Longs) -> CycleSums:
     if top == 0:
         return lambda _, terms: _chains(terms, births)
     births = births[reduction.intervals.dim <= top]
-    if isinstance(filtration, CubicalFiltration) and not filtration.periodic:
+    if has_pixels(filtration) and not filtration.periodic:
         per_pixel = 12 + peak_bytes(filtration.shape, np.uint32) / math.prod(filtration.shape)
         require_room(reduction, nodes[::-1], per_pixel, "finding cycles")
         return _image_sums(filtration, births, top, p)

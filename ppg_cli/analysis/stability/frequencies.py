@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.analysis.cycles.guards import crop_cure
 from ppg_cli.analysis.stability.partners import distances, partners
-from ppg_cli.analysis.stability.shaking import Locate, Shaker, shaker_of
+from ppg_cli.analysis.stability.shaking import Locate, Shaker, rerun_bytes, shaker_of
 from ppg_cli.analysis.stability.shortlist import REACH, Bars
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.graph.build import build_graph
@@ -24,7 +25,7 @@ from ppg_cli.graph.selection import select
 from ppg_cli.options.stability import Reruns
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import report, threads
-from ppg_cli.runtime.memory import available_bytes
+from ppg_cli.runtime.memory import available_bytes, require_memory
 from ppg_cli.runtime.workers.runner import Pool, run_tasks
 
 # An edge that the graph lacks is listed if it has at least this frequency.
@@ -50,6 +51,7 @@ def with_frequencies(
     n = len(graph)
     sightings = [Sighting(np.empty(0, np.int64), np.empty(0, bool))]
     if n:
+        _require_room(graph, filtration)
         rerun, runs = _Rerun.of(graph, filtration, reruns), range(reruns.runs)
         sightings = (
             _on_cluster(rerun, runs, pool) if pool.scheduler else _here(rerun, runs, pool, cores)
@@ -71,6 +73,15 @@ def with_frequencies(
         rivals=Rivals(graph.id[source], graph.id[target], frequency[is_rival]),
         reruns={"runs": reruns.runs, "seed": reruns.seed, "noise": reruns.noise},
     )
+
+
+def _require_room(graph: PairingGraph, filtration: Filtration) -> None:
+    """Refuse an image that is too large to rerun, and name the crop round its longest bar."""
+    if filtration.shape is not None:
+        k = np.argmax(np.where(graph.essential, -1, graph.persistence))
+        pixels = np.concatenate(_places(graph, np.array([k])))
+        cure = crop_cure(filtration, graph.id[k], pixels)
+        require_memory(rerun_bytes(filtration.shape), "a rerun of this image", cure)
 
 
 def _above_noise(graph: PairingGraph, noise: float) -> PairingGraph:

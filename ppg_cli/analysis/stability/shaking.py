@@ -14,7 +14,6 @@ from ppg_cli.complexes.cubical import CubicalFiltration, peak_bytes
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.runtime.kernels import Floats
-from ppg_cli.runtime.memory import require_memory
 
 # From the names that a graph gives to places (pixels, or the ids of cells) to rows of coordinates.
 Locate = Callable[[NDArray], Floats]
@@ -41,6 +40,11 @@ def shaker_of(filtration: Filtration, noise: float) -> Shaker:
     return ImageShaker(filtration, noise)
 
 
+def rerun_bytes(shape: tuple[int, ...]) -> int:
+    """Noise has a node for every few pixels, and so takes more than a scan does."""
+    return 4 * peak_bytes(shape, np.float64)
+
+
 class ImageShaker:
     """Adds noise to the pixels, and mirrors and permutes the axes."""
 
@@ -48,9 +52,7 @@ class ImageShaker:
 
     def __init__(self, filtration: CubicalFiltration, noise: float) -> None:
         shape = filtration.shape
-        # Noise has a node for every few pixels, and so takes more than a scan does.
-        self.size, self.peak = filtration.size, 4 * peak_bytes(shape, np.float64)
-        require_memory(self.peak, "a rerun of this image", "take a part of it with --crop or --bin")
+        self.size, self.peak = filtration.size, rerun_bytes(shape)
         self.heights = heights_of(filtration.image, filtration.superlevel, noise)
         self.construction = filtration.construction
         self.wraps = np.isin(range(len(shape)), filtration.periodic)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import platform
 import weakref
+import zlib
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from ppg_cli.complexes.distance.phases import Solid
 from ppg_cli.complexes.pixels import Box, Pixels
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import memory
-from ppg_cli.runtime.scratch import spill_folder
+from ppg_cli.runtime.scratch import scratch_folder
 
 # Larger squares go to a file however much is free, since the system's cache serves as well.
 _MOST_IN_MEMORY = 2**30
@@ -58,8 +60,11 @@ def distance_pixels(
     on_disk |= nbytes > memory.NEGLIGIBLE and (
         nbytes > min(memory.available_bytes() // 4, _MOST_IN_MEMORY)
     )
+    # By this name a rerun finds what a killed run left, and clears it away. Some shared file
+    # systems lock for one machine only, so each has a name of its own.
+    name = f"distance-{zlib.crc32(platform.node().encode()):08x}"
     with ExitStack() as files:
-        folder = files.enter_context(spill_folder(scratch, "distance")) if on_disk else None
+        folder = files.enter_context(scratch_folder(scratch, name)) if on_disk else None
         distance = Distance(passes.signed_squares(image, rule, sizes, periodic, folder))
         weakref.finalize(distance, files.pop_all().close)
     return distance

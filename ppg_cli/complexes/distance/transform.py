@@ -9,6 +9,9 @@ where g(y) counts as 0 if y is of the other phase. That is the lower envelope of
 Qi and Raghavan 2003). No parabola beyond the nearest such y can be lowest, so each run of one phase
 is done alone, and one array holds +g for the solid and −g for the pores. It holds ±`far` where the
 other phase has not been met.
+
+Nor can a y be lowest whose (s·(x − y))² alone is above a value that was found. So where the other
+phase is near, as in a rock, it is quicker still to try each y outwards from x, in vector registers.
 """
 
 from __future__ import annotations
@@ -19,12 +22,14 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ppg_cli.runtime.kernels import Cube, Floats, Table, index, kernel, subroutine
+from ppg_cli.runtime.kernels import Cube, Flags, Floats, Ints, Table, index, kernel, subroutine
 
 Square = TypeVar("Square", np.int32, np.float64)
 
 # Lines that lie side by side are fetched together, so that whole cache lines are used.
 _BUNDLE = 16
+# So many voxels search together, and so far: beyond that, the envelope is quicker.
+_TILE, REACH = 128, 80
 
 
 def far(dtype: DTypeLike) -> float:
@@ -74,12 +79,72 @@ def _sweep(
 def further_axis(squares: NDArray, axis: int, size: float, wraps: bool) -> None:
     """Turn ±g into ±g', in place."""
     n = squares.shape[axis]
-    # A periodic line is unrolled by half its length each way: the nearest is no farther.
-    margin = n // 2 if wraps else 0
     cube = squares.reshape(-1, n, math.prod(squares.shape[axis + 1 :]))
+    if squares.dtype.kind == "f":  # whose rounding would depend on the way
+        _by_envelopes(cube, size, wraps)
+        return
+    # A copy of a line's end lies farther off than the end itself, and so changes nothing.
+    reach = min(REACH, n)
+    padded = np.pad(cube, [(0, 0), (reach, reach), (0, 0)], "wrap" if wraps else "edge")
+    rows, is_far = (
+        (padded.reshape(len(cube), -1), cube.reshape(len(cube), -1)),
+        np.empty(len(cube), bool),
+    )
+    _search_near(*rows, cube.shape[2], int(size), np.empty(_TILE, np.uint32), is_far)
+    if is_far.any():
+        rest = np.ascontiguousarray(padded[is_far, reach:-reach])
+        _by_envelopes(rest, size, wraps)
+        cube[is_far] = rest
+
+
+@kernel
+def _search_near(
+    padded: Table[np.int32],
+    squares: Table[np.int32],
+    stride: int,
+    size: int,
+    best: NDArray[np.uint32],
+    is_far: Flags,
+) -> None:
+    """A line runs through a row in steps of `stride`. A row is given up if its padding runs out."""
+    length = squares.shape[1]
+    margin = (padded.shape[1] - length) // 2
+    for row in range(len(squares)):
+        is_far[row] = False
+        for first in range(0, length, _TILE):
+            at, found = margin + first, squares[row, first : first + _TILE]
+            own, k, worst = padded[row, at : at + len(found)], 1, 1 << 32
+            for i in range(len(own)):
+                best[i] = abs(own[i])
+            while (k * size) ** 2 < worst and k * stride <= margin:
+                before, after = padded[row, at - k * stride :], padded[row, at + k * stride :]
+                k, worst = k + 1, _try_offset(own, before, after, (k * size) ** 2, best)
+            if (k * size) ** 2 < worst:
+                is_far[row] = True
+                break
+            for i in range(len(own)):
+                found[i] = np.int32(best[i]) if own[i] > 0 else -np.int32(best[i])
+
+
+@subroutine
+def _try_offset(own: Ints, before: Ints, after: Ints, square: int, best: NDArray[np.uint32]) -> int:
+    """Lower each voxel's best by the two at one offset. Returns the worst of the best."""
+    zero, step, worst = np.int32(0), np.uint32(square), np.uint32(0)
+    for i in range(len(own)):
+        low, high = min(before[i], after[i]), max(before[i], after[i])
+        height = max(low if own[i] > 0 else np.int32(-high), zero)
+        least = min(best[i], np.uint32(np.uint32(height) + step))
+        best[i], worst = least, max(worst, least)
+    return int(np.int64(worst))
+
+
+def _by_envelopes(cube: NDArray, size: float, wraps: bool) -> None:
+    # A periodic line is unrolled by half its length each way: the nearest is no farther.
+    n = cube.shape[1]
+    margin = n // 2 if wraps else 0
     lines = np.empty((min(_BUNDLE, cube.shape[2]), n + 2 * margin))
     places, heights = np.empty((2, n + 2 * margin + 1))
-    _transform_lines(cube, size, margin, far(squares.dtype), lines, places, heights)
+    _transform_lines(cube, size, margin, far(cube.dtype), lines, places, heights)
 
 
 @kernel

@@ -40,7 +40,8 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
             report.notice(notice)
         voxel = sampling.scaled(volume.voxel_size if volume else None)
         image = _sampled(image, sampling, recipe)
-        own = volume.periodic if volume else None
+        # An axis that its file calls periodic no longer closes up once it is cut.
+        own = [a for a in volume.periodic if sampling.spans(a, volume.shape[a])] if volume else None
         periodic = periodic_axes(recipe.periodic or own, len(sampling.shape))
         if recipe.measures_distance:
             image = _distance(image, recipe, sampling, voxel, periodic)

@@ -41,6 +41,10 @@ class Sampling:
     def is_binned(self) -> bool:
         return any(k > 1 for k in self.factors)
 
+    def spans(self, axis: int, length: int) -> bool:
+        """Whether the pixels along an axis stand for just so many stored ones."""
+        return self.shape[axis] * self.strides[axis] == length
+
     def cropped(self, image: Pixels) -> Pixels:
         return image if tuple(map(len, self.kept)) == image.shape else Cropped(image, self.kept)
 

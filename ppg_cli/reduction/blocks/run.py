@@ -15,7 +15,6 @@ from ppg_cli.reduction.blocks.local import blocks_here
 from ppg_cli.reduction.blocks.root import graph_of
 from ppg_cli.reduction.blocks.tasks import close_up
 from ppg_cli.reduction.blocks.tiling import Tiling
-from ppg_cli.reduction.blocks.unpacking import quick_to_read
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.report import stage
@@ -48,7 +47,7 @@ def _here(
     problem: Problem, image: Pixels, recipe: Recipe, files: ExitStack
 ) -> tuple[Problem, list[Block]]:
     """The problem with boxes that suit this machine, and the blocks of the root's children."""
-    count, room, folder = threads.allowed(), room_for_leaves(), None
+    count, room, checkpoints = threads.allowed(), room_for_leaves(), None
     problem = problem.with_side(block_side(image.shape, recipe.block, count, room / count))
     if recipe.scratch is not None or math.prod(image.shape) >= LONG_RUN:
         name = run_name(problem, image)
@@ -56,6 +55,5 @@ def _here(
         for side in sorted(earlier_sides(folder)):
             if side <= (recipe.block or side) and leaf_bytes(image.shape, side) <= room:
                 problem = problem.with_side(side)
-    with quick_to_read(image, problem.tiling, recipe.scratch) as image:
-        checkpoints = Checkpoints(folder, problem, image) if folder else None
-        return problem, blocks_here(problem, image, room, checkpoints)
+        checkpoints = Checkpoints(folder, problem, image)
+    return problem, blocks_here(problem, image, room, checkpoints)

@@ -13,7 +13,7 @@ import numpy as np
 from ppg_cli.analysis.cycles.cycle import Chain
 from ppg_cli.analysis.cycles.guards import require_room, require_stored
 from ppg_cli.analysis.cycles.short.lattice import lattice_loops
-from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.reduction import Reduction
@@ -37,7 +37,7 @@ def short_loops(reduction: Reduction, nodes: Longs) -> list[Chain]:
         return []
     edges = birth_cell[nodes]
     require_stored(bool((filtration.cell_dims(edges) == 1).all()))
-    if isinstance(filtration, CubicalFiltration):
+    if has_pixels(filtration):
         require_room(reduction, nodes, _BYTES_PER_PIXEL, "finding short cycles")
         return lattice_loops(filtration, edges, p)
     complex = filtration.ordered(p, 1)

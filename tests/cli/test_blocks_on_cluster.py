@@ -1,0 +1,49 @@
+"""One volume's blocks on a real scheduler and real workers, on loopback."""
+
+from concurrent.futures import ThreadPoolExecutor
+from os import getpid
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from benchmarks import images
+from ppg_cli.reduction.blocks.tiling import Tiling
+from tests.cli.batch.test_cluster import dask as dask
+from tests.cli.batch.test_cluster import distributed, until
+
+pytestmark = pytest.mark.slow
+
+
+def test_workers_read_their_own_blocks_and_one_may_die(ppg, dask, monkeypatch):
+    tifffile.imwrite("scan.tif", images.noise((30, 32, 34)))
+    routes = (("--field", 3, "--periodic", 0), ("--signed-distance", 128, "--scratch", "scratch"))
+    expected = [ppg("graph", "scan.tif", *route, "--block", 20).data for route in routes]
+    victim, _ = dask.start_workers(2)
+    monkeypatch.setattr(Tiling, "read", None)  # in this process alone
+
+    def kill_once_it_holds_blocks():
+        with distributed.Client(dask.address, set_as_default=False) as client:
+            [address] = (worker for worker, pid in client.run(getpid).items() if pid == victim.pid)
+            until(lambda: len(client.has_what()[address]) >= 8)
+            victim.kill()
+
+    options = ("--scheduler", dask.address, "--block")
+    with ThreadPoolExecutor(1) as thread:
+        killing = thread.submit(kill_once_it_holds_blocks)
+        assert ppg("graph", "scan.tif", *routes[0], *options, 6).data == expected[0]
+        assert killing.done() and not killing.exception()
+    assert ppg("graph", "scan.tif", *routes[1], *options, 20).data == expected[1]
+    assert not any(Path("scratch").iterdir())
+
+
+def test_blocks_are_sent_to_workers_that_do_not_see_the_file(ppg, dask, monkeypatch):
+    np.save("x.npy", images.noise((20, 20)))
+    expected = ppg("graph", "x.npy").data
+    dask.start_workers(1)
+    monkeypatch.setattr(Path, "absolute", lambda path: path)  # a worker is in another folder
+    run = ppg("graph", "x.npy", "--scheduler", dask.address, "--block", 8)
+    assert run.data == expected and "its blocks are sent" in run.err
+    piped = ppg("graph", "-", "--scheduler", dask.address, input=Path("x.npy").read_bytes())
+    assert piped.data == expected
