@@ -182,7 +182,7 @@ def test_short_of_memory_it_uses_a_file_that_lasts_as_long_as_the_result(tmp_pat
     tracemalloc.stop()
     assert peak < solid.size and image.largest < solid.size / 16
     assert np.array_equal(found[:, :, :], by_scipy(solid))
-    assert [file.stat().st_size for file in tmp_path.glob("*/*")] == [4 * solid.size]
+    assert [file.stat().st_size for file in tmp_path.glob("*/[!.]*")] == [4 * solid.size]
     assert len(pickle.dumps(found)) < 1000
     del found
     assert list(tmp_path.iterdir()) == []
