@@ -15,6 +15,7 @@ _NUMBER = re.compile(
     r"[-+−]?((\d+([.,]\d*)?|[.,]\d+)(e[-+−]?\d+)?|inf|infinity|∞)|true|false", re.I | re.ASCII
 )
 _MISSING = re.compile(r"|[-+]?nan|n/?a|<na>|null|none|[-–—?.]+|#(n/a|null!|[a-z/0]+[!?])", re.I)
+_LONG = re.compile(r"(-?)\b0*+([0-9]{19,21})")
 _SPELLINGS = {"−": "-", "∞": "inf", "true": "1", "false": "0"}
 # Text whose every cell with a mark in it could be a whole number of thousands, as 1,234 or 1.234.
 _NOT_THOUSANDS = r"(^|\t)(?![-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}(\t|$))[^\t\n{0}]*[{0}]"
@@ -64,8 +65,7 @@ def parse_numbers(
     if "," in text:
         notices.append("commas within numbers are read as decimal commas")
     rows = text.replace(",", ".").split("\n")
-    are_integers = re.search(r"[^-+0-9\t\n]", text) is None
-    for dtype in (np.int64, np.uint64, np.float64) if are_integers else (np.float64,):
+    for dtype in (*_integer_types(text), np.float64):
         try:
             values = np.loadtxt(rows, dtype, comments=None, delimiter="\t", ndmin=2)
         except ValueError:
@@ -76,6 +76,18 @@ def parse_numbers(
             _check_exact(cells, values)
         return values
     raise _non_number(cells)
+
+
+def _integer_types(text: str) -> list[type]:
+    """Those that hold all its numbers. Older NumPy would take one too large by way of a float."""
+    if re.search(r"[^-+0-9\t\n]", text):
+        return []
+    # The first 21 digits show that a number is too long.
+    numbers = [int(sign + digits) for sign, digits in _LONG.findall(text)]
+    low, high = min(numbers, default=0), max(numbers, default=0)
+    if low >= -(2**63) and high < 2**63:
+        return [np.int64]
+    return [np.uint64] if high < 2**64 and "-" not in text else []
 
 
 def _with_nan(cells: Cells, notices: list[str], usual_mark: str) -> np.ndarray:
