@@ -22,10 +22,10 @@ def volumes(given):
         [ours], [graph] = medians(partial(pairing_graph, image))
         theirs, tables = medians(partial(peer, 1), partial(peer, cores()), rounds=3)
         require_equal(name, peers.barcode(graph), peers.cripser_barcode(tables[0]))
-        row(name, ours, min(theirs), at_most=1 / 4, note=f"{min(theirs) / ours:.1f}× faster")
+        row(name, ours, min(theirs), at_most=1 / 12, note=f"{min(theirs) / ours:.1f}× faster")
         ratios.append(ours / min(theirs))
     mean = np.exp(np.mean(np.log(ratios)))
-    verdict("geometric mean", mean, 1 / 8, f"{1 / mean:.1f}× faster")
+    verdict("geometric mean", mean, 1 / 20, f"{1 / mean:.1f}× faster")
 
 
 def photographs(_):
@@ -33,11 +33,12 @@ def photographs(_):
     cases = {name: getattr(data, name)() for name in ("camera", "grass", "brick", "gravel", "moon")}
     cases["noise 2048², uint8"] = images.noise(SQUARE)
     cases["noise 2048², floats"] = images.noise(SQUARE, np.float64)
+    cases["28² of camera"] = data.camera()[200:228, 200:228].copy()
     for name, image in cases.items():
         calls = partial(pairing_graph, image), partial(peers.gudhi_diagrams, image.astype(float))
         times, (graph, diagrams) = medians(*calls)
         require_equal(name, peers.barcode(graph), peers.gudhi_barcode(diagrams))
-        row(name, *times, at_most=1.5)
+        row(name, *(1000 * t for t in times), "ms", at_most=0.7 if image.size > 28**2 else 3)
 
 
 def options(given):
