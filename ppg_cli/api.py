@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppg_cli.analysis.provenance import require_one_convention
+from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
+from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.options.batch import BatchOptions
 from ppg_cli.options.compare import CompareOptions
@@ -28,6 +30,7 @@ from ppg_cli.pipeline import commands, stages
 from ppg_cli.pipeline.inputs import listed
 from ppg_cli.pipeline.plot import drawing, plot_step
 from ppg_cli.pipeline.stability import stability_step
+from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import report
 
 if TYPE_CHECKING:
@@ -74,7 +77,14 @@ def pairing_graph(
         threads=threads,
         **options,
     )
-    return stages.graph_of(np.asanyarray(array), recipe)
+    if options or np.ma.is_masked(array):
+        return stages.graph_of(np.asanyarray(array), recipe)
+    # With nothing to prepare or select, a small image is spared the stages' checks.
+    image = CubicalFiltration(np.asarray(array), recipe.construction or "T", recipe.superlevel)
+    p, max_dim, threads = recipe.field or 2, recipe.max_dim, recipe.threads
+    return build_graph(
+        reduce_filtration(image, field=p, max_dim=max_dim, matrices="compact", threads=threads)
+    )
 
 
 @takes(Recipe.up_to("filter"))

@@ -15,18 +15,17 @@ def build_graph(reduction: Reduction) -> PairingGraph:
     dim, _, death_cell = reduction.intervals
     essential = death_cell < 0
     born, died = reduction.located()
-    birth, death = born.values, np.where(essential, born.values, died.values)
     return PairingGraph(
         Convention(
             reduction.field, filtration.construction, filtration.superlevel, reduction.basis
         ),
         np.arange(len(dim), dtype=np.int32),
         dim,
-        *endpoints(birth, death, essential, filtration.superlevel),
+        *endpoints(born.values, died.values, essential, filtration.superlevel),
         essential,
         *reduction.W,
         Places(born.names, died.names, born.pixels, died.pixels),
-        integral=birth.dtype.kind != "f",
+        integral=born.values.dtype.kind != "f",
         dims=None if reduction.has_all_homology else tuple(range((max_dim or 0) + 1)),
         preparation={k: v for k, v in filtration.preparation.items() if k not in LAYOUT},
         selection={"simplify": reduction.simplify} if reduction.simplify else {},

@@ -151,11 +151,11 @@ def endpoints(
     birth: NDArray, death: NDArray, essential: NDArray[np.bool_], superlevel: bool
 ) -> tuple[NDArray, NDArray]:
     """Births and deaths as a graph holds them. The deaths given for essential nodes are ignored."""
-    too_large = birth.dtype.kind in "iuO" and any(
-        len(values) and max(int(values.max()), -int(values.min())) > EXACT_INTEGERS
-        for values in (birth, death)
-    )
-    dtype = object if too_large else np.float64
+    dtype: type = np.float64
+    if birth.dtype.kind in "iuO" and birth.itemsize > 4 and len(birth):
+        death = np.where(essential, birth, death)
+        if any(max(int(ends.max()), -int(ends.min())) > EXACT_INTEGERS for ends in (birth, death)):
+            dtype = object
     birth, death = birth.astype(dtype), death.astype(dtype)
     death[essential] = -np.inf if superlevel else np.inf
     return birth, death

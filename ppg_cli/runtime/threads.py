@@ -5,10 +5,10 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import operator
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar, copy_context
 from threading import Thread
 from typing import Any, TypeVar
@@ -41,20 +41,25 @@ def allowed() -> int:
     return _limit.get() or cores()
 
 
-@contextmanager
-def limited(threads: int | None, size: int) -> Iterator[None]:
+class limited:
     """Use at most `threads` within (None leaves the limit as it is), on work of `size` cells."""
-    if threads is not None and threads < 1:
-        raise PpgError(f"cannot run on {threads} threads; give 1 or more")
-    token = _limit.set(1 if size < WORTHWHILE else threads or _limit.get())
-    try:
-        yield
-    finally:
-        _limit.reset(token)
+
+    def __init__(self, threads: int | None, size: int) -> None:
+        if threads is not None and threads < 1:
+            raise PpgError(f"cannot run on {threads} threads; give 1 or more")
+        self._threads = 1 if size < WORTHWHILE else threads
+
+    def __enter__(self) -> None:
+        self._token = _limit.set(self._threads or _limit.get())
+
+    def __exit__(self, *_: object) -> None:
+        _limit.reset(self._token)
 
 
 def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """[function(item) for item in items], begun in that order. The calling thread takes part."""
+    if allowed() == 1:
+        return list(map(function, items))
     waiting, results, errors = deque(enumerate(items)), {}, []
 
     def work() -> None:
@@ -89,11 +94,12 @@ def _pop(waiting: deque[T]) -> T | None:
 
 def together(*steps: Callable[[], Any]) -> list[Any]:
     """The result of each step."""
-    return each(lambda step: step(), steps)
+    return each(operator.call, steps)
 
 
 def shares(start: int, stop: int, at_most: int = 1024) -> list[slice]:
     """start:stop, cut into a stretch for each thread."""
-    count = min(allowed(), at_most)
+    if (count := min(allowed(), at_most)) == 1:
+        return [slice(start, stop)]
     cuts = [start + (stop - start) * k // count for k in range(count + 1)]
     return [slice(*ends) for ends in itertools.pairwise(cuts)]
