@@ -29,12 +29,13 @@ from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.filtration import Filtration, Located
 from ppg_cli.complexes.grid import (
     Grid,
+    addresses_of,
     grid_of,
-    locate,
-    pixels_of,
+    note_carriers,
+    outside,
+    places_of,
     site_count,
     write_facets,
-    write_flat,
 )
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
 from ppg_cli.complexes.ordered import OrderedComplex
@@ -192,7 +193,7 @@ class CubicalFiltration:
     def keys(self) -> NDArray:
         """The pixels' keys on the sites of `grid`, and the greatest key on the spare ones."""
         grid, image, (dtype, keys_of) = self.grid, self.image, self._key_function
-        sites: NDArray = np.full(grid.sites, np.iinfo(dtype).max, dtype)
+        sites: NDArray = np.full(grid.sites, 256 ** np.dtype(dtype).itemsize - 1, dtype)
         padded = sites[grid.margin : -grid.margin].reshape([n + 1 for n in image.shape])
         pixels = padded[tuple(slice(n) for n in image.shape)]
         step = max(_SLAB * len(image) // image.size, 1)
@@ -212,25 +213,31 @@ class CubicalFiltration:
 
     @property
     def mask_key(self) -> np.generic:
-        """The key of the masked pixels, or if there are none, that of the outside."""
-        image, keys = self.image, self.keys
-        if image.dtype.kind == "f":
-            last = np.unravel_index(
-                image.argmin() if self.superlevel else image.argmax(), image.shape
-            )
-            if image[last] == self.never:
-                return keys[self.grid.margin + int(self.grid.strides @ last)]
-        return keys[0]
+        """The key of the masked pixels, which no other pixel reaches."""
+        dtype, keys_of = self._key_function
+        if self.image.dtype.kind == "f":
+            return keys_of(np.array([self.never], self.image.dtype))[0]
+        return dtype(outside(self.keys))
 
     def places(self, cells: ArrayLike) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """The coordinates of these cells, and of the pixels whose values they carry.
 
         The number −1 stands for no cell, and has coordinates −1.
         """
+        return self._find(cells)[:2]
+
+    def at_addresses(self, addresses: NDArray[np.int64]) -> tuple[NDArray[np.int64], Located]:
+        """The numbers and places of cells whose carriers are noted."""
+        numbers, carriers, coordinates = places_of(self.grid, addresses)
+        values = _without_negative_zero(self.image.take(carriers))
+        return numbers, Located(coordinates[0], coordinates[1], values)
+
+    def _find(self, cells: ArrayLike) -> tuple[Any, Any, NDArray]:
         if not self._on_grid:
-            return self._by_pieces(cells)[:2]
-        names, addresses = locate(self.grid, self._numbers(cells))
-        return names, pixels_of(self.grid, self.keys, names, addresses)
+            return self._by_pieces(cells)
+        addresses = addresses_of(self.grid, self._numbers(cells))
+        note_carriers(self.grid, self.keys, addresses)
+        return self.at_addresses(addresses)[1]
 
     def _numbers(self, cells: ArrayLike) -> NDArray[np.int64]:
         numbers = np.require(cells, np.int64, ["C", "W"])
@@ -244,16 +251,8 @@ class CubicalFiltration:
         pixels, values = self.doubled.carriers(self.pixels, names, self.superlevel)
         return names, pixels, _without_negative_zero(values)
 
-    def pixel_values(self, pixels: NDArray[np.int32]) -> NDArray:
-        """The values at these coordinates, a row each. Coordinates −1 give some value."""
-        flat = np.empty(len(pixels), np.int64)
-        write_flat(np.array(self.image.shape, np.int64), pixels, flat)
-        return _without_negative_zero(self.image.take(flat))
-
     def cell_values(self, cells: ArrayLike) -> NDArray:
-        if not self._on_grid:
-            return self._by_pieces(cells)[2]
-        return self.pixel_values(self.places(cells)[1])
+        return self._find(cells)[2]
 
     def cell_names(self, cells: ArrayLike) -> NDArray[np.int32]:
         """The coordinates of these cells on the doubled grid, a row each."""
@@ -263,17 +262,13 @@ class CubicalFiltration:
         return (self.cell_names(cells) & 1).sum(axis=1, dtype=np.int32)
 
     def located(self, *cells: NDArray) -> list[Located]:
-        def locate(numbers: NDArray) -> Located:
-            names, pixels = self.places(numbers)
-            return Located(names, pixels, self.pixel_values(pixels))
-
         if not self._on_grid:
             cuts = np.cumsum([len(own) for own in cells[:-1]], dtype=int)
             found = (np.split(own, cuts) for own in self._by_pieces(np.concatenate(cells)))
             return list(map(Located, *found))
         _ = self.keys  # made now, or each thread would make them
         with threads.limited(None, 10 * len(cells[0])):
-            return threads.each(locate, cells)
+            return threads.each(lambda own: Located(*self._find(own)), cells)
 
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
         """The cells that enter, up to dimension `max_dim`, with their boundaries over F_p."""

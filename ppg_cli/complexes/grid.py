@@ -14,6 +14,9 @@ and bit a of the kind is set if it extends along axis a.
 Sites are laid out flat, one more per axis than there are pixels, between two margins. The spare
 sites hold the key `outside`, so cells that leave the image get it too and no kernel tests bounds.
 
+A cell's *carrier* is the pixel whose value it has. Once that is known it is noted in high bits of
+the address, which `site` and `kind` pass over, so that the keys need not be read again.
+
 A cell's 2d neighbours are numbered in row-major order: direction a is a step down axis a, and
 direction 2d − 1 − a is the step back up.
 """
@@ -28,7 +31,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.runtime.kernels import Ints, Key, Longs, Table, index, kernel, prefetch, subroutine
+from ppg_cli.runtime.kernels import (
+    Cube,
+    Ints,
+    Key,
+    Longs,
+    Table,
+    index,
+    kernel,
+    prefetch,
+    subroutine,
+)
+
+_CARRIER = 40  # from this bit on, an address notes the axes along which the carrier lies off it
 
 
 class Grid(NamedTuple):
@@ -60,8 +75,8 @@ def _strides(shape: tuple[int, ...]) -> list[int]:
 
 
 def _margin(strides: list[int]) -> int:
-    """As far as a neighbour's corner can be from a site."""
-    return strides[0] + sum(strides)
+    """As far as a neighbour's corner can be from a site, and at least a word of bytes."""
+    return max(strides[0] + sum(strides), 8)
 
 
 @functools.lru_cache(maxsize=8)
@@ -125,33 +140,38 @@ def numbers_of(grid: Grid, addresses: Longs) -> Longs:
     return numbers
 
 
-def locate(grid: Grid, numbers: Longs) -> tuple[Table[np.int32], Longs]:
-    """The coordinates of these cells, and their addresses. The number −1 has coordinates −1."""
-    cells = np.empty((len(numbers), len(grid.strides)), np.int32)
+def addresses_of(grid: Grid, numbers: Longs) -> Longs:
+    """The inverse of `numbers_of`."""
     addresses = np.empty(len(numbers), np.int64)
-    _write_cells(grid, numbers, cells, addresses)
-    return cells, addresses
+    _write_addresses(grid, numbers, addresses)
+    return addresses
 
 
-def pixels_of(
-    grid: Grid, keys: NDArray, cells: Table[np.int32], addresses: Longs
-) -> Table[np.int32]:
-    """The coordinates of the pixels whose values the located cells carry."""
-    pixels = np.empty_like(cells)
-    _write_pixels(grid, keys, addresses, cells, pixels)
-    return pixels
-
-
-def keys_of(grid: Grid, keys: NDArray, addresses: Longs) -> NDArray:
-    """The keys of these cells, given those of the sites."""
+def note_carriers(grid: Grid, keys: NDArray, addresses: Longs) -> NDArray:
+    """Note each cell's carrier in its address. Returns their keys, given those of the sites."""
     found = np.empty(len(addresses), keys.dtype)
-    _write_keys(grid, keys, addresses, found)
+    _note_carriers(grid, keys, addresses, found)
     return found
+
+
+def without_carriers(addresses: Longs) -> Longs:
+    return addresses & (2**_CARRIER - 1)
+
+
+def places_of(grid: Grid, addresses: Longs) -> tuple[Longs, Longs, Cube[np.int32]]:
+    """The cells' numbers, their noted carriers' row-major indices, and the coordinates of both.
+
+    Where there is no cell all is −1, but for the carrier's index, which is that of some pixel.
+    """
+    numbers, carriers = np.empty_like(addresses), np.empty_like(addresses)
+    coordinates = np.empty((2, len(addresses), len(grid.strides)), np.int32)
+    _write_places(grid, addresses, numbers, carriers, coordinates)
+    return numbers, carriers, coordinates
 
 
 @subroutine
 def site(address: int) -> int:
-    return address >> 4
+    return address << (64 - _CARRIER) >> (68 - _CARRIER)
 
 
 @subroutine
@@ -172,7 +192,7 @@ def number_of(grid: Grid, address: int) -> int:
 def address_of(grid: Grid, number: int) -> int:
     address = 16 * grid.margin
     for axis in range(len(grid.strides) - 1, -1, -1):
-        number, x = divide(number, grid.extents[axis])
+        number, x = divide(number, grid.extents[axis]) if axis else (0, number)
         address += 16 * grid.strides[axis] * (x >> 1) + ((x & 1) << axis)
     return address
 
@@ -196,12 +216,6 @@ def carrier(grid: Grid, keys: NDArray[Key], address: int) -> tuple[int, Key]:
     return best, best_key
 
 
-@subroutine
-def _prefetch_corners(grid: Grid, keys: NDArray[Key], address: int) -> None:
-    for corner in range(grid.corner_count[index(kind(address))]):
-        prefetch(keys, site(address) + grid.corners[index(kind(address)), index(corner)])
-
-
 @kernel
 def _write_numbers(grid: Grid, addresses: Longs, numbers: Longs) -> None:
     for i in range(len(addresses)):
@@ -209,49 +223,38 @@ def _write_numbers(grid: Grid, addresses: Longs, numbers: Longs) -> None:
 
 
 @kernel
-def _write_keys(grid: Grid, keys: NDArray[Key], addresses: Longs, found: NDArray[Key]) -> None:
-    for i in range(len(addresses)):
-        _prefetch_corners(grid, keys, addresses[min(i + 16, len(addresses) - 1)])
-        found[i] = carrier(grid, keys, addresses[i])[1]
-
-
-@kernel
-def _write_cells(grid: Grid, numbers: Longs, cells: Table[np.int32], addresses: Longs) -> None:
+def _write_addresses(grid: Grid, numbers: Longs, addresses: Longs) -> None:
     for i in range(len(numbers)):
-        rest, addresses[i] = max(numbers[i], 0), 16 * grid.margin
-        for axis in range(len(grid.strides) - 1, -1, -1):
-            rest, x = divide(rest, grid.extents[axis]) if axis else (0, rest)
-            addresses[i] += 16 * grid.strides[axis] * (x >> 1) + ((x & 1) << axis)
-            cells[i, axis] = x if numbers[i] >= 0 else -1
+        addresses[i] = address_of(grid, numbers[i]) if numbers[i] >= 0 else -1
 
 
 @kernel
-def _write_pixels(
-    grid: Grid,
-    keys: NDArray[Key],
-    addresses: Longs,
-    cells: Table[np.int32],
-    pixels: Table[np.int32],
-) -> None:
-    step = -1 if grid.top else 1
+def _note_carriers(grid: Grid, keys: NDArray[Key], addresses: Longs, found: NDArray[Key]) -> None:
     for i in range(len(addresses)):
-        axes, k = 0, index(kind(addresses[i]))
-        if grid.corner_count[k] > 1:  # or else the cell is a pixel
-            _prefetch_corners(grid, keys, addresses[min(i + 16, len(addresses) - 1)])
-            axes = grid.corner_axes[k, index(carrier(grid, keys, addresses[i])[0])]
-        for axis in range(cells.shape[1]):
-            x = cells[i, axis]
-            pixels[i, axis] = (x >> 1) + step * (axes >> axis & 1) if x >= 0 else -1
+        soon, address = site(addresses[min(i + 16, len(addresses) - 1)]), addresses[i]
+        prefetch(keys, soon)
+        prefetch(keys, soon + (-grid.strides[0] if grid.top else grid.strides[0]))
+        if address >= 0:
+            corner, found[i] = carrier(grid, keys, address)
+            addresses[i] |= grid.corner_axes[index(kind(address)), index(corner)] << _CARRIER
 
 
 @kernel
-def write_flat(shape: Longs, pixels: Table[np.int32], flat: Longs) -> None:
-    """The row-major index of each pixel; 0 for the coordinates −1."""
-    for i in range(len(flat)):
-        at = 0
-        for axis in range(len(shape)):
-            at = at * shape[axis] + pixels[i, axis]
-        flat[i] = max(at, 0)
+def _write_places(
+    grid: Grid, addresses: Longs, numbers: Longs, carriers: Longs, coordinates: Cube[np.int32]
+) -> None:
+    cells, pixels, step = coordinates[0], coordinates[1], -1 if grid.top else 1
+    for i in range(len(addresses)):
+        address, number, pixel = addresses[i], 0, 0
+        rest, none = site(address) - grid.margin, address >> 63  # all bits, if there is no cell
+        for axis in range(len(grid.strides)):
+            x, rest = divide(rest, grid.strides[axis]) if grid.strides[axis] > 1 else (rest, 0)
+            doubled = 2 * x + (address >> axis & 1)
+            x += step * (address >> (_CARRIER + axis) & 1)
+            cells[i, axis], pixels[i, axis] = doubled | none, x | none
+            number = number * grid.extents[axis] + doubled
+            pixel = pixel * ((grid.extents[axis] + step) >> 1) + x
+        numbers[i], carriers[i] = number | none, pixel & ~none
 
 
 @kernel

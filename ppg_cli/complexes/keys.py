@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Ints, index, kernel
 
 KEY_TYPES = (np.uint16, np.uint32, np.uint64)
@@ -18,6 +19,7 @@ KEY_TYPES = (np.uint16, np.uint32, np.uint64)
 MAX_RANKS = 2**16 - 1
 
 KeyFunction = tuple[type, Callable[[NDArray], NDArray]]
+_HashTable = tuple[NDArray[np.uint64], Ints]  # for each slot the bits of a value, and its rank
 
 _EMPTY = -1
 _BLOCK = 2**16
@@ -30,10 +32,11 @@ def key_function(values: NDArray, superlevel: bool) -> KeyFunction:
     if values.dtype.kind == "f":
         wide = values.itemsize > 4
         return KEY_TYPES[1 + wide], lambda part: _float_keys(part, wide, superlevel)
-    low, high = values.min(), values.max()
+    # Bytes need no look at their range.
+    low, high = (0, 255) if values.dtype == np.uint8 else (values.min(), values.max())
     unsigned = f"u{values.itemsize}"
     for dtype in KEY_TYPES:
-        if int(high) - int(low) < np.iinfo(dtype).max:
+        if int(high) - int(low) < 256 ** np.dtype(dtype).itemsize - 1:
             # A difference that overflows is still right when read as unsigned.
             return dtype, lambda part: (high - part if superlevel else part - low).view(unsigned)
     distinct = np.unique(values)
@@ -47,25 +50,39 @@ def compact_key_function(values: NDArray, superlevel: bool) -> KeyFunction:
 
     A signed distance has few distinct values, and so have integers that were saved as floats. A
     hash table finds them in one pass, which is given up as soon as there are too many.
+    Any other value then gets the key of the outside.
     """
     if values.dtype.kind != "f" and (direct := key_function(values, superlevel))[0] is np.uint16:
         return direct
+    unsigned, flat = f"u{values.itemsize}", values.ravel()
     slots = 2 << min(values.size, MAX_RANKS).bit_length()
-    seen, ranks = np.zeros(slots, np.uint64), np.full(slots, _EMPTY, np.int32)
-    unsigned, flat, room = f"u{values.itemsize}", values.ravel(), MAX_RANKS
 
-    def look_up(part: NDArray, room: int) -> tuple[NDArray, int]:
+    def look_up(part: NDArray, table: _HashTable, room: int) -> tuple[NDArray, int]:
         found = np.empty(part.size, np.uint16)
         bits = part.view(unsigned).astype(np.uint64).ravel()
-        return found.reshape(part.shape), _look_up(bits, seen, ranks, room, found)
+        return found.reshape(part.shape), _look_up(bits, *table, room, found)
 
-    for start in range(0, len(flat), _BLOCK):
-        if (room := look_up(flat[start : start + _BLOCK], room)[1]) < 0:
-            return key_function(values, superlevel)
-    used = ranks != _EMPTY
-    distinct = seen[used].astype(unsigned).view(values.dtype)
-    ranks[used] = np.unique(key_function(distinct, superlevel)[1](distinct), return_inverse=True)[1]
-    return np.uint16, lambda part: look_up(part, 0)[0]
+    def table_of(part: NDArray) -> _HashTable | None:
+        table, room = (np.zeros(slots, np.uint64), np.full(slots, _EMPTY, np.int32)), MAX_RANKS
+        for start in range(0, len(part), _BLOCK):
+            if (room := look_up(part[start : start + _BLOCK], table, room)[1]) < 0:
+                return None
+        return table
+
+    def values_in(table: _HashTable) -> NDArray:
+        return table[0][table[1] != _EMPTY].astype(unsigned).view(values.dtype)
+
+    shares = threads.shares(0, len(flat), at_most=1 + len(flat) // (16 * _BLOCK))
+    tables = [table for table in threads.each(lambda share: table_of(flat[share]), shares) if table]
+    if len(tables) < len(shares):
+        return key_function(values, superlevel)
+    table = table_of(np.concatenate(list(map(values_in, tables)))) if tables[1:] else tables[0]
+    if table is None:
+        return key_function(values, superlevel)
+    distinct, ranks = values_in(table), table[1]
+    wide_keys = key_function(distinct, superlevel)[1](distinct)
+    ranks[ranks != _EMPTY] = np.unique(wide_keys, return_inverse=True)[1]
+    return np.uint16, lambda part: look_up(part, table, 0)[0]
 
 
 @kernel
@@ -86,6 +103,7 @@ def _look_up(
             slot = (slot + 1) & last
         if ranks[index(slot)] == _EMPTY:
             if room == 0:
+                found[i] = 2**16 - 1
                 return -1
             seen[slot], ranks[slot], room = bits[i], 0, room - 1
         found[i] = ranks[index(slot)]

@@ -25,7 +25,7 @@ MAX_POOL = 2**31 - 2**10  # offsets are 32-bit, and the flow needs some codes be
 SPARE = 64  # words that any pool has
 
 _ABSENT = -1
-_SUPPORT, _USED = range(2)
+_SUPPORT, _USED, _END = range(3)
 
 
 class Workspace(NamedTuple):
@@ -34,7 +34,10 @@ class Workspace(NamedTuple):
     support: Ints
     pool: Ints  # for each chain its length, and then a row and a coefficient for each term
     stack: Longs  # for kernels that would recurse
-    counts: Longs  # how much of the support and of the pool is in use
+    counts: Longs  # how much of the support and of the pool is in use, and where its room ends
+
+
+Step = Callable[[Workspace, int], int]
 
 
 def workspace(p: int, rows: int, room: int) -> Workspace:
@@ -47,29 +50,55 @@ def workspace(p: int, rows: int, room: int) -> Workspace:
         np.empty(rows + 1, np.int32),
         pool,
         np.empty(64 + len(pool) // 16, np.int64),
-        np.array([0, ZERO + 1], np.int64),
+        np.array([0, ZERO + 1, len(pool)], np.int64),
     )
 
 
 def run(
-    step: Callable[[Workspace, int], int],
+    step: Step,
     work: Workspace,
     total: int,
     *live: Ints,
     limit: int = MAX_POOL,
+    done: int = 0,
 ) -> Workspace:
     """Call `step(work, done)`, which returns how much is done now, until that is `total`.
 
     If the `live` arrays are given, they hold all the chains that are still needed: the rest are
     dropped when room runs out. Otherwise every chain keeps its offset, which is below `limit`.
     """
-    done = step(work, 0)
+    done = step(work, done)
     while done < total:
         work, before = _with_more_room(work, live, limit), done
         done = step(work, done)
         if done == before:  # one step alone needs more
             work = _with_more_room(work, (), limit)
     return work
+
+
+def run_together(steps: list[Step], work: Workspace, totals: list[int], limit: int) -> Workspace:
+    """`run` for several steps side by side. Each reads all the pool, and writes in its own stretch.
+
+    Those that fill theirs are finished in turn.
+    """
+    reached = [0]
+    if len(steps) > 1:
+        stretches = threads.shares(int(work.counts[_USED]), len(work.pool), len(steps))
+        parts = [_stretch_of(work, stretch) for stretch in stretches]
+        reached = threads.each(lambda k: steps[k](parts[k], 0), range(len(steps)))
+        work.counts[_USED] = parts[-1].counts[_USED]
+    for step, total, done in zip(steps, totals, reached, strict=True):
+        work = run(step, work, total, limit=limit, done=done)
+    return work
+
+
+def _stretch_of(work: Workspace, stretch: slice) -> Workspace:
+    return work._replace(
+        coefficient=work.coefficient.copy(),
+        support=np.empty_like(work.support),
+        stack=np.empty_like(work.stack),
+        counts=np.array([0, stretch.start, stretch.stop], np.int64),
+    )
 
 
 def _with_more_room(work: Workspace, live: tuple[Ints, ...], limit: int) -> Workspace:
@@ -206,7 +235,7 @@ def youngest(work: Workspace) -> int:
 
 @subroutine
 def has_room(work: Workspace, terms: int) -> bool:
-    return work.counts[_USED] + 1 + 2 * terms <= len(work.pool)
+    return work.counts[_USED] + 1 + 2 * terms <= work.counts[_END]
 
 
 @subroutine

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.reduction.reduction import Intervals, Transitions
+from ppg_cli.runtime import threads
 
 
 class Layer(NamedTuple):
@@ -29,11 +30,23 @@ def join(layers: dict[int, Layer]) -> tuple[Intervals, Transitions]:
     size = sum(len(layer.W.source) for layer in layers.values())
     intervals = Intervals(np.empty(nodes, np.int32), *(np.empty(nodes, np.int64) for _ in range(2)))
     W, own, edges = Transitions(*(np.empty(size, np.int32) for _ in range(3))), slice(0), slice(0)
-    for q, (birth, death, (source, target, weight)) in sorted(layers.items()):
-        own = slice(own.stop, own.stop + len(birth))
-        edges = slice(edges.stop, edges.stop + len(source))
-        intervals.dim[own], intervals.birth_cell[own], intervals.death_cell[own] = q, birth, death
-        np.add(source, own.start, out=W.source[edges])
-        np.add(target, own.start, out=W.target[edges])
-        W.weight[edges] = weight
+    parts = []
+    for q in sorted(layers):
+        own = slice(own.stop, own.stop + len(layers[q].birth_cell))
+        edges = slice(edges.stop, edges.stop + len(layers[q].W.source))
+        parts.append((q, own, edges))
+
+    def write_nodes() -> None:
+        for q, own, _ in parts:
+            intervals.dim[own] = q
+            intervals.birth_cell[own], intervals.death_cell[own] = layers[q][:2]
+
+    def write_edges() -> None:
+        for q, own, edges in parts:
+            source, target, W.weight[edges] = layers[q].W
+            np.add(source, own.start, out=W.source[edges])
+            np.add(target, own.start, out=W.target[edges])
+
+    with threads.limited(None, nodes):
+        threads.together(write_nodes, write_edges)
     return intervals, W

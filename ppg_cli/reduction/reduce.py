@@ -12,7 +12,7 @@ from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError
 from ppg_cli.options.recipe import PLAIN, Recipe
 from ppg_cli.reduction.blocks.budget import is_quicker_whole
-from ppg_cli.reduction.cubical.contraction import image_layers
+from ppg_cli.reduction.cubical.contraction import reduce_image
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.layer import join
@@ -76,11 +76,11 @@ def _compact(filtration: Filtration, p: int, max_dim: int | None, recipe: Recipe
     """Any filtration can be written out cell by cell. An image has two quicker ways."""
     if not has_pixels(filtration):
         layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
+        whole = Reduction(filtration, p, max_dim, "standard", *join(layers))
     elif not (recipe.block or recipe.scheduler) and is_quicker_whole(filtration):
-        layers = image_layers(filtration, p, max_dim)
+        whole = reduce_image(filtration, p, max_dim)
     else:
         from ppg_cli.reduction.blocks.run import reduce_blocks
 
         return reduce_blocks(filtration, p, max_dim, recipe)
-    whole = Reduction(filtration, p, max_dim, "standard", *join(layers))
     return simplified(whole, recipe.simplify or 0)

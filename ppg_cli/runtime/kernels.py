@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ppg_cli.runtime.compiler.registry import CORE as CORE
 from ppg_cli.runtime.compiler.registry import KERNELS, SUBROUTINES, all_folders, kernels_in
 from ppg_cli.runtime.compiler.registry import prefetch as prefetch
+from ppg_cli.runtime.compiler.registry import publish as publish
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -16,7 +16,7 @@ from ppg_cli.analysis.cycles.guards import checked, require_room, require_stored
 from ppg_cli.analysis.cycles.short.loops import short_loops
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels, peak_bytes
 from ppg_cli.complexes.filtration import Filtration
-from ppg_cli.complexes.grid import locate, numbers_of
+from ppg_cli.complexes.grid import addresses_of, numbers_of, without_carriers
 from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
@@ -164,8 +164,8 @@ def _image_sums(filtration: CubicalFiltration, births: Longs, top: int, p: int) 
         if q == 0:
             return _chains(terms, births)
         nodes, rows = np.unique(terms.indices, return_inverse=True)
-        cells = morse.unmasked[q].names
-        candidates = np.flatnonzero(np.isin(cells, locate(grid, births[nodes])[1]))
+        cells = without_carriers(morse.unmasked[q].names)
+        candidates = np.flatnonzero(np.isin(cells, addresses_of(grid, births[nodes])))
         require_stored(len(candidates) == len(nodes) and not negative[q][candidates].any())
         # Only cells older than the youngest birth cell can take part.
         columns = np.append(candidates, np.flatnonzero(negative[q][: candidates[-1]]))

@@ -50,7 +50,7 @@ def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual:
 def elder_rule(ends: Ends, sinks: int, backwards: bool) -> tuple[Ints, Ints]:
     """Let the links enter in turn. Of two components that meet, the lower sink's survives.
 
-    Returns, for each sink, the link at which it dies (−1 if none) and the sink that absorbs it.
+    Returns, for each sink, the link at which it dies (−1 if none) and, if so, its heir.
     """
     killer, heir = np.empty(sinks, np.int32), np.zeros(sinks, np.int32)
     _merge(ends, backwards, np.empty(sinks, np.int32), killer, heir)
@@ -69,12 +69,16 @@ def merge_tree(vertices: Cells, edges: Cells, ends: Ends) -> tuple[Layer, Flags]
 
 @subroutine
 def find(parent: Ints, x: int) -> int:
-    """The root above x. The path to it is halved on the way."""
-    at = index(x)
-    while index(parent[at]) != at:
-        parent[at] = parent[index(parent[at])]
-        at = index(parent[at])
-    return int(parent[at])
+    """The root above x, which becomes its parent. The path is halved on the way.
+
+    Two steps are taken unasked: they are harmless, and make the loop rare enough to be predicted.
+    """
+    root = parent[index(parent[index(x)])]
+    while parent[index(root)] != root:
+        above = parent[index(parent[index(root)])]
+        parent[index(root)], root = above, above
+    parent[index(x)] = root
+    return int(root)
 
 
 @kernel
@@ -110,6 +114,7 @@ def _label_sites(
 def _sink_of(labels: Ints, at: int) -> int:
     """The number of a site's sink. The path to it is halved on the way."""
     label = labels[index(at)]
+    label = labels[index(at - (label < 0) * (at + label))]  # one step needs no branch
     while label < 0:
         label = labels[index(at)] = labels[index(-label)]
         if label < 0:
@@ -143,13 +148,12 @@ def _merge(ends: Ends, backwards: bool, parent: Ints, killer: Ints, heir: Ints) 
         link, soon = step, min(step + 16, last)
         if backwards:
             link, soon = last - link, last - soon
-        prefetch(parent, ends[soon, 0])
-        prefetch(parent, ends[soon, 1])
-        a, b = find(parent, ends[link, 0]), find(parent, ends[link, 1])
-        if a != b:
-            elder, younger = min(a, b), max(a, b)
-            parent[younger] = heir[younger] = elder
-            killer[younger] = link
+        prefetch(parent, ends[index(soon), 0])
+        prefetch(parent, ends[index(soon), 1])
+        a, b = find(parent, ends[index(link), 0]), find(parent, ends[index(link), 1])
+        elder, younger = min(a, b), index(max(a, b))
+        parent[younger] = heir[younger] = elder  # which leaves a root as it is, if a = b
+        killer[younger] = link | -(a == b)
 
 
 _KILLER, _NODE, _HEIR = range(3)

@@ -7,22 +7,34 @@ those that the dual tree found positive.
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.grid import Grid, numbers_of
+from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.cubical.flow import morse_boundaries
 from ppg_cli.reduction.cubical.morse import MorseComplex, morse_complex
 from ppg_cli.reduction.cubical.voids import DualTree, void_graph
 from ppg_cli.reduction.general.relations import Cells, reduce_relations
-from ppg_cli.reduction.layer import Layer
+from ppg_cli.reduction.layer import Layer, join
+from ppg_cli.reduction.reduction import Intervals, Reduction
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Flags
 from ppg_cli.runtime.report import stage
 
 
+def reduce_image(filtration: CubicalFiltration, p: int, max_dim: int | None) -> Reduction:
+    """The compact reduction of an image that is held whole."""
+    (dims, *ends), W = join(image_layers(filtration, p, max_dim))
+    with threads.limited(None, 10 * len(dims)):
+        (births, born), (deaths, died) = threads.each(filtration.at_addresses, ends)
+    intervals = Intervals(dims, births, deaths)
+    return Reduction(filtration, p, max_dim, "standard", intervals, W, ends=[born, died])
+
+
 def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> dict[int, Layer]:
-    """The graph of an image in each dimension up to `max_dim`."""
+    """The graph of an image in each dimension up to `max_dim`, with its cells by address."""
     d = filtration.image.ndim
     max_dim = d - 1 if max_dim is None else min(max_dim, d - 1)
     middle = range(1, min(max_dim, d - 2) + 1)
@@ -34,14 +46,18 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
     layers: dict[int, Layer] = {}
 
     def components(morse: MorseComplex) -> Flags:
-        layer, negative = morse.components()
-        layers[0] = _numbered(grid, layer)
+        layers[0], negative = morse.components()
         return negative
 
     def voids(tree: DualTree | None) -> None:
         if tree is not None and max_dim == d - 1:
-            layer = void_graph(tree, cells[d - 1], cells[d], len(unmasked[d].names), p)
-            layers[d - 1] = _numbered(grid, layer)
+            layers[d - 1] = void_graph(tree, cells[d - 1], cells[d], len(unmasked[d].names), p)
+
+    def relations(q: int, D: SparseMatrix, positive: Flags, uncleared: Flags) -> Flags:
+        kept, negative = np.flatnonzero(uncleared), np.zeros_like(uncleared)
+        faces, cofaces = unmasked[q].take(np.flatnonzero(positive)), unmasked[q + 1].take(kept)
+        layers[q], negative[kept] = reduce_relations(D, faces, cofaces, p)
+        return negative
 
     def between(negative: Flags, tree: DualTree | None) -> None:
         """The flow is the peak of memory, so all else is let go at its last use."""
@@ -58,12 +74,12 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
                 rasters.clear()
             D = morse_boundaries(grid, pairs.pop(q), q, rows, columns, p)
             del rows, columns
-            kept = np.flatnonzero(uncleared)
-            faces, cofaces = unmasked[q].take(np.flatnonzero(~negative)), unmasked[q + 1].take(kept)
-            negative = np.zeros_like(uncleared)
-            layer, negative[kept] = reduce_relations(D, faces, cofaces, p)
-            del D, faces, cofaces, kept
-            layers[q] = _numbered(grid, layer)
+            # Relations run on one thread, so the voids have waited to run beside them.
+            negative, _ = threads.together(
+                partial(relations, q, D, ~negative, uncleared),
+                partial(voids, tree if q == middle[-1] else None),
+            )
+            del D
 
     with stage("Reducing"):
         if not dual:
@@ -72,7 +88,7 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
             threads.together(lambda: voids(morse.dual_tree()), lambda: components(morse))
         else:
             tree, negative = threads.together(morse.dual_tree, lambda: components(morse))
-            threads.together(lambda: between(negative, tree), lambda: voids(tree))
+            between(negative, tree)
     return layers
 
 
@@ -96,8 +112,3 @@ def _uncleared(cells: Cells, tree: DualTree | None) -> Flags:
     if tree is not None:
         np.put(uncleared, tree.link[1:], False, mode="clip")  # masked links hit the spare place
     return uncleared[:-1]
-
-
-def _numbered(grid: Grid, layer: Layer) -> Layer:
-    """The layer with its cells by number instead of by address."""
-    return Layer(numbers_of(grid, layer.birth_cell), numbers_of(grid, layer.death_cell), layer.W)

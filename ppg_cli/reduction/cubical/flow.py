@@ -9,6 +9,9 @@ branches. The few cells that are left are evaluated depth first, as the boundari
 
 Chains and aliases are added by their signed codes, which is right while each meets 0 or its own
 negative. Only a sum that is more *mixed* than that takes arithmetic on terms.
+
+Threads share the memo without locks. An entry only ever changes from its rule to a finished chain,
+and is read once for each use. So at worst two threads find equal chains for one cell.
 """
 
 from __future__ import annotations
@@ -26,18 +29,29 @@ from ppg_cli.reduction.chains import (
     NONE,
     SPARE,
     ZERO,
+    Step,
     Workspace,
     add_chain,
     append,
     begin,
     matrix_of,
-    run,
+    run_together,
     store,
     workspace,
 )
 from ppg_cli.reduction.cubical.gradient import OUTSIDE, Gradient
 from ppg_cli.runtime import threads
-from ppg_cli.runtime.kernels import Bytes, Ints, Longs, Table, index, kernel, prefetch, subroutine
+from ppg_cli.runtime.kernels import (
+    Bytes,
+    Ints,
+    Longs,
+    Table,
+    index,
+    kernel,
+    prefetch,
+    publish,
+    subroutine,
+)
 from ppg_cli.runtime.memory import make_room
 
 # In the memo, rule r is _RULE + r, which is below every −(chain) and −(alias).
@@ -91,10 +105,11 @@ def morse_boundaries(
     _seed(work, grid.sites, grid.slots, faces.addresses, memo)
     if rules.alias < MAX_POOL:
         _sweep(grid, rules, memo)
-    cofaces, chains = _by_bands(grid, cofaces), np.empty(columns, np.int32)
-    step = partial(_write_boundaries, rules, memo, cofaces, chains)
-    work = run(step, work, columns, limit=rules.alias)
-    del memo, step  # the largest array of all
+    chains, shares = np.empty(columns, np.int32), threads.shares(0, columns, at_most=8)
+    parts = threads.each(partial(_by_bands, grid, cofaces), shares)
+    steps: list[Step] = [partial(_write_boundaries, rules, memo, part, chains) for part in parts]
+    work = run_together(steps, work, [len(part.ranks) for part in parts], rules.alias)
+    del memo, steps  # the largest array of all
     return matrix_of(work, chains, faces.ranks)
 
 
@@ -122,8 +137,9 @@ def _sweep(grid: Grid, rules: Rules, memo: Ints) -> None:
     threads.each(sweep, threads.shares(0, grid.sites - grid.margin, at_most))
 
 
-def _by_bands(grid: Grid, cells: Raster) -> Raster:
-    """The cells in an order that goes through all slices in one band before it takes the next."""
+def _by_bands(grid: Grid, raster: Raster, share: slice) -> Raster:
+    """Some cells, in an order that goes through all slices in one band before it takes the next."""
+    cells = Raster(raster.addresses[share], raster.ranks[share])
     if grid.strides[0] < 2 * _BAND:
         return cells
     bands = site(cells.addresses).astype(np.uint32) % np.uint32(grid.strides[0]) // np.uint32(_BAND)
@@ -250,7 +266,7 @@ def _evaluate(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> 
             if size == len(stack):
                 return _NO_ROOM
             stack[index(size)] = at << _RULE_BITS | rule
-            size, rule, at = size + 1, memo[index(unknown)] - _RULE, unknown
+            size, rule, at = size + 1, chain - _RULE, unknown
             _prefetch_terms(rules, memo, rule, at)
             continue
         if chain == _MIXED:
@@ -263,26 +279,26 @@ def _evaluate(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> 
 
 
 @subroutine
-def _resolve(rules: Rules, memo: Ints, rule: int, at: int, k: int) -> tuple[int, int]:
-    """The place and sign of a rule's k-th term, past any aliases."""
+def _resolve(rules: Rules, memo: Ints, rule: int, at: int, k: int) -> tuple[int, int, int]:
+    """The place, sign and entry of a rule's k-th term, past any aliases."""
     terms = rules.terms[index(rule)]
     cell, sign = at + terms[index(2 * k)], terms[index(2 * k + 1)]
     entry = np.int64(memo[index(cell)])
     while rules.alias <= abs(entry) <= MAX_POOL:
         cell, sign = abs(entry) - rules.alias, sign * np.sign(entry)
         entry = np.int64(memo[index(cell)])
-    return cell, sign
+    return cell, sign, int(entry)
 
 
 @subroutine
 def _sum_of_codes(rules: Rules, memo: Ints, rule: int, at: int) -> tuple[int, int]:
-    """A cell of the rule that is yet unknown; or else −1, and the sum of the codes, or _MIXED."""
+    """A cell that is yet unknown, and its entry; or else −1, and the sum of the codes or _MIXED."""
     k, total, mixed = 0, 0, False
     while rules.terms[index(rule), index(2 * k + 1)]:
-        cell, sign = _resolve(rules, memo, rule, at, k)
-        if _is_rule(memo[index(cell)]):
-            return cell, 0
-        code = sign * memo[index(cell)]
+        cell, sign, entry = _resolve(rules, memo, rule, at, k)
+        if _is_rule(entry):
+            return cell, entry
+        code = sign * entry
         mixed |= (total != 0) & (code != 0) & (total != -code)
         k, total = k + 1, total + code
     return -1, _MIXED if mixed else total
@@ -292,9 +308,9 @@ def _sum_of_codes(rules: Rules, memo: Ints, rule: int, at: int) -> tuple[int, in
 def _sum_of_chains(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int) -> int:
     k = 0
     while rules.terms[index(rule), index(2 * k + 1)]:
-        cell, sign = _resolve(rules, memo, rule, at, k)
-        chain = sign * memo[index(cell)]
-        add_chain(work, abs(chain), 1 if chain > 0 else work.p - 1)
+        _, sign, entry = _resolve(rules, memo, rule, at, k)
+        add_chain(work, abs(entry), 1 if sign * entry > 0 else work.p - 1)
         k += 1
     chain = store(work, 1)
+    publish()  # the terms, before the memo names them
     return _NO_ROOM if chain == NONE else 0 if chain == ZERO else chain

@@ -32,7 +32,8 @@ DIRECTION = np.array([max(byte.bit_length() - 1, 0) for byte in range(256)], np.
 
 _RUN_BYTES = 6144  # of a few arrays at once, these fit the first cache
 _NONE = np.uint8(0)
-_BITS = np.array([1 << k for k in range(32)], np.uint32)
+_LOW_BITS = np.uint64(0x7F7F_7F7F_7F7F_7F7F)
+_GATHER = np.uint64(0x0002_0408_1020_4081)  # as a factor, moves each byte's top bit to the top byte
 # The powers of two below 2⁶⁴ differ modulo 67, so this table gives their logarithms.
 _LOG2 = np.zeros(67, np.uint8)
 _LOG2[[2**k % 67 for k in range(64)]] = range(64)
@@ -63,9 +64,10 @@ def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
 
 def critical_cells(grid: Grid, gradient: Gradient, q: int, count: int) -> Longs:
     """The addresses of the `count` critical q-cells, in row-major order of the doubled grid."""
-    cells = np.empty(count, np.int64)
-    _list_critical(grid, gradient, q, np.zeros(len(grid.strides) - 1, np.int64), cells)
-    return cells
+    cells = np.empty(count + 1, np.int64)
+    words = np.frombuffer(gradient, np.uint64, gradient.size // 8)
+    _list_critical(grid, words, q, np.zeros(len(grid.strides) - 1, np.int64), cells)
+    return cells[:count]
 
 
 @subroutine
@@ -90,26 +92,53 @@ def _mark_ties(
     no pixel gets some mark, so until the last pass none stands for the outside.
     """
     least, ties, key_type = scratch[0], scratch[1], keys.dtype.type
-    zero, greatest = masks[0], masks[1]
-    complement = zero if grid.top else greatest
-    for first in range(start, stop, len(least)):
-        for k in range(len(grid.dims)):
-            own = gradient[k][first : min(first + len(least), stop)]
-            for i in range(len(own)):
-                least[i], ties[i] = greatest, zero
-            for corner in range(grid.corner_count[k]):
-                pixels = keys[first + grid.corners[k, corner] :]
-                towards = key_type(grid.corner_directions[k, corner])
-                for i in range(len(own)):
-                    key, old, marks = key_type(pixels[i] ^ complement), least[i], ties[i]
-                    marks = zero if key < old else marks
-                    ties[i] = marks | (towards if key <= old else zero)
-                    least[i] = min(old, key)
+    zero, greatest, d = masks[0], masks[1], len(grid.strides)
+    complement, back = (zero, 1) if grid.top else (greatest, 0)
+    beyond, down, up = key_type(greatest ^ complement), key_type(1 << (d - 1)), key_type(1 << d)
+    half = len(grid.dims) // 2
+    for first in range(start, stop, len(least) - 1):
+        size = min(len(least) - 1, stop - first)
+        for k in range(back * half, back * half + half):  # level with pixels along the last axis
+            _find_least(grid, k, keys, first - back, size + 1, masks, least, ties)
+            own, keys_here, ties_here = gradient[k][first:], least[back:], ties[back:]
             blank = np.uint8(OUTSIDE if grid.corner_count[k] == 1 else 0)
-            beyond = key_type(greatest ^ complement)
-            for i in range(len(own)):
-                byte = np.uint8(ties[i])
-                own[i] = blank if least[i] == beyond else byte
+            for i in range(size):
+                byte = np.uint8(ties_here[i])
+                own[i] = blank if keys_here[i] == beyond else byte
+            # A cell between two of these has the corners of both, so they need not be read again.
+            between = gradient[k ^ half][first:]
+            for i in range(size):
+                a, b = least[i], least[i + 1]
+                lower, upper = key_type(ties[i] | down), key_type(ties[i + 1] | up)
+                byte = np.uint8((lower if a <= b else zero) | (upper if b <= a else zero))
+                between[i] = _NONE if min(a, b) == beyond else byte
+
+
+@subroutine
+def _find_least(
+    grid: Grid,
+    k: int,
+    keys: NDArray[Key],
+    first: int,
+    size: int,
+    masks: NDArray[Key],
+    least: NDArray[Key],
+    ties: NDArray[Key],
+) -> None:
+    """For a run of cells of kind k, the least key of a corner, and the directions that have it."""
+    key_type = keys.dtype.type
+    zero, complement = masks[0], masks[0 if grid.top else 1]
+    pixels, towards = keys[first + grid.corners[k, 0] :], key_type(grid.corner_directions[k, 0])
+    for i in range(size):
+        least[i], ties[i] = pixels[i] ^ complement, towards
+    for corner in range(1, grid.corner_count[k]):
+        pixels = keys[first + grid.corners[k, corner] :]
+        towards = key_type(grid.corner_directions[k, corner])
+        for i in range(size):
+            key, old, marks = key_type(pixels[i] ^ complement), least[i], ties[i]
+            marks = zero if key < old else marks
+            ties[i] = marks | (towards if key <= old else zero)
+            least[i] = min(old, key)
 
 
 @kernel
@@ -170,23 +199,30 @@ def _confirm(
 
 
 @kernel
-def _list_critical(grid: Grid, gradient: Gradient, q: int, place: Longs, cells: Longs) -> None:
-    """Along the last axis two kinds alternate, so a row holds q-cells of one kind at most."""
+def _list_critical(
+    grid: Grid, words: NDArray[np.uint64], q: int, place: Longs, cells: Longs
+) -> None:
+    """Along the last axis two kinds alternate, so a row holds q-cells of one kind at most.
+
+    The gradient is read in whole words. What they hold of other rows is written but not counted.
+    """
     count, last_axis, width = 0, len(grid.strides) - 1, grid.extents[-1] // 2 + 1
     row = 16 * grid.margin
     while row >= 0:
-        odd = q - grid.dims[kind(row)]
+        odd = q - grid.dims[index(kind(row))]
         if odd == 0 or odd == 1:
             address = row + (odd << last_axis)
-            pairs = gradient[kind(address)][site(address) : site(address) + width]
-            for start in range(0, width if _least(pairs) == CRITICAL else 0, 64):
+            first = kind(address) * grid.sites + site(address)
+            stop = (first + width + 7) >> 3
+            for start in range(first >> 3, stop, 8):
                 bits = 0
-                for half in range(0, 64, 32):
-                    bits |= _critical_bits(pairs[start + half : start + half + 32]) << half
+                for k in range(min(8, stop - start)):
+                    bits |= _zero_bytes(words[index(start + k)]) << 8 * k
                 while bits:
                     lowest = bits & -bits
-                    cells[index(count)] = address + 16 * (start + _LOG2[index(lowest) % index(67)])
-                    count, bits = count + 1, bits - lowest
+                    x = 8 * start + _LOG2[index(lowest) % index(67)] - first
+                    cells[index(count)] = address + 16 * x
+                    count, bits = count + (index(x) < index(width)), bits ^ lowest
         row = _next_row(grid, row, place)
 
 
@@ -203,18 +239,8 @@ def _next_row(grid: Grid, row: int, place: Longs) -> int:
 
 
 @subroutine
-def _least(pairs: Bytes) -> int:
-    least = np.uint8(OUTSIDE)
-    for i in range(len(pairs)):
-        least = min(least, pairs[i])
-    return int(least)
-
-
-@subroutine
-def _critical_bits(pairs: Bytes) -> int:
-    """Of up to 32 cells, a bit for each critical one."""
-    bits = np.uint32(0)
-    for i in range(len(pairs)):
-        bit = _BITS[i]
-        bits = np.uint32(bits | (np.uint32(0) if pairs[i] else bit))
-    return int(np.int64(bits))
+def _zero_bytes(word: int) -> int:
+    """A bit for each byte that is CRITICAL: adding 0x7F carries any other into its top bit."""
+    bits = np.uint64(word)
+    tops = ~((bits & _LOW_BITS) + _LOW_BITS | bits | _LOW_BITS)
+    return int(np.int64(tops * _GATHER >> np.uint64(56)))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.grid import Grid, keys_of
+from ppg_cli.complexes.grid import Grid, note_carriers
 from ppg_cli.complexes.sorting import arranged, stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
@@ -49,7 +50,15 @@ class MorseComplex(NamedTuple):
 
     def pairs(self, q: int) -> Gradient:
         """A copy of the gradient's rows for q-cells."""
-        return self.gradient[self.grid.dims == q]
+        kinds = np.flatnonzero(self.grid.dims == q)
+        rows = np.empty((len(kinds), self.grid.sites), np.uint8)
+
+        def copy(share: slice) -> None:
+            for slot, kind in enumerate(kinds):
+                rows[slot, share] = self.gradient[kind, share]
+
+        threads.each(copy, threads.shares(0, self.grid.sites))
+        return rows
 
     def boundaries(self, q: int, faces: Longs, cofaces: Longs, p: int) -> SparseMatrix:
         """The boundaries of the critical (q+1)-cells at some positions, on the q-cells at some."""
@@ -78,8 +87,11 @@ def morse_complex(filtration: CubicalFiltration, top: int) -> MorseComplex:
 
 
 def sort_cells(grid: Grid, site_keys: NDArray, addresses: Longs) -> tuple[Raster, Cells]:
-    """Cells of one dimension in row-major order: where each stands in cell order, and that list."""
-    keys = keys_of(grid, site_keys, addresses)
+    """Cells of one dimension in row-major order: where each stands in cell order, and that list.
+
+    Their carriers are noted in `addresses` on the way.
+    """
+    keys = note_carriers(grid, site_keys, addresses)
     ranks = stable_ranks(keys)
     return Raster(addresses, ranks), Cells(*arranged(addresses, keys, ranks))
 

@@ -1,4 +1,4 @@
-"""`prefetch` as the processor's instruction. Importing this tells Numba of it."""
+"""`prefetch` and `publish` as the processor's instructions. Importing this tells Numba of them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, type_callable
 
-from ppg_cli.runtime.compiler.registry import prefetch
+from ppg_cli.runtime.compiler.registry import prefetch, publish
 
 
 @type_callable(prefetch)
@@ -27,4 +27,15 @@ def _lower_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> An
     # For reading, into every level of the cache, as data.
     entry = builder.bitcast(builder.gep(array.data, [args[1]]), address)
     builder.call(function, [entry, flag(0), flag(3), flag(1)])
+    return context.get_dummy_value()
+
+
+@type_callable(publish)
+def _type_publish(_: Any) -> Callable:
+    return lambda: types.none
+
+
+@lower_builtin(publish)
+def _lower_publish(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.fence("release")
     return context.get_dummy_value()

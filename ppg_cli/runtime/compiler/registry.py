@@ -23,6 +23,10 @@ def prefetch(array: NDArray, position: int) -> None:
     """Have the processor fetch an entry that will soon be read. Any position is harmless."""
 
 
+def publish() -> None:
+    """A release fence: a thread that sees a later write of this one also sees the earlier ones."""
+
+
 def declare_subroutines(declare: Callable[[Callable], object]) -> None:
     _declared.update({f: declare(f) for f in SUBROUTINES if f not in _declared})
 
