@@ -67,7 +67,7 @@ def parse_numbers(
     rows = text.replace(",", ".").split("\n")
     for dtype in (*_integer_types(text), np.float64):
         try:
-            values = np.loadtxt(rows, dtype, comments=None, delimiter="\t", ndmin=2)
+            values: np.ndarray = np.loadtxt(rows, dtype, comments=None, delimiter="\t", ndmin=2)
         except ValueError:
             continue
         if len(values) < len(rows) or np.isnan(values).any():
