@@ -3,6 +3,16 @@ from pathlib import Path
 
 import pytest
 
+# A test that uses one of these starts Python anew.
+SLOW_FIXTURES = {"ppg_process", "ppg_terminal", "shell"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def samples():

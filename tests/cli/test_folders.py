@@ -42,7 +42,8 @@ def test_stack_asks_for_the_folder(ppg, folder, images):
 
 def test_signed_distance_is_refused_for_a_graph_unless_it_may_be_for_an_image(ppg):
     ppg("graph", PANTS, "--signed-distance", 25, "-o", "g.json")
-    assert "no pixels" in ppg("graph", "g.json", "--signed-distance", 25, status=1).err
+    assert "no pixels" in ppg("graph", "g.json", "--signed-distance", 15, status=1).err
+    assert ppg("graph", "g.json", "--signed-distance", 25).data == ppg("graph", "g.json").data
     results = ppg("compare", "g.json", PANTS, "--signed-distance", 25).json()["results"]
     assert {row["discrepancy"] for row in results} == {0}
 

@@ -172,8 +172,9 @@ def test_work_beyond_a_cap_on_memory_is_refused_with_the_figure(ppg, ppg_process
         capped(kind, 2 * 10**9)()
         capped(resource.RLIMIT_CPU, 20)()
 
-    np.lib.format.open_memmap("large.npy", "w+", np.uint8, (700, 700, 700))  # sparse on disk
-    line = one_line(ppg_process("graph", "large.npy", preexec_fn=limits, status=1))
+    np.lib.format.open_memmap("large.npy", "w+", np.uint8, (200, 200, 200))  # sparse on disk
+    command = "reduce", "large.npy", "--matrices", "full", "-o", "large.reduction.npz"
+    line = one_line(ppg_process(*command, preexec_fn=limits, status=1))
     assert line.startswith("Error: large.npy: ") and " GB" in line
     assert ppg("graph", PANTS).data == ppg_process("graph", PANTS, preexec_fn=limits).data
 

@@ -287,6 +287,7 @@ def test_memory_is_budgeted_by_pixels_not_by_file_size(ppg, folder):
     assert memory_needed("missing.tif", Recipe()) == 0
 
 
+@pytest.mark.slow
 class TestInterruptions:
     COUNT = 40
 
@@ -298,7 +299,12 @@ class TestInterruptions:
             np.save(f"many/{k}.npy", noise(k, (150, 150)))
         command = [sys.executable, "-m", "ppg_cli", "graph", "many", "-o", "out", "-j", "2"]
         with subprocess.Popen(
-            command, stderr=subprocess.PIPE, text=True, start_new_session=True
+            command,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+            # A job in the background inherits that Ctrl-C is ignored.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
             while len(listing("out")) < 4 and process.poll() is None:
                 time.sleep(0.005)
