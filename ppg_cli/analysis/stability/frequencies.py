@@ -79,7 +79,7 @@ def _require_room(graph: PairingGraph, filtration: Filtration) -> None:
     """Refuse an image that is too large to rerun, and name the crop round its longest bar."""
     if filtration.shape is not None:
         k = np.argmax(np.where(graph.essential, -1, graph.persistence))
-        pixels = np.concatenate(_places(graph, np.array([k])))
+        pixels = np.array([ends[k] for ends in _places(graph)])
         cure = crop_cure(filtration, graph.id[k], pixels)
         require_memory(rerun_bytes(filtration.shape), "a rerun of this image", cure)
 
@@ -106,19 +106,23 @@ class _Rerun:
     @classmethod
     def of(cls, graph: PairingGraph, filtration: Filtration, reruns: Reruns) -> _Rerun:
         shaker = shaker_of(filtration, reruns.noise)
-        born, died = _places(graph, np.arange(len(graph)))
+        born, died = _places(graph)
         graph = replace(graph, birth=shaker.height(born), death=shaker.height(died))
-        bars = _bars(graph, np.arange(len(graph)), shaker.locate)
-        return cls(shaker, bars, graph.convention.field, reruns.seed)
+        return cls(shaker, _bars(graph, shaker.locate), graph.convention.field, reruns.seed)
 
     def __call__(self, run: int) -> Sighting:
         shaker, ours, n = self.shaker, self.bars, len(self.bars.dim)
         copy, locate = shaker.shaken(np.random.Generator(np.random.SFC64([self.seed, run])))
-        graph = build_graph(
-            reduce_filtration(copy, field=self.field, max_dim=int(ours.dim[-1]), matrices="compact")
+        too_short = max(float((ours.death - ours.birth).min()) - 2 * REACH, 0)  # to be a partner
+        reduction = reduce_filtration(
+            copy,
+            field=self.field,
+            max_dim=int(ours.dim[-1]),
+            matrices="compact",
+            simplify=too_short,
         )
-        long = np.flatnonzero(graph.persistence >= (ours.death - ours.birth).min() - 2 * REACH)
-        theirs = _bars(graph, long, locate)
+        graph = build_graph(reduction)
+        theirs = _bars(graph, locate)
         partner = partners(ours, theirs, shaker.periods)
         u = np.flatnonzero(partner >= 0)
         v = partner[u]
@@ -129,28 +133,27 @@ class _Rerun:
             distances(ours.death_place[u], theirs.death_place[v], shaker.periods),
         )
         stands_for = np.full(len(graph), -1, np.int32)
-        stands_for[long[v]] = u
-        edges = np.flatnonzero((stands_for >= 0)[graph.source])
-        source, target = stands_for[graph.source[edges]], stands_for[graph.target[edges]]
-        return Sighting((source * np.int64(n) + target)[target >= 0], in_place)
+        stands_for[v] = u
+        source, target = stands_for[graph.source], stands_for[graph.target]
+        return Sighting((source * np.int64(n) + target)[(source >= 0) & (target >= 0)], in_place)
 
 
-def _places(graph: PairingGraph, nodes: NDArray) -> tuple[NDArray, NDArray]:
-    """The pixels, or else the cells, at which these nodes are born and die."""
+def _places(graph: PairingGraph) -> tuple[NDArray, NDArray]:
+    """The pixels, or else the cells, at which the nodes are born and die."""
     born, died = graph.places[:2] if graph.places.birth_pixel is None else graph.places[2:]
     assert born is not None and died is not None
-    born, died, essential = born[nodes], died[nodes], graph.essential[nodes]
-    died[essential] = born[essential]
+    died = died.copy()
+    died[graph.essential] = born[graph.essential]
     return born, died
 
 
-def _bars(graph: PairingGraph, nodes: NDArray, locate: Locate) -> Bars:
-    """These nodes of a graph whose values are heights."""
+def _bars(graph: PairingGraph, locate: Locate) -> Bars:
+    """The nodes of a graph whose values are heights."""
     return Bars(
-        graph.dim[nodes].astype(np.int64),
-        graph.birth[nodes],
-        np.where(graph.essential[nodes], _NEVER, graph.death[nodes]),
-        *(np.ascontiguousarray(locate(places)) for places in _places(graph, nodes)),
+        graph.dim.astype(np.int64),
+        np.array(graph.birth),
+        np.where(graph.essential, _NEVER, graph.death),
+        *(np.ascontiguousarray(locate(places)) for places in _places(graph)),
     )
 
 
