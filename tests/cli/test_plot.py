@@ -1,4 +1,4 @@
-"""`ppg plot`. What its figures show is tested in tests/plot/."""
+"""`ppg plot`. What its figures show is tested in tests/view/."""
 
 import json
 import shutil
@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from PIL import Image
+
+import ppg_cli
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -125,3 +127,62 @@ def test_a_stack_is_one_volume(texts):
 def test_other_formats_and_binary_at_a_terminal_are_refused(ppg, ppg_terminal):
     assert ".png or .svg or .pdf" in ppg("plot", PANTS, "-o", "x.jpg", status=2).err
     assert "-o figure.png" in ppg_terminal("plot", PANTS, status=2).err
+
+
+@pytest.mark.slow
+def test_a_page_has_the_same_bytes_by_every_way(ppg, ppg_process):
+    ppg("plot", PANTS, "-o", "pants.html")
+    ppg("plot", PANTS, "--format", "html", "-o", "pages/")
+    ppg_cli.save(ppg_cli.page(PANTS), "python.html")
+    piped = ppg_process("plot", PANTS, "--format", "html", env={"PYTHONHASHSEED": "7"}).data
+    for path in ("pants.html", "pages/pants.plot.html", "python.html"):
+        assert Path(path).read_bytes() == piped
+
+
+def test_check_vouches_for_every_byte_of_a_page(ppg):
+    ppg("plot", PANTS, "-o", "x.html")
+    assert "ppg-page, version 1" in ppg("check", "x.html").out
+    whole = Path("x.html").read_bytes()
+    for damaged in (whole[:-1], whole[: 10**6], whole.replace(b'"death":"90"', b'"death":"91"')):
+        Path("x.html").write_bytes(damaged)
+        assert "cut or changed" in ppg("check", "x.html", status=1).err
+    Path("x.html").write_bytes(whole[:1000])
+    assert "truncated or damaged" in ppg("check", "x.html", status=1).err
+
+
+def test_a_page_is_no_still_figure(folder):
+    with pytest.raises(ppg_cli.PpgError, match=r"page\(\) makes HTML"):
+        ppg_cli.save(ppg_cli.page(PANTS), "x.png")
+    assert not Path("x.png").exists()
+
+
+def test_a_stored_graph_brings_its_options_to_its_image(ppg):
+    options = ["--superlevel", "--construction", "V", "--field", 3, "--crop", "1:,:", "--phase", 30]
+    ppg("graph", PANTS, *options, "-o", "g.graphml")
+    expected = ppg("plot", PANTS, *options, "--format", "html").data
+    assert ppg("plot", PANTS, "--graph", "g.graphml", "--format", "html").data == expected
+    assert ppg("plot", PANTS, *options, "--graph", "g.graphml", "--format", "html").data == expected
+
+
+def test_frequencies_are_drawn_with_the_image(ppg, texts):
+    ppg("stability", PANTS, "--runs", 2, "--jobs", 1, "-o", "g.json")
+    shown = texts(PANTS, "--graph", "g.json", "--min-frequency", 0.5, "--dim", 1)
+    assert "Birth cycles" in shown and any(text.startswith("Fainter edges") for text in shown)
+    assert "ppg stability" in ppg("plot", PANTS, "--min-frequency", 0.5, status=1).err
+
+
+def test_a_graph_of_another_image_is_refused(ppg):
+    ppg("graph", PANTS, "-o", "g.json")
+    pants = np.loadtxt(PANTS, int, delimiter=",")
+    for other in (pants[::-1], pants + 1, pants[:5]):
+        np.save("other.npy", other)
+        refusal = ppg("plot", "other.npy", "--graph", "g.json", "-o", "x.html", status=1)
+        assert "g.json: is not a graph of this input" in refusal.err
+    assert (
+        "is not a graph of" in ppg("plot", PANTS, "--graph", "g.json", "--field", 3, status=1).err
+    )
+    assert "is no graph" in ppg("plot", PANTS, "--graph", PANTS, status=1).err
+    assert "goes with an image" in ppg("plot", "g.json", "--graph", "g.json", status=1).err
+    assert "one input" in ppg("plot", PANTS, "--graph", "g.json", "-o", "out/", status=2).err
+    ppg("plot", PANTS, "--graph", "g.json", "--format", "html", "-o", "g.json", status=1)
+    assert not Path("x.html").exists() and json.loads(Path("g.json").read_text())

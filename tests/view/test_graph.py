@@ -2,6 +2,7 @@
 
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -182,3 +183,21 @@ def test_extreme_values_are_told_apart_and_the_axis_says_how(image, label, end):
     shown = picture.images[0]
     assert np.allclose(shown.norm(shown.get_array()), PEAKS / 3)
     save_figure(bars.figure, io.BytesIO(), "svg")
+
+
+@pytest.mark.parametrize("count", [3, MAX_ARROWS + 1])
+def test_doubtful_edges_are_fainter(count):
+    signal = np.array([-1, *(x for k in range(count) for x in (count + k, k))])
+    graph = build_graph(reduce_filtration(CubicalFiltration(signal)))
+    frequency = np.random.default_rng(0).permutation(np.linspace(0, 1, count))
+    bars, _ = graph_figure(replace(graph, frequency=frequency), top=10**6).axes
+    opacity = [arrow.get_alpha() for arrow in bars.patches] or bars.collections[2].get_color()[:, 3]
+    assert min(opacity) > 0
+    assert (np.diff(np.array(opacity)[np.argsort(frequency)]) > 0).all()
+
+
+def test_a_loop_round_a_periodic_axis_stays_within_the_image():
+    image = np.array([[9, 9, 9], [0, 0, 0], [9, 9, 9]])
+    reduction = reduce_filtration(CubicalFiltration(image, "V", periodic=(1,)))
+    picture = graph_figure(build_graph(reduction), reduction).axes[1]
+    assert list(coloured(picture).values()) == [{(1, x) for x in (-0.5, 0, 1, 2, 2.5)}]

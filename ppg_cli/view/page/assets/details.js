@@ -27,7 +27,7 @@ function sizeOf(kind, { size, cells, mask, segments }) {
   );
   if (kind === "region" && unit) {
     const measure = longAxes().reduce((product, a) => product * voxel[a], size);
-    text += `, ${+measure.toPrecision(4)} ${unit}${["", "²", "³", "⁴"][longAxes().length - 1]}`;
+    text += `, ${measure.toLocaleString("en", { maximumSignificantDigits: 4 })} ${unit}${["", "²", "³", "⁴"][longAxes().length - 1]}`;
   }
   return (
     text +

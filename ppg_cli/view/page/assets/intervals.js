@@ -2,8 +2,8 @@
 
 const ROLES = {
   other: { colour: MUTED, symbol: "circle" },
-  source: { colour: GREEN, symbol: "square" },
-  target: { colour: BLUE, symbol: "diamond" },
+  source: { colour: GREEN, symbol: "square", side: "bottom right" },
+  target: { colour: BLUE, symbol: "diamond", side: "top center" },
   chosen: { colour: VERMILION, symbol: "circle" },
 };
 const MAX_NAMED = 25;
@@ -12,7 +12,7 @@ const described = (node) => `node ${node.id}: ${node.birth} to ${node.death}`;
 
 /** A trace of markers for each role. `place` gives a node's x and y. */
 function markers(view, nodes, place, { size, outline = "white" }) {
-  return Object.entries(ROLES).map(([role, { colour, symbol }]) => {
+  return Object.entries(ROLES).map(([role, { colour, symbol, side = "top right" }]) => {
     const own = nodes.filter((node) => view.role(node) === role).reverse();
     const isMarked = role !== "other";
     return {
@@ -22,7 +22,7 @@ function markers(view, nodes, place, { size, outline = "white" }) {
       y: own.map((node) => place(node)[1]),
       customdata: own.map((node) => node.rank),
       text: own.map((node) => `${node.id}`),
-      textposition: "top right",
+      textposition: side,
       textfont: { shadow: "auto" },
       hovertext: own.map(described),
       hoverinfo: "text",

@@ -109,7 +109,7 @@ function sliceFigure(view) {
   }
   const aspect = (shape[down] * voxel[down]) / (shape[across] * voxel[across]);
   const toScale = 1 / 8 <= aspect && aspect <= 8;
-  const tight = { constrain: "domain", showline: false };
+  const tight = { constrain: state.zoom ? "range" : "domain", showline: false };
   const layout = {
     xaxis: axis(`axis ${across}`, { ...tight, range: shownRange(view, across) }),
     yaxis: axis(`axis ${down}`, {

@@ -65,7 +65,8 @@ function solidTraces({ shape, colour }, axes) {
     const blocks = part && coarsened(part);
     shape.solid = { key, size: blocks?.size, mesh: blocks && surface(blocks) };
   }
-  const lighting = { ambient: 0.55, diffuse: 0.7, specular: 0.05 };
+  // Plotly takes a face for degenerate, and leaves it unlit, if it is small beside the whole.
+  const lighting = { ambient: 0.6, diffuse: 0.7, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
   const look = { color: colour, flatshading: true, lighting, hoverinfo: "skip" };
   return shape.solid.mesh ? [{ name: "region", type: "mesh3d", ...shape.solid.mesh, ...look }] : [];
 }
