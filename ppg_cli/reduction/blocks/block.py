@@ -17,7 +17,7 @@ from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.blocks.tiling import Tiling
 from ppg_cli.reduction.cubical.components import Ends
 from ppg_cli.reduction.general.relations import Cells
-from ppg_cli.runtime.kernels import Flags, Longs
+from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel
 
 WALL_SHIFT, NUMBER_SHIFT = 4, 12
 WALL_BITS = (1 << NUMBER_SHIFT) - (1 << WALL_SHIFT)
@@ -75,7 +75,11 @@ class Block:
         """The columns of the (q+1)-cells at some positions, on the q-cells at some."""
         rows = np.full(len(self.cells[q].names), -1, np.int32)
         rows[faces] = np.arange(len(faces), dtype=np.int32)
-        return self.matrices[q].take(cofaces).renumbered(rows)
+        matrix = self.matrices[q]
+        indptr, room = np.zeros(len(cofaces) + 1, np.int64), len(matrix.data) + 1
+        taken = SparseMatrix(indptr, np.empty(room, np.int32), np.empty(room, np.int32))
+        _write_submatrix(matrix, rows, cofaces, taken)
+        return SparseMatrix(indptr, taken.indices[: indptr[-1]], taken.data[: indptr[-1]])
 
     def shared(self, q: int) -> Flags:
         """Which q-cells lie in a wall."""
@@ -88,3 +92,15 @@ class Block:
     def nbytes(self) -> int:
         parts = (*self.cells, *self.matrices, (self.levels, self.ends))
         return sum(array.nbytes for arrays in parts for array in arrays)
+
+
+@kernel
+def _write_submatrix(matrix: SparseMatrix, rows: Ints, columns: Longs, taken: SparseMatrix) -> None:
+    """NumPy would take several times the matrix's memory for this, at the peak of a run."""
+    end = 0
+    for j in range(len(columns)):
+        for k in range(matrix.indptr[columns[j]], matrix.indptr[columns[j] + 1]):
+            row = rows[index(matrix.indices[k])]
+            taken.indices[index(end)], taken.data[index(end)] = row, matrix.data[k]
+            end += row >= 0  # a dropped row is written over
+        taken.indptr[j + 1] = end

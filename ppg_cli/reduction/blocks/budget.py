@@ -7,7 +7,7 @@ import math
 import statistics
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import TooLarge
 from ppg_cli.reduction.blocks.tiling import Tile, leaf_count, leaves
 from ppg_cli.runtime.memory import (
     NEGLIGIBLE,
@@ -90,7 +90,7 @@ class Forecast:
 
     def _require(self, nodes: int, has: str) -> None:
         if _NODE_BYTES * nodes > self._room:
-            raise PpgError(
+            raise TooLarge(
                 f"the graph {has} {nodes:,} nodes, which need {format_bytes(_NODE_BYTES * nodes)} "
                 f"of memory, and {format_bytes(self._room)} is available; {_CURE}"
             )

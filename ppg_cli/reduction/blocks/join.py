@@ -6,16 +6,15 @@ so the first will do. A link in a wall has one end in each of two blocks.
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import TooLarge
 from ppg_cli.reduction.blocks.block import WALL_BITS, WALL_SHIFT, Block, Problem
 from ppg_cli.reduction.cubical.components import Ends
 from ppg_cli.reduction.general.relations import Cells
+from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Ints, Longs, index, kernel
 
 MAX_CELLS = 2**30  # of one dimension: positions have 32 bits
@@ -29,18 +28,14 @@ def join(problem: Problem, blocks: list[Block], walls: list[int]) -> Block:
     cells: list[Cells] = []
     places: list[Ints] = []  # of each block's cells of the dimension before
     matrices, ends = [], blocks[0].ends
-    for q in range(problem.top + 1):
-        runs = [
-            Cells(block.cells[q].names & mask, rank[block.cells[q].keys])
-            for block, mask, rank in zip(blocks, masks, ranks, strict=True)
-        ]
-        merged, firsts, own = _merged(runs)
+    merges = threads.each(
+        lambda q: _merged([block.cells[q] for block in blocks], masks, ranks),
+        range(problem.top + 1),
+    )
+    for q, (merged, firsts, own) in enumerate(merges):
         if q - 1 in problem.primal:
-            columns = (
-                block.matrices[q - 1]._replace(indices=rows[block.matrices[q - 1].indices])
-                for block, rows in zip(blocks, places, strict=True)
-            )
-            matrices.append(functools.reduce(SparseMatrix.beside, columns).take(firsts))
+            parts = [block.matrices[q - 1] for block in blocks]
+            matrices.append(_joined_columns(parts, places, own, firsts))
         elif q:
             ends = _joined_ends(blocks, places, own, len(cells[-1].names), len(merged.names))
         cells.append(merged)
@@ -48,18 +43,37 @@ def join(problem: Problem, blocks: list[Block], walls: list[int]) -> Block:
     return Block(levels, cells, matrices, ends, sum(block.nodes for block in blocks))
 
 
-def _merged(runs: list[Cells]) -> tuple[Cells, Ints, list[Ints]]:
+def _merged(
+    runs: list[Cells], masks: list[int], ranks: list[NDArray]
+) -> tuple[Cells, Ints, list[Ints]]:
     """The distinct cells of sorted runs, where each first occurs, and where each run's go."""
     starts = offsets(np.array([len(run.names) for run in runs]))
     if starts[-1] > MAX_CELLS:
-        raise PpgError(
+        raise TooLarge(
             f"{starts[-1]:,} cells of one dimension are left, and the limit is {MAX_CELLS:,}; "
             "use --simplify, or crop the image"
         )
-    names, keys = map(np.concatenate, zip(*runs, strict=True))
+    names, keys = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.uint32)
+    for k, run in enumerate(runs):
+        span = slice(starts[k], starts[k + 1])
+        names[span], keys[span] = run.names & masks[k], ranks[k][run.keys]
     firsts, places = np.empty((2, len(names)), np.int32)
     firsts = firsts[: _merge(names, keys, starts[:-1].copy(), starts[1:], firsts, places)]
     return Cells(names[firsts], keys[firsts]), firsts, np.split(places, starts[1:-1])
+
+
+def _joined_columns(
+    parts: list[SparseMatrix], rows: list[Ints], columns: list[Ints], firsts: Ints
+) -> SparseMatrix:
+    """The matrix in which each part's rows and columns are moved to these places."""
+    indptr = offsets(np.concatenate([np.diff(part.indptr) for part in parts])[firsts])
+    joined = SparseMatrix(indptr, *np.empty((2, indptr[-1]), np.int32))
+    starts = offsets(np.array([part.width for part in parts])).tolist()
+    threads.each(
+        lambda k: _copy_columns(parts[k], rows[k], columns[k], firsts, starts[k], joined),
+        range(len(parts)),
+    )
+    return joined
 
 
 def _joined_ends(
@@ -72,6 +86,19 @@ def _joined_ends(
             inside = np.flatnonzero(block.ends[:, side])
             ends[own_links[inside], side] = sinks[block.ends[inside, side]]
     return ends
+
+
+@kernel
+def _copy_columns(
+    part: SparseMatrix, rows: Ints, columns: Ints, firsts: Ints, start: int, joined: SparseMatrix
+) -> None:
+    """Copy the columns that occur first in this part, whose run of cells begins at `start`."""
+    for j in range(len(columns)):
+        if firsts[columns[j]] == start + j:
+            shift = joined.indptr[columns[j]] - part.indptr[j]
+            for k in range(part.indptr[j], part.indptr[j + 1]):
+                joined.indices[k + shift] = rows[part.indices[k]]
+                joined.data[k + shift] = part.data[k]
 
 
 @kernel
