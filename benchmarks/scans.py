@@ -19,9 +19,7 @@ from benchmarks import images
 from benchmarks.measure import heading, require_equal, row
 from benchmarks.processes import ppg
 from ppg_cli import build_graph, load, save
-from ppg_cli.reduction.cubical.contraction import image_layers
-from ppg_cli.reduction.layer import join
-from ppg_cli.reduction.reduction import Reduction
+from ppg_cli.reduction.cubical.contraction import reduce_image
 
 # For each type: the values of the pores and of the solid, the noise's σ, and --simplify.
 CT = {"uint16": (20_000, 40_000, 800, 8000), "uint8": (60, 190, 3, 40)}
@@ -103,8 +101,7 @@ def bounded(given):
         arguments = rock(own, given, 512)
         cost = run(own, "by blocks", *arguments, "--memory", "1500M")
         by_blocks, filtration = digest(own), load(arguments[0], signed_distance=0)
-        whole = Reduction(filtration, 2, None, "standard", *join(image_layers(filtration, 2, None)))
-        save(build_graph(whole), own / "graph.npz")
+        save(build_graph(reduce_image(filtration, 2, None)), own / "graph.npz")
         require_equal("the rock at 512³", by_blocks, digest(own))
     row("against 1,500 MB", cost.megabytes, 1500, "MB", at_most=1)
 
