@@ -65,6 +65,7 @@ class Grid(NamedTuple):
     corner_count: Longs
 
 
+@functools.lru_cache(maxsize=8)
 def site_count(shape: tuple[int, ...]) -> int:
     """How many sites an image takes, margins included."""
     return math.prod(int(n) + 1 for n in shape) + 2 * _margin(_strides(shape))

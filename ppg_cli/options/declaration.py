@@ -47,9 +47,10 @@ class Options:
     """Each value is validated and brought to its one form. None stands for the default."""
 
     def __post_init__(self) -> None:
+        own = vars(self)
         for name, declared in self.declared().items():
-            if (given := getattr(self, name)) is not declared.default:
-                object.__setattr__(self, name, _converted(declared, given))
+            if own[name] is not declared.default:
+                own[name] = _converted(declared, own[name])
 
     @classmethod
     @functools.cache

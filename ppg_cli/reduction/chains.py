@@ -168,7 +168,13 @@ def sorted_matrix_of(work: Workspace, chains: Ints) -> SparseMatrix:
 
 
 def _room_for(work: Workspace, chains: Ints) -> SparseMatrix:
-    indptr = offsets(work.pool.take(np.abs(chains)))
+    lengths = np.empty(len(chains), np.int32)
+    with threads.limited(None, len(chains)):
+        threads.each(
+            lambda share: work.pool.take(np.abs(chains[share]), out=lengths[share], mode="clip"),
+            threads.shares(0, len(chains)),
+        )
+    indptr = offsets(lengths)
     return SparseMatrix(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.int32))
 
 
@@ -228,8 +234,8 @@ def youngest(work: Workspace) -> int:
     """The last row of the running sum, or −1 if the sum is zero."""
     last = -1
     for k in range(work.counts[_SUPPORT]):
-        if work.coefficient[work.support[k]]:
-            last = max(last, work.support[k])
+        row = work.support[k]
+        last = max(last, row | -(work.coefficient[index(row)] == 0))  # −1, without a branch
     return last
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 PROC = Path("/proc")
 CGROUP = Path("/sys/fs/cgroup")
+_NO_LIMIT = 2**62  # version 1 says so with a huge number, and its statistics are slow to read
 
 
 def memory_room() -> Iterator[int]:
@@ -17,7 +18,7 @@ def memory_room() -> Iterator[int]:
             (("memory.max", "memory.current"), ""),
             (("memory.limit_in_bytes", "memory.usage_in_bytes"), "total_"),
         ):
-            if figures := _pair(group, files):
+            if (figures := _pair(group, files)) and figures[0] < _NO_LIMIT:
                 # Cached files count as used, but are given up on demand.
                 stat = dict(re.findall(r"(\w+) (\d+)", _text(group / "memory.stat")))
                 cache = (int(stat.get(f"{total}{age}_file", 0)) for age in ("active", "inactive"))

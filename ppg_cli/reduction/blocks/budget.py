@@ -36,7 +36,8 @@ def is_quicker_whole(filtration: CubicalFiltration) -> bool:
     """Whether the image is small enough for one Morse complex, even if it is all noise."""
     pixels = math.prod(filtration.shape)
     nbytes = working_bytes(pixels, len(filtration.shape))
-    fits = nbytes <= NEGLIGIBLE or (pixels <= WHOLE and nbytes <= available_bytes())
+    # Asking the system would add a tenth to the time of a photograph.
+    fits = nbytes <= 4 * NEGLIGIBLE or (pixels <= WHOLE and nbytes <= available_bytes())
     return fits and filtration.has_grid
 
 

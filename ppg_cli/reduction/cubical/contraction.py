@@ -8,12 +8,13 @@ those that the dual tree found positive.
 from __future__ import annotations
 
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.reduction.cubical.flow import morse_boundaries
+from ppg_cli.reduction.cubical.flow import Raster, morse_boundaries
 from ppg_cli.reduction.cubical.morse import MorseComplex, morse_complex
 from ppg_cli.reduction.cubical.voids import DualTree, void_graph
 from ppg_cli.reduction.general.relations import Cells, reduce_relations
@@ -22,6 +23,8 @@ from ppg_cli.reduction.reduction import Intervals, Reduction
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Flags
 from ppg_cli.runtime.report import stage
+
+Listed = TypeVar("Listed", Cells, Raster)
 
 
 def reduce_image(filtration: CubicalFiltration, p: int, max_dim: int | None) -> Reduction:
@@ -54,9 +57,11 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
             layers[d - 1] = void_graph(tree, cells[d - 1], cells[d], len(unmasked[d].names), p)
 
     def relations(q: int, D: SparseMatrix, positive: Flags, uncleared: Flags) -> Flags:
-        kept, negative = np.flatnonzero(uncleared), np.zeros_like(uncleared)
-        faces, cofaces = unmasked[q].take(np.flatnonzero(positive)), unmasked[q + 1].take(kept)
-        layers[q], negative[kept] = reduce_relations(D, faces, cofaces, p)
+        faces, cofaces = threads.each(
+            _marked, [(unmasked[q], positive), (unmasked[q + 1], uncleared)]
+        )
+        negative = np.zeros_like(uncleared)
+        layers[q], negative[np.flatnonzero(uncleared)] = reduce_relations(D, faces, cofaces, p)
         return negative
 
     def between(negative: Flags, tree: DualTree | None) -> None:
@@ -67,8 +72,7 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
         for q in middle:
             uncleared = _uncleared(unmasked[q + 1], tree if q == d - 2 else None)
             rows, columns = threads.each(
-                lambda pair: pair[0].take(np.flatnonzero(pair[1])),
-                [(rasters[q], ~negative), (rasters[q + 1], uncleared)],
+                _marked, [(rasters[q], ~negative), (rasters[q + 1], uncleared)]
             )
             if q == middle[-1]:
                 rasters.clear()
@@ -104,6 +108,10 @@ def negative_cells(morse: MorseComplex, top: int, p: int) -> dict[int, Flags]:
             D = morse.boundaries(q - 1, positive, np.arange(len(cells[q].names)), p)
             negative[q] = reduce_relations(D, cells[q - 1].take(positive), cells[q], p)[1]
     return negative
+
+
+def _marked(pair: tuple[Listed, Flags]) -> Listed:
+    return pair[0].take(np.flatnonzero(pair[1]))
 
 
 def _uncleared(cells: Cells, tree: DualTree | None) -> Flags:

@@ -99,7 +99,12 @@ def reduce_relations(
 
     def rows() -> SparseMatrix:
         W = matrix_of(work, classes.row[nodes], positions_among(is_node))
-        _sort_columns(W, np.empty(len(nodes), np.int64))
+
+        def sort(share: slice) -> None:
+            columns = W._replace(indptr=W.indptr[share.start : share.stop + 1])
+            _sort_columns(columns, np.empty(len(nodes), np.int64))
+
+        threads.each(sort, threads.shares(0, len(nodes)))
         return W
 
     def deaths() -> Longs:
@@ -180,16 +185,6 @@ def _prefetch_columns(work: Workspace, boundaries: SparseMatrix, classes: Classe
     for k in range(boundaries.indptr[j], min(boundaries.indptr[j + 1], len(boundaries.data) - 48)):
         prefetch(classes.relation, boundaries.indices[k + 48])
         prefetch(work.pool, classes.relation[boundaries.indices[k + 32]])
-        far = classes.relation[index(boundaries.indices[k + 16])]
-        for t in range(min(length(work, far), 6)):
-            prefetch(classes.relation, term(work, far, t)[0])
-        i = boundaries.indices[k + 6]
-        near = classes.relation[index(i)]
-        prefetch(work.coefficient, i * (near == NONE))  # only living classes enter a sum
-        for t in range(min(length(work, near), 6)):
-            other, _ = term(work, near, t)
-            prefetch(work.pool, classes.relation[index(other)])
-            prefetch(work.coefficient, other * (classes.relation[index(other)] == NONE))
 
 
 @subroutine
@@ -198,13 +193,15 @@ def _sum_column(
 ) -> bool:
     """Make the running sum ∂j, written so that its youngest class is a living one."""
     span = slice(boundaries.indptr[j], boundaries.indptr[j + 1])
-    terms, coefficients, stride = boundaries.indices[span], boundaries.data[span], 1
+    terms, coefficients = boundaries.indices[span], boundaries.data[span]
+    size, stride = len(terms), 1
     while True:
-        for k in range(0, len(terms), stride):
-            if not _update(work, classes, terms[k]):
+        for k in range(size):
+            i = terms[index(k * stride)]
+            if _is_stale(work, classes, i) and not _update(work, classes, i):
                 return False
-        for k in range(0, len(terms), stride):
-            _add_class(work, classes, terms[k], coefficients[k])
+        for k in range(size):
+            _add_class(work, classes, terms[index(k * stride)], coefficients[index(k * stride)])
         i = youngest(work)
         if i < earlier or classes.deferred[i] == NONE:
             return True
@@ -214,8 +211,8 @@ def _sum_column(
         if chain == NONE:
             return False
         # In the pool, rows and coefficients alternate.
-        terms = work.pool[chain + 1 : chain + 1 + 2 * length(work, chain)]
-        coefficients, stride = terms[1:], 2
+        terms, coefficients = work.pool[chain + 1 :], work.pool[chain + 2 :]
+        size, stride = length(work, chain), 2
 
 
 @subroutine
@@ -260,10 +257,11 @@ def _close_value(
 
 @subroutine
 def _add_class(work: Workspace, classes: Classes, i: int, factor: int) -> None:
-    if classes.relation[i] == NONE:
+    relation = classes.relation[index(i)]
+    if relation == NONE:
         add_term(work, i, factor)
     else:
-        add_chain(work, classes.relation[i], factor)
+        add_chain(work, relation, factor)
 
 
 @subroutine
