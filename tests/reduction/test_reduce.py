@@ -145,6 +145,19 @@ def test_contraction_changes_nothing_on_images_too_large_for_the_oracle(
             np.testing.assert_array_equal(actual, expected)
 
 
+@pytest.mark.parametrize("levels", [5, 60, 10**6])
+def test_threads_that_rank_values_apart_agree(levels, monkeypatch):
+    """With 60 levels each thread's values fit the table, and all of them together do not."""
+    monkeypatch.setattr(threads_module, "WORTHWHILE", 0)
+    monkeypatch.setattr(keys, "_BLOCK", 1)
+    monkeypatch.setattr(keys, "MAX_RANKS", 31)
+    array = np.random.default_rng(levels).integers(0, levels, (9, 9)) / 7
+    array[8, 8] = np.inf
+    filtration = CubicalFiltration(array)
+    assert graph_of(filtration, 3, threads=3) == oracle_graph(filtration, 3)
+    assert (filtration.keys.itemsize == 2) == (levels == 5)
+
+
 def test_an_image_too_large_for_aliases_has_the_same_graph(monkeypatch):
     monkeypatch.setattr(flow, "MAX_ALIASES", 0)
     filtration = CubicalFiltration(np.random.default_rng(5).integers(0, 3, (5, 5, 5)))
@@ -177,7 +190,9 @@ def test_a_relation_is_not_current_once_a_deferred_class_in_it_has_died(monkeypa
     assert graph_of(filtration, 2) == oracle_graph(filtration, 2)
 
 
-def test_kernels_resume_when_they_run_out_of_room(monkeypatch):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_kernels_resume_when_they_run_out_of_room(threads, monkeypatch):
+    monkeypatch.setattr(threads_module, "WORTHWHILE", 0)
     resumed = []
     grow = chains._with_more_room
     monkeypatch.setattr(chains, "_with_more_room", lambda *a: resumed.append(1) or grow(*a))
@@ -187,7 +202,7 @@ def test_kernels_resume_when_they_run_out_of_room(monkeypatch):
     rng = np.random.default_rng(2)
     for levels in (3, 1000):
         filtration = CubicalFiltration(rng.integers(0, levels, (6, 6, 6)), "V")
-        reduction = reduce_filtration(filtration, field=5, matrices="full")
+        reduction = reduce_filtration(filtration, field=5, matrices="full", threads=threads)
         assert listed(build_graph(reduction)) == oracle_graph(filtration, 5)
         expected = oracle.pairing_graph(oracle_cells(filtration), 5)
         assert [columns(M) for M in reduction.factorization[1:]] == [expected.R, expected.V]
@@ -211,6 +226,9 @@ def test_places_are_the_oracles_cells_and_carry_their_values(construction):
     assert graph.places.birth_cell.tolist() == [list(names[i]) for i in births]
     deaths = [list(names[killer[i]]) if i in killer else [-1] * 3 for i in births]
     assert graph.places.death_cell.tolist() == deaths
+    # Found again from the cells' numbers, as for a stored reduction.
+    reduction = reduce_filtration(filtration, matrices="compact")
+    np.testing.assert_equal(filtration.located(*reduction.intervals[1:]), reduction.located())
     finite = ~graph.essential
     for cell, pixel, value in (
         (graph.places.birth_cell, graph.places.birth_pixel, graph.birth),

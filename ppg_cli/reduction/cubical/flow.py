@@ -142,7 +142,8 @@ def _by_bands(grid: Grid, raster: Raster, share: slice) -> Raster:
     cells = Raster(raster.addresses[share], raster.ranks[share])
     if grid.strides[0] < 2 * _BAND:
         return cells
-    bands = site(cells.addresses).astype(np.uint32) % np.uint32(grid.strides[0]) // np.uint32(_BAND)
+    sites = np.asarray(site(cells.addresses), np.uint32)  # type: ignore[arg-type]
+    bands = sites % np.uint32(grid.strides[0]) // np.uint32(_BAND)
     order = stable_ranks(bands.astype(np.uint16))
     addresses, ranks = arranged(cells.addresses, cells.ranks.view(np.uint32), order)
     return Raster(addresses, ranks.view(np.int32))
@@ -286,7 +287,7 @@ def _resolve(rules: Rules, memo: Ints, rule: int, at: int, k: int) -> tuple[int,
     entry = np.int64(memo[index(cell)])
     while rules.alias <= abs(entry) <= MAX_POOL:
         cell, sign = abs(entry) - rules.alias, sign * np.sign(entry)
-        entry = np.int64(memo[index(cell)])
+        entry = np.int64(memo[index(int(cell))])
     return cell, sign, int(entry)
 
 
