@@ -3,7 +3,8 @@
 # make test-all  run those, and then the slow ones
 # make lint      run ruff and mypy
 # make bench     time ppg beside its peers; VOLUMES="a.nii.gz b.tif@0" adds volumes, and
-#                ONLY="volumes photographs" picks parts
+#                ONLY="volumes photographs" picks parts; benchmarks/scans.py has those that run
+#                only when named
 #
 # Each first installs what it needs into $(VENV).
 

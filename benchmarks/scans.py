@@ -22,7 +22,8 @@ from ppg_cli import build_graph, load, save
 from ppg_cli.reduction.cubical.contraction import reduce_image
 
 # For each type: the values of the pores and of the solid, the noise's σ, and --simplify.
-CT = {"uint16": (20_000, 40_000, 800, 8000), "uint8": (60, 190, 3, 40)}
+# The scan of 8 bits is as if denoised: one voxel in twenty is off by one.
+CT = {"uint16": (20_000, 40_000, 800, 8000), "uint8": (60, 190, 0.25, 40)}
 
 
 @contextmanager
@@ -62,7 +63,7 @@ def ct(own, side, dtype):
 
     def slice_at(k):
         noise = np.random.default_rng(k).standard_normal((side, side), np.float32)
-        return (grey[at[k]][at][:, at] + sigma * noise).astype(dtype)
+        return np.rint(grey[at[k]][at][:, at] + sigma * noise).astype(dtype)
 
     return tiff(own, f"ct-{dtype}", side, dtype, slice_at), "--simplify", tau
 
@@ -106,8 +107,10 @@ def bounded(given):
     row("against 1,500 MB", cost.megabytes, 1500, "MB", at_most=1)
 
 
-def noisy(side, dtype, gigabytes, _):
-    heading(f"A made-up noisy scan of {dtype}, with --simplify {CT[dtype][-1]}")
+def simplified(side, dtype, gigabytes, _):
+    heading(
+        f"A made-up scan of {dtype} with noise of σ = {CT[dtype][2]}, --simplify {CT[dtype][3]}"
+    )
     with folder() as own:
         cost = run(own, f"{side}³", *ct(own, side, dtype))
     row(f"against {gigabytes} GB", cost.megabytes, 1000 * gigabytes, "MB", at_most=1)
@@ -130,7 +133,7 @@ def two_cores(given):
 PARTS = {
     "rock-1024": large_rock,
     "rock-512": bounded,
-    "ct-1024": partial(noisy, 1024, "uint16", 8),
-    "ct-2048": partial(noisy, 2048, "uint8", 16),
+    "ct-1024": partial(simplified, 1024, "uint16", 8),
+    "ct-2048": partial(simplified, 2048, "uint8", 16),
     "two-cores": two_cores,
 }

@@ -181,14 +181,15 @@ def test_blocks_that_no_longer_hold_are_made_again(ppg, scan, monkeypatch, misha
 def test_a_killed_run_goes_on_and_leaves_nothing(ppg):
     np.save("x.npy", images.noise((36,) * 3))
     expected = ppg("graph", "x.npy", "--signed-distance", 128).data
-    options = ["graph", "x.npy", "--signed-distance", "128", "--block", "6", "--scratch", "scratch"]
+    options = ["graph", "x.npy", "--signed-distance", "128", "--block", "9", "--scratch", "scratch"]
     to_disk = (
-        "from ppg_cli.complexes import distance; from ppg_cli.cli.main import main; "
-        "distance._MOST_IN_MEMORY = distance.memory.NEGLIGIBLE = 0; main()"
+        "from ppg_cli.complexes import distance, reading; from ppg_cli.cli.main import main; "
+        "distance._MOST_IN_MEMORY = distance.memory.NEGLIGIBLE = 0; "
+        "reading.MOST_HELD = reading.NEGLIGIBLE = 0; main()"
     )
     program = [sys.executable, "-c", to_disk]
     with subprocess.Popen([*program, *options, "-o", "x.json"]) as process:
-        while len(list(Path("scratch").glob("*/*.npz"))) < 20:
+        while len(list(Path("scratch").glob("*/*.npz"))) < 10:
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()

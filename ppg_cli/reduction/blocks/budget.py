@@ -99,4 +99,4 @@ class Forecast:
 
 def require_room_to_join(nbytes: int) -> None:
     """Refuse to join blocks of this size, if their union cannot be reduced beside them."""
-    require_memory(2 * nbytes, "joining the blocks", f"allow more, or {_CURE}")
+    require_memory(3 * nbytes, "joining the blocks", f"allow more, or {_CURE}")
