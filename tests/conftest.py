@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-# A test that uses one of these starts Python anew.
-SLOW_FIXTURES = {"ppg_process", "ppg_terminal", "shell"}
+# A test that uses one of these starts Python anew, or reads whole scans.
+SLOW_FIXTURES = {"ppg_process", "ppg_terminal", "shell", "public_data"}
 
 
 @pytest.hookimpl(tryfirst=True)

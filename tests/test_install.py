@@ -45,6 +45,7 @@ def source(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_git_url_install_the_whole_package_which_runs_read_only(
     source, samples, tmp_path
 ):

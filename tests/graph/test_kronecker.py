@@ -84,6 +84,7 @@ def test_degenerate_images(image):
 
 
 @pytest.mark.parametrize(("shape", "p"), [((70, 70), 3), ((13, 13, 13), 2)])
+@pytest.mark.slow
 def test_it_serves_its_stated_size(shape, p):
     filtration = CubicalFiltration(np.random.default_rng(p).integers(256, size=shape))
     assert 10_000 <= 0.98 * MAX_CELLS < filtration.size <= MAX_CELLS

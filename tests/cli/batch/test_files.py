@@ -71,6 +71,7 @@ def redone(ppg, scans, inline):
         ("graph", ".graph.json", ["--top", 3]),
     ],
 )
+@pytest.mark.slow
 def test_outputs_are_those_of_single_runs(ppg, scans, command, ending, options):
     ppg(command, "scans", "-o", "out", "--jobs", 2, *options)
     assert listing("out") == [name + ending for name in SCANS]

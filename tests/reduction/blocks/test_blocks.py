@@ -73,6 +73,7 @@ def textured(kind, shape, rng):
 
 @pytest.mark.parametrize("kind", ["binary", "terraces", "noise", "noisy scan"])
 @pytest.mark.parametrize("shape", [(70, 90), (26, 21, 30), (7, 8, 6, 9)], ids=len)
+@pytest.mark.slow
 def test_blocks_give_the_arrays_of_the_whole_image(kind, shape):
     rng = np.random.default_rng(len(shape))
     image = textured(kind, shape, rng)
