@@ -13,6 +13,7 @@ from ppg_cli.runtime.memory import (
     NEGLIGIBLE,
     available_bytes,
     format_bytes,
+    make_room,
     release_freed,
     require_memory,
 )
@@ -23,7 +24,7 @@ BEST, LEAST, MOST = 2**21, 2**15, 2**27
 WHOLE = 2**24
 _SAMPLES = 16
 # The least that a node takes at the peak, with its share of the edges.
-_NODE_BYTES = 150
+_NODE_BYTES = 200
 _CURE = "drop the short bars with --simplify, set above the noise"
 
 
@@ -99,4 +100,5 @@ class Forecast:
 
 def require_room_to_join(nbytes: int) -> None:
     """Refuse to join blocks of this size, if their union cannot be reduced beside them."""
+    make_room(nbytes)
     require_memory(3 * nbytes, "joining the blocks", f"allow more, or {_CURE}")

@@ -10,6 +10,7 @@ from ppg_cli.reduction.blocks.join import join
 from ppg_cli.reduction.blocks.leaf import leaf
 from ppg_cli.reduction.blocks.shrink import shrink
 from ppg_cli.reduction.blocks.tiling import Tile, children, sides_in_common
+from ppg_cli.runtime.memory import make_room
 
 
 def reduce_leaf(problem: Problem, tile: Tile, pixels: NDArray) -> Block:
@@ -29,7 +30,8 @@ def close_up(problem: Problem, blocks: list[Block]) -> Block:
 
 
 def _joined(problem: Problem, blocks: list[Block], walls: list[int]) -> Block:
-    require_room_to_join(sum(block.nbytes for block in blocks))
+    require_room_to_join(nbytes := sum(block.nbytes for block in blocks))
     block = join(problem, blocks, walls)
     blocks.clear()
+    make_room(nbytes)
     return block

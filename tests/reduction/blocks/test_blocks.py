@@ -142,7 +142,7 @@ def test_a_nan_in_a_block_is_named_by_its_place_in_the_image():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["T1.nii.gz", "engine.nii.gz"])
+@pytest.mark.parametrize("name", ["T1.nii.gz", "engine.nii.gz", "bonsai.nii.gz", "electrode.tiff"])
 def test_public_volumes_give_the_same_bytes(public_data, tmp_path, name):
     from ppg_cli import load, save
 
