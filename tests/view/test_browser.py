@@ -122,7 +122,9 @@ def test_a_volume_goes_to_the_nodes_slice_and_shows_it_in_space(view):
     assert volume.points("picture", "outline") == corners((2.5, 6.5), (1.5, 4.5))
     surface = np.array(list(volume.points("space", "region", "zyx")))
     assert [*surface.min(axis=0), *surface.max(axis=0)] == [0.5, 1.5, 2.5, 2.5, 4.5, 6.5]
-    assert is_orange(volume.screen("#space")).mean() > 0.005
+    space = volume.screen("#space")
+    reds, areas = np.unique(space[is_orange(space), 0], return_counts=True)
+    assert np.ptp(reds[areas > 300]) > 50  # its sides are shaded differently
 
     volume.click("#keep")
     volume.click_at("diagram", 0, 4)

@@ -37,7 +37,7 @@ function drawMap(layer) {
     z: layer.rows,
     text: (layer.texts ??= down.map((name) => Array(across.length).fill(escaped(name)))),
     customdata: down.map(() => columns),
-    hovertemplate: "%{text}<br>%{customdata}<br>%{z:.4g}<extra></extra>",
+    hovertemplate: "%{text}<br>%{customdata}<br>%{z:.4~g}<extra></extra>",
     colorscale: "Viridis",
     colorbar: { title: { text: layer.label, side: "right" }, thickness: 12, len: 0.6 },
   };

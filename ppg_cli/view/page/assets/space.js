@@ -1,6 +1,8 @@
 // The chosen regions and cycles in three dimensions, round the slice.
 
 const MAX_BLOCKS = 80; // along a side of a surface, or of the slice
+// Of a square, by the axis that it faces. Plotly's own light fails where an axis is reversed.
+const SHADES = [1, 0.8, 0.55];
 
 /** A solid cut in blocks so large that `MAX_BLOCKS` span it. A block is in if any sample is. */
 function coarsened({ sides, has, border }) {
@@ -24,7 +26,7 @@ function coarsened({ sides, has, border }) {
 
 /** The squares between the blocks that are in and those that are out, each as two triangles. */
 function surface({ sides, has, border }) {
-  const mesh = { x: [], y: [], z: [], i: [], j: [], k: [] };
+  const mesh = { x: [], y: [], z: [], i: [], j: [], k: [], intensity: [] };
   const addSquare = (corner, normal) => {
     const [first, a, b] = [mesh.x.length, (normal + 1) % 3, (normal + 2) % 3];
     for (const [da, db] of [
@@ -36,6 +38,7 @@ function surface({ sides, has, border }) {
       const point = corner.with(a, corner[a] + da).with(b, corner[b] + db);
       ["z", "y", "x"].forEach((name, c) => mesh[name].push(border(c, point[c])));
     }
+    mesh.intensity.push(SHADES[normal], SHADES[normal]);
     mesh.i.push(first, first);
     mesh.j.push(first + 1, first + 2);
     mesh.k.push(first + 2, first + 3);
@@ -65,9 +68,18 @@ function solidTraces({ shape, colour }, axes) {
     const blocks = part && coarsened(part);
     shape.solid = { key, size: blocks?.size, mesh: blocks && surface(blocks) };
   }
-  // Plotly takes a face for degenerate, and leaves it unlit, if it is small beside the whole.
-  const lighting = { ambient: 0.6, diffuse: 0.7, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
-  const look = { color: colour, flatshading: true, lighting, hoverinfo: "skip" };
+  const look = {
+    colorscale: [
+      [0, "black"],
+      [1, colour],
+    ],
+    cmin: 0,
+    cmax: 1,
+    intensitymode: "cell",
+    lighting: { ambient: 1, diffuse: 0, specular: 0 },
+    showscale: false,
+    hoverinfo: "skip",
+  };
   return shape.solid.mesh ? [{ name: "region", type: "mesh3d", ...shape.solid.mesh, ...look }] : [];
 }
 
