@@ -134,6 +134,8 @@ def test_a_volume_goes_to_the_nodes_slice_and_shows_it_in_space(view):
     assert volume.text("slice-2-text") == "9" and not volume.tab.is_visible("#slice-0")
     volume.set("slice-2", 3)
     assert volume.points("picture", "outline") == corners((1.5, 4.5), (0.5, 2.5))
+    volume.click("#clear")
+    assert not volume.points("picture", "outline") and len(volume.traces("space", "region")) == 1
 
 
 def test_a_loop_in_four_axes_under_superlevel(view):

@@ -110,7 +110,9 @@ function showNotes() {
     );
   }
   if (isVolume()) {
-    notes.push("Hollow marks lie on other slices. A loop is thick where it runs in the slice.");
+    notes.push(
+      "Hollow sources and targets lie on other slices. A loop is thick where it runs in the slice.",
+    );
   }
   if (picture?.held.steps.some((step) => step > 1)) {
     const [whole, held, steps] = [picture.shape, picture.held.shape, picture.held.steps].map((x) =>

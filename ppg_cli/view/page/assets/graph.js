@@ -117,6 +117,8 @@ function showPictureControls({ node }) {
   }
   byId("kind").value = node && kindOf(node);
   byId("keep").checked = state.kept.includes(node);
+  byId("clear").hidden = !state.kept.length;
+  byId("clear").textContent = `Clear ${state.kept.length} kept`;
   for (const id of ["kind", "zoom", "keep"]) byId(id).disabled = !kinds.length;
   for (const a of longAxes()) {
     const [index, step] = [state.pixel[a], data.picture.held.steps[a]];
@@ -171,6 +173,7 @@ async function startPicture() {
     state.kind = value;
     choose(state.node);
   });
+  byId("clear").onclick = () => update({ kept: [] });
   on("keep", ({ checked }) => {
     const others = state.kept.filter((node) => node !== state.node);
     update({ kept: checked ? [...others, state.node] : others });

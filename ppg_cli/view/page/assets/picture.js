@@ -107,6 +107,11 @@ function sliceFigure(view) {
     marker.symbol = customdata.map((rank) => (isHere(view.nodes[rank]) ? solid : `${solid}-open`));
     marker.line.width = Math.max(marker.line.width, 1.5);
   }
+  // A ring, as a dot would hide a small region.
+  Object.assign(dots.find(({ name }) => name === "chosen").marker, {
+    symbol: "circle-open",
+    size: 20,
+  });
   const aspect = (shape[down] * voxel[down]) / (shape[across] * voxel[across]);
   const toScale = 1 / 8 <= aspect && aspect <= 8;
   const tight = { constrain: state.zoom ? "range" : "domain", showline: false };

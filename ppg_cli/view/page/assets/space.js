@@ -106,7 +106,7 @@ function planeTrace([depth, down, across], [, ...ranges]) {
     ],
     cmin: 0,
     cmax: 1,
-    opacity: 0.7,
+    opacity: 0.5,
     showscale: false,
     hoverinfo: "skip",
   };
