@@ -203,9 +203,9 @@ def test_a_comparison_links_its_map_and_its_embedding(view):
     assert shown.texts("#map .hovertext .line") == [MARKUP, "b", "3"]
     shown.click_at("map", 0, 2)
     assert shown.facts() == {MARKUP: "4", "b": "5"}
-    (points,) = shown.traces("embedding", "")
-    a, b, _ = np.c_[points["x"], points["y"]]
-    assert np.linalg.norm(a - b) == pytest.approx(3, abs=1e-4)
+    (points,) = shown.traces("embedding", ".")  # the slashes put the first name in a folder
+    b, c = np.c_[points["x"], points["y"]]
+    assert np.linalg.norm(b - c) == pytest.approx(5, abs=1e-4)
     shown.click_at("embedding", *b)
     assert shown.text("chosen") == "Nearest to b"
     shown.click("#dim-1")
