@@ -101,11 +101,18 @@ def test_compare_tells_a_periodic_graph_from_a_plain_one(ppg, box):
     assert not same.err
 
 
-def test_stability_and_plot_take_it(ppg, box):
+def test_stability_follows_the_classes_of_the_torus(ppg, box):
     ppg("stability", "box.npy", "--periodic", "all", "--runs", 3, "-o", "x.graph.json")
     found = load("x.graph.json")
     assert found.dim[found.essential].tolist() == [0, 1, 1, 2]
     ppg("check", "x.graph.json")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "start"), [("x.png", b"\x89PNG"), ("x.html", b"<!doctype")])
+def test_it_can_be_drawn(ppg, box, name, start):
+    ppg("plot", "box.npy", "--periodic", "all", "-o", name)
+    assert Path(name).read_bytes().lower().startswith(start.lower())
 
 
 @pytest.mark.parametrize(
