@@ -65,5 +65,7 @@ def test_a_newer_version_is_refused_by_name(name):
         newer = Source(name, source.content.replace(old, new))
     else:
         newer = Source(name, re.sub(rb'(?<="version")(: ?|>)1', rb"\g<1>3", source.content))
-    with pytest.raises(PpgError, match=r"ppg-\w+ version 3, newer than version [12] .* upgrade ppg"):
+    with pytest.raises(
+        PpgError, match=r"ppg-\w+ version 3, newer than version [12] .* upgrade ppg"
+    ):
         examine(newer)
