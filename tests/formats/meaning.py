@@ -12,6 +12,8 @@ from tests import oracle
 
 def meaning(path, p):
     """Nodes as (id, dim, birth, death), where an infinite value is None, and edges."""
+    if path.name.endswith(".graph.npz"):
+        return listed(_graph_arrays(np.load(path)))
     if path.suffix == ".npz":
         return _of_archive(dict(np.load(path)), p)
     if path.suffix == ".yaml":
@@ -42,6 +44,17 @@ def _graphml(path):
 
     return {
         f"{tag}s": list(map(record, root.findall(f".//{{*}}{tag}"))) for tag in ("node", "edge")
+    }
+
+
+def _graph_arrays(arrays):
+    def records(*names):
+        columns = (map(float, arrays[name].tolist()) for name in names)
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    return {
+        "nodes": records("id", "dim", "birth", "death"),
+        "edges": records("source", "target", "weight"),
     }
 
 
