@@ -26,8 +26,8 @@ from ppg_cli.runtime.failure import (
     explain,
     is_expected,
     is_lack_of_memory,
-    raise_signalled,
     remove_leftovers,
+    unwind_on,
 )
 
 # Each is the `command` of the module of its name, which loads only when it is run.
@@ -119,7 +119,7 @@ def main() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, raise_signalled)
+            unwind_on(number)
     ending = {"starved": False}
     try:
         ppg(prog_name="ppg", obj=ending)

@@ -7,7 +7,9 @@ import re
 import shutil
 import signal
 import sys
+from functools import partial
 from pathlib import Path
+from threading import Timer
 from typing import NoReturn
 
 from ppg_cli.errors import PpgError
@@ -47,9 +49,23 @@ def remove_leftovers() -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def raise_signalled(number: int, frame: object) -> NoReturn:
-    """A signal handler."""
+def unwind_on(number: int) -> None:
+    """Make a signal raise `Signalled`, for a process that is ppg's own."""
+    signal.signal(number, _raise_signalled)
+    sys.unraisablehook = _signal_again
+
+
+def _raise_signalled(number: int, frame: object) -> NoReturn:
     raise Signalled(number)
+
+
+def _signal_again(unraisable: sys.UnraisableHookArgs) -> None:
+    """Python drops what is raised within a destructor, so that the signal would be lost."""
+    if not isinstance(stop := unraisable.exc_value, Signalled):
+        sys.__unraisablehook__(unraisable)
+        return
+    send = partial(os.kill, os.getpid()) if os.name == "posix" else signal.raise_signal
+    Timer(0.01, send, [stop.number]).start()
 
 
 def is_expected(error: BaseException) -> bool:

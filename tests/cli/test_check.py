@@ -175,7 +175,7 @@ def test_a_lost_interval_breaks_the_euler_characteristic_at_its_birth(ppg, seed)
         if lost not in (u, v)
     ]
     W = Transitions(*np.array(kept, np.int32).reshape(-1, 3).T)
-    save("r.npz", write_reduction, replace(reduction, intervals=intervals, W=W))
+    save("r.npz", write_reduction, replace(reduction, intervals=intervals, W=W, ends=None))
     value = -case.b[lost] if case.filtration.superlevel else case.b[lost]
     faults = ppg("check", "r.npz", status=1).err
     assert f"Euler characteristic at every value: at {value} their" in faults

@@ -185,6 +185,30 @@ def test_a_cap_too_low_for_the_libraries_is_named_as_the_cause(ppg_process):
     assert "ran out of memory under ulimit's 180 MB" in one_line(run)
 
 
+DESTRUCTOR = """
+import signal, time
+from ppg_cli.cli import main
+from ppg_cli.pipeline import commands
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def work(*arguments):
+    Garbage()
+    time.sleep(60)
+
+commands.filtration_of = work
+main.main()
+"""
+
+
+@pytest.mark.slow
+def test_a_signal_that_falls_within_a_destructor_is_not_lost(folder):
+    done = subprocess.run([sys.executable, "-c", DESTRUCTOR, "filter", PANTS], capture_output=True)
+    assert (done.returncode, done.stderr) == (-signal.SIGTERM, b"")
+
+
 STARVING = """
 import atexit, sys
 from ppg_cli.cli import main

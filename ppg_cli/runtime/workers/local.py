@@ -24,7 +24,7 @@ from typing import IO, Any, cast
 import cloudpickle
 
 from ppg_cli.errors import PpgError
-from ppg_cli.runtime.failure import Signalled, raise_signalled
+from ppg_cli.runtime.failure import Signalled, unwind_on
 from ppg_cli.runtime.memory import available_bytes
 from ppg_cli.runtime.workers.task import WORKER_BYTES, Outcome, Task, attempt
 
@@ -129,7 +129,7 @@ def _deaf_to_ctrl_c() -> Iterator[int]:
 
 def serve() -> None:
     """A worker's life. It ends when its input closes, so it does not outlive a killed parent."""
-    signal.signal(signal.SIGTERM, raise_signalled)
+    unwind_on(signal.SIGTERM)
     # What matters is told in each outcome. Whatever a task prints must not pass for a reply.
     logging.disable()
     warnings.simplefilter("ignore")
