@@ -46,7 +46,7 @@ PROMISED = {
     "cell_complex": "document superlevel",
     "compare_all": "inputs against couplings",
     "matched_bound": "a b dim alpha scale weights min_persistence top epsilon allow_mixed",
-    "regions": "reduction nodes",
+    "regions": "reduction nodes cut",
     "stability": "filtration",
     "figure": "content graph",
     "page": "content graph",

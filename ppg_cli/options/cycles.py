@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ppg_cli.errors import UsageError
 from ppg_cli.options import values
 from ppg_cli.options.declaration import Options, option
 
@@ -28,8 +29,19 @@ class CycleOptions(Options):
         flag="--node",
         repeatable=True,
     )
+    cut: float | None = option(
+        values.NUMBER,
+        "End regions at this value. With 0, a signed distance's pores and grains keep to their "
+        "own phase.",
+        metavar="V",
+    )
     # In place of the recipe's, as here it has a use without a signed distance.
     spacing: tuple[float, ...] | str | None = option(
         values.SPACING,
         "Voxel sizes, for the output (default: the file's own) and for --signed-distance.",
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.cut is not None and self.kind != "region":
+            raise UsageError("--cut is for regions; add --kind region.")

@@ -44,7 +44,10 @@ def write_cycles(
         raise UsageError("Choose by --node, or by --dim, --top and --min-persistence.")
     format = choose_format(output, format, ENDINGS)
     if format == "csv" and options.kind != "region":
-        raise UsageError("Only regions make a table; add --kind region, or write JSON.")
+        raise UsageError(
+            "Only regions make a table; add --kind region, or write JSON. "
+            "ppg graph -o X.nodes.csv lists any nodes with their places."
+        )
     if recipe.measures_distance:
         recipe = replace(recipe, spacing=options.spacing)
     check_output(output, files_read([path], recipe), format)
@@ -78,6 +81,13 @@ def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> V
     if not has_pixels(filtration):
         return None
     sizes, d = spacing or filtration.preparation.get("spacing"), len(filtration.shape)
+    is_distance = not {"signed_distance", "phase"}.isdisjoint(filtration.preparation)
+    lengths = filtration.voxel.lengths if filtration.voxel else ()
+    if is_distance and "spacing" not in filtration.preparation and set(lengths) - {1}:
+        report.notice(
+            "births and deaths are in voxels, unlike the scaled measures; "
+            "make the signed distance with --spacing header to have one unit"
+        )
     if sizes is None or (sizes == "header" and filtration.voxel):
         return filtration.voxel
     if sizes == "header":
@@ -95,18 +105,23 @@ def _find(reduction: Reduction, selection: Selection, options: CycleOptions) -> 
     if len(nodes):
         graph, chosen = induced(graph, np.isin(graph.id, nodes)), {"nodes": nodes.tolist()}
     else:
-        graph = replace(_chosen(reduction, graph, selection, kind), selection=graph.selection)
+        graph = replace(_chosen(reduction, graph, selection, options), selection=graph.selection)
         chosen = selection.given()
     ids = graph.id.tolist()
-    shapes = regions(reduction, ids) if kind == "region" else cycles(reduction, ids, kind)
+    if kind != "region":
+        return Representatives(
+            reduction.filtration, graph, kind, chosen, cycles(reduction, ids, kind)
+        )
+    chosen |= {} if options.cut is None else {"cut": options.cut}
+    shapes = regions(reduction, ids, cut=options.cut)
     return Representatives(reduction.filtration, graph, kind, chosen, shapes)
 
 
 def _chosen(
-    reduction: Reduction, graph: PairingGraph, selection: Selection, kind: str
+    reduction: Reduction, graph: PairingGraph, selection: Selection, options: CycleOptions
 ) -> PairingGraph:
     """The selected nodes among those that have a cycle of this kind."""
-    graph = _able(reduction, selected(Selection(selection.dims), graph), kind)
+    graph = _able(reduction, selected(Selection(selection.dims), graph), options)
     by_default = selection.top is None and selection.min_persistence is None
     chosen = selected((replace(selection, top=DEFAULT_TOP) if by_default else selection), graph)
     if by_default and len(chosen) < len(graph):
@@ -119,14 +134,15 @@ def _chosen(
     return chosen
 
 
-def _able(reduction: Reduction, graph: PairingGraph, kind: str) -> PairingGraph:
+def _able(reduction: Reduction, graph: PairingGraph, options: CycleOptions) -> PairingGraph:
+    kind = options.kind
     if kind == "kernel":
         able, noun, who = ~graph.essential, "essential node", "a node that dies has a kernel cycle"
     elif kind == "short":
         able, noun, who = graph.dim == 1, "node", "a loop, of dimension 1, has a short cycle"
     elif kind == "region":
-        able, noun = has_region(reduction)[graph.id], "node"
-        who = "components and voids have regions"
+        able, noun = has_region(reduction, options.cut)[graph.id], "node"
+        who = f"components and voids {'' if options.cut is None else 'within the cut '}have regions"
     else:
         return graph
     if others := int((~able).sum()):

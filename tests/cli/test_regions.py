@@ -230,3 +230,15 @@ def test_refusals_leave_no_file(ppg, arguments, status, cause):
     np.save("four.npy", np.zeros((2, 2, 2, 2)))
     assert cause in ppg("cycles", *arguments, "-o", "out", status=status).err
     assert not Path("out").exists()
+
+
+def test_a_cut_at_0_keeps_a_signed_distances_regions_to_their_phase(ppg, box):
+    command = "cycles", "box.nii", "--signed-distance", 1, "--kind", "region"
+    done = ppg(*command, "--cut", 0, "--spacing", "header", "-o", "cut.json")
+    document = json.loads(Path("cut.json").read_text())
+    assert [region["size"] for region in document["regions"] if region["dim"]] == [24]
+    assert max(region["size"] for region in document["regions"]) == 5 * 6 * 8 - 24
+    assert document["selection"]["cut"] == 0 and "in voxels" not in done.err
+    ppg("check", "cut.json")
+    assert "births and deaths are in voxels" in ppg(*command).err
+    assert "add --kind region" in ppg("cycles", "box.nii", "--cut", 0, status=2).err

@@ -56,6 +56,28 @@ def random_filtration(rng, ndim, trial):
     return CubicalFiltration(sign * image, "TV"[trial % 2], sign < 0)
 
 
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_no_region_passes_a_cut(ndim):
+    rng = np.random.default_rng(ndim)
+    for trial in range(8):
+        filtration = random_filtration(rng, ndim, trial)
+        sign, top = -1 if filtration.superlevel else 1, filtration.construction == "T"
+        image, reduction = sign * filtration.image, reduce_filtration(filtration)
+        cut, graph = rng.choice(image[image < np.inf]) + trial // 4 / 2, build_graph(reduction)
+        found = regions(reduction, cut=sign * cut)
+        for u, whole in expected_masks(filtration, graph).items():
+            is_void = graph.dim[u] > 0
+            inside = whole & (image > cut if is_void else image < cut)
+            seed = (graph.places.death_pixel if is_void else graph.places.birth_pixel)[u]
+            if inside[tuple(seed)]:
+                mask = whole_mask(found, found.node.tolist().index(u))
+                assert np.array_equal(mask, part_of(inside, seed, top != is_void, ()))
+            else:
+                assert u not in found.node
+                with pytest.raises(PpgError, match=f"node {u} lies wholly beyond --cut"):
+                    regions(reduction, [u], cut=sign * cut)
+
+
 @pytest.mark.parametrize("ndim", [1, 2, 3, 4])
 def test_regions_are_scipys(ndim):
     rng = np.random.default_rng(ndim)

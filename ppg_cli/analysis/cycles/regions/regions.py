@@ -3,6 +3,8 @@
 A component's region is the connected part of {value < death} that holds its birth pixel. A void's
 is the connected part of {value > birth} that holds its death pixel. Under T, pixels that share a
 corner are connected in a component and not in a void; under V it is the other way round.
+
+A *cut* is a value that no region passes: components stay below it, and voids above.
 """
 
 from __future__ import annotations
@@ -19,10 +21,11 @@ from ppg_cli.analysis.cycles.regions.flood import Nest, Sites
 from ppg_cli.analysis.cycles.regions.measures import measure
 from ppg_cli.analysis.cycles.support import pixel_keys
 from ppg_cli.errors import PpgError
+from ppg_cli.options.cycles import CycleOptions
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Intervals, Reduction
 from ppg_cli.runtime import threads
-from ppg_cli.runtime.kernels import Longs
+from ppg_cli.runtime.kernels import Flags, Longs
 
 _BYTES_PER_PIXEL = 44
 
@@ -77,10 +80,12 @@ class Regions:
         return spans
 
 
-def regions(reduction: Reduction, nodes: Iterable[int] | None = None) -> Regions:
+def regions(
+    reduction: Reduction, nodes: Iterable[int] | None = None, *, cut: float | None = None
+) -> Regions:
     """The regions of the components and voids with these ids; by default, of all that have one."""
-    filtration = image_of(reduction, "regions")
-    ids = np.flatnonzero(has_region(reduction)) if nodes is None else checked(reduction, nodes)
+    filtration, cut = image_of(reduction, "regions"), CycleOptions(kind="region", cut=cut).cut
+    ids = np.flatnonzero(has_region(reduction, cut)) if nodes is None else checked(reduction, nodes)
     require_room(reduction, ids, _BYTES_PER_PIXEL, "finding regions")
     is_void, birth_cell = reduction.intervals.dim[ids] > 0, reduction.intervals.birth_cell[ids]
     death_cell = _death_cells(reduction, ids)
@@ -89,6 +94,8 @@ def regions(reduction: Reduction, nodes: Iterable[int] | None = None) -> Regions
             f"node {without[0]} is neither a component nor a void, so it has no region; "
             f"use --kind {'short' if reduction.intervals.dim[without[0]] == 1 else 'birth'}"
         )
+    if cut is not None and len(beyond := ids[~_within(reduction, cut)[ids]]):
+        raise PpgError(f"node {beyond[0]} lies wholly beyond --cut {cut:g}; leave one of them out")
 
     keys = pixel_keys(filtration)
     sites = Sites(keys, filtration.periodic)
@@ -100,6 +107,10 @@ def regions(reduction: Reduction, nodes: Iterable[int] | None = None) -> Regions
         masked = keys[filtration.image == filtration.never]
         death[death_cell < 0] = masked.min(initial=np.iinfo(keys.dtype).max)
     require_stored(bool((birth < death).all()))
+    if cut is not None:
+        before, after = _sides(filtration.image, cut, filtration.superlevel)
+        death = np.minimum(death, keys.min(where=~before, initial=np.iinfo(keys.dtype).max))
+        birth = np.maximum(birth, keys.max(where=~after, initial=0))
 
     size, centroid = np.empty(len(ids), np.int64), np.empty((len(ids), keys.ndim))
     box = np.empty((*centroid.shape, 2), np.int64)
@@ -118,12 +129,28 @@ def regions(reduction: Reduction, nodes: Iterable[int] | None = None) -> Regions
     return Regions(ids, size, centroid, box, keys.shape, nests)
 
 
-def has_region(reduction: Reduction) -> NDArray[np.bool_]:
+def has_region(reduction: Reduction, cut: float | None = None) -> Flags:
     """Which nodes are components or voids. A class that goes round a periodic axis is neither."""
     filtration, dim = image_of(reduction, "regions"), reduction.intervals.dim
     if filtration.periodic:
-        return (dim == 0) | (_death_cells(reduction, np.arange(len(dim))) >= 0)
-    return (dim == 0) | (dim == len(filtration.shape) - 1)
+        able = (dim == 0) | (_death_cells(reduction, np.arange(len(dim))) >= 0)
+    else:
+        able = (dim == 0) | (dim == len(filtration.shape) - 1)
+    return able if cut is None else able & _within(reduction, cut)
+
+
+def _within(reduction: Reduction, cut: float) -> Flags:
+    """Which nodes keep a pixel: the components born before the cut, and the voids dying after."""
+    (dim, _, death_cell), (born, died) = reduction.intervals, reduction.located()
+    early, _ = _sides(born.values, cut, reduction.filtration.superlevel)
+    _, late = _sides(died.values, cut, reduction.filtration.superlevel)
+    return np.where(dim == 0, early, late | (death_cell < 0))
+
+
+def _sides(values: NDArray, cut: float, superlevel: bool) -> tuple[Flags, Flags]:
+    """Which values enter before the cut, and which after it."""
+    below, above = values < np.float64(cut), values > np.float64(cut)
+    return (above, below) if superlevel else (below, above)
 
 
 def _death_cells(reduction: Reduction, ids: Longs) -> Longs:
