@@ -185,11 +185,11 @@ class CubicalFiltration:
     def _on_grid(self) -> bool:
         return isinstance(self.pixels, np.ndarray) and self.has_grid
 
-    @cached_property
+    @threads.cached
     def _key_function(self) -> KeyFunction:
         return compact_key_function(self.image, self.superlevel)
 
-    @cached_property
+    @threads.cached
     def keys(self) -> NDArray:
         """The pixels' keys on the sites of `grid`, and the greatest key on the spare ones."""
         grid, image, (dtype, keys_of) = self.grid, self.image, self._key_function

@@ -22,13 +22,14 @@ def simplified(reduction: Reduction, tau: float) -> Reduction:
         return reduction
     born, died = reduction.located()
     keep = long_lived(born.values, died.values, reduction.intervals.death_cell < 0, tau)
+    rows = np.flatnonzero(keep)
     return replace(
         reduction,
-        intervals=Intervals._make(column[keep] for column in reduction.intervals),
+        intervals=Intervals._make(column[rows] for column in reduction.intervals),
         W=among(reduction.W, keep),
         simplify=float(tau),
         ends=[
-            Located(names[keep], None if pixels is None else pixels[keep], values[keep])
+            Located(names[rows], None if pixels is None else pixels[rows], values[rows])
             for names, pixels, values in (born, died)
         ],
     )
@@ -52,5 +53,5 @@ def among(W: Transitions, keep: Flags) -> Transitions:
     """The edges of the `long_lived` nodes, with ids that count those alone."""
     if keep.all():
         return W
-    ids, edges = positions_among(keep), keep[W.source]
+    ids, edges = positions_among(keep), np.flatnonzero(keep.take(W.source))
     return Transitions(ids[W.source[edges]], ids[W.target[edges]], W.weight[edges])

@@ -56,6 +56,15 @@ class limited:
         _limit.reset(self._token)
 
 
+class cached(functools.cached_property[T]):
+    """As `cached_property`, which before Python 3.12 makes all instances wait for one lock."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
+
+
 def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """[function(item) for item in items], begun in that order. The calling thread takes part."""
     if allowed() == 1:
