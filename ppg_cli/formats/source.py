@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import os
 import re
@@ -61,7 +62,12 @@ class Source:
 
 def suffix_of(name: str | os.PathLike[str]) -> str:
     """The last suffix but for ".gz", in lower case."""
-    return Path(os.fspath(name).lower().removesuffix(".gz")).suffix
+    return _suffix(os.fspath(name))
+
+
+@functools.lru_cache  # a batch asks a score of times for each file
+def _suffix(name: str) -> str:
+    return Path(name.lower().removesuffix(".gz")).suffix
 
 
 def visible_files(folder: str | os.PathLike[str], *, recursive: bool = True) -> list[Path]:

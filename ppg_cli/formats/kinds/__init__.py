@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 
 from ppg_cli.formats.kinds.kind import Kind
@@ -20,5 +21,6 @@ NAMES = (
 )
 
 
+@functools.cache
 def kind_named(name: str) -> Kind:
     return importlib.import_module(f"{__name__}.{name}").KIND

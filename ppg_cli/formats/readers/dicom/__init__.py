@@ -20,8 +20,8 @@ def is_series(folder: Path) -> bool:
     Otherwise, as with radiographs that are each a series, it is a collection of inputs.
     """
     files = visible_files(folder, recursive=False)
-    members = [path for path in files if is_dicom(path)]
     others = sum(suffix_of(path) in _OTHER_IMAGES for path in files)
+    members = [path for path in files if is_dicom(path)] if 2 * others <= len(files) else []
     if len(members) < max(others, 2):
         return False
     try:
