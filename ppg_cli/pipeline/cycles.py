@@ -82,8 +82,8 @@ def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> V
         return None
     sizes, d = spacing or filtration.preparation.get("spacing"), len(filtration.shape)
     is_distance = not {"signed_distance", "phase"}.isdisjoint(filtration.preparation)
-    lengths = filtration.voxel.lengths if filtration.voxel else ()
-    if is_distance and "spacing" not in filtration.preparation and set(lengths) - {1}:
+    is_scaled = filtration.voxel and set(filtration.voxel.lengths) != {1}
+    if is_distance and is_scaled and "spacing" not in filtration.preparation:
         report.notice(
             "births and deaths are in voxels, unlike the scaled measures; "
             "make the signed distance with --spacing header to have one unit"

@@ -39,6 +39,11 @@ def test_every_stage_gives_the_pants(origin, ending):
     assert nodes_and_edges(f"{origin}.{ending}", "--field", "3") == PANTS
 
 
+@pytest.mark.parametrize("name", ["image.graph.npz", "cells.graph.npz", "stable.graph.json"])
+def test_arrays_and_frequencies_give_the_pants(name):
+    assert nodes_and_edges(name) == PANTS
+
+
 def test_the_convention_is_kept():
     assert nodes_and_edges("ring.reduction.npz") == ([(0, 5, None), (1, 5, 1)], [])
 
