@@ -24,6 +24,7 @@ TREES = {
 
 
 @pytest.mark.parametrize("k", range(0, control.DRAWS, 8))
+@pytest.mark.slow
 def test_made_up_images_have_equal_barcodes_and_their_classes_trees(k):
     floors, walls = control.levels(k)
     barcode = [(0, *ends) for ends in zip(floors, [math.inf, *walls[1:]], strict=True)]

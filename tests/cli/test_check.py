@@ -44,6 +44,7 @@ def words(run):
 
 
 @every_specimen
+@pytest.mark.slow
 def test_sound_files_pass(ppg, seed):
     case = specimen(seed)
     reductions = [

@@ -63,6 +63,7 @@ def faults(ppg):
 
 
 @pytest.mark.parametrize("name", OUTPUTS)
+@pytest.mark.slow
 def test_every_output_passes_and_fails_once_it_is_cut_short(ppg, made, faults, name):
     assert ppg("check", "-", input=made(name)).out.startswith(f"standard input: {OUTPUTS[name][1]}")
     assert "Failed" in faults(made(name)[:-9])

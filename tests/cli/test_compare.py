@@ -243,6 +243,7 @@ def test_an_earlier_comparison_is_held_against_the_memory(ppg, monkeypatch):
     assert "large.json: reading this JSON needs about" in error
 
 
+@pytest.mark.slow
 def test_stored_graphs_need_no_numba(ppg, bare):
     ppg("graph", PANTS, "-o", "pants.json")
     command = [sys.executable, "-X", "importtime", "-m", "ppg_cli", "compare", "pants.json", bare]
@@ -326,6 +327,7 @@ def test_only_the_heirs_distance_must_close_its_gap(ppg, bare):
         examined(measure="other")
 
 
+@pytest.mark.slow
 def test_the_notice_of_idle_edges_points_to_heirs():
     images = np.random.default_rng(0).random((2, 60, 60)) * [[[1]], [[3]]]
     for measure, notices in (("fused", 1), ("heirs", 0)):

@@ -48,6 +48,7 @@ def one_line(run):
 
 @pytest.mark.parametrize("construction", "TV")
 @pytest.mark.parametrize("name", DEGENERATE)
+@pytest.mark.slow
 def test_degenerate_arrays_go_through_every_command(ppg, name, construction):
     array, expected = DEGENERATE[name]
     np.save("x.npy", array)
@@ -151,6 +152,7 @@ def capped(kind, size):
 
 
 @pytest.mark.parametrize("command", OUTPUTS)
+@pytest.mark.slow
 def test_running_out_of_room_keeps_the_earlier_file(ppg, command):
     output = Path(OUTPUTS[command])
     ppg(*arguments(command, PANTS))
@@ -233,6 +235,7 @@ main.main()
         ("bad argument to internal function", 10**11, False),
     ],
 )
+@pytest.mark.slow
 def test_a_mute_failure_counts_as_lack_of_memory_only_under_a_cap(folder, words, cap, is_memory):
     done = subprocess.run(
         [sys.executable, "-c", STARVING, "filter", words],

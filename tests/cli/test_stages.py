@@ -133,6 +133,7 @@ def test_one_step_gives_the_bytes_of_the_chain(ppg, volume, filtering, reducing,
         assert ppg("graph", "-", *filtering, *reducing, *selecting, input=earlier).data == graph
 
 
+@pytest.mark.slow
 def test_real_pipes(folder):
     ppg = shlex.join([sys.executable, "-m", "ppg_cli"])
     line = f"cat {CELLS} | {ppg} filter - | {ppg} reduce - -o /dev/stdout | {ppg} graph -"

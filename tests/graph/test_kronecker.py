@@ -26,6 +26,7 @@ def cocycles_of(case):
 
 
 @every_specimen
+@pytest.mark.slow
 def test_the_active_cocycles_are_a_basis_of_cohomology(seed):
     case = specimen(seed)
     beta = cocycles_of(case)

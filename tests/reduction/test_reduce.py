@@ -71,6 +71,7 @@ def test_masked_arrays(ndim, construction):
 )
 @pytest.mark.parametrize("superlevel", [False, True])
 @pytest.mark.usefixtures("either_keys")
+@pytest.mark.slow
 def test_the_ends_of_every_type(dtype, superlevel):
     dtype = np.dtype(dtype)
     if dtype.kind == "f":
@@ -165,6 +166,7 @@ def test_an_image_too_large_for_aliases_has_the_same_graph(monkeypatch):
 
 
 @pytest.mark.parametrize("p", [2, 5])
+@pytest.mark.slow
 def test_deferring_relations_changes_nothing(p, monkeypatch):
     """Only large plateaus have long relations, so here any with two terms counts as long."""
     monkeypatch.setattr(relations, "LONG", 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 
 from ppg_cli.formats.kinds.kind import Kind
@@ -21,6 +20,5 @@ NAMES = (
 )
 
 
-@functools.cache
 def kind_named(name: str) -> Kind:
     return importlib.import_module(f"{__name__}.{name}").KIND

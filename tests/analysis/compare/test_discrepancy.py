@@ -62,6 +62,7 @@ def test_the_terms_are_the_four_index_sum(solver, seed):
 
 @pytest.mark.parametrize("weights", WEIGHTS)
 @pytest.mark.parametrize("alpha", [0, 0.4, 1])
+@pytest.mark.slow
 def test_the_value_is_that_of_a_true_coupling_whichever_graph_comes_first(solver, alpha, weights):
     for seed in range(6):
         a, b = random_pair(seed, 40)
@@ -77,6 +78,7 @@ def test_the_value_is_that_of_a_true_coupling_whichever_graph_comes_first(solver
         assert np.array_equal(dense(swapped.coupling, b, a), T.T)
 
 
+@pytest.mark.slow
 def test_hubs_in_both_graphs_are_counted_without_a_dense_product():
     def star(leaves):
         intervals = [(0, 50)] + [(1, 2 + k % 7) for k in range(leaves)]
