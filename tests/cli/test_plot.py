@@ -11,7 +11,7 @@ from PIL import Image
 
 import ppg_cli
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 PANTS = "sample_data/pants.csv"
 
@@ -129,7 +129,6 @@ def test_other_formats_and_binary_at_a_terminal_are_refused(ppg, ppg_terminal):
     assert "-o figure.png" in ppg_terminal("plot", PANTS, status=2).err
 
 
-@pytest.mark.slow
 def test_a_page_has_the_same_bytes_by_every_way(ppg, ppg_process):
     ppg("plot", PANTS, "-o", "pants.html")
     ppg("plot", PANTS, "--format", "html", "-o", "pages/")

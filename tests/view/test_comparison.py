@@ -8,6 +8,8 @@ import pytest
 from ppg_cli import PpgError
 from ppg_cli.view.comparison import comparison_figure, short_names
 
+pytestmark = pytest.mark.slow
+
 
 def row(a, b, discrepancy, dim=0):
     return {"a": a, "b": b, "dim": dim, "alpha": 0.5, "scale": 8, "discrepancy": discrepancy}

@@ -15,7 +15,7 @@ from ppg_cli.view.graph import graph_figure
 from ppg_cli.view.intervals import MAX_ARROWS
 from tests.generators import oracle_graph
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 def draw(image, construction="T", superlevel=False, field=2, **options):

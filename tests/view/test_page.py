@@ -18,7 +18,7 @@ from ppg_cli.view.page.comparison import embedding
 from ppg_cli.view.page.levels import Levels
 from tests.generators import oracle_graph
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 def unpacked(text, dtype=np.uint8):
@@ -185,7 +185,6 @@ def test_a_plane_holds_two_thirds_of_a_tetrahedron():
     assert embedding(np.array([[0, np.nan], [np.nan, 0]])) is None
 
 
-@pytest.mark.slow
 def test_the_bonsai_fits_in_25_megabytes(public_data):
     made = page(public_data / "volumes/bonsai.nii.gz")
     assert len(made.html().encode()) < 25e6
