@@ -117,6 +117,21 @@ def test_every_stage_can_go_to_another_process(samples):
     assert listed(pickle.loads(pickle.dumps(graph))) == KNOWN["pants.csv", 2]
 
 
+def test_another_librarys_array_is_converted_and_checked_at_once():
+    class Foreign:
+        shape, dtype = (3,), np.dtype(float)
+
+        def __init__(self, *values):
+            self.values = values
+
+        def __array__(self, dtype=None, copy=None):
+            return np.array(self.values)
+
+    assert ppg_cli.CubicalFiltration(Foreign(0.0, 2, 1)).image.tolist() == [0, 2, 1]
+    with pytest.raises(PpgError, match=r"\[1\] is NaN"):
+        ppg_cli.CubicalFiltration(Foreign(0, np.nan, 1))
+
+
 def test_any_layout_of_an_array_gives_the_same_graph(samples):
     pants = np.loadtxt(samples / "pants.csv", delimiter=",")
     frozen = pants.copy()

@@ -368,7 +368,8 @@ def periodic_axes(given: Iterable[int] | str | None, d: int) -> tuple[int, ...]:
 def _as_pixels(given: Any) -> Pixels:
     if np.ma.is_masked(given):
         raise PpgError("the array is a masked array; fill the masked pixels with +inf instead")
-    image = given if is_lazy(given) else np.asarray(given)
+    # Another library's array need not be read by boxes, so it is lazy only if wrapped in `Lazy`.
+    image = given if is_lazy(given) and not hasattr(given, "__array__") else np.asarray(given)
     check_shape(image.shape)
     # A large array that would have to be copied is read as a file is.
     if isinstance(image, np.ndarray) and (is_plain(image) or is_small(image.shape, image.dtype)):

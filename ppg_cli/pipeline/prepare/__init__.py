@@ -11,7 +11,7 @@ import numpy as np
 
 from ppg_cli.complexes.cubical import CubicalFiltration, check_shape, periodic_axes
 from ppg_cli.complexes.pixels import Pixels, VoxelSize
-from ppg_cli.complexes.reading import is_lazy, is_small
+from ppg_cli.complexes.reading import Lazy, is_lazy, is_small
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import TEXT
@@ -48,6 +48,8 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
         # A cluster's workers read their own blocks.
         if is_lazy(image) and is_small(image.shape, image.dtype) and not recipe.scheduler:
             image = np.asarray(image[(slice(None),) * len(image.shape)])
+        elif is_lazy(image):
+            image = Lazy(image)
         preparation = (volume.used if volume else {}) | recipe.given(PREPARING)
         return CubicalFiltration(
             image, recipe.construction or "T", recipe.superlevel, preparation, voxel, periodic
