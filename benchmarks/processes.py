@@ -78,17 +78,6 @@ def files(_):
     row("noise 128³", whole - in_memory, parsing, at_most=2)
 
 
-def cycles(given):
-    heading("ppg cycles, the 20 longest of each dimension, against ppg graph")
-    largest = max(given, key=lambda name: given[name].size, default="made-up scan 256³")
-    with saved(given[largest] if given else images.scan((256,) * 3)) as path:
-        output = ("-o", path.with_suffix(".json"))
-        graph = ppg("graph", path, *output).seconds
-        for kind in ("birth", "kernel"):
-            seconds = ppg("cycles", path, "--top", 20, "--kind", kind, *output).seconds
-            row(f"{largest}, {kind}", seconds, graph, at_most=3)
-
-
 def startup(_):
     heading("Starting, against python -c 'import numba'")
     numba = process("-c", "import numba", rounds=9).seconds

@@ -108,12 +108,8 @@ def _find(reduction: Reduction, selection: Selection, options: CycleOptions) -> 
         graph = replace(_chosen(reduction, graph, selection, options), selection=graph.selection)
         chosen = selection.given()
     ids = graph.id.tolist()
-    if kind != "region":
-        return Representatives(
-            reduction.filtration, graph, kind, chosen, cycles(reduction, ids, kind)
-        )
-    chosen |= {} if options.cut is None else {"cut": options.cut}
-    shapes = regions(reduction, ids, cut=options.cut)
+    chosen |= {} if (cut := options.cut) is None else {"cut": cut}
+    shapes = regions(reduction, ids, cut=cut) if kind == "region" else cycles(reduction, ids, kind)
     return Representatives(reduction.filtration, graph, kind, chosen, shapes)
 
 

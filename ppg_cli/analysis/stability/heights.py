@@ -11,6 +11,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.reduction.simplify import persistence
+
 WIDEST_GAP = 4.0
 
 
@@ -18,14 +20,7 @@ def heights_of(values: NDArray, superlevel: bool, noise: float) -> NDArray[np.fl
     """Heights ascend as the values enter. What never enters is at +inf."""
     distinct, rank = np.unique(values, return_inverse=True)
     with np.errstate(over="ignore", divide="ignore"):
-        gaps = np.minimum(_gaps(distinct) / float(noise), WIDEST_GAP)
+        gaps = np.minimum(persistence(distinct[:-1], distinct[1:]) / float(noise), WIDEST_GAP)
     heights = np.concatenate([[0.0], np.cumsum(gaps)]) * (-1 if superlevel else 1)
     heights[distinct == (-np.inf if superlevel else np.inf)] = np.inf
     return heights[rank].reshape(values.shape)
-
-
-def _gaps(ascending: NDArray) -> NDArray[np.float64]:
-    if ascending.dtype.kind == "f":
-        return np.diff(ascending.astype(np.float64))
-    # A difference that overflows is still right when read as unsigned.
-    return np.diff(ascending).view(f"u{ascending.itemsize}").astype(np.float64)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.grid import Grid, carrier, divide, kind, numbers_of, site
+from ppg_cli.complexes.grid import Grid, carrier, divide, kind, site
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.reduction.blocks.block import NUMBER_SHIFT, WALL_SHIFT, Block, Problem
 from ppg_cli.reduction.blocks.tiling import Tile, Tiling, upwards
@@ -114,7 +114,7 @@ def _levels(image: CubicalFiltration, cells: list[Cells]) -> tuple[NDArray, list
     """The distinct values of these cells, and for each cell the rank of its value."""
     firsts = [np.flatnonzero(np.diff(keys, prepend=~keys[:1])) for _, keys in cells]
     values = [
-        image.cell_values(numbers_of(image.grid, addresses[first]))
+        image.at_addresses(addresses[first])[1].values
         for (addresses, _), first in zip(cells, firsts, strict=True)
     ]
     levels = np.unique(np.concatenate(values))

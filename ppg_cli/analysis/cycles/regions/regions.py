@@ -163,8 +163,7 @@ def _death_cells(reduction: Reduction, ids: Longs) -> Longs:
     is_void = (dim > 0) & (dim == len(filtration.shape) - 1)
     death_cell[(dim > 0) & ~is_void] = -1
     unfilled = np.flatnonzero(is_void & (death_cell < 0))
-    if len(unfilled):
-        require_room(reduction, ids[unfilled], _BYTES_PER_PIXEL, "finding regions")
+    require_room(reduction, ids[unfilled], _BYTES_PER_PIXEL, "finding regions")
     if len(unfilled) and (filtration.image == filtration.never).any():
         filled = replace(filtration, image=pixel_keys(filtration), superlevel=False)
         _, born, died = reduce_filtration(filled, matrices="compact").intervals

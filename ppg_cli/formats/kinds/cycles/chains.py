@@ -46,7 +46,7 @@ def write_json(found: Representatives, stream: BinaryIO) -> None:
 
 def examine(document: dict[str, Any]) -> Findings:
     layout = layout_of(document)
-    grid_shape = layout.grid_shape if layout else None
+    grid_shape = layout.extents if layout else None
     chains = [_chain(record, grid_shape) for record in objects(document, "cycles")]
     facts = cycle_facts(document) | {"cells": f"{sum(len(chain.cells) for chain in chains):,}"}
     if grid_shape is None:

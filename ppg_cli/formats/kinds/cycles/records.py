@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cubical import MAX_AXES
+from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.field import check_field
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.pixels import VoxelSize
@@ -45,19 +46,6 @@ class Representatives(NamedTuple):
     selection: dict[str, Any]
     shapes: Sequence[Cycle] | Regions
     voxel: VoxelSize | None = None
-
-
-class Layout(NamedTuple):
-    """The image that a file speaks of."""
-
-    shape: tuple[int, ...]
-    periodic: tuple[int, ...]
-    top: bool
-
-    @property
-    def grid_shape(self) -> tuple[int, ...]:
-        rim = 1 if self.top else -1
-        return tuple(2 * n + rim * (a not in self.periodic) for a, n in enumerate(self.shape))
 
 
 def cycles_meta(found: Representatives) -> dict[str, Any]:
@@ -107,7 +95,7 @@ def cycle_facts(meta: dict[str, Any]) -> dict[str, str]:
     return facts | {"image": sides(meta["shape"])} if isinstance(meta.get("shape"), list) else facts
 
 
-def layout_of(meta: dict[str, Any]) -> Layout | None:
+def layout_of(meta: dict[str, Any]) -> DoubledGrid | None:
     """None for a cell complex. Settings that make no sense are refused."""
     check_field(meta.get("field"))
     for name, choices in (("superlevel", (False, True)), ("basis", BASES), ("kind", KINDS)):
@@ -118,7 +106,7 @@ def layout_of(meta: dict[str, Any]) -> Layout | None:
     if not 0 < len(shape) <= MAX_AXES or min(shape) < 1 or math.prod(shape) > 2**56:
         raise malformed(f"no image has the shape {sides(shape)}")
     periodic = numbers(meta.get("periodic", []), (), "its 'periodic'").tolist()
-    return Layout(tuple(shape), tuple(periodic), construction == "T")
+    return DoubledGrid(tuple(shape), construction == "T", tuple(periodic))
 
 
 def numbers(listed: Any, row: tuple[int, ...], name: str, kinds: str = "i") -> NDArray:
