@@ -224,7 +224,8 @@ def batch(
 
     An input that fails is listed there, and stops no other.
     """
-    from ppg_cli.pipeline.batch.files import batch_folder, run_batch
+    from ppg_cli.pipeline.batch.files import run_batch
+    from ppg_cli.pipeline.run import batch_folder
 
     if command not in _STEPS:
         raise UsageError(f"There is no batch of {command!r}; use {' or '.join(_STEPS)}.")

@@ -17,9 +17,9 @@ from ppg_cli.formats.kinds.graph import KIND
 from ppg_cli.options.batch import BatchOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.selection import Selection
-from ppg_cli.pipeline.batch.files import batch_folder, run
 from ppg_cli.pipeline.commands import graph_step
 from ppg_cli.pipeline.output import wants_table
+from ppg_cli.pipeline.run import batch_folder, run
 from ppg_cli.pipeline.stages import graph_of
 
 EXAMPLES = """

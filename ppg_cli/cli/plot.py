@@ -21,9 +21,9 @@ from ppg_cli.formats.kinds.figure import KIND
 from ppg_cli.options.batch import BatchOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.selection import Selection
-from ppg_cli.pipeline.batch.files import batch_folder, run
 from ppg_cli.pipeline.output import check_output
 from ppg_cli.pipeline.plot import plot_step
+from ppg_cli.pipeline.run import batch_folder, run
 
 EXAMPLES = """
 ppg plot sample_data/pants.csv -o pants.png

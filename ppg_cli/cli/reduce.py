@@ -13,8 +13,8 @@ from ppg_cli.cli.options import (
 )
 from ppg_cli.options.batch import BatchOptions
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.batch.files import run
 from ppg_cli.pipeline.commands import reduce_step
+from ppg_cli.pipeline.run import run
 
 EXAMPLES = """
 ppg reduce sample_data/pants.csv -o pants.reduction.npz

@@ -19,8 +19,8 @@ from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.options.batch import BatchOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.stability import Longest, Reruns
-from ppg_cli.pipeline.batch.files import batch_folder, run
 from ppg_cli.pipeline.output import wants_table
+from ppg_cli.pipeline.run import batch_folder, run
 from ppg_cli.pipeline.stability import stability_of, stability_step
 from ppg_cli.runtime.report import plural
 

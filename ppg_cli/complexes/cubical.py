@@ -39,7 +39,7 @@ from ppg_cli.complexes.grid import (
 )
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
 from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.complexes.pixels import Pixels, VoxelSize
+from ppg_cli.complexes.pixels import Pixels, VoxelSize, voxel_lengths
 from ppg_cli.complexes.reading import Lazy, checked, is_lazy, is_plain, is_small, pieces
 from ppg_cli.complexes.sorting import stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
@@ -165,6 +165,17 @@ class CubicalFiltration:
     def never(self) -> float:
         """The value of a masked pixel."""
         return -math.inf if self.superlevel else math.inf
+
+    def scale(self, spacing: tuple[float, ...] | str | None = None) -> VoxelSize | None:
+        """The voxel by `spacing`, or by that of its signed distance, or else by its file."""
+        sizes = spacing or self.preparation.get("spacing")
+        if sizes is None or (sizes == "header" and self.voxel):
+            return self.voxel
+        if isinstance(sizes, str):
+            raise PpgError(
+                "it gives no voxel size for --spacing header; give it, as in --spacing 2,1,1"
+            )
+        return VoxelSize(tuple(voxel_lengths(sizes, len(self.shape))))
 
     @cached_property
     def has_grid(self) -> bool:

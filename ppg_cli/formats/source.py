@@ -15,6 +15,7 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.runtime.memory import require_memory
 
 CHUNK_BYTES = 1 << 24
+_HEAD_BYTES = 1 << 12
 _SYSTEM_NAMES = frozenset(
     {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "__pycache__", "@eadir"}
     | {"$recycle.bin", "system volume information", "lost+found"}
@@ -56,18 +57,21 @@ class Source:
 
     def read(self, size: int = -1) -> bytes:
         """The first `size` bytes, or all."""
+        if size >= 0 and (size <= _HEAD_BYTES or len(self._head) < _HEAD_BYTES):
+            return self._head[:size]
         with self.open() as stream:
             return stream.read(size)
+
+    @functools.cached_property
+    def _head(self) -> bytes:
+        """Every reader and kind has a look at it."""
+        with self.open() as stream:
+            return stream.read(_HEAD_BYTES)
 
 
 def suffix_of(name: str | os.PathLike[str]) -> str:
     """The last suffix but for ".gz", in lower case."""
-    return _suffix(os.fspath(name))
-
-
-@functools.lru_cache  # a batch asks a score of times for each file
-def _suffix(name: str) -> str:
-    return Path(name.lower().removesuffix(".gz")).suffix
+    return os.path.splitext(os.fspath(name).lower().removesuffix(".gz"))[1]  # noqa: PTH122
 
 
 def visible_files(folder: str | os.PathLike[str], *, recursive: bool = True) -> list[Path]:

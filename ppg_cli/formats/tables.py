@@ -39,9 +39,10 @@ def first_line(source: Source) -> str:
     return decode_loosely(source.read(1 << 14)).partition("\n")[0]
 
 
-def has_columns(source: Source, columns: Sequence[str]) -> bool:
-    """Whether it is a CSV whose header begins with these."""
-    return first_line(source).split(",")[: len(columns)] == list(columns)
+def has_columns(source: Source, *choices: Sequence[str]) -> bool:
+    """Whether it is a CSV whose header begins with one of these lists."""
+    header = first_line(source).split(",")
+    return any(header[: len(columns)] == list(columns) for columns in choices)
 
 
 def whole_text(source: Source) -> str:

@@ -87,7 +87,7 @@ def kronecker_graph(reduction: Reduction) -> PairingGraph:
         pairings = _pairings(bars, V, p)
         edges = sorted(_transitions(bars, pairings, complex_, p))
     W = Transitions(*np.array(edges, np.int32).reshape(-1, 3).T.copy())
-    whole = replace(reduction, intervals=_intervals(bars, complex_), W=W, ends=None)
+    whole = replace(reduction, intervals=_intervals(bars, complex_), W=W)
     return build_graph(simplified(whole, reduction.simplify))
 
 

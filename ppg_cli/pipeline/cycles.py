@@ -77,10 +77,8 @@ def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> 
 
 
 def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> VoxelSize | None:
-    """The sizes that are given, or that measured a stored signed distance, or else the file's."""
     if not has_pixels(filtration):
         return None
-    sizes, d = spacing or filtration.preparation.get("spacing"), len(filtration.shape)
     is_distance = not {"signed_distance", "phase"}.isdisjoint(filtration.preparation)
     is_scaled = filtration.voxel and set(filtration.voxel.lengths) != {1}
     if is_distance and is_scaled and "spacing" not in filtration.preparation:
@@ -88,16 +86,7 @@ def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> V
             "births and deaths are in voxels, unlike the scaled measures; "
             "make the signed distance with --spacing header to have one unit"
         )
-    if sizes is None or (sizes == "header" and filtration.voxel):
-        return filtration.voxel
-    if sizes == "header":
-        raise PpgError(
-            "it gives no voxel size for --spacing header; give it, as in --spacing 2,1,1"
-        )
-    lengths = CycleOptions(spacing=sizes).spacing or ()
-    if len(lengths) not in (1, d):
-        raise PpgError(f"--spacing gives {len(lengths)} sizes for {d} axes; give one, or one each")
-    return VoxelSize(tuple(np.broadcast_to(lengths, d).tolist()))
+    return filtration.scale(spacing)
 
 
 def _find(reduction: Reduction, selection: Selection, options: CycleOptions) -> Representatives:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ class Reduction:
 
     The full form has a `factorization`, of the (max_dim + 1)-skeleton; the compact form has none.
     `basis` is "standard", "interval" or "custom". Only the intervals longer than `simplify` are
-    there. `ends` are their births and deaths, if those are known without a look at the filtration.
+    there. `ends` spares `located` a look at the filtration; `replace` does not carry it over.
     """
 
     filtration: Filtration
@@ -59,9 +59,12 @@ class Reduction:
     W: Transitions
     factorization: Factorization | None = None
     simplify: float = 0.0
-    ends: list[Located] | None = None
+    ends: InitVar[list[Located] | None] = None
 
     KIND: ClassVar[str] = "reduction"
+
+    def __post_init__(self, ends: list[Located] | None) -> None:
+        vars(self)["_ends"] = ends
 
     @property
     def has_all_homology(self) -> bool:
@@ -70,7 +73,7 @@ class Reduction:
 
     def located(self) -> list[Located]:
         """The births of the intervals, and their deaths."""
-        return self.ends or self.filtration.located(*self.intervals[1:])
+        return vars(self)["_ends"] or self.filtration.located(*self.intervals[1:])
 
     def check_nodes(self, nodes: Iterable[int]) -> None:
         """Refuse an id that no interval has."""

@@ -220,7 +220,7 @@ def test_an_image_that_is_too_large_gets_the_crop_that_holds_the_node(ppg, monke
         ([CW_PANTS, "--format", "vtp"], 1, "no pixels"),
         ([CW_PANTS, "--spacing", 2], 1, "for arrays"),
         ([PANTS, "--format", "csv"], 2, "--kind region"),
-        ([PANTS, "--spacing", "1,2,3"], 1, "3 sizes for 2 axes"),
+        ([PANTS, "--spacing", "1,2,3"], 1, "3 sizes, and the image has 2 axes"),
         ([PANTS, "--spacing", "header"], 1, "no voxel size"),
         ([PANTS, "--kind", "short", "--node", 0], 1, "only a loop"),
         (["four.npy", "--format", "vtp"], 1, "at most 3 axes"),

@@ -16,8 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ppg_cli.complexes.distance import passes, transform
 from ppg_cli.complexes.distance.phases import Solid
-from ppg_cli.complexes.pixels import Box, Pixels
-from ppg_cli.errors import PpgError
+from ppg_cli.complexes.pixels import Box, Pixels, voxel_lengths
 from ppg_cli.runtime import memory
 from ppg_cli.runtime.scratch import scratch_folder
 
@@ -33,7 +32,7 @@ def signed_distance(
     Distances run between voxel centres. `spacing` is the voxel's size along each axis, or one
     size for all. An infinite voxel is a mask: it is neither solid nor pore, and keeps its value.
     """
-    sizes = _voxel_sizes(spacing, image.ndim)
+    sizes = voxel_lengths(spacing, image.ndim)
     each = 8 + passes.square_type(image.shape, sizes).itemsize
     memory.require_memory(image.size * (each + 1), "the signed distance")
     return np.asarray(Distance(passes.signed_squares(image, Solid(threshold), sizes, (), None)))
@@ -53,7 +52,7 @@ def distance_pixels(
     set, the result is in a file under `scratch`. That lasts as long as the object returned here
     does, and meanwhile its pickled copies read it from any process that sees the folder.
     """
-    sizes = _voxel_sizes(spacing, len(image.shape))
+    sizes = voxel_lengths(spacing, len(image.shape))
     rule = Solid(None, tuple(solid)) if isinstance(solid, Sequence) else Solid(solid)
     nbytes = math.prod(image.shape) * passes.square_type(image.shape, sizes).itemsize
     # Three quarters of the memory are left for what is made of the distance.
@@ -97,15 +96,3 @@ class Distance:
         area = math.prod(self.shape[1:])
         passes.in_pieces("Taking roots", fill, len(values), area, passes.IN_MEMORY)
         return values.astype(dtype, copy=False)
-
-
-def _voxel_sizes(spacing: float | Sequence[float] | None, ndim: int) -> list[float]:
-    sizes = np.array(1 if spacing is None else spacing, float, ndmin=1).tolist()
-    if len(sizes) not in (1, ndim):
-        raise PpgError(
-            f"--spacing has {len(sizes)} sizes, and the image has {ndim} axes; give one per axis"
-        )
-    # Beyond these, cubes of distances overflow or vanish within the transform.
-    if not all(1e-50 <= size <= 1e50 for size in sizes):
-        raise PpgError("--spacing must be positive, from 1e-50 to 1e50; give the voxel's sizes")
-    return sizes * (ndim // len(sizes))

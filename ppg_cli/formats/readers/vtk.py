@@ -43,7 +43,6 @@ class _Contents:
     """A walk through the file, which notes where its arrays lie."""
 
     file: Opened
-    stream: BinaryIO
     is_text: bool = False
     points: tuple[int, ...] = ()
     lengths: list[float] = field(default_factory=lambda: [math.nan] * 3)
@@ -52,6 +51,10 @@ class _Contents:
     scalars: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     components: int = 1  # Those of the last array.
+
+    @property
+    def stream(self) -> BinaryIO:
+        return self.file.stream
 
     def walk(self) -> None:
         for _ in ("version", "title"):
@@ -216,7 +219,7 @@ class _Contents:
 
 
 def open_vtk(file: Opened, recipe: Recipe) -> Header:
-    contents = _Contents(file, file.stream)
+    contents = _Contents(file)
     contents.walk()
     if not contents.arrays:
         raise damaged("VTK", "it has no values on its points or cells")

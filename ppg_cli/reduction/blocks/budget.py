@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import bisect
 import math
-import statistics
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import TooLarge
@@ -87,8 +86,8 @@ class Forecast:
             self._sampled.append(nodes)
             if len(self._sampled) == _SAMPLES:
                 # The emptier half speaks for all, so that a few busy places refuse nothing.
-                typical = statistics.mean(sorted(self._sampled)[: _SAMPLES // 2])
-                self._require(int(typical * len(self.order)), "will have over")
+                emptier = sorted(self._sampled)[: _SAMPLES // 2]
+                self._require(sum(emptier) * len(self.order) // len(emptier), "will have over")
 
     def _require(self, nodes: int, has: str) -> None:
         if _NODE_BYTES * nodes > self._room:

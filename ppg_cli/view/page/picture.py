@@ -23,18 +23,10 @@ def picture_data(filtration: CubicalFiltration, ends: NDArray) -> tuple[dict[str
         pixels = packed(levels.entering(sample).astype(np.uint8))
         if len(pixels) <= MAX_BYTES:
             break
-    lengths, unit = _voxel(filtration)
+    lengths, unit = filtration.scale() or ([1.0] * len(filtration.shape), None)
     return {
         "shape": filtration.shape,
         "voxel": lengths,
         "unit": unit,
         "held": {"shape": sample.shape, "steps": steps, "pixels": pixels},
     }, levels
-
-
-def _voxel(filtration: CubicalFiltration) -> tuple[list[float], str | None]:
-    """The sizes that measured a signed distance, or else the file's."""
-    given = filtration.preparation.get("spacing")
-    own = filtration.voxel if not isinstance(given, list) else None
-    lengths = own.lengths if own else given if isinstance(given, list) else 1.0
-    return np.broadcast_to(lengths, len(filtration.shape)).tolist(), own.unit if own else None

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.regions.regions import Regions
-from ppg_cli.complexes.cubical import MAX_AXES
+from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
 from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.field import check_field
 from ppg_cli.complexes.filtration import Filtration
@@ -50,7 +50,7 @@ class Representatives(NamedTuple):
 
 def cycles_meta(found: Representatives) -> dict[str, Any]:
     optional = {
-        "periodic": getattr(found.filtration, "periodic", None),
+        "periodic": has_pixels(found.filtration) and found.filtration.periodic,
         "voxel": found.voxel and found.voxel._asdict(),
     }
     return {
