@@ -29,6 +29,7 @@ from ppg_cli.runtime.failure import (
     remove_leftovers,
     unwind_on,
 )
+from ppg_cli.runtime.memory import collect_rarely
 
 # Each is the `command` of the module of its name, which loads only when it is run.
 COMMANDS = {
@@ -105,6 +106,7 @@ def ppg() -> None:
 
 def main() -> None:
     """Run `ppg` as a process."""
+    collect_rarely()
     # Idle BLAS threads cost start-up time and address space, and busy ones reorder sums.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # POT would load each of these frameworks that is installed, which takes seconds.

@@ -110,9 +110,9 @@ def _descriptor(path: Path) -> int | None:
 
     Opening or replacing the file behind it would lose what the shell has already put there.
     """
-    descriptors = os.path.realpath("/dev/fd")
     for _ in range(_MAX_LINKS):
-        if path.name.isdecimal() and os.path.realpath(path.parent) == descriptors and path.exists():
+        is_number = path.name.isdecimal() and path.exists()
+        if is_number and os.path.realpath(path.parent) == os.path.realpath("/dev/fd"):
             return int(path.name)
         if not path.is_symlink():
             break

@@ -68,10 +68,10 @@ class Options:
 
     def given(self, *sections: str) -> dict[str, Any]:
         """The options of these sections, or of all, that are not at their defaults, as JSON."""
-        recorded = {}
+        recorded, own = {}, vars(self)
         for name, declared in self.declared().items():
-            value = getattr(self, name)
-            if value is not None and (not sections or declared.section in sections):
+            value = own[name]
+            if value is not declared.default and (not sections or declared.section in sections):
                 record = declared.value.record
                 value = list(map(record, value)) if declared.repeatable else record(value)
                 if value != ([] if declared.repeatable else declared.default):

@@ -30,7 +30,7 @@ Longs = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Table = np.ndarray[tuple[int, int], np.dtype[Scalar]]
 Cube = np.ndarray[tuple[int, int, int], np.dtype[Scalar]]
-# A kernel is compiled once for each choice of its type variables, such as this.
+# A kernel may have one type variable, such as this, and then has a variant for each of its types.
 Key = TypeVar("Key", np.uint16, np.uint32, np.uint64)
 
 

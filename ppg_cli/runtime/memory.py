@@ -81,6 +81,11 @@ def without_collection() -> Iterator[None]:
             gc.enable()
 
 
+def collect_rarely() -> None:
+    """For ppg's own processes. By default a tenth of their start goes to seeking garbage."""
+    gc.set_threshold(100_000)
+
+
 def format_bytes(nbytes: float) -> str:
     return f"{nbytes / 1e9:,.1f} GB" if nbytes >= 1e9 else f"{nbytes / 1e6:.0f} MB"
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from ppg_cli.runtime.compiler import naming, registry
-from ppg_cli.runtime.compiler.signatures import signatures
+from ppg_cli.runtime.compiler.signatures import variants
 from ppg_cli.runtime.kernels import Cube, Floats, Key, Table
 
 resource = pytest.importorskip("resource")
@@ -96,6 +96,14 @@ def test_damaged_files_are_replaced(run, tmp_path):
     assert len(list(tmp_path.glob("cache/*/*.nbc"))) == 3
 
 
+@slow
+def test_a_type_is_compiled_when_it_is_first_met(run, tmp_path):
+    wide = MAIN.replace('"u2", "u4", "u8"', '"u8",')
+    assert [run(code=wide), run(code=wide)] == [("6", True), ("6", False)]
+    assert len(list(tmp_path.glob("cache/*/*.nbc"))) == 1
+    assert [run(), run()] == [("6", True), ("6", False)]
+
+
 RENAMED = """
 from numba.core.caching import Cache
 load = Cache._load_overload
@@ -124,8 +132,7 @@ def version(source):
     """The name under which the function `k` of this source would be saved."""
     scope = {"__name__": "sample"}
     exec("import numpy as np, typing\nfrom ppg_cli.runtime.kernels import *\n" + source, scope)
-    function = scope["k"]
-    return naming.renamed(function, signatures(function)[0], "direct").__qualname__
+    return naming.renamed(variants(scope["k"])[0], "direct").__qualname__
 
 
 SOURCE = """
@@ -170,7 +177,7 @@ def test_annotations_are_signatures():
 
     common = numba.float64, numba.boolean, numba.float64[::1], numba.float32[:, ::1]
     keys = numba.uint16, numba.uint32, numba.uint64
-    assert signatures(k) == [(*common, key[:, :, ::1]) for key in keys]
+    assert [each.signature for each in variants(k)] == [(*common, key[:, :, ::1]) for key in keys]
 
 
 def test_a_plain_graph_compiles_no_other_family():

@@ -4,6 +4,7 @@ import base64
 import itertools
 import json
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -163,7 +164,7 @@ def test_a_volume_too_large_for_cycles_is_drawn_without_being_held(monkeypatch):
 
     whole = reduce_filtration(CubicalFiltration(Stored()), matrices="compact")
     lazy = CubicalFiltration(Stored())
-    reduction = type(whole)(**vars(whole) | {"filtration": lazy, "ends": None})
+    reduction = replace(whole, filtration=lazy)
     monkeypatch.setattr(guards, "MAX_PIXELS", 10)
     data = page(reduction).data
     assert "--crop" in data["notes"][0] and nodes_of(data)[1]["diesAt"] == [1, 2, 2]

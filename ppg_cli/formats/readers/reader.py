@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import importlib
 import os
+import re
 import shutil
 import tempfile
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -42,6 +43,14 @@ class Reader:
     in_order: bool = False  # Whether it reads from start to end, and so can read through gzip.
     picture: bool = False  # Whether scanners save their slices so.
     nameless: bool = False  # Whether its files often have no suffix.
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[bytes]:
+        return re.compile(self.signature or rb"(?!)", re.S)
+
+    def signs(self, head: bytes) -> bool:
+        """Whether a file that begins so has its signature."""
+        return self._pattern.match(head) is not None
 
     def call(self, function: str, *arguments: Any) -> Any:
         module, _, name = function.rpartition(".")

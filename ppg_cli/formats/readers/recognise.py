@@ -169,7 +169,7 @@ def _file_reader(head: bytes, suffix: str, recipe: Recipe) -> Reader:
 
 
 def _signed(head: bytes) -> Reader | None:
-    return next((r for r in READERS if r.signature and re.match(r.signature, head, re.S)), None)
+    return next((reader for reader in READERS if reader.signs(head)), None)
 
 
 def _refuse_part(path: Path) -> None:

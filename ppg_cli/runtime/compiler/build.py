@@ -18,6 +18,7 @@ import numba
 from ppg_cli.runtime.compiler import prefetch, public  # noqa: F401
 from ppg_cli.runtime.compiler.naming import remove_outdated
 from ppg_cli.runtime.compiler.registry import family_of, full_name
+from ppg_cli.runtime.compiler.signatures import Variant, deciding_parameter, variants
 from ppg_cli.runtime.memory import without_collection
 from ppg_cli.runtime.report import notice, stage
 from ppg_cli.runtime.threads import cores
@@ -28,56 +29,75 @@ _HELPER = """
 import pkgutil, sys
 sys.path[:] = sys.argv[2:]
 from ppg_cli.runtime.compiler import build
-build.compile_each([pkgutil.resolve_name(name).__wrapped__ for name in sys.argv[1].split()])
+named = (name.split(":") for name in sys.argv[1].split())
+build.compile_each([build.Variant(pkgutil.resolve_name(f).__wrapped__, t) for f, t in named])
 """
 
-_compiled: dict[Callable, Callable] = {}
+_compiled: dict[Variant, Callable] = {}
 _lock = threading.RLock()
 _say_once = functools.cache(notice)
 
 
 def obtain(function: Callable) -> Callable:
-    """The compiled form of a kernel."""
+    """The compiled form of a kernel. Of one with a type variable, a variant loads when called."""
+    if (position := deciding_parameter(function)) is None:
+        return _obtain(Variant(function))
+    by_type = {variant.dtype: variant for variant in variants(function)}
+    code_for = functools.cache(lambda dtype: _obtain(by_type[dtype.name]))
+    return lambda *args: code_for(args[position].dtype)(*args)
+
+
+def _obtain(variant: Variant) -> Callable:
+    """Most users have one sort of image, so the family is compiled for one type at a time."""
     with _compiling():
-        if not _load(function):
-            prepare(family_of(function))
-        return _compiled[function]
+        if not _load(variant):
+            family = map(variants, family_of(variant.function))
+            _prepare([next((v for v in own if v.dtype == variant.dtype), own[0]) for own in family])
+        return _compiled[variant]
 
 
 def prepare(functions: Sequence[Callable]) -> None:
-    """Have these kernels ready."""
+    """Have these kernels saved, for every type. Those that are need not be loaded."""
+    _prepare([v for f in functions for v in variants(f) if v not in _compiled and not _is_saved(v)])
+
+
+def _prepare(wanted: Sequence[Variant]) -> None:
     with _compiling():
-        if all(map(_load, functions)):
+        if all(map(_load, wanted)):
             return
         with _in_turn():
-            if missing := [function for function in functions if not _load(function)]:
+            if missing := [variant for variant in wanted if not _load(variant)]:
                 _say_once("compiling the kernels; this is done once and takes some seconds")
                 with stage("Compiling"), _helped(missing):
                     compile_each(missing)
-        if not all(public.is_saved(f, "direct") or public.is_saved(f, "public") for f in missing):
+        if not all(map(_is_saved, missing)):
             cure = "set NUMBA_CACHE_DIR to a folder you can write to"
             _say_once(f"the kernels could not be saved; {cure}")
 
 
-def compile_each(functions: Sequence[Callable]) -> None:
+def compile_each(wanted: Sequence[Variant]) -> None:
     """Compile those that no other process has saved by the time their turn comes."""
     with _compiling(), without_collection():
-        for function in functions:
-            if not _load(function):
-                if folder := public.cache_folder(function):
-                    remove_outdated(function, folder)
-                _compiled[function] = _directly("build", function) or public.build(function)
+        for variant in wanted:
+            if not _load(variant):
+                if folder := public.cache_folder(variant.function):
+                    remove_outdated(variant.function, folder)
+                _compiled[variant] = _directly("build", variant) or public.build(variant)
 
 
-def _load(function: Callable) -> bool:
-    if function not in _compiled and (code := _directly("load", function) or public.load(function)):
-        _compiled[function] = code
-    return function in _compiled
+def _is_saved(variant: Variant) -> bool:
+    return public.is_saved(variant, "direct") or public.is_saved(variant, "public")
 
 
-def _directly(step: str, function: Callable) -> Callable | None:
+def _load(variant: Variant) -> bool:
+    if variant not in _compiled and (code := _directly("load", variant) or public.load(variant)):
+        _compiled[variant] = code
+    return variant in _compiled
+
+
+def _directly(step: str, variant: Variant) -> Callable | None:
     with suppress(Exception):  # if the fault is the kernel's own, the public route meets it too
-        return getattr(importlib.import_module(f"{__package__}.direct"), step)(function)
+        return getattr(importlib.import_module(f"{__package__}.direct"), step)(variant)
     return None
 
 
@@ -94,15 +114,15 @@ def _compiling() -> Iterator[None]:
 
 
 @contextmanager
-def _helped(functions: Sequence[Callable]) -> Iterator[None]:
+def _helped(wanted: Sequence[Variant]) -> Iterator[None]:
     """Meanwhile, have another process fill the cache from the last kernel backwards.
 
     The compiler uses one core. Nothing depends on that process, so it may fail or be cut short.
     """
     with ExitStack() as running:
         can_start = sys.executable and not hasattr(sys, "frozen")
-        if cores() > 1 and len(functions) >= _WORTH_HELP and can_start:
-            names = " ".join(map(full_name, reversed(functions)))
+        if cores() > 1 and len(wanted) >= _WORTH_HELP and can_start:
+            names = " ".join(f"{full_name(f)}:{dtype}" for f, dtype in reversed(wanted))
             command = [sys.executable, "-c", _HELPER, names, *map(str, sys.path)]
             with suppress(OSError):
                 child = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)

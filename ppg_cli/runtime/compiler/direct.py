@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba import types
@@ -18,7 +19,7 @@ from numba.core.typing.templates import infer_global
 
 from ppg_cli.runtime.compiler.naming import renamed
 from ppg_cli.runtime.compiler.registry import declare_subroutines
-from ppg_cli.runtime.compiler.signatures import signatures
+from ppg_cli.runtime.compiler.signatures import Variant
 
 _OPTIONS = {
     "nopython": True,
@@ -29,40 +30,35 @@ _OPTIONS = {
 }
 
 
-def load(function: Callable) -> Callable | None:
+def load(variant: Variant) -> Callable | None:
     """A kernel from the cache on disk, if it is there."""
-    dispatcher = _dispatcher(function)
-    for signature in signatures(function):
-        if (cache := _cache(function, signature)) is None:
-            return None
-        try:
-            code = cache._load_overload(signature, dispatcher.targetctx)
-        except (pickle.UnpicklingError, EOFError, ValueError):  # a damaged file is as good as none
-            return None
-        if code is None:
-            return None
-        dispatcher.add_overload(code)
+    dispatcher = _dispatcher(variant.function)
+    if (cache := _cache(variant)) is None:
+        return None
+    try:
+        code = cache._load_overload(variant.signature, dispatcher.targetctx)
+    except (pickle.UnpicklingError, EOFError, ValueError):  # a damaged file is as good as none
+        return None
+    if code is None:
+        return None
+    dispatcher.add_overload(code)
     dispatcher.disable_compile()
     return dispatcher
 
 
-def build(function: Callable) -> Callable:
+def build(variant: Variant) -> Callable:
     """A kernel from the cache, or else compiled, and saved if that can be done."""
-    if saved := load(function):  # which also shows that saving will be of use
+    if saved := load(variant):  # which also shows that saving will be of use
         return saved
     _rehearse()
     declare_subroutines(_declare)
-    dispatcher = _dispatcher(function)
-    for signature in signatures(function):
-        dispatcher.compile(signature)
+    dispatcher, signature = _dispatcher(variant.function), variant.signature
+    dispatcher.compile(signature)
     dispatcher.disable_compile()
-    for signature, code in dispatcher.overloads.items():
-        if cache := _cache(function, signature):
-            try:
-                cache.flush()  # the index may be damaged
-                cache.save_overload(signature, code)
-            except OSError:
-                break
+    if cache := _cache(variant):
+        with suppress(OSError):
+            cache.flush()  # the index may be damaged
+            cache.save_overload(signature, dispatcher.overloads[signature])
     return dispatcher
 
 
@@ -98,8 +94,8 @@ def _dispatcher(function: Callable) -> Any:
     return CPUDispatcher(function, targetoptions={"nogil": True, **_OPTIONS})
 
 
-def _cache(function: Callable, signature: tuple) -> Any:
+def _cache(variant: Variant) -> Any:
     try:
-        return FunctionCache(renamed(function, signature, "direct"))
+        return FunctionCache(renamed(variant, "direct"))
     except RuntimeError:  # no folder can be written to
         return None

@@ -20,16 +20,17 @@ import numba
 import numpy as np
 
 from ppg_cli.runtime.compiler.registry import SUBROUTINES
-from ppg_cli.runtime.compiler.signatures import nested, parameters
+from ppg_cli.runtime.compiler.signatures import Variant, nested, parameters
 
 # Settings that change the machine code.
 _SETTINGS = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "DEBUGINFO_DEFAULT")
 
 
-def renamed(function: Callable, signature: tuple, route: str) -> Callable:
+def renamed(variant: Variant, route: str) -> Callable:
     """A copy of a kernel, which Numba saves under the name of this very version of it."""
+    function = variant.function
     copy = FunctionType(function.__code__, function.__globals__, argdefs=function.__defaults__)
-    copy.__qualname__ = f"{_version(function)}_{_digest(signature, route, _machine())}"
+    copy.__qualname__ = f"{_version(function)}_{_digest(variant.signature, route, _machine())}"
     return copy
 
 

@@ -6,33 +6,33 @@ import functools
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numba
 from numba.extending import register_jitable
 
 from ppg_cli.runtime.compiler.naming import renamed
 from ppg_cli.runtime.compiler.registry import declare_subroutines
-from ppg_cli.runtime.compiler.signatures import signatures
+from ppg_cli.runtime.compiler.signatures import Variant
 
 
-def load(function: Callable) -> Callable | None:
+def load(variant: Variant) -> Callable | None:
     """A kernel from the cache on disk, if it is there."""
-    return build(function) if is_saved(function, "public") else None
+    return build(variant) if is_saved(variant, "public") else None
 
 
-def build(function: Callable) -> Callable:
+def build(variant: Variant) -> Callable:
     """A kernel from the cache, or else compiled, and saved if that can be done."""
     declare_subroutines(_declare)
-    *others, last = [_variant(function, signature) for signature in signatures(function)]
-
-    def call(*args: Any, **kwargs: Any) -> Any:
-        for variant in others:
-            with suppress(TypeError):  # it is for other types
-                return variant(*args, **kwargs)
-        return last(*args, **kwargs)
-
-    return call
+    jit = functools.partial(numba.njit, [variant.signature], nogil=True, error_model="numpy")
+    copy = renamed(variant, "public")
+    try:
+        return jit(cache=True)(copy)
+    except Exception:  # the cache is damaged, or cannot be written to
+        if folder := cache_folder(variant.function):
+            for file in Path(folder).glob(f"*.{copy.__qualname__}-*"):
+                with suppress(OSError):
+                    file.unlink()
+        return jit()(copy)
 
 
 def cache_folder(function: Callable) -> str | None:
@@ -43,23 +43,9 @@ def cache_folder(function: Callable) -> str | None:
         return None
 
 
-def is_saved(function: Callable, route: str) -> bool:
-    folder = cache_folder(function)
-    names = (renamed(function, signature, route).__qualname__ for signature in signatures(function))
-    return folder is not None and all(any(Path(folder).glob(f"*.{n}-*.nbc")) for n in names)
-
-
-def _variant(function: Callable, signature: tuple) -> Callable:
-    jit = functools.partial(numba.njit, [signature], nogil=True, error_model="numpy")
-    copy = renamed(function, signature, "public")
-    try:
-        return jit(cache=True)(copy)
-    except Exception:  # the cache is damaged, or cannot be written to
-        if folder := cache_folder(function):
-            for file in Path(folder).glob(f"*.{copy.__qualname__}-*"):
-                with suppress(OSError):
-                    file.unlink()
-        return jit()(copy)
+def is_saved(variant: Variant, route: str) -> bool:
+    folder, name = cache_folder(variant.function), renamed(variant, route).__qualname__
+    return folder is not None and any(Path(folder).glob(f"*.{name}-*.nbc"))
 
 
 def _declare(function: Callable) -> Callable:

@@ -25,7 +25,7 @@ import cloudpickle
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime.failure import Signalled, unwind_on
-from ppg_cli.runtime.memory import available_bytes
+from ppg_cli.runtime.memory import available_bytes, collect_rarely
 from ppg_cli.runtime.workers.task import WORKER_BYTES, Outcome, Task, attempt
 
 # Seconds for a worker to remove its partial output, once it is told to stop.
@@ -130,6 +130,7 @@ def _deaf_to_ctrl_c() -> Iterator[int]:
 def serve() -> None:
     """A worker's life. It ends when its input closes, so it does not outlive a killed parent."""
     unwind_on(signal.SIGTERM)
+    collect_rarely()
     # What matters is told in each outcome. Whatever a task prints must not pass for a reply.
     logging.disable()
     warnings.simplefilter("ignore")

@@ -59,19 +59,17 @@ def edge_lines(graph: PairingGraph, line: bytes, frequency: bytes) -> Iterator[b
         edges = np.column_stack(
             [column[start : start + CHUNK].astype(object) for column in columns]
         )
-        yield template * len(edges) % tuple(edges.ravel())
+        yield template * len(edges) % tuple(edges.ravel().tolist())
 
 
 def node_lines(graph: PairingGraph, style: Style) -> Iterator[bytes]:
     # A node's kind picks its template: 1 if it is essential, plus 2 if it was always there.
-    templates = [
-        _node_template(graph, style, essential, unborn)
-        for unborn in (False, True)
-        for essential in (False, True)
-    ]
+    kinds = graph.essential + np.uint8(2) * (np.abs(graph.birth) == np.inf)
+    present = range(kinds.max(initial=0) + 1)
+    templates = [_node_template(graph, style, kind & 1 > 0, kind & 2 > 0) for kind in present]
+    texts, used = [each.text for each in templates], np.array([each.used for each in templates])
     for start in range(0, len(graph), CHUNK):
         span = slice(start, start + CHUNK)
-        kinds = graph.essential[span] + 2 * (np.abs(graph.birth[span]) == np.inf)
         columns: list[NDArray] = [graph.id[span], graph.dim[span]]
         columns += [numbers(values[span], graph.integral) for values in (graph.birth, graph.death)]
         for place in graph.places:
@@ -80,8 +78,8 @@ def node_lines(graph: PairingGraph, style: Style) -> Iterator[bytes]:
         if graph.in_place is not None:
             columns.append(graph.in_place[span])
         filled = np.column_stack([column.astype(object) for column in columns])
-        slots = np.array([templates[kind].used for kind in range(4)])[kinds]
-        yield b"".join([templates[kind].text for kind in kinds.tolist()]) % tuple(filled[slots])
+        template = b"".join([texts[kind] for kind in kinds[span].tolist()])
+        yield template % tuple(filled[used[kinds[span]]].tolist())
 
 
 def numbers(values: NDArray, integral: bool) -> NDArray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -43,7 +42,6 @@ def series_files(path: Path) -> list[Path]:
 def is_dicom(path: Path) -> bool:
     if suffix_of(path) in DICOM.suffixes:
         return True
-    assert DICOM.signature is not None
     with suppress(OSError), path.open("rb") as stream:
-        return bool(re.match(DICOM.signature, stream.read(_SIGNATURE_BYTES), re.S))
+        return DICOM.signs(stream.read(_SIGNATURE_BYTES))
     return False
