@@ -44,9 +44,13 @@ class Checkpoints:
 
     def save(self, tile: Tile, block: Block) -> None:
         """Keep a block in place of its children. The pixels of its leaves have been noted."""
-        arrays = [array for part in (*block.cells, *block.matrices) for array in part]
-        with scratch.writing(self._path(tile)) as file:
-            np.savez(file, self._digest(tile), block.nodes, block.levels, block.ends, *arrays)
+        arrays = [self._digest(tile), np.asarray(block.nodes), block.levels, block.ends]
+        arrays += [array for part in (*block.cells, *block.matrices) for array in part]
+        # On a full disk, NumPy 2.0's `savez` leaves its archive open, to end in a traceback.
+        with scratch.writing(self._path(tile)) as file, zipfile.ZipFile(file, "w") as archive:
+            for k, array in enumerate(arrays):
+                with archive.open(f"{k}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array)
         for child in children(tile):
             self._path(child).unlink(missing_ok=True)
 
