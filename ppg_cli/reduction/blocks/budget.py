@@ -19,7 +19,7 @@ from ppg_cli.runtime.memory import (
 
 # Pixels in a smallest box. Larger ones outgrow the cache, and smaller ones are mostly wall.
 BEST, LEAST, MOST = 2**21, 2**15, 2**27
-# Up to this many pixels, one Morse complex is quicker than blocks.
+# One Morse complex is quicker on two cores, but above this many pixels, memory matters more.
 WHOLE = 2**24
 _SAMPLES = 16
 # The least that a node takes at the peak, with its share of the edges.
