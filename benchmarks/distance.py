@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import images
 from benchmarks.measure import heading, medians, row
-from ppg_cli.complexes.distance import distance_pixels, signed_distance
+from ppg_cli.images.distance import distance_pixels, signed_distance
 from ppg_cli.runtime import threads
 
 

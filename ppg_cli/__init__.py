@@ -26,12 +26,12 @@ if TYPE_CHECKING:
         save,
     )
     from ppg_cli.complexes.cubical import CubicalFiltration
-    from ppg_cli.complexes.distance import signed_distance
     from ppg_cli.errors import PpgError
     from ppg_cli.graph.build import build_graph
     from ppg_cli.graph.graph import PairingGraph
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
+    from ppg_cli.images.distance import signed_distance
     from ppg_cli.pipeline.features.transformer import GraphFeatures
     from ppg_cli.pipeline.stability import stability
     from ppg_cli.reduction.general.basis import change_basis
@@ -54,7 +54,7 @@ _HOMES = {
     "GraphFeatures": "pipeline.features.transformer",
     "PpgError": "errors",
     "CubicalFiltration": "complexes.cubical",
-    "signed_distance": "complexes.distance",
+    "signed_distance": "images.distance",
     "reduce_filtration": "reduction.reduce",
     "change_basis": "reduction.general.basis",
     "cycles": "analysis.cycles.representatives",

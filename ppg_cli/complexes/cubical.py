@@ -39,11 +39,11 @@ from ppg_cli.complexes.grid import (
 )
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
 from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.complexes.pixels import Pixels, VoxelSize, voxel_lengths
-from ppg_cli.complexes.reading import Lazy, checked, is_lazy, is_plain, is_small, pieces
 from ppg_cli.complexes.sorting import stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
+from ppg_cli.images.geometry import VoxelSize, voxel_lengths
+from ppg_cli.images.pixels import Lazy, Pixels, checked, is_lazy, is_plain, is_small, pieces
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.memory import require_memory
 

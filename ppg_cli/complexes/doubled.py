@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.pixels import Box, Pixels
-from ppg_cli.complexes.reading import piece_shape, pieces, wrapped
 from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.images.pixels import Box, Pixels, piece_shape, pieces, wrapped
 
 Coordinates = NDArray[np.int32]
 

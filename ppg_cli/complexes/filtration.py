@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.complexes.pixels import Pixels
 from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.images.pixels import Pixels
 
 
 class Located(NamedTuple):

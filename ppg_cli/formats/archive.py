@@ -15,12 +15,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
-from ppg_cli.complexes.pixels import Pixels
-from ppg_cli.complexes.reading import Lazy
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.header import check_header, malformed
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.stored_image import left_in_file, write_pixels
+from ppg_cli.images.pixels import Lazy, Pixels
 from ppg_cli.runtime.memory import require_memory
 
 # The flag of a member that was written without seeking, as ppg writes them and NumPy does not.

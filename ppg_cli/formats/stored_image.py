@@ -12,11 +12,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.pixels import Box, Pixels
-from ppg_cli.complexes.reading import is_small, pieces
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.values import read_box
 from ppg_cli.formats.source import CHUNK_BYTES, Source
+from ppg_cli.images.pixels import Box, Pixels, is_small, pieces
 
 # A member's own header, which ends in the lengths of two fields that come before its data.
 _LOCAL_HEADER = struct.Struct("<26xHH")

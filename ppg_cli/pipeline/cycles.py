@@ -11,13 +11,13 @@ from ppg_cli.analysis.cycles.regions.regions import has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.graph.build import build_graph
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import induced, selected
+from ppg_cli.images.geometry import VoxelSize
 from ppg_cli.options.cycles import CycleOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.selection import Selection

@@ -39,7 +39,7 @@ def shared_out(recipe: Recipe, count: int) -> tuple[Pool, Recipe]:
 
 def ready_kernels(recipe: Recipe, reducing: bool = True) -> None:
     """Before workers start, or on a first run each would compile."""
-    folders = [*CORE * reducing, *["complexes.distance"] * recipe.measures_distance]
+    folders = [*CORE * reducing, *["images.distance"] * recipe.measures_distance]
     if folders:
         warm_up(folders)
 

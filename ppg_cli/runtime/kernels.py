@@ -66,7 +66,7 @@ def index(natural: int) -> int:
 def warm_up(folders: Iterable[str] | None = None) -> None:
     """Have kernels ready, so that processes started from now on need not compile.
 
-    By default all of them; or those of some folders, such as `[*CORE, "complexes.distance"]`.
+    By default all of them; or those of some folders, such as `[*CORE, "images.distance"]`.
     """
     from ppg_cli.runtime.compiler.build import prepare
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.doubled import DoubledGrid
-from ppg_cli.complexes.pixels import Pixels
+from ppg_cli.images.pixels import Pixels
 
 _SIDES = np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
 

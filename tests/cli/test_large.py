@@ -14,8 +14,8 @@ import tifffile
 from benchmarks import images
 from benchmarks.processes import ppg as measured
 from ppg_cli import load, pairing_graph
-from ppg_cli.complexes import reading
 from ppg_cli.formats.source import Source
+from ppg_cli.images import pixels as reading
 from ppg_cli.reduction.blocks import budget, local
 from ppg_cli.runtime import memory, report
 from tests import oracle
@@ -183,7 +183,7 @@ def test_a_killed_run_goes_on_and_leaves_nothing(ppg):
     expected = ppg("graph", "x.npy", "--signed-distance", 128).data
     options = ["graph", "x.npy", "--signed-distance", "128", "--block", "9", "--scratch", "scratch"]
     to_disk = (
-        "from ppg_cli.complexes import distance, reading; from ppg_cli.cli.main import main; "
+        "from ppg_cli.images import distance, pixels as reading; from ppg_cli.cli.main import main; "
         "distance._MOST_IN_MEMORY = distance.memory.NEGLIGIBLE = 0; "
         "reading.MOST_HELD = reading.NEGLIGIBLE = 0; main()"
     )

@@ -6,11 +6,11 @@ from pathlib import Path
 import gudhi
 import numpy as np
 import pytest
+from tests.complexes.test_distance import by_definition
 
 from benchmarks import peers
 from ppg_cli import load
 from tests import oracle
-from tests.complexes.test_distance import by_definition
 from tests.generators import listed, numbered
 
 

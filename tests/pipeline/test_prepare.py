@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from scipy.ndimage import distance_transform_edt
 
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.volume import open_volume
+from ppg_cli.images import steps
+from ppg_cli.images.geometry import VoxelSize
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.prepare import prepared, prepared_layout, steps
+from ppg_cli.pipeline.prepare import prepared, prepared_layout
 from ppg_cli.runtime.report import collecting_notices
 from tests.formats.readers import files as f
 

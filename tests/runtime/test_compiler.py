@@ -181,11 +181,11 @@ def test_annotations_are_signatures():
 
 
 def test_a_plain_graph_compiles_no_other_family():
-    from ppg_cli.complexes.distance.transform import _sweep
     from ppg_cli.complexes.sorting import _pack
+    from ppg_cli.images.distance.transform import _sweep
 
     core, distance = (set(registry.family_of(k.__wrapped__)) for k in (_pack, _sweep))
-    assert {f.__module__ for f in distance} == {"ppg_cli.complexes.distance.transform"}
+    assert {f.__module__ for f in distance} == {"ppg_cli.images.distance.transform"}
     assert any("reduction.cubical" in f.__module__ for f in core) and not core & distance
     everything = registry.kernels_in(registry.all_folders())
     sources = (Path(registry.__file__).parents[2]).rglob("*.py")
@@ -196,7 +196,7 @@ def test_a_plain_graph_compiles_no_other_family():
 def test_the_public_route_runs_a_real_family(run):
     code = """
 import numpy
-from ppg_cli.complexes.distance import signed_distance
+from ppg_cli.images.distance import signed_distance
 d = signed_distance(numpy.array([[0, 0, 1], [0, 1, 1]]), 0)
 print((d * abs(d)).round().tolist())
 """

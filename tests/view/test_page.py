@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from ppg_cli import CubicalFiltration, figure, page, reduce_filtration
 from ppg_cli.analysis.cycles import guards
-from ppg_cli.complexes import reading
+from ppg_cli.images import pixels as reading
 from ppg_cli.view.page import packing, picture, shapes
 from ppg_cli.view.page.comparison import embedding
 from ppg_cli.view.page.levels import Levels

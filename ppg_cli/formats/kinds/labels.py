@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.analysis.cycles.support import label_image
 from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import check_header, malformed, objects, sides
 from ppg_cli.formats.kinds.cycles.records import (
@@ -26,6 +25,7 @@ from ppg_cli.formats.kinds.kind import Findings, Kind, title
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict, for_all
+from ppg_cli.images.geometry import VoxelSize
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory
 

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.header import Header
+from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.pixels import Box, dimensions
 from ppg_cli.options.recipe import Recipe
 
 _LUMA_PER_MILLE = (299.0, 587.0, 114.0)  # ITU-R BT.601

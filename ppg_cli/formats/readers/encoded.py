@@ -14,13 +14,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box
-from ppg_cli.complexes.reading import is_small
 from ppg_cli.formats.libraries import damaged, in_member
-from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.readers.values import stored_values
+from ppg_cli.images.pixels import Box, dimensions, is_small
 
 _STEP_BYTES = 1 << 16
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
+from ppg_cli.images.geometry import VoxelSize
 
 SHEARED = "its axes are not at right angles; voxels are as stored, and distances ignore the slant"
 

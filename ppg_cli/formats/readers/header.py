@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError
+from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.pixels import Box
 from ppg_cli.runtime.memory import format_bytes, require_memory
 
 Index = tuple[int | slice, ...]
@@ -86,10 +87,6 @@ def as_box(index: Index) -> Box:
 def without_fixed(values: np.ndarray, index: Index) -> np.ndarray:
     """From `array[as_box(index)]` to `array[index]`."""
     return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
-
-
-def dimensions(shape: tuple[int, ...]) -> str:
-    return "×".join(map(str, shape))
 
 
 def require_whole_fits(nbytes: int, memory_per_byte: int) -> None:

@@ -15,11 +15,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.tiles import Place, overlaps, tiled
 from ppg_cli.formats.readers.values import read_box
+from ppg_cli.images.pixels import Box
 
 # A box may decode this many times its own pixels, before anything is kept.
 _WASTE = 4

@@ -13,7 +13,8 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
 from ppg_cli.formats.readers.calibration import calibrated
 from ppg_cli.formats.readers.geometry import axis_letters, require_one_of_each, voxel_size
-from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.header import Header
+from ppg_cli.images.pixels import dimensions
 
 # By name. The shape is None where it is not known, as behind a broken link.
 Shapes = Mapping[str, tuple[int, ...] | None]

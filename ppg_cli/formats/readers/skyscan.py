@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_loosely
+from ppg_cli.images.geometry import VoxelSize
 
 PREVIEW_ENDING = "_spr"
 _MAX_LOG_BYTES = 1 << 20

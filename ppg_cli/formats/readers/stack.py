@@ -9,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers import skyscan
-from ppg_cli.formats.readers.header import Header, Index, as_box, dimensions
+from ppg_cli.formats.readers.header import Header, Index, as_box
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.recognise import PICTURE_SUFFIXES, files_of, members_of
 from ppg_cli.formats.readers.registry import TEXT
 from ppg_cli.formats.readers.slices import find_slices, in_order
 from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import suffix_of
+from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.pixels import Box, dimensions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
 

@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box
 from ppg_cli.formats.readers.header import Index, as_box, without_fixed
+from ppg_cli.images.pixels import Box
 
 Place = tuple[int, ...]
 

@@ -14,7 +14,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box, VoxelSize
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.readers.channels import Choice, renamed_axes
@@ -24,6 +23,8 @@ from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import STACK
 from ppg_cli.formats.source import CHUNK_BYTES, Source
+from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import PLAIN, READING, Recipe
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory

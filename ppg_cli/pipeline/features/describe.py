@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.features.table import Layout, Making, Scope, Summary, summarise
 from ppg_cli.analysis.provenance import notice_differences, require_one_convention
-from ppg_cli.complexes.pixels import Box, Pixels
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds.features import KIND
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.images.pixels import Box, Pixels
 from ppg_cli.options.features import FeatureOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.selection import Selection

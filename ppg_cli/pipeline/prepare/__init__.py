@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from ppg_cli.complexes.cubical import CubicalFiltration, check_shape, periodic_axes
-from ppg_cli.complexes.pixels import Pixels, VoxelSize
-from ppg_cli.complexes.reading import Lazy, is_lazy, is_small
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import TEXT
 from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import Source
+from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.pixels import Lazy, Pixels, is_lazy, is_small
+from ppg_cli.images.sampling import Sampling
+from ppg_cli.images.steps import Binned, Indicator, Masked
 from ppg_cli.options.recipe import PLAIN, PREPARING, Recipe
 from ppg_cli.pipeline.prepare.mask import mask_for
-from ppg_cli.pipeline.prepare.sampling import Sampling
-from ppg_cli.pipeline.prepare.steps import Binned, Indicator, Masked
 from ppg_cli.runtime import report
 
 Layout = tuple[tuple[int, ...], np.dtype]
@@ -103,7 +103,7 @@ def _distance(
     voxel: VoxelSize | None,
     periodic: tuple[int, ...],
 ) -> Pixels:
-    from ppg_cli.complexes.distance import distance_pixels
+    from ppg_cli.images.distance import distance_pixels
 
     phases = 0.5 if sampling.is_binned else recipe.phase
     return distance_pixels(

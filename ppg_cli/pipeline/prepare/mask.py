@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Pixels
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.header import dimensions
 from ppg_cli.formats.readers.recognise import source_of
 from ppg_cli.formats.readers.volume import Volume, open_volume
+from ppg_cli.images.pixels import Pixels, dimensions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime import report
 

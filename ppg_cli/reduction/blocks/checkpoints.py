@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli import __version__
-from ppg_cli.complexes.pixels import Pixels
-from ppg_cli.complexes.reading import fingerprint
 from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.images.pixels import Pixels, fingerprint
 from ppg_cli.reduction.blocks.block import Block, Problem
 from ppg_cli.reduction.blocks.tiling import Tile, children, leaves
 from ppg_cli.reduction.general.relations import Cells

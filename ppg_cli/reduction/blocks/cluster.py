@@ -17,8 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.pixels import Pixels
-from ppg_cli.complexes.reading import fingerprint
+from ppg_cli.images.pixels import Pixels, fingerprint
 from ppg_cli.reduction.blocks.block import Block, Problem
 from ppg_cli.reduction.blocks.budget import Forecast, block_side
 from ppg_cli.reduction.blocks.tasks import reduce_branch, reduce_leaf

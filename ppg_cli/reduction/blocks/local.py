@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from threading import Lock
 
-from ppg_cli.complexes.pixels import Pixels
+from ppg_cli.images.pixels import Pixels
 from ppg_cli.reduction.blocks.block import Block, Problem
 from ppg_cli.reduction.blocks.budget import Forecast, leaf_bytes
 from ppg_cli.reduction.blocks.checkpoints import Checkpoints

@@ -6,7 +6,7 @@ import math
 from contextlib import ExitStack
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.pixels import Pixels
+from ppg_cli.images.pixels import Pixels
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.reduction.blocks.block import Block, Problem
 from ppg_cli.reduction.blocks.budget import block_side, leaf_bytes, room_for_leaves

@@ -20,8 +20,7 @@ from typing import Generic, NamedTuple, TypeVar
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.doubled import DoubledGrid
-from ppg_cli.complexes.pixels import Pixels
-from ppg_cli.complexes.reading import wrapped
+from ppg_cli.images.pixels import Pixels, wrapped
 
 T = TypeVar("T")
 

@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.pixels import Pixels
-from ppg_cli.complexes.reading import pieces
+from ppg_cli.images.pixels import Pixels, pieces
 
 # The most pixels that a browser is given: in a curve, in a slice, and in all.
 MAX_CURVE, MAX_SLICE, MAX_PIXELS = 2**15, 2**22, 2**24

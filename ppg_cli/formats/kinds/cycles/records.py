@@ -17,7 +17,6 @@ from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
 from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.field import check_field
 from ppg_cli.complexes.filtration import Filtration
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.formats.header import (
     BASES,
     CONSTRUCTIONS,
@@ -31,6 +30,7 @@ from ppg_cli.formats.header import (
 )
 from ppg_cli.formats.kinds.kind import provenance_facts
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.images.geometry import VoxelSize
 from ppg_cli.options.cycles import KINDS
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import in_member
 from ppg_cli.formats.readers.calibration import rescale_notices
@@ -24,6 +23,7 @@ from ppg_cli.formats.readers.geometry import voxel_size
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.tiles import Place, tiled
+from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import Recipe
 
 

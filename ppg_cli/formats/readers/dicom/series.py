@@ -11,8 +11,8 @@ from ppg_cli.formats.readers.dicom import is_dicom
 from ppg_cli.formats.readers.dicom.frames import frame_layout
 from ppg_cli.formats.readers.dicom.instance import Instance, read_instance
 from ppg_cli.formats.readers.dicom.planes import Plane, is_parallel
-from ppg_cli.formats.readers.header import dimensions
 from ppg_cli.formats.source import Source, visible_files
+from ppg_cli.images.pixels import dimensions
 
 Series = list[Instance]
 

@@ -7,7 +7,7 @@ import re
 from contextlib import nullcontext, suppress
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.header import Header, dimensions, require_whole_fits
+from ppg_cli.formats.readers.header import Header, require_whole_fits
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.text.esri import read_esri
 from ppg_cli.formats.readers.text.perseus import read_perseus
@@ -16,6 +16,7 @@ from ppg_cli.formats.readers.text.sequence import read_sequence
 from ppg_cli.formats.readers.text.table import find_table
 from ppg_cli.formats.source import suffix_of
 from ppg_cli.formats.text import decode_loosely
+from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
 
 # Parsing holds the text several times over, and eight bytes a value.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import re
 
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.text.sequence import read_sequence
+from ppg_cli.images.geometry import VoxelSize
 
 _FIELD = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)[ \t]+"

@@ -9,8 +9,9 @@ import math
 import re
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.text.numbers import Cells, parse_numbers
+from ppg_cli.images.pixels import dimensions
 from ppg_cli.runtime.memory import require_memory
 
 _MEMORY_PER_LINE = 150

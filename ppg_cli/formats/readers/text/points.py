@@ -8,13 +8,14 @@ from itertools import product
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.named import chosen_key
 from ppg_cli.formats.readers.text.numbers import is_word
 from ppg_cli.formats.readers.text.table import Table
+from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.pixels import dimensions
 
 # The names of coordinates, slowest axis first. The third may be absent.
 _COORDINATES = (

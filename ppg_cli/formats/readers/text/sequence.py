@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.header import Header, dimensions
+from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.text.numbers import Cells, parse_numbers
 from ppg_cli.formats.readers.text.rows import split_rows
+from ppg_cli.images.pixels import dimensions
 
 
 def read_sequence(text: str, shape: tuple[int, ...], keep_nan: bool = False) -> Header:

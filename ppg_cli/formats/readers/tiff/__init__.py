@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ppg_cli.complexes.pixels import VoxelSize
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.channels import fewest_samples
@@ -24,6 +23,7 @@ from ppg_cli.formats.readers.tiff.layout import find_planes
 from ppg_cli.formats.readers.tiff.planes import Planes, header_axes
 from ppg_cli.formats.readers.tiff.units import tagged_lengths
 from ppg_cli.formats.readers.values import require_real
+from ppg_cli.images.geometry import VoxelSize
 from ppg_cli.options.recipe import Recipe
 
 _WHITE_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 2, 3, 6

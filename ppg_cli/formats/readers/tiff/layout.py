@@ -9,7 +9,6 @@ from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.header import dimensions
 from ppg_cli.formats.readers.tiff import imagej, micromanager, ome
 from ppg_cli.formats.readers.tiff.chain import Chain
 from ppg_cli.formats.readers.tiff.planes import (
@@ -19,6 +18,7 @@ from ppg_cli.formats.readers.tiff.planes import (
     too_few,
     too_many,
 )
+from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.header import dimensions
 from ppg_cli.formats.readers.tiff.chain import Chain
+from ppg_cli.images.pixels import dimensions
 
 
 @dataclass

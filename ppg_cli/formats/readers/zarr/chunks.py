@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ppg_cli.complexes.pixels import Box
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.named import unwritten_notices
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.readers.values import require_real
+from ppg_cli.images.pixels import Box
 from ppg_cli.runtime.memory import require_memory
 
 PICKLED = "its chunks are Python pickles, which are never loaded; save numbers"

@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ppg_cli.complexes.distance import transform
-from ppg_cli.complexes.distance.phases import ABOVE, BELOW, PORE, SOLID, Census, Solid
-from ppg_cli.complexes.pixels import Pixels
+from ppg_cli.images.distance import transform
+from ppg_cli.images.distance.phases import ABOVE, BELOW, PORE, SOLID, Census, Solid
+from ppg_cli.images.pixels import Pixels
 from ppg_cli.runtime import memory, report, threads
 from ppg_cli.runtime.scratch import ScratchArray
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Self
 
-from ppg_cli.complexes.pixels import Pixels, VoxelSize
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.header import dimensions
+from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.pixels import Pixels, dimensions
+from ppg_cli.images.steps import Cropped, Ranges
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.prepare.steps import Cropped, Ranges
 
 
 @dataclass(frozen=True)

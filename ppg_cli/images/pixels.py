@@ -1,4 +1,4 @@
-"""Reading an image of any size: checked, a piece at a time, and round its periodic axes."""
+"""An image that need not be in memory: read by boxes, checked, and round its periodic axes."""
 
 from __future__ import annotations
 
@@ -6,17 +6,32 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ppg_cli.complexes.pixels import Box, Pixels
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime.memory import NEGLIGIBLE, available_bytes
+
+Box = tuple[slice, ...]
 
 PIECE = 2**23  # pixels
 # A larger image is left in its file, however much memory is free.
 MOST_HELD = 2**28  # bytes
+
+
+class Pixels(Protocol):
+    """An array is one, and so is a reader's volume. It pickles, and threads may share it."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, box: Box, /) -> NDArray:
+        """The values in a box, which has a slice of step 1 for each axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +92,10 @@ def _native(dtype: np.dtype) -> np.dtype:
     if dtype.kind == "b":
         return np.dtype(np.uint8)
     return np.dtype(np.float64) if dtype.itemsize > 8 else dtype.newbyteorder("=")
+
+
+def dimensions(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape))
 
 
 def fingerprint(image: Pixels) -> bytes:

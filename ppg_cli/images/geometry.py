@@ -1,29 +1,13 @@
-"""An image that need not be in memory."""
+"""Where an image lies: the size of its voxels."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
-
-Box = tuple[slice, ...]
-
-
-class Pixels(Protocol):
-    """An array is one, and so is a reader's volume. It pickles, and threads may share it."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    @property
-    def dtype(self) -> np.dtype: ...
-
-    def __getitem__(self, box: Box, /) -> NDArray:
-        """The values in a box, which has a slice of step 1 for each axis."""
 
 
 class VoxelSize(NamedTuple):

@@ -14,9 +14,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ppg_cli.complexes.distance import passes, transform
-from ppg_cli.complexes.distance.phases import Solid
-from ppg_cli.complexes.pixels import Box, Pixels, voxel_lengths
+from ppg_cli.images.distance import passes, transform
+from ppg_cli.images.distance.phases import Solid
+from ppg_cli.images.geometry import voxel_lengths
+from ppg_cli.images.pixels import Box, Pixels
 from ppg_cli.runtime import memory
 from ppg_cli.runtime.scratch import scratch_folder
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.pixels import Box, Pixels
 from ppg_cli.errors import PpgError
+from ppg_cli.images.pixels import Box, Pixels
 from ppg_cli.runtime import report
 
 _PIECE = 1 << 22  # pixels of the source

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from ppg_cli.complexes.distance import distance_pixels, passes, signed_distance, transform
 from ppg_cli.errors import PpgError
+from ppg_cli.images.distance import distance_pixels, passes, signed_distance, transform
 from ppg_cli.runtime import memory, report, threads
 
 
