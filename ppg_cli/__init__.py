@@ -27,8 +27,7 @@ if TYPE_CHECKING:
     )
     from ppg_cli.complexes.cubical import CubicalFiltration
     from ppg_cli.errors import PpgError
-    from ppg_cli.graph.build import build_graph
-    from ppg_cli.graph.graph import PairingGraph
+    from ppg_cli.graph.graph import PairingGraph, build_graph
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
     from ppg_cli.images.distance import signed_distance
@@ -61,7 +60,7 @@ _HOMES = {
     "regions": "analysis.cycles.regions.regions",
     "stability": "pipeline.stability",
     "Reduction": "reduction.reduction",
-    "build_graph": "graph.build",
+    "build_graph": "graph.graph",
     "kronecker_graph": "graph.kronecker",
     "select": "graph.selection",
     "PairingGraph": "graph.graph",

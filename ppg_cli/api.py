@@ -18,8 +18,7 @@ from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
-from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.options.batch import BatchOptions
 from ppg_cli.options.compare import CompareOptions
 from ppg_cli.options.declaration import takes

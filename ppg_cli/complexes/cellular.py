@@ -14,8 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ppg_cli.complexes.filtration import Located, matrix_arrays
-from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.filtration import Located, OrderedComplex, matrix_arrays
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 

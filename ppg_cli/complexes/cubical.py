@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ppg_cli.complexes.doubled import DoubledGrid
-from ppg_cli.complexes.filtration import Filtration, Located
+from ppg_cli.complexes.filtration import Filtration, Located, OrderedComplex
 from ppg_cli.complexes.grid import (
     Grid,
     addresses_of,
@@ -37,9 +37,7 @@ from ppg_cli.complexes.grid import (
     site_count,
     write_facets,
 )
-from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function
-from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.complexes.sorting import stable_order
+from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function, stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 from ppg_cli.images.geometry import VoxelSize, voxel_lengths

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.errors import PpgError
 from ppg_cli.images.pixels import Pixels
+from ppg_cli.options.values import is_prime
 
 
 class Located(NamedTuple):
@@ -19,6 +21,24 @@ class Located(NamedTuple):
     names: NDArray
     pixels: NDArray[np.int32] | None
     values: NDArray
+
+
+class OrderedComplex(NamedTuple):
+    """The cells σ_0 ≺ σ_1 ≺ … that enter, with the boundary matrix D over F_p.
+
+    `cells[i]` is the number by which the filtration knows σ_i.
+    """
+
+    cells: NDArray[np.int64]
+    dims: NDArray[np.int32]
+    values: NDArray
+    D: SparseMatrix
+
+    def positions(self, cells: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Where the cells with these numbers stand in the order."""
+        position = np.empty(self.cells.max(initial=0) + 1, np.int64)
+        position[self.cells] = np.arange(len(self.cells))
+        return position[cells]
 
 
 class Filtration(Protocol):
@@ -73,6 +93,13 @@ class Filtration(Protocol):
 
     def claims(self) -> Iterator[tuple[str, str | None]]:
         """What makes it a filtration, each with its fault if it fails."""
+
+
+def check_field(p: object) -> int:
+    """`p` as an int, if it is a prime below 2³¹."""
+    if isinstance(p, Integral) and is_prime(int(p)):
+        return int(p)
+    raise PpgError(f"the field's order {p!r} is not a prime below 2^31; use 2, 3, 5, 7, ...")
 
 
 def matrix_arrays(**matrices: SparseMatrix) -> dict[str, NDArray]:

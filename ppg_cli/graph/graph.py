@@ -1,4 +1,4 @@
-"""The persistence pairing graph."""
+"""The persistence pairing graph, and its making from a reduction: the third stage."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
+from ppg_cli.options.recipe import LAYOUT
+from ppg_cli.reduction.reduction import Reduction
 
 if TYPE_CHECKING:
     import networkx
@@ -145,6 +147,29 @@ class PairingGraph:
             shares = np.column_stack([edges[:, :2].astype(object), self.frequency])
             graph.add_weighted_edges_from(shares.tolist(), weight="frequency")
         return graph
+
+
+def build_graph(reduction: Reduction) -> PairingGraph:
+    """The graph of a reduction's intervals and transition matrix."""
+    filtration, max_dim = reduction.filtration, reduction.max_dim
+    dim, _, death_cell = reduction.intervals
+    essential = death_cell < 0
+    born, died = reduction.located()
+    return PairingGraph(
+        Convention(
+            reduction.field, filtration.construction, filtration.superlevel, reduction.basis
+        ),
+        np.arange(len(dim), dtype=np.int32),
+        dim,
+        *endpoints(born.values, died.values, essential, filtration.superlevel),
+        essential,
+        *reduction.W,
+        Places(born.names, died.names, born.pixels, died.pixels),
+        integral=born.values.dtype.kind != "f",
+        dims=None if reduction.has_all_homology else tuple(range((max_dim or 0) + 1)),
+        preparation={k: v for k, v in filtration.preparation.items() if k not in LAYOUT},
+        selection={"simplify": reduction.simplify} if reduction.simplify else {},
+    )
 
 
 def endpoints(

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.complexes.cellular import entering_key
-from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.reduction.general.basis import from_stored_basis
-from ppg_cli.reduction.general.factorization import factorization_faults
+from ppg_cli.reduction.general.standard import factorization_faults
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Factorization, Reduction, Transitions
 

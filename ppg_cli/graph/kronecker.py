@@ -17,13 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.filtration import Filtration
-from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.filtration import Filtration, OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
-from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.reduction.general.factorization import standard_factorization
+from ppg_cli.graph.graph import PairingGraph, build_graph
+from ppg_cli.reduction.general.standard import standard_factorization
 from ppg_cli.reduction.reduction import Intervals, Reduction, Transitions, skeleton
 from ppg_cli.reduction.simplify import simplified
 from ppg_cli.runtime import report

@@ -14,8 +14,7 @@ from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.kinds.cycles.records import Representatives
-from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
 from ppg_cli.images.geometry import VoxelSize
 from ppg_cli.options.cycles import CycleOptions

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
 from ppg_cli.options.declaration import spell_all
 from ppg_cli.options.recipe import PLAIN, PREPARING, READING, RUNNING, Recipe

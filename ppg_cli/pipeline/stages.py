@@ -18,8 +18,7 @@ from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.readers.recognise import source_of
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
-from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import selected
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.selection import EVERYTHING, Selection

@@ -7,16 +7,14 @@ from collections.abc import Iterable
 from numbers import Integral
 
 from ppg_cli.complexes.cubical import has_pixels
-from ppg_cli.complexes.field import check_field
-from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.filtration import Filtration, check_field
 from ppg_cli.errors import PpgError
 from ppg_cli.options.recipe import PLAIN, Recipe
 from ppg_cli.reduction.blocks.budget import is_quicker_whole
 from ppg_cli.reduction.cubical.contraction import reduce_image
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
-from ppg_cli.reduction.layer import join
-from ppg_cli.reduction.reduction import Reduction, skeleton
+from ppg_cli.reduction.reduction import Reduction, join, skeleton
 from ppg_cli.reduction.simplify import simplified
 from ppg_cli.runtime.memory import limited as memory_limited
 from ppg_cli.runtime.threads import limited

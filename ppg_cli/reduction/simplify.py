@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.filtration import Located
-from ppg_cli.reduction.layer import positions_among
-from ppg_cli.reduction.reduction import Intervals, Reduction, Transitions
+from ppg_cli.reduction.reduction import Intervals, Reduction, Transitions, positions_among
 from ppg_cli.runtime.kernels import Flags
 
 

@@ -11,7 +11,7 @@ from scipy.sparse import csc_array
 
 from ppg_cli.formats.kinds.graph import write_graph
 from ppg_cli.formats.kinds.reduction import write_reduction
-from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import build_graph
 from ppg_cli.reduction.reduction import Intervals, Transitions
 from tests.specimens import SEEDS, edges_of, every_specimen, specimen
 

@@ -14,7 +14,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.cells import read_cells
 from ppg_cli.formats.kinds.graph import write_graph
 from ppg_cli.formats.source import Source
-from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import build_graph
 from ppg_cli.reduction.reduce import reduce_filtration
 from tests.formats.saving import SEEDS, awkward_filtration, graph_json, kept, saved
 

@@ -17,7 +17,7 @@ from ppg_cli.formats.kinds.reduction import (
     write_reduction,
 )
 from ppg_cli.formats.source import Source
-from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import build_graph
 from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import memory

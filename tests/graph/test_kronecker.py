@@ -5,7 +5,7 @@ import pytest
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
-from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import build_graph
 from ppg_cli.graph.kronecker import MAX_CELLS, cohomology_bars, kronecker_graph
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Intervals, Transitions

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ppg_cli.complexes.ordered import OrderedComplex
-from ppg_cli.reduction.general.factorization import factorization_faults, standard_factorization
+from ppg_cli.complexes.filtration import OrderedComplex
+from ppg_cli.reduction.general.standard import factorization_faults, standard_factorization
 from tests.specimens import sparse
 
 

@@ -13,7 +13,7 @@ from ppg_cli.reduction.cubical.contraction import image_layers, negative_cells
 from ppg_cli.reduction.cubical.morse import morse_complex
 from ppg_cli.reduction.general import relations, standard
 from ppg_cli.reduction.general.relations import complex_layers
-from ppg_cli.reduction.layer import join
+from ppg_cli.reduction.reduction import join
 from ppg_cli.runtime import threads as threads_module
 from tests import oracle
 from tests.generators import (

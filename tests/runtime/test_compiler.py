@@ -181,7 +181,7 @@ def test_annotations_are_signatures():
 
 
 def test_a_plain_graph_compiles_no_other_family():
-    from ppg_cli.complexes.sorting import _pack
+    from ppg_cli.complexes.keys import _pack
     from ppg_cli.images.distance.transform import _sweep
 
     core, distance = (set(registry.family_of(k.__wrapped__)) for k in (_pack, _sweep))

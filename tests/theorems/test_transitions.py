@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import build_graph
 from tests.algebra import product
 from tests.specimens import edges_of, every_specimen, specimen
 

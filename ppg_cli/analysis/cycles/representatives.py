@@ -15,9 +15,8 @@ from ppg_cli.analysis.cycles.cycle import Chain, Cycle
 from ppg_cli.analysis.cycles.guards import checked, require_room, require_stored
 from ppg_cli.analysis.cycles.short.loops import short_loops
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels, peak_bytes
-from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.filtration import Filtration, OrderedComplex
 from ppg_cli.complexes.grid import addresses_of, numbers_of, without_carriers
-from ppg_cli.complexes.ordered import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.cubical.contraction import negative_cells

@@ -19,8 +19,7 @@ from ppg_cli.analysis.stability.partners import distances, partners
 from ppg_cli.analysis.stability.shaking import Locate, Shaker, rerun_bytes, shaker_of
 from ppg_cli.analysis.stability.shortlist import REACH, Bars
 from ppg_cli.complexes.filtration import Filtration
-from ppg_cli.graph.build import build_graph
-from ppg_cli.graph.graph import PairingGraph, Rivals
+from ppg_cli.graph.graph import PairingGraph, Rivals, build_graph
 from ppg_cli.graph.selection import select
 from ppg_cli.options.stability import Reruns
 from ppg_cli.reduction.reduce import reduce_filtration

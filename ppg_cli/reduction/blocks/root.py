@@ -13,8 +13,7 @@ from ppg_cli.reduction.blocks.block import NUMBER_SHIFT, Block, Problem
 from ppg_cli.reduction.blocks.shrink import dual_killers, uncleared
 from ppg_cli.reduction.cubical.voids import dual_tree, void_graph
 from ppg_cli.reduction.general.relations import Cells, reduce_relations
-from ppg_cli.reduction.layer import Layer, join
-from ppg_cli.reduction.reduction import Intervals, Transitions
+from ppg_cli.reduction.reduction import Intervals, Layer, Transitions, join
 from ppg_cli.reduction.simplify import among, long_lived
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Longs

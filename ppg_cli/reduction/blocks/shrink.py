@@ -22,7 +22,7 @@ from ppg_cli.reduction.blocks.block import Block, Problem
 from ppg_cli.reduction.chains import Workspace, length, matrix_of, term
 from ppg_cli.reduction.cubical.components import Ends, elder_rule, find
 from ppg_cli.reduction.general.relations import Cells, run_relations
-from ppg_cli.reduction.layer import positions_among
+from ppg_cli.reduction.reduction import positions_among
 from ppg_cli.reduction.simplify import persistence
 from ppg_cli.runtime.kernels import Flags, Ints, Longs, kernel
 

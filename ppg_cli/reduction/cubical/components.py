@@ -14,8 +14,7 @@ from ppg_cli.complexes.grid import Grid, kind, site
 from ppg_cli.reduction.cubical.flow import Raster
 from ppg_cli.reduction.cubical.gradient import DIRECTION, Gradient
 from ppg_cli.reduction.general.relations import Cells
-from ppg_cli.reduction.layer import Layer
-from ppg_cli.reduction.reduction import Transitions
+from ppg_cli.reduction.reduction import Layer, Transitions
 from ppg_cli.runtime.kernels import (
     Flags,
     Ints,

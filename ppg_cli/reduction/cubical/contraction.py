@@ -18,8 +18,7 @@ from ppg_cli.reduction.cubical.flow import Raster, morse_boundaries
 from ppg_cli.reduction.cubical.morse import MorseComplex, morse_complex
 from ppg_cli.reduction.cubical.voids import DualTree, void_graph
 from ppg_cli.reduction.general.relations import Cells, reduce_relations
-from ppg_cli.reduction.layer import Layer, join
-from ppg_cli.reduction.reduction import Intervals, Reduction
+from ppg_cli.reduction.reduction import Intervals, Layer, Reduction, join
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Flags
 from ppg_cli.runtime.report import stage

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppg_cli.complexes.grid import Grid, kind, site
-from ppg_cli.complexes.sorting import arranged, stable_ranks
+from ppg_cli.complexes.keys import arranged, stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.chains import (
     MAX_POOL,

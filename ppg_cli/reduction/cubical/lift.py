@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import Grid, address_of, carrier, kind, number_of, site
 from ppg_cli.errors import PpgError
+from ppg_cli.reduction.chains import pop, push
 from ppg_cli.reduction.cubical.gradient import CRITICAL, DIRECTION, Gradient
-from ppg_cli.reduction.heap import pop, push
 from ppg_cli.runtime.kernels import Ints, Longs, Table, kernel, subroutine
 
 

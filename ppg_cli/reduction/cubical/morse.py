@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import Grid, note_carriers
-from ppg_cli.complexes.sorting import arranged, stable_ranks
+from ppg_cli.complexes.keys import arranged, stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.cubical.components import link_ends, merge_tree
@@ -17,7 +17,7 @@ from ppg_cli.reduction.cubical.flow import Raster, morse_boundaries
 from ppg_cli.reduction.cubical.gradient import Gradient, apparent_pairs, critical_cells
 from ppg_cli.reduction.cubical.voids import DualTree, dual_tree
 from ppg_cli.reduction.general.relations import Cells
-from ppg_cli.reduction.layer import Layer
+from ppg_cli.reduction.reduction import Layer
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Flags, Longs
 from ppg_cli.runtime.memory import require_memory

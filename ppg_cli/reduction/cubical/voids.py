@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.cubical.components import Ends, elder_rule, find
 from ppg_cli.reduction.general.relations import Cells
-from ppg_cli.reduction.layer import Layer
-from ppg_cli.reduction.reduction import Transitions
+from ppg_cli.reduction.reduction import Layer, Transitions
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Ints, Key, Longs, Table, index, kernel, prefetch, subroutine
 from ppg_cli.runtime.memory import require_memory

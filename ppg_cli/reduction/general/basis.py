@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-from ppg_cli.reduction.general.factorization import factorization_faults, standard_factorization
 from ppg_cli.reduction.general.relations import complex_layers
-from ppg_cli.reduction.general.standard import multiply, solve
-from ppg_cli.reduction.layer import join, positions_among
-from ppg_cli.reduction.reduction import Factorization, Reduction, skeleton
+from ppg_cli.reduction.general.standard import (
+    factorization_faults,
+    multiply,
+    solve,
+    standard_factorization,
+)
+from ppg_cli.reduction.reduction import Factorization, Reduction, join, positions_among, skeleton
 from ppg_cli.reduction.simplify import simplified
 
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.filtration import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.chains import (
     NONE,
@@ -28,15 +28,15 @@ from ppg_cli.reduction.chains import (
     inverse,
     length,
     matrix_of,
+    pop,
+    push,
     run,
     store,
     term,
     workspace,
     youngest,
 )
-from ppg_cli.reduction.heap import pop, push
-from ppg_cli.reduction.layer import Layer, positions_among
-from ppg_cli.reduction.reduction import Transitions
+from ppg_cli.reduction.reduction import Layer, Transitions, positions_among
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel, prefetch, subroutine
 

@@ -4,7 +4,7 @@ import pytest
 from ppg_cli.analysis.cycles.representatives import Cycle, cycles
 from ppg_cli.analysis.cycles.support import label_image
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import build_graph
 from ppg_cli.reduction.reduce import reduce_filtration
 from tests.generators import random_array
 

@@ -18,7 +18,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.kinds.graph import KIND, read_graph, rows, tables, write_graph
 from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
-from ppg_cli.graph.build import build_graph
+from ppg_cli.graph.graph import build_graph
 from ppg_cli.graph.selection import select
 from ppg_cli.reduction.reduce import reduce_filtration
 from tests.formats.saving import AWKWARD_IDS, SEEDS, awkward_filtration, plain, saved

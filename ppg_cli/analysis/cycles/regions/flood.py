@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.sorting import stable_order, stable_ranks
+from ppg_cli.complexes.keys import stable_order, stable_ranks
 from ppg_cli.runtime.kernels import Ints, Longs, index, kernel, prefetch, subroutine
 
 

@@ -14,7 +14,7 @@ from ppg_cli.analysis.cycles.cycle import Chain
 from ppg_cli.analysis.cycles.guards import require_room, require_stored
 from ppg_cli.analysis.cycles.short.lattice import lattice_loops
 from ppg_cli.complexes.cubical import has_pixels
-from ppg_cli.complexes.ordered import OrderedComplex
+from ppg_cli.complexes.filtration import OrderedComplex
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Longs
