@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppg_cli.complexes import keys, sorting
+from ppg_cli.complexes import keys
 
 
 @pytest.mark.parametrize("superlevel", [False, True])
@@ -25,4 +25,4 @@ def test_the_order_is_numpys_stable_one(bits):
     coarse = rng.integers(0, 2**bits, 300, np.uint64)
     # Many keys are equal, and many differ in their last bits alone.
     values = rng.choice(coarse, 20_000) ^ rng.integers(0, 2, 20_000, np.uint64)
-    np.testing.assert_array_equal(sorting.stable_order(values), np.argsort(values, kind="stable"))
+    np.testing.assert_array_equal(keys.stable_order(values), np.argsort(values, kind="stable"))
