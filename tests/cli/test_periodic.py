@@ -6,12 +6,12 @@ from pathlib import Path
 import gudhi
 import numpy as np
 import pytest
-from tests.complexes.test_distance import by_definition
 
 from benchmarks import peers
 from ppg_cli import load
 from tests import oracle
 from tests.generators import listed, numbered
+from tests.images.test_distance import by_definition
 
 
 @pytest.fixture
