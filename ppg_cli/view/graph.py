@@ -15,7 +15,7 @@ from ppg_cli.reduction.reduction import Intervals, Reduction
 from ppg_cli.runtime import report
 from ppg_cli.view.canvas import MUTED, fitting, heading, panel, styled, subscript
 from ppg_cli.view.image import draw_image
-from ppg_cli.view.intervals import COLOURS, Layer, draw_bars, draw_diagram
+from ppg_cli.view.intervals import COLOURS, RankedNodes, draw_bars, draw_diagram
 from ppg_cli.view.ruler import Ruler
 
 DEFAULT_TOP = 15
@@ -41,33 +41,33 @@ def graph_figure(
     graph = select(graph, dims=dims)
     shown = longest(graph, top, min_persistence, DEFAULT_TOP)
     ruler = Ruler.of(np.concatenate([shown.birth, shown.death]), graph.integral)
-    layers = [Layer.of(select(shown, dims=[q]), ruler) for q in dims]
+    ranked = [RankedNodes.of(select(shown, dims=[q]), ruler) for q in dims]
 
     figure = Figure((2 * (_SIDE + _ACROSS) + _BARS, len(dims) * (_SIDE + _DOWN)))
     left, foot = 0.0, caption(graph.convention)
     if graph.frequency is not None:
         foot = f"Fainter edges came back in fewer reruns. {foot}"
     if reduction is not None and has_pixels(reduction.filtration):
-        found = _cycles(reduction, [u for layer in layers for u in layer.id[: len(COLOURS)]])
-        for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
+        found = _cycles(reduction, [u for nodes in ranked for u in nodes.id[: len(COLOURS)]])
+        for row, (q, nodes) in enumerate(zip(dims, ranked, strict=True)):
             draw_image(
                 panel(figure, 0, row * (_SIDE + _DOWN), _SIDE, _SIDE),
                 reduction.filtration,
                 [cycle for cycle in found if cycle.dim == q],
-                _focus(reduction.filtration, reduction.intervals, layer),
+                _focus(reduction.filtration, reduction.intervals, nodes),
             )
         left = _SIDE + _ACROSS
         if reduction.filtration.dimension > 2:
             foot = f"Surfaces that meet the slice are cut, other cycles projected. {foot}"
 
     falling = graph.convention.superlevel
-    for row, (q, layer) in enumerate(zip(dims, layers, strict=True)):
+    for row, (q, nodes) in enumerate(zip(dims, ranked, strict=True)):
         bars = panel(figure, left, row * (_SIDE + _DOWN), _BARS, _SIDE)
-        draw_bars(bars, layer, ruler, falling)
+        draw_bars(bars, nodes, ruler, falling)
         total = int((graph.dim == q).sum())
-        heading(bars, q, _count(len(layer.id), total))
+        heading(bars, q, _count(len(nodes.id), total))
         diagram = panel(figure, left + _BARS + _ACROSS, row * (_SIDE + _DOWN), _SIDE, _SIDE)
-        draw_diagram(diagram, layer, ruler, falling)
+        draw_diagram(diagram, nodes, ruler, falling)
     diagram.text(1, -0.3, foot, transform=diagram.transAxes, ha="right", color=MUTED, size=6.5)
     return figure
 
@@ -93,11 +93,11 @@ def _cycles(reduction: Reduction, nodes: list[int]) -> list[Cycle]:
         return []
 
 
-def _focus(filtration: CubicalFiltration, intervals: Intervals, layer: Layer) -> list[int]:
+def _focus(filtration: CubicalFiltration, intervals: Intervals, nodes: RankedNodes) -> list[int]:
     """A pixel within the longest feature that dies: where a component starts, or a hole fills."""
-    if layer.essential.all():
+    if nodes.essential.all():
         return [n // 2 for n in filtration.shape]
-    u = layer.id[~layer.essential][0]
+    u = nodes.id[~nodes.essential][0]
     cell = intervals.death_cell[u] if intervals.dim[u] else intervals.birth_cell[u]
     return filtration.places([cell])[1][0].tolist()
 

@@ -24,7 +24,7 @@ _MIN_ROWS = 4
 _FAINTEST = 0.12  # the opacity of an edge that never came back
 
 
-class Layer(NamedTuple):
+class RankedNodes(NamedTuple):
     """The nodes of one dimension, longest first, with their ends as positions on a ruler.
 
     Edges refer to nodes by rank. Each leads to a longer node, and so to a smaller rank.
@@ -41,7 +41,7 @@ class Layer(NamedTuple):
     opacity: NDArray[np.float64]
 
     @classmethod
-    def of(cls, graph: PairingGraph, ruler: Ruler) -> Layer:
+    def of(cls, graph: PairingGraph, ruler: Ruler) -> RankedNodes:
         order = np.argsort(-graph.persistence, kind="stable")
         rank = np.argsort(order)
         names = [_name(graph, u) for u in order] if len(graph) <= MAX_NAMED else []
@@ -67,31 +67,31 @@ class Layer(NamedTuple):
         return max(len(self.id), len(self.source)) > MAX_VECTORS
 
 
-def draw_bars(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
+def draw_bars(axes: Axes, nodes: RankedNodes, ruler: Ruler, falling: bool) -> None:
     """A bar for each node, and each edge from bar to bar at its source's death value."""
-    rows = np.arange(len(layer.id))
+    rows = np.arange(len(nodes.id))
     room = max(len(rows), _MIN_ROWS)
     width = np.clip(70 / room, 0.3, 5)
-    axes.hlines(rows, layer.birth, layer.death, layer.colours, lw=width, rasterized=layer.dense)
-    endless = np.flatnonzero(layer.essential)
-    colours = np.array(layer.colours, str)[endless]
-    axes.scatter(layer.death[endless], endless, (2.1 * width) ** 2, colours, marker=">", lw=0)
+    axes.hlines(rows, nodes.birth, nodes.death, nodes.colours, lw=width, rasterized=nodes.dense)
+    endless = np.flatnonzero(nodes.essential)
+    colours = np.array(nodes.colours, str)[endless]
+    axes.scatter(nodes.death[endless], endless, (2.1 * width) ** 2, colours, marker=">", lw=0)
 
-    at = layer.death[layer.source]
+    at = nodes.death[nodes.source]
     # Edges of one value would hide each other if straight: the longer bow out further.
-    bends = 0.55 / np.sqrt(np.abs(layer.source - layer.target).clip(min=2))
-    ends = np.stack([np.c_[at, layer.source], np.c_[at, layer.target]], axis=1)
-    _draw_edges(axes, layer, ends, bends, gap=width / 2)
+    bends = 0.55 / np.sqrt(np.abs(nodes.source - nodes.target).clip(min=2))
+    ends = np.stack([np.c_[at, nodes.source], np.c_[at, nodes.target]], axis=1)
+    _draw_edges(axes, nodes, ends, bends, gap=width / 2)
 
     ruler.mark(axes.xaxis, "filtration value")
     axes.set_xlim(ruler.limits(falling))
     axes.set_ylim((len(rows) - 1 + room) / 2 + 0.2, (len(rows) - 1 - room) / 2 - 0.2)
-    axes.set_yticks(rows[: len(layer.names)], layer.names, fontsize=6.5)
+    axes.set_yticks(rows[: len(nodes.names)], nodes.names, fontsize=6.5)
     axes.tick_params("y", length=0, labelcolor=MUTED)
     axes.spines["left"].set_visible(False)
 
 
-def draw_diagram(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
+def draw_diagram(axes: Axes, nodes: RankedNodes, ruler: Ruler, falling: bool) -> None:
     """A point (birth, death) for each node, and each edge from point to point."""
     limits = ruler.limits(falling)
     axes.plot(limits, limits, color=FAINT, lw=0.6, zorder=0)
@@ -101,38 +101,38 @@ def draw_diagram(axes: Axes, layer: Layer, ruler: Ruler, falling: bool) -> None:
     deaths = ruler._replace(infinities=tuple({*ruler.infinities} & {never}))
     for height in ruler(np.array(deaths.infinities)):
         axes.axhline(height, color=FAINT, lw=0.6, ls="--", zorder=0)
-    points = np.c_[layer.birth, layer.death]
+    points = np.c_[nodes.birth, nodes.death]
     size = np.clip(14 / max(len(points), 1) ** 0.5, 1.5, 5.5)
     sizes = np.where(np.arange(len(points)) < len(COLOURS), max(size, 4.2), size) ** 2
     axes.scatter(
-        layer.birth[::-1],  # the longest on top
-        layer.death[::-1],
+        nodes.birth[::-1],  # the longest on top
+        nodes.death[::-1],
         sizes[::-1],
-        layer.colours[::-1],
+        nodes.colours[::-1],
         edgecolors="white",
         lw=size / 12,
         zorder=4,
-        rasterized=layer.dense,
+        rasterized=nodes.dense,
     )
 
-    ends = np.stack([points[layer.source], points[layer.target]], axis=1)
-    _draw_edges(axes, layer, ends, np.full(len(ends), -0.08), gap=size / 2)
+    ends = np.stack([points[nodes.source], points[nodes.target]], axis=1)
+    _draw_edges(axes, nodes, ends, np.full(len(ends), -0.08), gap=size / 2)
 
     births.mark(axes.xaxis, "birth")
     deaths.mark(axes.yaxis, "death")
     axes.set(xlim=limits, ylim=limits)
 
 
-def _draw_edges(axes: Axes, layer: Layer, ends: NDArray, bends: NDArray, gap: float) -> None:
+def _draw_edges(axes: Axes, nodes: RankedNodes, ends: NDArray, bends: NDArray, gap: float) -> None:
     """Arrows between `ends` that stop `gap` points short, with any weight other than 1."""
     if len(ends) > MAX_ARROWS:
-        colours = to_rgba_array(INK, 0.4 * layer.opacity)
-        lines = LineCollection(list(ends), color=colours, lw=0.25, rasterized=layer.dense)
+        colours = to_rgba_array(INK, 0.4 * nodes.opacity)
+        lines = LineCollection(list(ends), color=colours, lw=0.25, rasterized=nodes.dense)
         axes.add_collection(lines)
         return
-    width = np.clip(1.9 / max(len(ends), len(layer.id), 1) ** 0.5, 0.35, 0.9)
+    width = np.clip(1.9 / max(len(ends), len(nodes.id), 1) ** 0.5, 0.35, 0.9)
     for (start, end), bend, weight, opacity in zip(
-        ends, bends, layer.weight, layer.opacity, strict=True
+        ends, bends, nodes.weight, nodes.opacity, strict=True
     ):
         arrow = FancyArrowPatch(
             start,
@@ -149,7 +149,7 @@ def _draw_edges(axes: Axes, layer: Layer, ends: NDArray, bends: NDArray, gap: fl
             clip_on=False,
         )
         axes.add_patch(arrow)
-        if weight != 1 and layer.names:
+        if weight != 1 and nodes.names:
             inside = (-3 * np.sign(bend), 0)  # of the bow
             centred: dict[str, Any] = {"ha": "center", "va": "center", "size": 6.5}
             axes.annotate(str(weight), (0.5, 0.45), inside, arrow, "offset points", **centred)

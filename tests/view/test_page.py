@@ -14,9 +14,9 @@ from scipy.spatial.distance import pdist, squareform
 from ppg_cli import CubicalFiltration, figure, page, reduce_filtration
 from ppg_cli.analysis.cycles import guards
 from ppg_cli.images import pixels as reading
-from ppg_cli.view.page import packing, picture, shapes
+from ppg_cli.view.page import picture, shapes
 from ppg_cli.view.page.comparison import embedding
-from ppg_cli.view.page.levels import Levels
+from ppg_cli.view.page.picture import Levels
 from tests.generators import oracle_graph
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
@@ -133,7 +133,7 @@ def test_extreme_values_are_written_so_as_to_be_told_apart(image, death):
     ],
 )
 def test_the_least_thinning_that_a_browser_can_take(shape, steps):
-    assert next(packing.thinnings(shape)) == steps
+    assert next(picture.thinnings(shape)) == steps
 
 
 def test_an_image_that_packs_badly_is_thinned_further(monkeypatch):

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 
 from ppg_cli.complexes.doubled import DoubledGrid
-from ppg_cli.view.section import Plane, segments
+from ppg_cli.view.image import Plane, segments
 
 
 def listed(edges):

@@ -33,7 +33,7 @@ class Method:
     measure: str = "fused"
 
 
-class Figures(NamedTuple):
+class PairResult(NamedTuple):
     """One pair in one dimension. A column is None where there is no such figure."""
 
     columns: dict[str, Any]
@@ -41,7 +41,7 @@ class Figures(NamedTuple):
     idle_edges: bool
 
 
-def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Method) -> Figures:
+def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Method) -> PairResult:
     if method.matched:
         found, more = _match(a, b, scale, method)
     else:
@@ -59,12 +59,12 @@ def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Metho
         "nodes_b": len(b),
     }
     if found is None:
-        return Figures(columns | more, NO_PLAN, idle_edges=False)
+        return PairResult(columns | more, NO_PLAN, idle_edges=False)
     idle = (
         method.measure == "fused"
         and 0 < method.alpha * found.edge_reach <= IDLE_SHARE * found.value
     )
-    return Figures(columns | more, found.coupling, idle)
+    return PairResult(columns | more, found.coupling, idle)
 
 
 def _match(

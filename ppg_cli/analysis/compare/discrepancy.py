@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ppg_cli.analysis.compare import measured
-from ppg_cli.analysis.compare.descent import solve_small
-from ppg_cli.analysis.compare.fused import Fused
+from ppg_cli.analysis.compare.fused import Fused, solve_small
 from ppg_cli.analysis.compare.grouping import solve_large
 from ppg_cli.analysis.compare.heirs import Heirs, solve_heirs
 from ppg_cli.analysis.compare.isomorphism import isomorphism

@@ -1,4 +1,4 @@
-"""The fused objective of two measured graphs.
+"""The fused objective of two measured graphs, and Frank–Wolfe descent on it.
 
     F(T) = (1 − α)·Σ T[u,v]·c(u,v) + α·Σ T[u,v]·T[u′,v′]·|A[u,u′] − B[v,v′]|
 
@@ -7,6 +7,11 @@ As A and B hold only 0 and 1, the second sum is μᵀAμ + νᵀBν − 2⟨Aᵀ
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -14,10 +19,20 @@ from scipy.spatial.distance import cdist
 
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_values
 from ppg_cli.analysis.compare.objective import Gradient, Objective
-from ppg_cli.analysis.compare.transport import Floats, Plan
+from ppg_cli.analysis.compare.transport import Floats, Plan, fused_plan, optimal_transport
 
 # Edges are idle if they cannot move the discrepancy by more than this share of it.
 IDLE_SHARE = 0.01
+# A gap or a gain below this is none.
+TOLERANCE = 1e-12
+MAX_STEPS = 40
+# Frank–Wolfe zigzags near a minimum; it stops once a step closes less than this share of the gap.
+LEAST_GAIN = 1e-3
+# Up to this many nodes, every permutation is tried.
+TINY = 8
+# Up to this many pairs of nodes, POT's own solver gives starts, and the best plan is shaken.
+THOROUGH = 400**2
+SHAKES = 3
 
 
 class Fused(Objective):
@@ -89,3 +104,134 @@ def _distances(x: NDArray, y: NDArray) -> Floats:
     x, y = np.split(pooled_values(x, y), [len(x)])
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where(x[:, None] == y, 0, np.abs(x[:, None] - y)).astype(np.float64)
+
+
+class Minimum(NamedTuple):
+    value: float
+    plan: Floats
+
+
+def solve_small(objective: Fused) -> tuple[Plan, float]:
+    """A good coupling, by descents on the whole cost matrix, and a lower bound for every one."""
+    plan, bound = objective.transport()
+    return Plan.from_dense(_search(objective, plan, bound).plan), bound
+
+
+def _search(objective: Fused, first: Floats, bound: float) -> Minimum:
+    """The best of several descents. They end early if one reaches the bound."""
+    costs = objective.node_costs(*objective.points)
+    best = _descend(objective, costs, first, bound)
+
+    def starts() -> Iterator[Floats]:
+        yield from _best_permutation(objective, costs)
+        yield _anneal(objective, costs)
+        if costs.size <= THOROUGH:
+            yield from _pot_plans(objective)
+            random = np.random.default_rng(0)
+            for _ in range(SHAKES):
+                yield _shake(objective, costs, best.plan, random)
+        else:
+            yield objective.a.mass[:, None] * objective.b.mass
+
+    remaining = starts()
+    while best.value > bound + TOLERANCE and (start := next(remaining, None)) is not None:
+        best = min(best, _descend(objective, costs, start, bound), key=lambda found: found.value)
+    return best
+
+
+def _best_permutation(objective: Fused, costs: Floats) -> Iterator[Floats]:
+    """The best one-to-one coupling, if the graphs are tiny and their masses all alike."""
+    a, b = objective.a, objective.b
+    n = len(a)
+    if n == len(b) <= TINY and np.ptp([a.mass, b.mass]) == 0:
+        images = _permutations(n)
+        shared = b.adjacency.toarray()[images[:, a.source], images[:, a.target]].sum(axis=1)
+        values = costs[range(n), images].sum(axis=1) - 2 * objective.alpha * shared / n
+        yield np.eye(n)[images[values.argmin()]] / n
+
+
+@cache
+def _permutations(n: int) -> NDArray[np.intp]:
+    return np.array(list(itertools.permutations(range(n))))
+
+
+def _anneal(objective: Fused, costs: Floats) -> Floats:
+    """Cool a blurred coupling slowly, so that the edges decide before the plan commits itself."""
+    mu, nu = objective.a.mass, objective.b.mass
+    edge_gain = 2 * objective.alpha / max(costs.shape)
+    plan = mu[:, None] * nu
+    # A few of Sinkhorn's steps suffice at each temperature, as the potential is carried along.
+    _, potential = optimal_transport(mu, nu, costs)
+    for temperature in np.geomspace(2, 0.05, 16) * edge_gain:
+        reduced = costs - 2 * _pull(objective, plan) - potential
+        reduced -= reduced.min(axis=1, keepdims=True)
+        kernel = np.exp(-np.minimum(reduced, 60 * temperature) / temperature)
+        columns = nu
+        for _ in range(5):
+            rows = mu / np.einsum("uv,v", kernel, columns)
+            columns = nu / np.einsum("uv,u", kernel, rows)
+        plan = rows[:, None] * kernel * columns
+        potential = potential + temperature * np.log(columns / nu)
+    return _vertex(objective, costs - 2 * _pull(objective, plan))
+
+
+def _pot_plans(objective: Fused) -> Iterator[Floats]:
+    """Where POT's solver ends, either way round.
+
+    It follows the same gradient from the product coupling, but ties make its path a matter of
+    rounding. Only starting from its very result makes sure of never doing worse.
+    """
+    a, b = objective.a, objective.b
+    costs, A, B = objective.interval_costs(), a.adjacency.toarray(), b.adjacency.toarray()
+    if (plan := fused_plan(costs, A, B, a.mass, b.mass, objective.alpha)) is not None:
+        yield plan
+    if (plan := fused_plan(costs.T.copy(), B, A, b.mass, a.mass, objective.alpha)) is not None:
+        yield plan.T
+
+
+def _shake(objective: Fused, costs: Floats, plan: Floats, random: np.random.Generator) -> Floats:
+    """A vertex near `plan`, found under noise that is worth a few shared edges."""
+    edge_gain = 2 * objective.alpha * np.minimum(objective.a.mass[:, None], objective.b.mass)
+    noise = 4 * edge_gain * random.random(costs.shape)
+    return _vertex(objective, costs - 2 * _pull(objective, plan) + noise)
+
+
+def _descend(objective: Fused, costs: Floats, plan: Floats, bound: float) -> Minimum:
+    """Frank–Wolfe with exact line search, until no vertex of the polytope lies much downhill."""
+    pull = _pull(objective, plan)
+    value = objective.alpha * objective.edge_reach + _inner(costs - pull, plan)
+    for _ in range(MAX_STEPS):
+        gradient = costs - 2 * pull
+        vertex = _vertex(objective, gradient)
+        direction = vertex - plan
+        change = _pull(objective, vertex) - pull
+        # F(plan + t·direction) − F(plan) = slope·t + curvature·t²
+        slope, curvature = _inner(gradient, direction), -_inner(change, direction)
+        step = -slope / (2 * curvature) if 0 < -slope < 2 * curvature else 1.0
+        gain = -slope * step - curvature * step**2
+        if gain < TOLERANCE:
+            break
+        plan = vertex if step == 1 else plan + step * direction
+        pull += step * change
+        value -= gain
+        if gain < LEAST_GAIN * (value - bound):
+            break
+    return Minimum(value, plan)
+
+
+def _vertex(objective: Fused, gradient: Floats) -> Floats:
+    # POT's solver may call a problem with negative costs infeasible.
+    return optimal_transport(objective.a.mass, objective.b.mass, gradient - gradient.min())[0]
+
+
+def _pull(objective: Fused, plan: Floats) -> Floats:
+    """α·(ATBᵀ + AᵀTB): for each pair of nodes, how much of their neighbours T couples."""
+    a, b = objective.a, objective.b
+    pull = a.adjacency @ (b.adjacency @ plan.T).T
+    pull += a.reverse_adjacency @ (b.reverse_adjacency @ plan.T).T
+    pull *= objective.alpha
+    return pull
+
+
+def _inner(x: Floats, y: Floats) -> float:
+    return float((x * y).sum())

@@ -1,4 +1,7 @@
-"""Large graphs: transport between groups of near nodes, and a lower bound from its potential."""
+"""Large graphs: transport between groups of near nodes, and a lower bound from its potential.
+
+The sparse coupling that this gives is then improved by solving small blocks of it exactly.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +9,9 @@ import heapq
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from ppg_cli.analysis.compare.blocks import improve
-from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.objective import Gradient, Objective
 from ppg_cli.analysis.compare.transport import (
     SLIVER,
     Floats,
@@ -24,6 +27,12 @@ MIN_GROUPS = 2000
 BOUND_WORK = 400_000_000
 # How many distances between nodes it may take to tighten it.
 TRANSFORM_WORK = 1_000_000_000
+BLOCK = 200
+MAX_SWEEPS = 8
+# How many entries all the sweeps together may solve again.
+WORK = 400_000
+# Less than this share of the value is not worth a sweep.
+NEGLIGIBLE = 1e-3
 
 
 def solve_large(objective: Objective, tighten: bool = False) -> tuple[Plan, float]:
@@ -48,7 +57,7 @@ def solve_large(objective: Objective, tighten: bool = False) -> tuple[Plan, floa
     plan = spread(Plan.sum_of(stays, moves), (left, mass[left]), (right - n, mass[right]))
     apexes = _apexes(objective, centres, potential, weight, BOUND_WORK // len(points))
     bound = _dual_value(objective, centres[apexes], potential[apexes], tighten)
-    return improve(objective, plan, bound), bound
+    return _improve(objective, plan, bound), bound
 
 
 def _partition(points: Floats, mass: Floats, count: int) -> tuple[NDArray, NDArray]:
@@ -140,3 +149,42 @@ def _least_cone(objective: Objective, points: Floats, apexes: Floats, heights: F
 def _distinct(points: Floats, mass: Floats) -> tuple[Floats, Floats]:
     points, which = np.unique(points, axis=0, return_inverse=True)
     return points, totals(which.ravel(), mass)
+
+
+def _improve(objective: Objective, plan: Plan, bound: float) -> Plan:
+    """Frank–Wolfe steps whose linear problem is solved within blocks of the plan's entries.
+
+    A block holds the entries of near sources, or in the next sweep of near targets, so that mass
+    can cross the edges of the last sweep's blocks.
+    """
+    ranks = [_curve_ranks(points * objective.axis_weights) for points in objective.points]
+    value = objective.value(plan)
+    for sweep in range(min(MAX_SWEEPS, max(WORK // len(plan.mass), 1))):
+        if value - bound <= NEGLIGIBLE * value:
+            break
+        keys = ranks[0][plan.source], ranks[1][plan.target]
+        order = np.lexsort(keys if sweep % 2 else keys[::-1])
+        shift = BLOCK if sweep % 4 < 2 else BLOCK // 2
+        blocks = np.split(order, range(shift, len(order), BLOCK))
+        gradient = objective.gradient(plan)
+        vertex = Plan.sum_of(*(_solve_block(gradient, plan.take(block)) for block in blocks))
+        if (found := objective.value(vertex)) < value:
+            plan, value = vertex, found
+    return plan
+
+
+def _curve_ranks(points: Floats) -> NDArray[np.intp]:
+    """Each point's place along a curve that keeps near points together."""
+    return np.argsort(KDTree(points, leafsize=8).indices)
+
+
+def _solve_block(gradient: Gradient, block: Plan) -> Plan:
+    """The plan with the marginals of `block` that lies furthest down the gradient."""
+    rows, row = np.unique(block.source, return_inverse=True)
+    columns, column = np.unique(block.target, return_inverse=True)
+    costs = gradient(rows, columns)
+    total = block.mass.sum()
+    share = block.mass / total
+    plan, _ = optimal_transport(totals(row, share), totals(column, share), costs)
+    source, target, mass = Plan.from_dense(plan)
+    return Plan(rows[source], columns[target], mass * total)

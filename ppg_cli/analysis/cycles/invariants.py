@@ -12,7 +12,7 @@ from ppg_cli.analysis.cycles.regions.measures import scaled
 from ppg_cli.graph.invariants import Verdict, for_all
 
 
-class Chain(NamedTuple):
+class ListedCycle(NamedTuple):
     """What is said to be a node's cycle. `cells` are ids, or rows of doubled-grid coordinates."""
 
     node: int
@@ -70,7 +70,7 @@ def scaling_verdict(found: Measures, listed: Sequence[NDArray], lengths: NDArray
 
 
 def chain_verdicts(
-    chains: Sequence[Chain], p: int, grid_shape: tuple[int, ...] | None, short: bool
+    chains: Sequence[ListedCycle], p: int, grid_shape: tuple[int, ...] | None, short: bool
 ) -> Iterator[Verdict]:
     """Coordinates tell a cell's faces. Ids do not, so less is verified without a grid."""
 
@@ -103,7 +103,7 @@ def _numbers(cells: NDArray, grid_shape: tuple[int, ...]) -> NDArray[np.intp]:
     return np.ravel_multi_index(tuple(cells.T), grid_shape, "wrap")
 
 
-def _is_cycle(chain: Chain, grid_shape: tuple[int, ...], p: int) -> bool:
+def _is_cycle(chain: ListedCycle, grid_shape: tuple[int, ...], p: int) -> bool:
     """Along a cell's k-th odd axis, the upper face has the sign (−1)^k and the lower the other."""
     faces, terms = [], []
     signed = chain.coefficients.copy()

@@ -1,7 +1,8 @@
-"""The graph in one dimension, and the columns that describe its edges."""
+"""The graph in one dimension, the columns that describe its edges, and a control for them."""
 
 from __future__ import annotations
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ IN_DEGREES = (0, 1, 2, 4, 8, 16)
 DEPTHS = (0, 1, 2, 3, 4, 5)
 
 
-class Layer(NamedTuple):
+class Subgraph(NamedTuple):
     """Nodes, and edges between their positions. An edge points backwards; sources are sorted."""
 
     birth: Floats
@@ -26,7 +27,7 @@ class Layer(NamedTuple):
     target: Longs
 
     @classmethod
-    def of(cls, graph: PairingGraph, dim: int) -> Layer:
+    def of(cls, graph: PairingGraph, dim: int) -> Subgraph:
         first, end = np.searchsorted(graph.dim, [dim, dim + 1])
         ids = graph.id[first:end]
         start = np.searchsorted(graph.source, ids[0]) if len(ids) else 0
@@ -39,21 +40,21 @@ class Layer(NamedTuple):
         return cls(birth, death, u, v)
 
 
-NO_LAYER = Layer(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))
+NO_NODES = Subgraph(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
-def edge_columns(layer: Layer) -> Columns:
+def edge_columns(graph: Subgraph) -> Columns:
     """Degrees, depths, and how the intervals differ along the edges u → v.
 
     A node weighs its length, and an edge that of u.
     """
-    birth, death, u, v = layer
+    birth, death, u, v = graph
     length = np.abs(death - birth)
     length[length == np.inf] = 0
     out_degree, in_degree, depth = np.zeros((3, len(birth)), np.int64)
     _walk(u, v, out_degree, in_degree, depth)
     of_all, of_mortal = np.empty((2, 5, len(u)))
-    mortal = _along(layer, length, of_all, of_mortal)
+    mortal = _along(graph, length, of_all, of_mortal)
     l_u, b_u, d_u, b_v, birth_gap = of_all
     mortal_l_u, d_v, death_gap, ratio = of_mortal[:4, :mortal]
     weights, mortal_weights = shares(l_u), shares(mortal_l_u)
@@ -87,12 +88,12 @@ def _walk(source: Longs, target: Longs, out_degree: Longs, in_degree: Longs, dep
 
 @kernel
 def _along(
-    layer: Layer, length: Floats, of_all: Table[np.float64], of_mortal: Table[np.float64]
+    graph: Subgraph, length: Floats, of_all: Table[np.float64], of_mortal: Table[np.float64]
 ) -> int:
     """A column of figures for each edge, and one for each whose target dies. Counts the latter."""
-    birth, death, mortal = layer.birth, layer.death, 0
-    for edge in range(len(layer.source)):
-        u, v = index(layer.source[edge]), index(layer.target[edge])
+    birth, death, mortal = graph.birth, graph.death, 0
+    for edge in range(len(graph.source)):
+        u, v = index(graph.source[edge]), index(graph.target[edge])
         figures = length[u], birth[u], death[u], birth[v], abs(birth[u] - birth[v])
         for row in range(5):
             of_all[row, edge] = figures[row]
@@ -132,3 +133,49 @@ def _tally(counts: Longs, weights: Floats, totals: Table[np.float64]) -> int:
         totals[0, count] += 1
         totals[1, count] += weights[node]
     return greatest
+
+
+def random_edges(graph: Subgraph, seed: int, superlevel: bool) -> Subgraph:
+    """The same bars, each with an edge to a random bar that is born no later and dies later.
+
+    The result depends on the barcode and the seed alone: not even on the order of equal births.
+    """
+    sign = -1 if superlevel else 1
+    order = np.lexsort((-sign * graph.death, sign * graph.birth))
+    birth, death = graph.birth[order], graph.death[order]
+    falling = -sign * death
+    by_death = np.argsort(falling, kind="stable")
+    place, chosen = np.empty((2, len(order)), np.int64)
+    place[by_death] = np.arange(len(order))
+    outlived = np.searchsorted(falling[by_death], falling)
+    # Each barcode has a stream of its own, so that the rows of a table are independent draws.
+    random = np.random.default_rng([seed, zlib.crc32(outlived.astype("<i8").tobytes())])
+    tree = np.zeros(1 << len(order).bit_length(), np.int64)
+    _draw(place, outlived, random.random(len(order)), tree, chosen)
+    source = np.flatnonzero(chosen >= 0)
+    return Subgraph(birth, death, source, by_death[chosen[source]])
+
+
+@kernel
+def _draw(place: Longs, outlived: Longs, luck: Floats, tree: Longs, chosen: Longs) -> None:
+    """For each node in turn, the place of one of the earlier nodes that die later, or −1.
+
+    Nodes have a `place` in the order of falling death, in which the first `outlived[u]` die later
+    than u. `tree` is a Fenwick tree, a power of two long, of the places of the nodes so far.
+    """
+    for u in range(len(place)):
+        choices, i = 0, outlived[u]
+        while i:
+            choices += tree[i]
+            i &= i - 1
+        skip, found, step = int(luck[u] * choices), 0, len(tree) >> 1
+        while step:
+            if tree[found + step] <= skip:
+                found += step
+                skip -= tree[found]
+            step >>= 1
+        chosen[u] = found if choices else -1
+        i = place[u] + 1
+        while i < len(tree):
+            tree[i] += 1
+            i += i & -i

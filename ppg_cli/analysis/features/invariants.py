@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ppg_cli.analysis.features.curves import LANDSCAPES
+from ppg_cli.analysis.features.bars import LANDSCAPES
 from ppg_cli.analysis.features.statistics import QUANTILES
 from ppg_cli.analysis.features.table import Layout
 from ppg_cli.graph.invariants import Verdict, for_all
@@ -29,8 +29,8 @@ def table_verdicts(names: Sequence[str], layout: Layout, features: Floats) -> It
     if finite.fault:
         return
     holds: dict[str, Any] = {}
-    for layer in layout.layers:
-        own = {c.removeprefix(layer): k for k, c in enumerate(columns) if c.startswith(layer)}
+    for prefix in layout.prefixes:
+        own = {c.removeprefix(prefix): k for k, c in enumerate(columns) if c.startswith(prefix)}
         for claim, each in _claims({name: features[:, k] for name, k in own.items()}):
             holds[claim] = holds.get(claim, True) & each.reshape(-1, len(names)).all(axis=0)
     yield from map(verdict, holds, holds.values())

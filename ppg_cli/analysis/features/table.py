@@ -13,10 +13,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ppg_cli.analysis.features.bars import Bars, bar_columns
-from ppg_cli.analysis.features.curves import CURVE_NAMES, Ranges, curves
-from ppg_cli.analysis.features.edges import NO_LAYER, Layer, edge_columns
-from ppg_cli.analysis.features.null import drawn
+from ppg_cli.analysis.features.bars import CURVE_NAMES, Bars, Ranges, bar_columns, curves
+from ppg_cli.analysis.features.edges import NO_NODES, Subgraph, edge_columns, random_edges
 from ppg_cli.analysis.features.statistics import Columns
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import Convention, PairingGraph
@@ -29,7 +27,7 @@ LARGEST = 1e290
 DIRECTIONS = ("", "other.")
 
 
-class Part(NamedTuple):
+class DimSummary(NamedTuple):
     """What is kept of one dimension. What the set of columns does not need is empty."""
 
     bars: Bars
@@ -62,10 +60,10 @@ class Summary(NamedTuple):
 
     scope: Scope
     superlevel: bool
-    parts: dict[int, Part]
+    parts: dict[int, DimSummary]
 
 
-class Making(NamedTuple):
+class Provenance(NamedTuple):
     """How a graph was made, as it records."""
 
     convention: Convention
@@ -89,11 +87,11 @@ def summarise(graph: PairingGraph, set: str | None = "all", null: int | None = N
         return Summary(scope, superlevel, {})
     parts = {}
     for dim in scope.dims:
-        layer = Layer.of(graph, dim)
-        bars = _NO_BARS if set == "edges" else Bars.of(layer.birth, layer.death)
+        subgraph = Subgraph.of(graph, dim)
+        bars = _NO_BARS if set == "edges" else Bars.of(subgraph.birth, subgraph.death)
         if null is not None and set != "bars":
-            layer = drawn(layer, null, superlevel)
-        parts[dim] = _part(bars, layer, set)
+            subgraph = random_edges(subgraph, null, superlevel)
+        parts[dim] = _part(bars, subgraph, set)
     return Summary(scope, superlevel, parts)
 
 
@@ -111,7 +109,7 @@ class Layout:
         return cls(scope.dims, scope.ranges.widened(), set, both)
 
     @property
-    def layers(self) -> list[str]:
+    def prefixes(self) -> list[str]:
         """How the names of each direction and dimension begin."""
         return [f"{way}h{dim}." for way in DIRECTIONS[: 1 + self.both] for dim in self.dims]
 
@@ -121,8 +119,8 @@ class Layout:
         if self.set != "edges":
             names += [f"bars.{name}" for name in (*bar_columns(_NO_BARS), *CURVE_NAMES)]
         if self.set != "bars":
-            names += [f"edges.{name}" for name in edge_columns(NO_LAYER)]
-        return [layer + name for layer in self.layers for name in names]
+            names += [f"edges.{name}" for name in edge_columns(NO_NODES)]
+        return [prefix + name for prefix in self.prefixes for name in names]
 
     def row(self, summaries: Sequence[Summary]) -> Floats:
         """The columns of one input, from the summary of each direction."""
@@ -148,7 +146,7 @@ class FeatureTable:
     names: Sequence[str]
     layout: Layout
     features: Floats
-    made: Sequence[Making]
+    made: Sequence[Provenance]
     null: int | None = None
 
     KIND: ClassVar[str] = "features"
@@ -157,20 +155,20 @@ class FeatureTable:
 _NO_BARS = Bars(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 
 
-def _part(bars: Bars, layer: Layer, set: str) -> Part:
+def _part(bars: Bars, subgraph: Subgraph, set: str) -> DimSummary:
     def values(columns: Columns) -> Floats:
         return np.fromiter(columns.values(), np.float64)
 
-    return Part(
+    return DimSummary(
         bars,
         values({} if set == "edges" else bar_columns(bars)),
-        values({} if set == "bars" else edge_columns(layer)),
+        values({} if set == "bars" else edge_columns(subgraph)),
     )
 
 
 @functools.cache
-def _empty_part(set: str) -> Part:
-    return _part(_NO_BARS, NO_LAYER, set)
+def _empty_part(set: str) -> DimSummary:
+    return _part(_NO_BARS, NO_NODES, set)
 
 
 def _dims_of(graph: PairingGraph) -> Iterable[int]:

@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.guards import crop_cure
-from ppg_cli.analysis.stability.partners import distances, partners
+from ppg_cli.analysis.stability.partners import REACH, PlacedBars, distances, partners
 from ppg_cli.analysis.stability.shaking import Locate, Shaker, rerun_bytes, shaker_of
-from ppg_cli.analysis.stability.shortlist import REACH, Bars
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.graph.graph import PairingGraph, Rivals, build_graph
 from ppg_cli.graph.selection import select
@@ -32,7 +31,7 @@ RIVAL = 0.1
 _NEVER = 1e15
 
 
-class Sighting(NamedTuple):
+class RerunResult(NamedTuple):
     """What one rerun shows. Among n nodes, the edge from position u to position v is u·n + v."""
 
     edges: NDArray[np.int64]
@@ -48,18 +47,18 @@ def with_frequencies(
     """
     graph = _above_noise(graph, reruns.noise)
     n = len(graph)
-    sightings = [Sighting(np.empty(0, np.int64), np.empty(0, bool))]
+    results = [RerunResult(np.empty(0, np.int64), np.empty(0, bool))]
     if n:
         _require_room(graph, filtration)
         rerun, runs = _Rerun.of(graph, filtration, reruns), range(reruns.runs)
-        sightings = (
+        results = (
             _on_cluster(rerun, runs, pool) if pool.scheduler else _here(rerun, runs, pool, cores)
         )
 
     own = graph.positions(graph.source) * n + graph.positions(graph.target)
     # The graph's own edges are counted once too often, so that none is missing from the tally.
     edges, counts = np.unique(
-        np.concatenate([own, *(seen.edges for seen in sightings)]), return_counts=True
+        np.concatenate([own, *(result.edges for result in results)]), return_counts=True
     )
     is_own = np.isin(edges, own)
     frequency = (counts - is_own) / reruns.runs
@@ -68,7 +67,7 @@ def with_frequencies(
     return replace(
         graph,
         frequency=frequency[is_own],
-        in_place=np.mean([seen.in_place for seen in sightings], axis=0),
+        in_place=np.mean([result.in_place for result in results], axis=0),
         rivals=Rivals(graph.id[source], graph.id[target], frequency[is_rival]),
         reruns={"runs": reruns.runs, "seed": reruns.seed, "noise": reruns.noise},
     )
@@ -98,7 +97,7 @@ class _Rerun:
     """Each run draws from a stream of its own, so it does not matter where it runs, or when."""
 
     shaker: Shaker
-    bars: Bars
+    bars: PlacedBars
     field: int
     seed: int
 
@@ -109,7 +108,7 @@ class _Rerun:
         graph = replace(graph, birth=shaker.height(born), death=shaker.height(died))
         return cls(shaker, _bars(graph, shaker.locate), graph.convention.field, reruns.seed)
 
-    def __call__(self, run: int) -> Sighting:
+    def __call__(self, run: int) -> RerunResult:
         shaker, ours, n = self.shaker, self.bars, len(self.bars.dim)
         copy, locate = shaker.shaken(np.random.Generator(np.random.SFC64([self.seed, run])))
         too_short = max(float((ours.death - ours.birth).min()) - 2 * REACH, 0)  # to be a partner
@@ -134,7 +133,7 @@ class _Rerun:
         stands_for = np.full(len(graph), -1, np.int32)
         stands_for[v] = u
         source, target = stands_for[graph.source], stands_for[graph.target]
-        return Sighting((source * np.int64(n) + target)[(source >= 0) & (target >= 0)], in_place)
+        return RerunResult((source * np.int64(n) + target)[(source >= 0) & (target >= 0)], in_place)
 
 
 def _places(graph: PairingGraph) -> tuple[NDArray, NDArray]:
@@ -146,9 +145,9 @@ def _places(graph: PairingGraph) -> tuple[NDArray, NDArray]:
     return born, died
 
 
-def _bars(graph: PairingGraph, locate: Locate) -> Bars:
+def _bars(graph: PairingGraph, locate: Locate) -> PlacedBars:
     """The nodes of a graph whose values are heights."""
-    return Bars(
+    return PlacedBars(
         graph.dim.astype(np.int64),
         np.array(graph.birth),
         np.where(graph.essential, _NEVER, graph.death),
@@ -156,33 +155,33 @@ def _bars(graph: PairingGraph, locate: Locate) -> Bars:
     )
 
 
-def _here(rerun: _Rerun, runs: range, pool: Pool, cores: int | None) -> list[Sighting]:
+def _here(rerun: _Rerun, runs: range, pool: Pool, cores: int | None) -> list[RerunResult]:
     """On threads, which share the heights, start at once, and run mostly in kernels."""
     shaker, cores = rerun.shaker, cores or pool.jobs or threads.allowed()
     at_once = max(min(pool.jobs or cores, cores, len(runs), available_bytes() // shaker.peak), 1)
     with report.stage("Rerunning", len(runs)) as advance:
 
-        def one(run: int) -> Sighting:
+        def one(run: int) -> RerunResult:
             with threads.limited(cores // at_once, shaker.size):
-                sighting = rerun(run)
+                result = rerun(run)
             advance()
-            return sighting
+            return result
 
         with threads.limited(at_once, 4 * shaker.size):
             return threads.each(one, runs)
 
 
-def _on_cluster(rerun: _Rerun, runs: range, pool: Pool) -> list[Sighting]:
-    sightings, peak = [], rerun.shaker.peak
+def _on_cluster(rerun: _Rerun, runs: range, pool: Pool) -> list[RerunResult]:
+    results, peak = [], rerun.shaker.peak
     outcomes = run_tasks(partial(_alone, rerun), runs, pool, label="Rerunning", cost=lambda _: peak)
     with closing(outcomes):
         for outcome in outcomes:
             if outcome.error:
                 raise outcome.error
-            sightings.append(outcome.value)
-    return sightings
+            results.append(outcome.value)
+    return results
 
 
-def _alone(rerun: _Rerun, run: int) -> Sighting:
+def _alone(rerun: _Rerun, run: int) -> RerunResult:
     with threads.limited(1, rerun.shaker.size):
         return rerun(run)

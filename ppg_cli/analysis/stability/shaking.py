@@ -1,4 +1,11 @@
-"""One random copy of a filtration, and the way back from its places to the original's."""
+"""One random copy of a filtration, and the way back from its places to the original's.
+
+What is shaken are *heights*: the filtration's values on a scale where the noise is within ±1.
+Noise within ±ε can only swap values that are less than 2ε apart. So a gap between consecutive
+values may be cut down to 4ε, and nothing changes but the numbers, which become small enough for a
+float64 to hold the noise beside them, be the values 2⁶³ or 10³⁰⁰. For ε = 0 every gap is cut: the
+noise then shuffles equal values, and never swaps distinct ones.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +15,16 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.stability.heights import heights_of
 from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.cubical import CubicalFiltration, peak_bytes
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.sparse import SparseMatrix
+from ppg_cli.reduction.simplify import persistence
 from ppg_cli.runtime.kernels import Floats
 
 # From the names that a graph gives to places (pixels, or the ids of cells) to rows of coordinates.
 Locate = Callable[[NDArray], Floats]
+WIDEST_GAP = 4.0
 
 
 class Shaker(Protocol):
@@ -131,3 +139,13 @@ def _layout(faces: NDArray, cofaces: NDArray, size: int) -> NDArray[np.float32]:
             stages.append(np.float32(1 + step) * spread.astype(np.float32))
         spread = half_mean @ spread + np.where(degree, 0.5, 1)[:, None] * spread
     return np.hstack(stages)
+
+
+def heights_of(values: NDArray, superlevel: bool, noise: float) -> NDArray[np.float64]:
+    """Heights ascend as the values enter. What never enters is at +inf."""
+    distinct, rank = np.unique(values, return_inverse=True)
+    with np.errstate(over="ignore", divide="ignore"):
+        gaps = np.minimum(persistence(distinct[:-1], distinct[1:]) / float(noise), WIDEST_GAP)
+    heights = np.concatenate([[0.0], np.cumsum(gaps)]) * (-1 if superlevel else 1)
+    heights[distinct == (-np.inf if superlevel else np.inf)] = np.inf
+    return heights[rank].reshape(values.shape)

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ppg_cli.analysis.features.curves import Ranges
+from ppg_cli.analysis.features.bars import Ranges
 from ppg_cli.analysis.features.invariants import table_verdicts
-from ppg_cli.analysis.features.table import LARGEST, FeatureTable, Layout, Making
+from ppg_cli.analysis.features.table import LARGEST, FeatureTable, Layout, Provenance
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import header as headers
 from ppg_cli.formats.archive import read_archive, write_archive
@@ -52,7 +52,7 @@ def _meta(table: FeatureTable) -> dict[str, Any]:
         "dims": list(layout.dims),
         "ranges": layout.ranges._asdict(),
         **_samples(layout.ranges),
-        "made": list(map(making_record, table.made)),
+        "made": list(map(provenance_record, table.made)),
     }
 
 
@@ -61,17 +61,17 @@ def _samples(ranges: Ranges) -> dict[str, Any]:
     return {"grid": ranges.grid.tolist(), "image": image | {"bandwidth": ranges.bandwidth}}
 
 
-def making_record(making: Making) -> dict[str, Any]:
-    return making.convention._asdict() | provenance(making.preparation, making.selection)
+def provenance_record(made: Provenance) -> dict[str, Any]:
+    return made.convention._asdict() | provenance(made.preparation, made.selection)
 
 
-def making_of(record: dict[str, Any]) -> Making:
+def provenance_of(record: dict[str, Any]) -> Provenance:
     if type(field := record.get("field")) is not int or not is_prime(field):
         raise malformed("its field is not a prime")
     choices = {"construction": headers.CONSTRUCTIONS, "superlevel": (False, True)}
     chosen = (choice(record, *each) for each in (choices | {"basis": headers.BASES}).items())
     options = (recorded(record, name) for name in ("preparation", "selection"))
-    return Making(Convention(field, *chosen), *options)
+    return Provenance(Convention(field, *chosen), *options)
 
 
 def read_features(source: Source) -> FeatureTable:
@@ -93,7 +93,7 @@ def read_features(source: Source) -> FeatureTable:
             raise malformed("'features' does not hold a float64 for each name and column")
         if (null := meta.get("null")) is not None and type(null) is not int:
             raise malformed("its null is no seed")
-        if not (made := list(map(making_of, objects(meta, "made")))):
+        if not (made := list(map(provenance_of, objects(meta, "made")))):
             raise malformed("it does not say how its graphs were made")
     return FeatureTable(names.tolist(), layout, features, made, null)
 

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.analysis.cycles.cycle import label_image
 from ppg_cli.analysis.cycles.regions.regions import Regions
-from ppg_cli.analysis.cycles.support import label_image
 from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import check_header, malformed, objects, sides

@@ -16,7 +16,7 @@ from ppg_cli.formats.output import open_output
 from ppg_cli.options.compare import CompareOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.selection import Selection
-from ppg_cli.pipeline.compare.inputs import given_scales, layers_of, list_pairs, read_graphs
+from ppg_cli.pipeline.compare.inputs import given_scales, list_pairs, measured_by_dim, read_graphs
 from ppg_cli.pipeline.compare.pairs import compare_pairs
 from ppg_cli.pipeline.inputs import files_read
 from ppg_cli.pipeline.output import check_output, choose_format
@@ -52,9 +52,9 @@ class Collection:
         )
         scales = given_scales(options.scale)
         graphs, dims = read_graphs(self.inputs, self.recipe, selection, options)
-        layers = layers_of(graphs, dims, options.weights, scales, options.scale_quantile)
+        by_dim = measured_by_dim(graphs, dims, options.weights, scales, options.scale_quantile)
         rows, plans = compare_pairs(
-            self.pairs, layers, method, pool_of(self.recipe), keep_couplings
+            self.pairs, by_dim, method, pool_of(self.recipe), keep_couplings
         )
         inputs = [
             {"name": name} | g.convention._asdict() | provenance(g.preparation, g.selection)

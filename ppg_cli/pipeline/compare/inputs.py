@@ -27,7 +27,7 @@ from ppg_cli.runtime import report
 Names = tuple[str, str]
 
 
-class Layer(NamedTuple):
+class GraphsInDim(NamedTuple):
     """All the graphs in one dimension, by name."""
 
     dim: int
@@ -89,13 +89,13 @@ def _graph_and_dims(
     return replace(selected(selection, graph), places=NOWHERE), occupied_dims(graph)
 
 
-def layers_of(
+def measured_by_dim(
     graphs: Mapping[str, PairingGraph],
     dims: Iterable[int],
     weights: str,
     scales: Scales,
     quantile: float | None,
-) -> list[Layer]:
+) -> list[GraphsInDim]:
     found = []
     for dim in dims:
         measured = {name: measure(graph, dim, weights) for name, graph in graphs.items()}
@@ -106,5 +106,5 @@ def layers_of(
             )
             if scales:
                 report.notice(f"--scale gives none for dimension {dim}; pooled it to {scale:g}")
-        found.append(Layer(dim, scale, measured))
+        found.append(GraphsInDim(dim, scale, measured))
     return found

@@ -7,13 +7,13 @@ from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
-from ppg_cli.analysis.compare.collection import Figures, Method, compare_pair
+from ppg_cli.analysis.compare.collection import Method, PairResult, compare_pair
 from ppg_cli.analysis.compare.discrepancy import NO_PLAN
 from ppg_cli.analysis.compare.measured import MeasuredGraph
 from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.tables import Row
-from ppg_cli.pipeline.compare.inputs import Layer
+from ppg_cli.pipeline.compare.inputs import GraphsInDim
 from ppg_cli.runtime import report
 from ppg_cli.runtime.workers.runner import Pool, run_tasks
 
@@ -30,22 +30,22 @@ class Pair(NamedTuple):
 
 
 Task = list[Pair]
-Work = Callable[[Task], list[Figures]]
+Work = Callable[[Task], list[PairResult]]
 
 
 def compare_pairs(
     names: Sequence[tuple[str, str]],
-    layers: Sequence[Layer],
+    by_dim: Sequence[GraphsInDim],
     method: Method,
     pool: Pool,
     keep_plans: bool,
 ) -> tuple[list[Row], list[Plan]]:
     """A row and a coupling for each pair of names and each dimension, in that order."""
-    keys = [{"a": a, "b": b, "dim": layer.dim} for a, b in names for layer in layers]
+    keys = [{"a": a, "b": b, "dim": each.dim} for a, b in names for each in by_dim]
     pairs = [
-        Pair(f"{a} and {b}", layer.graphs[a], layer.graphs[b], layer.scale)
+        Pair(f"{a} and {b}", each.graphs[a], each.graphs[b], each.scale)
         for a, b in names
-        for layer in layers
+        for each in by_dim
     ]
     tasks = list(_tasks(pairs))
     work = partial(_compare, method, keep_plans)
@@ -72,7 +72,7 @@ def _tasks(pairs: Sequence[Pair]) -> Iterator[Task]:
         yield task
 
 
-def _compare(method: Method, keep_plans: bool, task: Task) -> list[Figures]:
+def _compare(method: Method, keep_plans: bool, task: Task) -> list[PairResult]:
     done = []
     for label, a, b, scale in task:
         with blame(label):
@@ -87,7 +87,7 @@ def _memory(task: Task) -> int:
     return 25 * min(nodes, 5000) ** 2 + 600 * nodes
 
 
-def _run_here(work: Work, tasks: Sequence[Task]) -> list[list[Figures]]:
+def _run_here(work: Work, tasks: Sequence[Task]) -> list[list[PairResult]]:
     done = []
     with report.stage("Comparing", len(tasks)) as advance:
         for task in tasks:
@@ -96,9 +96,9 @@ def _run_here(work: Work, tasks: Sequence[Task]) -> list[list[Figures]]:
     return done
 
 
-def _run_on_workers(work: Work, tasks: Sequence[Task], pool: Pool) -> list[list[Figures]]:
+def _run_on_workers(work: Work, tasks: Sequence[Task], pool: Pool) -> list[list[PairResult]]:
     """Tasks that fail get a second try: a killed worker would otherwise cost the whole matrix."""
-    done: dict[int, list[Figures]] = {}
+    done: dict[int, list[PairResult]] = {}
     errors: list[PpgError] = []
     for _ in range(2):
         left = [k for k in range(len(tasks)) if k not in done]
@@ -119,7 +119,7 @@ def _run_on_workers(work: Work, tasks: Sequence[Task], pool: Pool) -> list[list[
     return [done[k] for k in range(len(tasks))]
 
 
-def _remark(rows: Sequence[Row], figures: Sequence[Figures], method: Method, pairs: int) -> None:
+def _remark(rows: Sequence[Row], figures: Sequence[PairResult], method: Method, pairs: int) -> None:
     """One notice for each thing worth saying, however many rows it concerns."""
     concerned: dict[str, list[Row]] = {}
     for row, each in zip(rows, figures, strict=True):
@@ -132,7 +132,7 @@ def _remark(rows: Sequence[Row], figures: Sequence[Figures], method: Method, pai
         report.notice(f"{where}: {remark}")
 
 
-def _remarks(row: Row, figures: Figures, method: Method) -> Iterator[str]:
+def _remarks(row: Row, figures: PairResult, method: Method) -> Iterator[str]:
     if figures.idle_edges:
         cure = "a small --top" + " or --weights persistence" * (method.weights == "uniform")
         yield (

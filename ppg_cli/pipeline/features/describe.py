@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.features.table import Layout, Making, Scope, Summary, summarise
+from ppg_cli.analysis.features.table import Layout, Provenance, Scope, Summary, summarise
 from ppg_cli.analysis.provenance import notice_differences, require_one_convention
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds.features import KIND
@@ -26,7 +26,7 @@ from ppg_cli.runtime import report
 class Description(NamedTuple):
     """With a summary for each direction."""
 
-    making: Making
+    provenance: Provenance
     summaries: list[Summary]
 
     @property
@@ -47,15 +47,15 @@ def describe(
     """Without `columns`, only what a fit needs."""
     wanted = (options.set or "all") if columns else None
     given, name, _ = identify(given, recipe)
-    summaries, makings = [], []
+    summaries, provenances = [], []
     with blame(name):
         if isinstance(given, Source) and KIND.recognises(given):
             raise PpgError("is a table of features, and no image; leave it out")
         for graph in _graphs(given, recipe, selection, options.both):
             summaries.append(summarise(graph, wanted, options.null))
-            makings.append(Making(graph.convention, graph.preparation, graph.selection))
+            provenances.append(Provenance(graph.convention, graph.preparation, graph.selection))
             del graph  # before the next is made
-    return Description(makings[0], summaries)
+    return Description(provenances[0], summaries)
 
 
 def _graphs(given: Any, recipe: Recipe, selection: Selection, both: bool) -> Iterator[PairingGraph]:
@@ -105,14 +105,14 @@ class _StillMasked:
         return np.where(values == self.never, -values, values)
 
 
-def require_alike(makings: Mapping[str, Making], allow_mixed: bool) -> None:
+def require_alike(provenances: Mapping[str, Provenance], allow_mixed: bool) -> None:
     """Refuse different conventions, and give notice of other differences."""
     if not allow_mixed:
-        require_one_convention({name: making.convention for name, making in makings.items()})
+        require_one_convention({name: made.convention for name, made in provenances.items()})
     notice_differences(
         {
             name: {"basis": convention.basis, **preparation, **selection}
-            for name, (convention, preparation, selection) in makings.items()
+            for name, (convention, preparation, selection) in provenances.items()
         }
     )
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ppg_cli.analysis.features.table import FeatureTable, Layout, Making, Scope
+from ppg_cli.analysis.features.table import FeatureTable, Layout, Provenance, Scope
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.kinds.features import KIND, read_features
 from ppg_cli.formats.kinds.report import write_report
@@ -104,7 +104,7 @@ class _Rows:
         self.jobs = {name: Job(name, output) for name in names}
         self.tally, self.store = Tally("features", list(self.jobs.values())), store
         self.keys: dict[str, str] = {}
-        self.known: dict[str, tuple[Making, Scope]] = {}
+        self.known: dict[str, tuple[Provenance, Scope]] = {}
 
     def gather(
         self, options: FeatureOptions, selection: Selection, recipe: Recipe, force: bool
@@ -132,19 +132,19 @@ class _Rows:
 
     def table(self, options: FeatureOptions, like: FeatureTable | None) -> FeatureTable | None:
         """None if no input has a row."""
-        makings = {name: self.known[name][0] for name in self.jobs if name in self.known}
-        scopes = {name: self.known[name][1] for name in makings}
-        if not makings:
+        provenances = {name: self.known[name][0] for name in self.jobs if name in self.known}
+        scopes = {name: self.known[name][1] for name in provenances}
+        if not provenances:
             return None
         if like and options.like:
             earlier = {options.like: like.made[0]}
-            require_alike(earlier | makings, options.allow_mixed)
+            require_alike(earlier | provenances, options.allow_mixed)
             notice_excess(scopes, layout := like.layout, options.like)
         else:
-            require_alike(makings, options.allow_mixed)
+            require_alike(provenances, options.allow_mixed)
             layout = fitted_layout(scopes, options)
-        names, features = self._sampled(list(makings), layout)
-        made = list({repr(makings[name]): makings[name] for name in names}.values())
+        names, features = self._sampled(list(provenances), layout)
+        made = list({repr(provenances[name]): provenances[name] for name in names}.values())
         return FeatureTable(names, layout, features, made, options.null) if names else None
 
     def _sampled(self, names: list[str], layout: Layout) -> tuple[list[str], np.ndarray]:
@@ -163,7 +163,7 @@ class _Rows:
     def _enter(
         self, name: str, description: Description, status: str, notices: Sequence[str] = ()
     ) -> None:
-        self.known[name] = description.making, description.scope
+        self.known[name] = description.provenance, description.scope
         self.tally.enter(self.jobs[name], status, None, notices)
 
 

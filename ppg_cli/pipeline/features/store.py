@@ -16,13 +16,12 @@ from pathlib import Path
 from numpy.typing import NDArray
 
 from ppg_cli import __version__
-from ppg_cli.analysis.features.bars import Bars
-from ppg_cli.analysis.features.curves import Ranges
-from ppg_cli.analysis.features.table import Part, Scope, Summary
+from ppg_cli.analysis.features.bars import Bars, Ranges
+from ppg_cli.analysis.features.table import DimSummary, Scope, Summary
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.header import header
-from ppg_cli.formats.kinds.features import making_of, making_record
+from ppg_cli.formats.kinds.features import provenance_of, provenance_record
 from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
@@ -30,7 +29,7 @@ from ppg_cli.pipeline.batch.record import input_digest
 from ppg_cli.pipeline.features.describe import Description
 from ppg_cli.runtime.scratch import scratch_folder
 
-_ARRAYS = (*Bars._fields, *Part._fields[1:])
+_ARRAYS = (*Bars._fields, *DimSummary._fields[1:])
 
 
 class Store:
@@ -48,14 +47,14 @@ class Store:
         return hashlib.sha256((self._settings + content).encode()).hexdigest()
 
     def write(self, key: str, description: Description) -> None:
-        making, summaries = description
+        provenance, summaries = description
         scopes, arrays = [], dict[str, NDArray]()
         for k, ((dims, complete, ranges), superlevel, parts) in enumerate(summaries):
             scopes.append([dims, complete, list(map(str, ranges)), superlevel])
             for dim, (bars, *columns) in parts.items():
                 names = (f"{k}.{dim}.{name}" for name in _ARRAYS)
                 arrays |= dict(zip(names, (*bars, *columns), strict=True))
-        meta = header("description") | {"made": making_record(making), "summaries": scopes}
+        meta = header("description") | {"made": provenance_record(provenance), "summaries": scopes}
         with open_output(self._folder / key) as stream:
             write_archive(stream, meta, arrays)
 
@@ -64,15 +63,15 @@ class Store:
         if not archive.is_untouched:
             raise PpgError("was changed by another program; run again", str(self._folder / key))
 
-        def part(prefix: str) -> Part:
+        def part(prefix: str) -> DimSummary:
             *bars, bar_values, edge_values = (archive.array(prefix + name) for name in _ARRAYS)
-            return Part(Bars(*bars), bar_values, edge_values)
+            return DimSummary(Bars(*bars), bar_values, edge_values)
 
         summaries = []
         for k, (dims, complete, ranges, superlevel) in enumerate(archive.meta["summaries"]):
             scope = Scope(tuple(dims), complete, Ranges(*map(float, ranges)))
             summaries.append(Summary(scope, superlevel, {q: part(f"{k}.{q}.") for q in dims}))
-        return Description(making_of(archive.meta["made"]), summaries)
+        return Description(provenance_of(archive.meta["made"]), summaries)
 
     def keep_only(self, keys: Collection[str]) -> None:
         for file in self._folder.iterdir():

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.features.table import Layout, Making, Scope
+from ppg_cli.analysis.features.table import Layout, Provenance, Scope
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.features import FeatureOptions
@@ -64,13 +64,13 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         self.set = set
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
-        self._fit((each.making, each.scope) for each in self._described(X, columns=False))
+        self._fit((each.provenance, each.scope) for each in self._described(X, columns=False))
         return self
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> Floats:
         """As `fit` and then `transform`, but each graph is made once."""
         descriptions = list(self._described(X))
-        self._fit((each.making, each.scope) for each in descriptions)
+        self._fit((each.provenance, each.scope) for each in descriptions)
         return self._rows(descriptions)
 
     def transform(self, X: Iterable[Any]) -> Floats:
@@ -78,15 +78,15 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         options = self._options()
         if (options.set or "all", options.both) != (self.layout_.set, self.layout_.both):
             raise PpgError("set or both has changed since the fit; fit again")
-        makings, scopes = {_TRAINING: self.making_}, {}
+        provenances, scopes = {_TRAINING: self.provenance_}, {}
 
         def noted() -> Iterator[Description]:
             for k, each in enumerate(self._described(X)):
-                makings[f"input {k}"], scopes[f"input {k}"] = each.making, each.scope
+                provenances[f"input {k}"], scopes[f"input {k}"] = each.provenance, each.scope
                 yield each
 
         rows = self._rows(noted())
-        require_alike(makings, options.allow_mixed)
+        require_alike(provenances, options.allow_mixed)
         notice_excess(scopes, self.layout_, _TRAINING)
         return rows
 
@@ -102,15 +102,15 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
     def _options(self) -> FeatureOptions:
         return FeatureOptions.among(vars(self))
 
-    def _fit(self, seen: Iterable[tuple[Making, Scope]]) -> None:
+    def _fit(self, seen: Iterable[tuple[Provenance, Scope]]) -> None:
         named = {f"input {k}": each for k, each in enumerate(seen)}
         if not named:
             raise PpgError("there is nothing to fit to; give one image or graph at least")
         options = self._options()
-        require_alike({name: making for name, (making, _) in named.items()}, options.allow_mixed)
+        require_alike({name: made for name, (made, _) in named.items()}, options.allow_mixed)
         scopes = {name: scope for name, (_, scope) in named.items()}
         self.layout_: Layout = fitted_layout(scopes, options)
-        self.making_: Making = named["input 0"][0]
+        self.provenance_: Provenance = named["input 0"][0]
         self.dims_, self.grid_ = self.layout_.dims, self.layout_.ranges.grid
 
     def _rows(self, descriptions: Iterable[Description]) -> Floats:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ppg_cli.view.comparison import Row, heat_maps, short_names
 from ppg_cli.view.page.document import Page
-from ppg_cli.view.page.packing import packed
+from ppg_cli.view.page.picture import packed
 
 
 def comparison_page(

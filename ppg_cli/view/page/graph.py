@@ -14,8 +14,7 @@ from ppg_cli.options.declaration import spell_all
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.view.graph import caption, longest
 from ppg_cli.view.page.document import Page
-from ppg_cli.view.page.levels import Levels, written
-from ppg_cli.view.page.picture import picture_data
+from ppg_cli.view.page.picture import Levels, picture_data, written
 from ppg_cli.view.page.shapes import shapes_of
 from ppg_cli.view.ruler import Ruler
 

@@ -13,16 +13,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.cycle import Cycle
+from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.regions.regions import has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles
-from ppg_cli.analysis.cycles.support import label_image
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.errors import TooLarge
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import report
-from ppg_cli.view.page.packing import packed, sampled, thinnings
-from ppg_cli.view.section import segments
+from ppg_cli.view.image import segments
+from ppg_cli.view.page.picture import packed, sampled, thinnings
 
 Shape = dict[str, Any]
 

@@ -35,7 +35,7 @@ def solver(request, monkeypatch):
     if request.param == "groups":
         monkeypatch.setattr(discrepancy, "SMALL_PAIRS", 0)
         monkeypatch.setattr("ppg_cli.analysis.compare.grouping.MAX_GROUPS", 6)
-        monkeypatch.setattr("ppg_cli.analysis.compare.blocks.BLOCK", 8)
+        monkeypatch.setattr("ppg_cli.analysis.compare.grouping.BLOCK", 8)
 
 
 @pytest.fixture(scope="module")

@@ -32,7 +32,7 @@ def exact(request, monkeypatch):
     if request.param == "groups":
         monkeypatch.setattr(heirs, "EXACT_PAIRS", 0)
         monkeypatch.setattr("ppg_cli.analysis.compare.grouping.MAX_GROUPS", 6)
-        monkeypatch.setattr("ppg_cli.analysis.compare.blocks.BLOCK", 8)
+        monkeypatch.setattr("ppg_cli.analysis.compare.grouping.BLOCK", 8)
     return request.param == "exact"
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from ppg_cli.analysis.cycles.cycle import label_image
 from ppg_cli.analysis.cycles.representatives import Cycle, cycles
-from ppg_cli.analysis.cycles.support import label_image
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.graph.graph import build_graph
 from ppg_cli.reduction.reduce import reduce_filtration

@@ -10,9 +10,8 @@ import pytest
 from scipy import stats
 
 from ppg_cli import PpgError, build_graph, pairing_graph, reduce_filtration, select
-from ppg_cli.analysis.features.curves import Ranges
-from ppg_cli.analysis.features.edges import Layer
-from ppg_cli.analysis.features.null import drawn
+from ppg_cli.analysis.features.bars import Ranges
+from ppg_cli.analysis.features.edges import Subgraph, random_edges
 from ppg_cli.analysis.features.statistics import QUANTILES, quantiles
 from ppg_cli.analysis.features.table import Layout, summarise
 from tests.generators import random_array, random_complex
@@ -175,9 +174,9 @@ def test_bars_and_drawn_edges_depend_on_the_barcode_alone_to_the_last_bit(superl
 def test_every_bar_that_contains_another_is_drawn_equally_often(sign):
     bars = [(0, np.inf), (0, 9), (1, 5), (1, 9), (1, 9.5), (2, 4), (2, 5), (3, 10)]
     none = np.zeros(0, np.int64)
-    layer, seen = Layer(*(sign * np.array(bars)).T, none, none), collections.Counter()
+    layer, seen = Subgraph(*(sign * np.array(bars)).T, none, none), collections.Counter()
     for seed in range(600):
-        birth, death, source, target = drawn(layer, seed, sign < 0)
+        birth, death, source, target = random_edges(layer, seed, sign < 0)
         nodes = list(zip(sign * birth, sign * death, strict=True))
         seen.update((nodes[u], nodes[v]) for u, v in zip(source, target, strict=True))
         assert (target < source).all()

@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from ppg_cli.analysis.stability.partners import partners
+from ppg_cli.analysis.stability.partners import PlacedBars, partners
 from ppg_cli.analysis.stability.shaking import shaker_of
-from ppg_cli.analysis.stability.shortlist import Bars
 from tests.generators import random_complex
 
 
 def random_bars(rng, count, spread, side):
     dim, birth = np.sort(rng.integers(0, 2, count)), np.sort(rng.uniform(0, spread, count))
     places = rng.integers(0, side, (2, count, 2)).astype(float)
-    return Bars(dim, birth, rng.uniform(20, 20 + spread, count), *places)
+    return PlacedBars(dim, birth, rng.uniform(20, 20 + spread, count), *places)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -36,7 +35,7 @@ def test_partners_are_as_many_and_as_near_as_a_dense_assignment_has_them(seed):
 
 def test_a_crowd_that_wants_the_same_few_is_served_too():
     zeros, places = np.zeros(100), np.arange(100.0)[:, None]
-    ours = Bars(zeros.astype(np.int64), zeros, zeros + 9, 0 * places, 0 * places)
+    ours = PlacedBars(zeros.astype(np.int64), zeros, zeros + 9, 0 * places, 0 * places)
     theirs = ours._replace(birth_place=places)
     assert sorted(partners(ours, theirs, np.array([np.inf]))) == list(range(100))
 

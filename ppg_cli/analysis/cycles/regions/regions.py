@@ -16,10 +16,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.analysis.cycles.cycle import pixel_keys
 from ppg_cli.analysis.cycles.guards import checked, image_of, require_room, require_stored
 from ppg_cli.analysis.cycles.regions.flood import Nest, Sites
 from ppg_cli.analysis.cycles.regions.measures import measure
-from ppg_cli.analysis.cycles.support import pixel_keys
 from ppg_cli.errors import PpgError
 from ppg_cli.options.cycles import CycleOptions
 from ppg_cli.reduction.reduce import reduce_filtration

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.cycle import Chain
+from ppg_cli.analysis.cycles.cycle import Chain, pixel_keys
 from ppg_cli.analysis.cycles.guards import require_stored
-from ppg_cli.analysis.cycles.support import pixel_keys
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.runtime.kernels import Bytes, Flags, Ints, Key, Longs, Table, kernel, subroutine
 

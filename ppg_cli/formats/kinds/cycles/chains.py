@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.invariants import Chain, chain_verdicts
+from ppg_cli.analysis.cycles.invariants import ListedCycle, chain_verdicts
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.formats.header import malformed, objects
@@ -55,7 +55,7 @@ def examine(document: dict[str, Any]) -> Findings:
     return Findings(title("cycles"), facts, {"cycles": [chain.dim for chain in chains]}, verdicts)
 
 
-def _chain(record: dict[str, Any], grid_shape: tuple[int, ...] | None) -> Chain:
+def _chain(record: dict[str, Any], grid_shape: tuple[int, ...] | None) -> ListedCycle:
     node, dim, cells = record.get("node"), record.get("dim"), record.get("cells")
     if type(node) is not int or type(dim) is not int or node < 0 or dim not in DIMENSIONS:
         raise malformed("a cycle has no valid node and dim")
@@ -68,7 +68,7 @@ def _chain(record: dict[str, Any], grid_shape: tuple[int, ...] | None) -> Chain:
         raise malformed(f"node {node}'s 'cells' is not a list of ids")
     if len(cells) != len(coefficients):
         raise malformed(f"node {node} does not have one coefficient for each cell")
-    return Chain(node, dim, np.asarray(cells, None if grid_shape else object), coefficients)
+    return ListedCycle(node, dim, np.asarray(cells, None if grid_shape else object), coefficients)
 
 
 def _items(column: NDArray) -> Iterator[bytes]:
