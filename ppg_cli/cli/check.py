@@ -9,7 +9,7 @@ from ppg_cli.cli.options import (
     PATH,
 )
 from ppg_cli.cli.terminal import print_line
-from ppg_cli.formats.kinds.kind import Findings
+from ppg_cli.formats.kinds import Findings
 from ppg_cli.formats.printed import format_table
 from ppg_cli.pipeline.check import Checked, check_each, failures
 

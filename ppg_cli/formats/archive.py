@@ -5,21 +5,25 @@ from __future__ import annotations
 import io
 import json
 import math
+import struct
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, BinaryIO, NamedTuple
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
+from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.header import check_header, malformed
-from ppg_cli.formats.source import Source
-from ppg_cli.formats.stored_image import left_in_file, write_pixels
-from ppg_cli.images.pixels import Lazy, Pixels
+from ppg_cli.formats.readers.values import read_box
+from ppg_cli.formats.source import CHUNK_BYTES, Source
+from ppg_cli.images.pixels import Box, Lazy, Pixels, is_small, pieces
 from ppg_cli.runtime.memory import require_memory
 
 # The flag of a member that was written without seeking, as ppg writes them and NumPy does not.
@@ -172,3 +176,93 @@ def _finite(text: str) -> float:
     if not math.isfinite(number := float(text)):
         raise ValueError(text)
     return number
+
+
+# A member's own header, which ends in the lengths of two fields that come before its data.
+_LOCAL_HEADER = struct.Struct("<26xHH")
+
+
+@dataclass(frozen=True, eq=False)
+class StoredImage:
+    """`Pixels` that lie in row-major order from `offset` on."""
+
+    source: Source
+    stamp: tuple[int, int] | None
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, box: Box, /) -> NDArray:
+        if _stamp(self.source) != self.stamp:
+            raise PpgError("was changed while it was being read; run again", self.source.name)
+        with self.source.open() as stream:
+            return read_box(stream, self.offset, self.shape, self.dtype, box)
+
+
+def left_in_file(
+    source: Source, archive: zipfile.ZipFile, member: zipfile.ZipInfo
+) -> Pixels | None:
+    """A large array that is stored plainly, once its checksum has passed. None for any other."""
+    with archive.open(member) as entry:
+        if member.compress_type != zipfile.ZIP_STORED or npy.read_magic(entry) != (1, 0):
+            return None
+        shape, is_column_major, dtype = npy.read_array_header_1_0(entry)
+        if is_column_major or is_small(shape, dtype):
+            return None
+        start = entry.tell()
+        while entry.read(CHUNK_BYTES):  # zipfile verifies it at the end
+            pass
+    with source.open() as stream:
+        stream.seek(member.header_offset)
+        start += sum(_LOCAL_HEADER.unpack(stream.read(_LOCAL_HEADER.size))) + stream.tell()
+    if isinstance(source.content, Path):  # a worker may be in another folder
+        source = Source(source.name, source.content.absolute())
+    return StoredImage(source, _stamp(source), start, shape, dtype)
+
+
+def write_pixels(stream: IO[bytes], image: Pixels) -> None:
+    """The bytes that NumPy would save of the whole image."""
+    header = {
+        "descr": npy.dtype_to_descr(image.dtype),
+        "fortran_order": False,
+        "shape": image.shape,
+    }
+    npy.write_array_header_1_0(stream, header)
+    for box in pieces(image.shape):
+        stream.write(image[box].reshape(-1).view(np.uint8).data)
+
+
+def _stamp(source: Source) -> tuple[int, int] | None:
+    if isinstance(source.content, bytes):
+        return None
+    status = source.content.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def read_field_matrix(archive: Archive, name: str, size: int, p: int) -> SparseMatrix:
+    matrix = read_matrix(archive, name, size, range(p))
+    return matrix if matrix.data.all() else matrix.keep(matrix.data != 0)
+
+
+def read_matrix(archive: Archive, name: str, size: int, entries: range) -> SparseMatrix:
+    """A `size` × `size` matrix in CSC form. As in SciPy, a column's rows may come in any order."""
+    data = archive.integers(f"{name}_data", entries)
+    indices = archive.integers(f"{name}_indices", range(size), len(data))
+    indptr = archive.integers(f"{name}_indptr", range(len(data) + 1), size + 1).astype(np.int64)
+    if indptr[0] != 0 or indptr[-1] != len(data) or (np.diff(indptr) < 0).any():
+        raise malformed(f"'{name}_indptr' does not ascend from 0 to the number of entries")
+    matrix = SparseMatrix(indptr, indices, data)
+    if not _rows_ascend(matrix):
+        matrix = SparseMatrix.from_entries(indices, matrix.entry_columns(), data, size)
+        if not _rows_ascend(matrix):
+            raise PpgError(
+                f"{name} has two entries in one place; add them up, as SciPy's sum_duplicates does"
+            )
+    return matrix
+
+
+def _rows_ascend(matrix: SparseMatrix) -> bool:
+    ascends = np.ones(len(matrix.indices) + 1, bool)
+    ascends[1:-1] = matrix.indices[:-1] < matrix.indices[1:]
+    ascends[matrix.indptr] = True
+    return bool(ascends.all())

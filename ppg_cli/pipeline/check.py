@@ -9,8 +9,8 @@ from ppg_cli.errors import Failures, PpgError, blame
 from ppg_cli.formats import kinds
 from ppg_cli.formats.cells import read_cells
 from ppg_cli.formats.detect import written_kind
+from ppg_cli.formats.kinds import Findings
 from ppg_cli.formats.kinds.filtration import filtration_findings
-from ppg_cli.formats.kinds.kind import Findings
 from ppg_cli.formats.source import Source, visible_files
 from ppg_cli.pipeline.inputs import is_folder
 from ppg_cli.runtime import report

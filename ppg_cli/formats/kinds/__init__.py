@@ -3,8 +3,19 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from ppg_cli.formats.kinds.kind import Kind
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppg_cli.formats.header import VERSION
+from ppg_cli.formats.source import Source
+from ppg_cli.options.declaration import spell_all
+
+if TYPE_CHECKING:
+    from ppg_cli.graph.invariants import Verdict
+
 
 NAMES = (
     "filtration",
@@ -18,6 +29,62 @@ NAMES = (
     "report",
     "features",
 )
+
+
+class Findings(NamedTuple):
+    """`counts` gives the dimensions of the things of each name. `verdicts` may come lazily."""
+
+    title: str
+    facts: dict[str, str]
+    counts: Mapping[str, ArrayLike]
+    verdicts: Iterable[Verdict]
+
+    def table(self) -> tuple[list[str], list[list[int]]]:
+        """The columns and rows of how many things of each name there are per dimension."""
+        columns = [np.asarray(dims) for dims in self.counts.values()]
+        occupied = sorted({q for dims in columns for q in np.unique(dims).tolist()})
+        rows = [[q, *(int((dims == q).sum()) for dims in columns)] for q in occupied]
+        return ["dim", *self.counts], rows
+
+
+class Kind(NamedTuple):
+    """`endings` maps the end of a file's name to the format that it asks for; the first is the
+    default. A batch puts `infix` before it.
+
+    `read` refuses what is malformed, and `examine` holds what it accepts against the theorems. A
+    file that says "format": "ppg-NAME" is known by that; `recognises` is for those that cannot.
+    """
+
+    infix: str
+    endings: Mapping[str, str]
+    write: Callable[[Any, BinaryIO, str], None]
+    examine: Callable[[Source], Findings]
+    read: Callable[[Source], Any] | None = None
+    recognises: Callable[[Source], bool] = lambda source: False
+
+    @property
+    def formats(self) -> list[str]:
+        return list(dict.fromkeys(self.endings.values()))
+
+    def format_of(self, name: str) -> str | None:
+        """The format that a file's name asks for."""
+        return next((f for end, f in self.endings.items() if name.lower().endswith(end)), None)
+
+    def ending(self, format: str) -> str:
+        """What a batch puts after an input's stem, such as .graph.json or .nodes.csv."""
+        end = next(end for end, meant in self.endings.items() if meant == format)
+        return end if end.count(".") > 1 else self.infix + end
+
+
+def title(kind: str, version: int = VERSION) -> str:
+    return f"{kind} (ppg-{kind}, version {version})"
+
+
+def provenance_facts(
+    preparation: Mapping[str, Any], selection: Mapping[str, Any]
+) -> dict[str, str]:
+    facts = {"made with": spell_all(preparation), "selected": spell_all(selection)}
+    return {label: fact for label, fact in facts.items() if fact}
 
 
 def kind_named(name: str) -> Kind:

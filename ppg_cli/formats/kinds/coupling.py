@@ -12,9 +12,8 @@ from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import blame
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.header import header, malformed
-from ppg_cli.formats.kinds.comparison import input_facts
-from ppg_cli.formats.kinds.comparison.files import stored_settings
-from ppg_cli.formats.kinds.kind import Findings, Kind, title
+from ppg_cli.formats.kinds import Findings, Kind, title
+from ppg_cli.formats.kinds.comparison import input_facts, stored_settings
 from ppg_cli.formats.source import Source
 
 

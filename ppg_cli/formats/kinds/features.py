@@ -17,7 +17,7 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import header as headers
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.header import choice, header, malformed, objects, provenance, recorded
-from ppg_cli.formats.kinds.kind import Findings, Kind, provenance_facts, title
+from ppg_cli.formats.kinds import Findings, Kind, provenance_facts, title
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import as_text, csv_rows, first_line
 from ppg_cli.graph.graph import Convention

@@ -11,7 +11,7 @@ from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import blame
-from ppg_cli.formats.archive import Archive, read_archive, write_archive
+from ppg_cli.formats.archive import Archive, read_archive, read_matrix, write_archive
 from ppg_cli.formats.header import (
     CONSTRUCTIONS,
     choice,
@@ -20,8 +20,7 @@ from ppg_cli.formats.header import (
     malformed,
     recorded,
 )
-from ppg_cli.formats.kinds.kind import Findings, Kind, provenance_facts, title
-from ppg_cli.formats.matrices import read_matrix
+from ppg_cli.formats.kinds import Findings, Kind, provenance_facts, title
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict
 from ppg_cli.images.geometry import VoxelSize

@@ -15,13 +15,13 @@ from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import check_header, malformed, objects, sides
+from ppg_cli.formats.kinds import Findings, Kind, title
 from ppg_cli.formats.kinds.cycles.records import (
     Representatives,
     cycle_facts,
     cycles_meta,
     node_records,
 )
-from ppg_cli.formats.kinds.kind import Findings, Kind, title
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict, for_all

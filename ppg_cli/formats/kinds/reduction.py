@@ -12,12 +12,11 @@ from ppg_cli.complexes.cellular import entering_key
 from ppg_cli.complexes.filtration import Filtration, check_field, matrix_arrays
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats.archive import Archive, read_archive, write_archive
+from ppg_cli.formats.archive import Archive, read_archive, read_field_matrix, write_archive
 from ppg_cli.formats.header import BASES, choice, malformed
+from ppg_cli.formats.kinds import Findings, Kind, title
 from ppg_cli.formats.kinds.filtration import filtration_facts, filtration_in, versioned
 from ppg_cli.formats.kinds.graph.findings import graph_counts
-from ppg_cli.formats.kinds.kind import Findings, Kind, title
-from ppg_cli.formats.matrices import read_field_matrix
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import endpoints
 from ppg_cli.graph.invariants import recomputed_verdict, reduction_verdicts

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 from ppg_cli.formats.header import header, objects, read_document
-from ppg_cli.formats.kinds.kind import Findings, Kind, title
+from ppg_cli.formats.kinds import Findings, Kind, title
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict, for_all
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import BinaryIO
 
 from ppg_cli.formats.header import choice, read_document
+from ppg_cli.formats.kinds import Findings, Kind
 from ppg_cli.formats.kinds.cycles import chains, regions, vtp
 from ppg_cli.formats.kinds.cycles.records import Representatives
-from ppg_cli.formats.kinds.kind import Findings, Kind
 from ppg_cli.formats.source import Source
 from ppg_cli.options.cycles import KINDS
 

@@ -13,6 +13,7 @@ from ppg_cli.analysis.cycles.invariants import ListedCycle, chain_verdicts
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.formats.header import malformed, objects
+from ppg_cli.formats.kinds import Findings, title
 from ppg_cli.formats.kinds.cycles.records import (
     Representatives,
     cycle_facts,
@@ -22,7 +23,6 @@ from ppg_cli.formats.kinds.cycles.records import (
     numbers,
     unclosed,
 )
-from ppg_cli.formats.kinds.kind import Findings, title
 
 _CHUNK = 2**15
 

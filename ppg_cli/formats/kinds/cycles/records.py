@@ -27,7 +27,7 @@ from ppg_cli.formats.header import (
     recorded,
     sides,
 )
-from ppg_cli.formats.kinds.kind import provenance_facts
+from ppg_cli.formats.kinds import provenance_facts
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.images.geometry import VoxelSize
 from ppg_cli.options.cycles import KINDS

@@ -13,6 +13,7 @@ from ppg_cli.analysis.cycles.regions.measures import scaled
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cubical import MAX_AXES
 from ppg_cli.formats.header import malformed, objects, recorded
+from ppg_cli.formats.kinds import Findings, title
 from ppg_cli.formats.kinds.cycles.records import (
     Representatives,
     cycle_facts,
@@ -22,7 +23,6 @@ from ppg_cli.formats.kinds.cycles.records import (
     numbers,
     unclosed,
 )
-from ppg_cli.formats.kinds.kind import Findings, title
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, first_line, has_columns, naturals, parsed
 

@@ -20,13 +20,13 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.mesh import Mesh, cycle_mesh, has_loose_end, region_mesh
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.formats.header import check_header, malformed
+from ppg_cli.formats.kinds import Findings, title
 from ppg_cli.formats.kinds.cycles.records import (
     Representatives,
     cycle_facts,
     cycles_meta,
     layout_of,
 )
-from ppg_cli.formats.kinds.kind import Findings, title
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict, for_all

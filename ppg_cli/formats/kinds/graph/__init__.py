@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from typing import BinaryIO
 
+from ppg_cli.formats.kinds import Findings, Kind
 from ppg_cli.formats.kinds.graph import node_link, tables
-from ppg_cli.formats.kinds.kind import Findings, Kind
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, has_columns
 from ppg_cli.graph.graph import PairingGraph

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from ppg_cli.analysis.stability.invariants import frequency_verdicts
 from ppg_cli.complexes.cellular import MAX_DIMENSION
 from ppg_cli.formats.header import convention_in_words, malformed
+from ppg_cli.formats.kinds import Findings, provenance_facts, title
 from ppg_cli.formats.kinds.graph.assembly import A_SHARE
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
 from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS
-from ppg_cli.formats.kinds.kind import Findings, provenance_facts, title
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import Row, has_columns, naturals, parsed
 from ppg_cli.graph.graph import PairingGraph

@@ -1,4 +1,4 @@
-"""Comparisons as JSON, CSV and .npz: a row for each pair of graphs and each dimension."""
+"""Comparisons: a row for each pair of graphs and each dimension, in JSON, CSV, .npz or print."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import csv
 import io
 import json
 import math
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, BinaryIO
@@ -14,12 +15,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.compare.comparison import Comparison
+from ppg_cli.analysis.compare.invariants import comparison_verdicts, rounded_comparison_verdicts
+from ppg_cli.complexes.cellular import MAX_DIMENSION
 from ppg_cli.errors import blame
 from ppg_cli.formats.archive import Archive, read_archive, write_archive
-from ppg_cli.formats.header import choice, header, malformed, read_document, recorded
+from ppg_cli.formats.header import (
+    choice,
+    convention_in_words,
+    header,
+    malformed,
+    objects,
+    read_document,
+    recorded,
+)
+from ppg_cli.formats.kinds import Findings, Kind, title
 from ppg_cli.formats.printed import format_table
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.tables import Row, as_text
+from ppg_cli.formats.tables import (
+    Row,
+    as_text,
+    csv_rows,
+    first_line,
+    has_columns,
+    naturals,
+    parsed,
+    rows_of,
+    whole_text,
+)
+from ppg_cli.graph.invariants import Verdict, for_all
+from ppg_cli.options.declaration import spell_all
 
 # The figures that an .npz also holds as matrices. Under --matched they may be null.
 FIGURES = ("discrepancy", "lower_bound", "node_term", "edge_term")
@@ -27,6 +51,8 @@ _COUNTS = ("a", "b", "dim", "nodes_a", "nodes_b", "kept")
 # The columns of a printed table.
 _WHOLE = ("nodes_a", "nodes_b", "scale", "discrepancy", "lower_bound", "node_term", "edge_term")
 _MATCHED = ("scale", "bottleneck", "epsilon", "kept", "edge_disagreement", "bound", "discrepancy")
+_COLUMNS = ("a", "b", "dim", "alpha", "scale", *FIGURES)
+_PRINTED_HEADER = re.compile(r"(a +b +)? *(?P<numeric>dim +(nodes_a|scale) .*\bdiscrepancy\b.*)")
 
 
 def write_comparison(comparison: Comparison, stream: BinaryIO, format: str = "json") -> None:
@@ -143,3 +169,78 @@ def _faulty_columns(row: Row) -> list[str]:
             number(row[figure]) or (row[figure] is None and row.get("kept") == 0)
         )
     return [column for column, fine in valid.items() if not fine]
+
+
+def input_facts(meta: dict[str, Any]) -> dict[str, str]:
+    inputs = objects(meta, "inputs", default=[])
+    made = (spell_all(recorded(entry, "preparation")) for entry in inputs)
+    facts = {
+        "measure": stored_settings(meta)["measure"],
+        "convention": "; ".join(dict.fromkeys(map(convention_in_words, inputs))),
+        "made with": "; ".join(dict.fromkeys(filter(None, made))),
+        "graphs": f"{len(inputs):,}" if inputs else "",
+    }
+    return {label: fact for label, fact in facts.items() if fact}
+
+
+def _recognises(source: Source) -> bool:
+    return has_columns(source, _COLUMNS) or bool(_PRINTED_HEADER.fullmatch(first_line(source)))
+
+
+def _examine(source: Source) -> Findings:
+    if has_columns(source, _COLUMNS):
+        return _csv_findings(csv_rows(source))
+    if printed := _PRINTED_HEADER.fullmatch(first_line(source)):
+        return _printed_findings(source, printed["numeric"].split())
+    comparison = read_comparison(source)
+    verdicts = list(comparison_verdicts(comparison.rows, comparison.measure))
+    if source.read(2) == b"PK":
+        verdicts.append(_matrices_verdict(read_archive(source, "comparison"), comparison))
+    counts = {"results": [row["dim"] for row in comparison.rows]}
+    return Findings(title("comparison"), input_facts(comparison.meta), counts, verdicts)
+
+
+def _csv_findings(rows: list[Row]) -> Findings:
+    counts = {"results": naturals(rows, "dim", MAX_DIMENSION)}
+    results = [row | parsed(row, row.keys() - {"a", "b"}, k) for k, row in enumerate(rows)]
+    return Findings("comparison (CSV)", {}, counts, comparison_verdicts(results))
+
+
+def _printed_findings(source: Source, numeric: list[str]) -> Findings:
+    """Names may hold spaces, so the figures are counted off from the right."""
+    lines = whole_text(source).splitlines()[1:]
+    rows = rows_of(numeric, [line.split()[-len(numeric) :] for line in lines])
+    counts = {"results": naturals(rows, "dim", MAX_DIMENSION)}
+    results = [parsed(row, numeric, k) for k, row in enumerate(rows)]
+    return Findings("comparison (table)", {}, counts, rounded_comparison_verdicts(results))
+
+
+def _matrices_verdict(archive: Archive, comparison: Comparison) -> Verdict:
+    """The other arrays of an .npz follow from its results."""
+    try:
+        expected = comparison_arrays(comparison)
+    except (LookupError, TypeError, ValueError):
+        raise malformed("its results do not fit its settings") from None
+    names = [name for name in expected if name != "results"]
+
+    def agrees(name: str) -> bool:
+        stored, wanted = archive.array(name), expected[name]
+        return stored.dtype.kind == wanted.dtype.kind and np.array_equal(
+            stored, wanted, equal_nan=wanted.dtype.kind == "f"
+        )
+
+    return for_all(
+        "the names and matrices agree with the results",
+        [agrees(name) for name in names],
+        lambda k: f"{names[k]!r} does not",
+    )
+
+
+KIND = Kind(
+    ".comparison",
+    {".json": "json", ".csv": "csv", ".npz": "npz", ".txt": "table"},
+    write_comparison,
+    _examine,
+    read_comparison,
+    _recognises,
+)
