@@ -110,6 +110,9 @@ class Recipe(Options):
     scratch: str | None = running(
         values.PATH, "Where a long run keeps its scratch files.", metavar="FOLDER"
     )
+    executor: str | None = running(
+        values.one_of("threads", "processes"), "What works on an image's blocks (default threads)."
+    )
     scheduler: str | None = running(values.ADDRESS, "Run on this Dask scheduler's workers.")
 
     def __post_init__(self) -> None:

@@ -43,6 +43,9 @@ class Signalled(BaseException):
         os._exit(128 + self.number)
 
 
+INTERRUPTS = (KeyboardInterrupt, Signalled)
+
+
 def remove_leftovers() -> None:
     """For a process that is about to end without Python's own tidying."""
     for folder in list(LEFTOVERS):

@@ -20,7 +20,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ppg_cli.errors import PpgError
-from ppg_cli.runtime.failure import LEFTOVERS, Signalled
+from ppg_cli.runtime import report
+from ppg_cli.runtime.failure import LEFTOVERS
 from ppg_cli.runtime.memory import format_bytes
 
 _FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
@@ -40,7 +41,7 @@ def scratch_folder(
     """A private folder in `parent`, or else in the temporary folder. It is removed at the end.
 
     With a `name`, it is the one that a killed run of that name has left, unless another run is
-    using it. With `keep_if_stopped`, Ctrl-C and a full disk leave that one too.
+    using it. With `keep_if_stopped`, any failure leaves that one too, unless it is empty.
     """
     base = Path(tempfile.gettempdir() if parent is None else parent).absolute()
     with ExitStack() as lock:
@@ -56,8 +57,10 @@ def scratch_folder(
         stopped = False
         try:
             yield folder
-        except (KeyboardInterrupt, Signalled, DiskFull):
-            stopped = True
+        except BaseException:
+            stopped = any(folder.glob("[!.]*"))
+            if stopped and folder not in LEFTOVERS:
+                report.notice(f"the finished work is kept in {folder}, for a rerun to go on from")
             raise
         finally:
             if folder in LEFTOVERS or not stopped:
@@ -99,12 +102,6 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
             partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def save(path: Path, *chunks: bytes | NDArray) -> None:
-    with writing(path) as file:
-        for chunk in chunks:
-            file.write(chunk if isinstance(chunk, bytes) else np.ascontiguousarray(chunk).data)
 
 
 @contextmanager

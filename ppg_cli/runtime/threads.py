@@ -7,14 +7,17 @@ import itertools
 import math
 import operator
 import os
+import queue
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
-from threading import Thread
+from threading import Thread, current_thread, main_thread
 from typing import Any, TypeVar
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import container
+from ppg_cli.runtime.failure import INTERRUPTS
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -44,7 +47,7 @@ def allowed() -> int:
 class limited:
     """Use at most `threads` within (None leaves the limit as it is), on work of `size` cells."""
 
-    def __init__(self, threads: int | None, size: int) -> None:
+    def __init__(self, threads: int | None, size: int = WORTHWHILE) -> None:
         if threads is not None and threads < 1:
             raise PpgError(f"cannot run on {threads} threads; give 1 or more")
         self._threads = 1 if size < WORTHWHILE else threads
@@ -87,10 +90,11 @@ def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     for helper in helpers:
         helper.start()
     work()
-    for helper in helpers:
+    # Ctrl-C waits for no thread, since one may need a lock that this thread was stopped in holding.
+    for helper in () if any(isinstance(error, INTERRUPTS) for error in errors) else helpers:
         helper.join()
     if errors:
-        raise errors[0]
+        raise next((error for error in errors if isinstance(error, INTERRUPTS)), errors[0])
     return [results[k] for k in range(len(results))]
 
 
@@ -104,6 +108,35 @@ def _pop(waiting: deque[T]) -> T | None:
 def together(*steps: Callable[[], Any]) -> list[Any]:
     """The result of each step."""
     return each(operator.call, steps)
+
+
+def next_in(posted: queue.SimpleQueue[T]) -> T:
+    while True:
+        with suppress(queue.Empty):  # on Windows, Ctrl-C does not end a wait without a limit
+            return posted.get(timeout=0.2)
+
+
+def uninterrupted(step: Callable[[], T]) -> T:
+    """Run a step that takes locks on a thread of its own. Ctrl-C ends only the wait for it.
+
+    Python raises an interrupt in the main thread, between any two instructions: also between the
+    taking of a lock and the `try` that would release it.
+    """
+    if current_thread() is not main_thread():
+        return step()
+    ended: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
+
+    def work() -> None:
+        try:
+            ended.put((step(), None))
+        except BaseException as error:
+            ended.put((None, error))
+
+    Thread(target=copy_context().run, args=[work], daemon=True).start()
+    result, error = next_in(ended)
+    if error:
+        raise error
+    return result
 
 
 def shares(start: int, stop: int, at_most: int = 1024) -> list[slice]:

@@ -11,7 +11,7 @@ import pytest
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import scratch
-from ppg_cli.runtime.scratch import DiskFull, ScratchArray, save, scratch_folder, writing
+from ppg_cli.runtime.scratch import DiskFull, ScratchArray, scratch_folder, writing
 
 resource = pytest.importorskip("resource")
 
@@ -26,18 +26,23 @@ def files_of_at_most(nbytes):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+def save(path, data):
+    with writing(path) as file:
+        file.write(data)
+
+
 @pytest.mark.parametrize("name", [None, "run"])
 @pytest.mark.parametrize("ending", [None, KeyError, KeyboardInterrupt])
 def test_the_folder_goes_however_the_run_ends(tmp_path, name, ending):
     with suppress(KeyError, KeyboardInterrupt), scratch_folder(tmp_path / "new", name) as folder:
-        save(folder / "x", b"ab", np.array([99], np.uint8))
+        save(folder / "x", b"abc")
         assert (folder.parent, (folder / "x").read_bytes()) == (tmp_path / "new", b"abc")
         if ending:
             raise ending
     assert list((tmp_path / "new").iterdir()) == []
 
 
-@pytest.mark.parametrize("ending", [KeyboardInterrupt(), DiskFull("full")])
+@pytest.mark.parametrize("ending", [KeyboardInterrupt(), DiskFull("full"), MemoryError()])
 def test_a_stopped_run_may_keep_its_folder_for_the_next(tmp_path, ending):
     with pytest.raises(type(ending)), scratch_folder(tmp_path, "a", keep_if_stopped=True) as folder:
         save(folder / "x", b"done")
@@ -53,7 +58,7 @@ def test_a_killed_run_leaves_its_folder_and_a_signalled_one_does_not(tmp_path):
 import signal, sys
 from ppg_cli.runtime import failure, scratch
 lasting = scratch.scratch_folder(sys.argv[1], sys.argv[2])
-scratch.save(lasting.__enter__() / "x", b"done")
+(lasting.__enter__() / "x").write_bytes(b"done")
 signal.raise_signal(9) if sys.argv[2] == "killed" else failure.Signalled(15).die()
 """
     for name, number in (("killed", signal.SIGKILL), ("signalled", signal.SIGTERM)):
