@@ -40,7 +40,7 @@ from ppg_cli.complexes.grid import (
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function, stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
-from ppg_cli.images.geometry import VoxelSize, voxel_lengths
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Lazy, Pixels, checked, is_lazy, is_plain, is_small, pieces
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.memory import require_memory
@@ -109,7 +109,7 @@ class CubicalFiltration:
     construction: str = "T"
     superlevel: bool = False
     preparation: dict[str, Any] = field(default_factory=dict)
-    voxel: VoxelSize | None = None
+    geometry: Geometry = field(default_factory=lambda: Geometry(()))
     periodic: tuple[int, ...] = ()
 
     KIND: ClassVar[str] = "filtration"
@@ -119,6 +119,8 @@ class CubicalFiltration:
             raise PpgError(f"there is no construction {self.construction!r}; use T or V")
         axes = periodic_axes(self.periodic, len(self.shape))
         vars(self).update(superlevel=bool(self.superlevel), periodic=axes)
+        if not (self.geometry and self.geometry.lengths):
+            vars(self)["geometry"] = Geometry.unknown(len(self.shape))
         if axes:
             vars(self)["preparation"] = self.preparation | {"periodic": list(axes)}
 
@@ -164,16 +166,25 @@ class CubicalFiltration:
         """The value of a masked pixel."""
         return -math.inf if self.superlevel else math.inf
 
-    def scale(self, spacing: tuple[float, ...] | str | None = None) -> VoxelSize | None:
-        """The voxel by `spacing`, or by that of its signed distance, or else by its file."""
+    @property
+    def voxel(self) -> Geometry | None:
+        """The geometry, if the file gives the voxel's size."""
+        return self.geometry if self.geometry.has_size else None
+
+    def spaced(self, spacing: tuple[float, ...] | str | None = None) -> Geometry:
+        """The geometry with the voxel of `spacing`, or else of its signed distance, or its file."""
         sizes = spacing or self.preparation.get("spacing")
-        if sizes is None or (sizes == "header" and self.voxel):
-            return self.voxel
+        if sizes is None or (sizes == "header" and self.geometry.has_size):
+            return self.geometry
         if isinstance(sizes, str):
             raise PpgError(
                 "it gives no voxel size for --spacing header; give it, as in --spacing 2,1,1"
             )
-        return VoxelSize(tuple(voxel_lengths(sizes, len(self.shape))))
+        return self.geometry.resized(sizes)
+
+    def scale(self, spacing: tuple[float, ...] | str | None = None) -> Geometry | None:
+        """The same, if that gives the voxel a size."""
+        return geometry if (geometry := self.spaced(spacing)).has_size else None
 
     @cached_property
     def has_grid(self) -> bool:
@@ -317,7 +328,7 @@ class CubicalFiltration:
             "construction": self.construction,
             "superlevel": self.superlevel,
             "preparation": dict(sorted(self.preparation.items())),
-            **({"voxel": self.voxel._asdict()} if self.voxel else {}),
+            **self.geometry.meta(),
             **({"periodic": list(self.periodic)} if self.periodic else {}),
         }
 
@@ -332,9 +343,8 @@ class CubicalFiltration:
         facts = {"image": f"{sides}, {image.dtype}, from {min(lows)} to {max(highs)}"}
         if masked := sum(counts):
             facts["image"] += f", {masked:,} masked"
-        if self.voxel:
-            lengths = " x ".join(f"{length:g}" for length in self.voxel.lengths)
-            facts["voxel"] = f"{lengths} {self.voxel.unit or ''}".rstrip()
+        if self.geometry.has_size:
+            facts["voxel"] = self.geometry.voxel_in_words("x")
         return facts
 
     def claims(self) -> Iterator[tuple[str, str | None]]:

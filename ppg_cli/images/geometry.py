@@ -1,20 +1,169 @@
-"""Where an image lies: the size of its voxels."""
+"""Where an image lies: the size of its voxels, their unit, and its place in the world.
+
+World coordinates are x, y and z, as SimpleITK gives them. For a file without directions, x runs
+along the last axis, y along the one before, and z along the one before that.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.errors import PpgError
 
+Vector = tuple[float, ...]
 
-class VoxelSize(NamedTuple):
-    """A voxel's length along each axis, in `unit` if the file names one."""
+_POWERS_OF_TEN = {"km": 3, "m": 0, "cm": -2, "mm": -3, "µm": -6, "nm": -9, "Å": -10, "pm": -12}
+_METRES = {unit: Fraction(10) ** power for unit, power in _POWERS_OF_TEN.items()}
+_METRES["inch"] = Fraction(254, 10_000)
+_PREFIXES = {
+    "": "",
+    "kilo": "k",
+    "centi": "c",
+    "milli": "m",
+    "micro": "µ",
+    "nano": "n",
+    "pico": "p",
+}
+_SYMBOLS = {"um": "µm", "μm": "µm", "micron": "µm", "angstrom": "Å", "ångström": "Å"} | {
+    prefix + metre: f"{letter}m"
+    for prefix, letter in _PREFIXES.items()
+    for metre in ("meter", "metre")
+}
 
-    lengths: tuple[float, ...]
+
+@dataclass(frozen=True)
+class Geometry:
+    """The pixel at `index` is at scan_origin + ((index + offset) · lengths) @ directions.
+
+    Cropping and binning change only `lengths` and `offset`, and so move nothing in the world.
+    """
+
+    lengths: Vector  # A voxel's, along each axis.
     unit: str | None = None
+    scan_origin: Vector = (0.0, 0.0, 0.0)  # The centre of the whole scan's first pixel.
+    directions: tuple[Vector, ...] = ()  # A unit vector for each axis; 0 for one that is not space.
+    offset: Vector = ()  # From the whole scan's first pixel to this image's, in this one's voxels.
+    has_size: bool = True  # If not, `lengths` count the whole scan's pixels.
+    has_place: bool = False  # Whether the file says where it lies.
+
+    def __post_init__(self) -> None:
+        axes = len(self.lengths)
+        directions = self.directions if len(self.directions) else np.eye(axes, 3)[::-1]
+        vars(self).update(
+            lengths=_vector(self.lengths),
+            scan_origin=_vector(self.scan_origin),
+            directions=tuple(map(_vector, directions)),
+            offset=_vector(self.offset) or (0.0,) * axes,
+        )
+
+    @classmethod
+    def unknown(cls, axes: int) -> Self:
+        """That of an image which says nothing: its world coordinates are its indices."""
+        return cls((1.0,) * axes, has_size=False)
+
+    @property
+    def origin(self) -> NDArray[np.float64]:
+        """The centre of this image's first pixel."""
+        return self.world(np.zeros(len(self.lengths)))
+
+    @property
+    def steps(self) -> NDArray[np.float64]:
+        """From one pixel to the next along each axis, as a row of x, y and z."""
+        return np.array(self.lengths)[:, None] * self.directions
+
+    def along_axes(self, indices: ArrayLike) -> NDArray[np.float64]:
+        """How far these positions are from the whole scan's first pixel, along each axis."""
+        return np.add(indices, self.offset) * self.lengths
+
+    def world(self, indices: ArrayLike) -> NDArray[np.float64]:
+        """x, y and z for each row of indices, which may be fractions. Pixel i is centred on i."""
+        distances = self.along_axes(indices)
+        # Term by term, since a matrix product rounds differently from one machine to the next.
+        terms = (distances[..., [axis]] * way for axis, way in enumerate(self.directions))
+        return sum(terms, np.array(self.scan_origin))
+
+    def sampled(self, first: Sequence[float], strides: Sequence[int]) -> Self:
+        """That of the image whose pixel i is centred on this one's first + i · strides."""
+        return replace(
+            self,
+            lengths=_vector(np.multiply(self.lengths, strides)),
+            offset=_vector(np.add(self.offset, first) / strides),
+        )
+
+    def resized(self, spacing: float | Sequence[float]) -> Self:
+        """With the lengths of --spacing, which names no unit."""
+        lengths = tuple(voxel_lengths(spacing, len(self.lengths)))
+        return replace(self, lengths=lengths, unit=None, has_size=True)
+
+    def in_unit(self, unit: str | None) -> Self:
+        """The same voxels in the same place. Both units must be `convertible`."""
+        return replace(
+            self,
+            lengths=tuple(converted(x, self.unit, unit) for x in self.lengths),
+            scan_origin=tuple(converted(x, self.unit, unit) for x in self.scan_origin),
+            unit=unit,
+        )
+
+    def voxel_in_words(self, times: str = "×") -> str:
+        sides = f" {times} ".join(f"{length:g}" for length in self.lengths)
+        return f"{sides} {self.unit or ''}".rstrip()
+
+    def meta(self) -> dict[str, Any]:
+        """For a stored file: `voxel` if it has a size, and `geometry` if there is more to say."""
+        voxel = {"lengths": self.lengths, "unit": self.unit}
+        meta: dict[str, Any] = {"voxel": voxel} if self.has_size else {}
+        is_all = self == self.from_meta(meta, len(self.lengths))
+        return meta if is_all else meta | {"geometry": asdict(self)}
+
+    @classmethod
+    def from_meta(cls, meta: Mapping[str, Any], axes: int) -> Self:
+        """The reverse of `meta`, for an image of so many axes. A ValueError says what is wrong."""
+        name = "geometry" if "geometry" in meta else "voxel"
+        if not (fields := meta.get(name)):
+            return cls.unknown(axes)
+        shapes = {
+            "lengths": (axes,),
+            "scan_origin": (3,),
+            "directions": (axes, 3),
+            "offset": (axes,),
+        }
+        types = {"unit": str | None, "has_size": bool, "has_place": bool}
+        if not (
+            isinstance(fields, dict)
+            and {"lengths", "unit"} <= fields.keys()
+            and all(_are_numbers(fields[k], shapes[k]) for k in fields.keys() & shapes)
+            and all(isinstance(fields[k], types[k]) for k in fields.keys() & types)
+            and min(fields["lengths"], default=1) > 0
+        ):
+            place = ", or its place is not valid" * (name == "geometry")
+            raise ValueError(f"its {name} does not have a length for each axis and a unit{place}")
+        return cls(**{k: fields[k] for k in fields.keys() & (shapes | types)})
+
+
+def unit_symbol(name: str | None) -> str | None:
+    """One spelling for each unit, such as µm for "microns". An unknown name stays as it is."""
+    return _SYMBOLS.get((name or "").lower().removesuffix("s"), name) or None
+
+
+def convertible(unit: str | None, other: str | None) -> bool:
+    return unit == other or {unit, other} <= _METRES.keys()
+
+
+def converted(length: float, unit: str | None, to: str | None) -> float:
+    """By its shortest decimal, so that 0.0041 mm is just the float that 4.1 µm is."""
+    if not convertible(unit, to):
+        raise PpgError(f"lengths in {unit or 'no unit'} cannot be converted to {to or 'no unit'}")
+    if unit is None or to is None or unit == to or not math.isfinite(length):
+        return length
+    exact = Fraction(repr(float(length))) * _METRES[unit] / _METRES[to]
+    return float(exact) if abs(exact) < 1e300 else math.copysign(math.inf, length)
 
 
 def voxel_lengths(spacing: float | Sequence[float] | None, ndim: int) -> list[float]:
@@ -31,3 +180,14 @@ def voxel_lengths(spacing: float | Sequence[float] | None, ndim: int) -> list[fl
     if not all(1e-50 <= size <= 1e50 for size in sizes):
         raise PpgError("--spacing must be positive, from 1e-50 to 1e50; give the voxel's sizes")
     return sizes * (ndim // len(sizes))
+
+
+def _vector(numbers: Any) -> Vector:
+    return tuple(float(number) + 0.0 for number in numbers)  # The sum turns −0 into 0.
+
+
+def _are_numbers(value: Any, shape: tuple[int, ...]) -> bool:
+    if not shape:
+        return type(value) in (int, float) and abs(value) < 1e300
+    has_length = isinstance(value, list | tuple) and len(value) == shape[0]
+    return has_length and all(_are_numbers(entry, shape[1:]) for entry in value)

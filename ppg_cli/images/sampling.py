@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from ppg_cli.errors import PpgError
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Pixels, dimensions
 from ppg_cli.images.steps import Cropped, Ranges
 from ppg_cli.options.recipe import Recipe
@@ -48,11 +48,11 @@ class Sampling:
     def cropped(self, image: Pixels) -> Pixels:
         return image if tuple(map(len, self.kept)) == image.shape else Cropped(image, self.kept)
 
-    def scaled(self, voxel: VoxelSize | None) -> VoxelSize | None:
-        if voxel is None:
-            return None
-        pairs = zip(voxel.lengths, self.strides, strict=True)
-        return VoxelSize(tuple(length * stride for length, stride in pairs), voxel.unit)
+    def placed(self, whole: Geometry) -> Geometry:
+        """The geometry of what is left. A binned pixel lies at the centre of its block."""
+        pairs = zip(self.kept, self.factors, strict=True)
+        first = [kept.start + kept.step * (k - 1) / 2 for kept, k in pairs]
+        return whole.sampled(first, self.strides)
 
 
 def _kept(shape: tuple[int, ...], crop: str, notices: list[str]) -> Ranges:

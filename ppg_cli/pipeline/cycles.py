@@ -16,7 +16,7 @@ from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.cycles import CycleOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.selection import Selection
@@ -75,7 +75,7 @@ def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> 
         raise PpgError("a mesh has at most 3 axes; write JSON or TIFF, or choose a --frame")
 
 
-def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> VoxelSize | None:
+def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> Geometry | None:
     if not has_pixels(filtration):
         return None
     is_distance = not {"signed_distance", "phase"}.isdisjoint(filtration.preparation)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -23,7 +22,7 @@ from ppg_cli.formats.header import (
 from ppg_cli.formats.kinds import Findings, Kind, provenance_facts, title
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 
 _INT32 = range(-(2**31), 2**31)
 
@@ -49,10 +48,15 @@ def filtration_in(archive: Archive) -> Filtration:
         return _cells_in(archive, superlevel)
     image = archive.lazy_image or archive.array("image")
     preparation, periodic = recorded(archive.meta, "preparation"), archive.meta.get("periodic", [])
-    voxel, axes = _voxel_size(recorded(archive.meta, "voxel"), len(image.shape)), len(image.shape)
+    try:
+        geometry = Geometry.from_meta(archive.meta, axes := len(image.shape))
+    except ValueError as error:
+        raise malformed(str(error)) from None
     if type(periodic) is not list or not all(type(a) is int and 0 <= a < axes for a in periodic):
         raise malformed("its periodic is not a list of its image's axes")
-    return CubicalFiltration(image, construction, superlevel, preparation, voxel, tuple(periodic))
+    return CubicalFiltration(
+        image, construction, superlevel, preparation, geometry, tuple(periodic)
+    )
 
 
 def filtration_facts(filtration: Filtration, **choices: object) -> dict[str, str]:
@@ -76,17 +80,6 @@ def _examine(source: Source) -> Findings:
     with blame(source.name):
         name = title("filtration", archive.meta["version"])
         return filtration_findings(filtration_in(archive), name)
-
-
-def _voxel_size(voxel: dict[str, Any], axes: int) -> VoxelSize | None:
-    match voxel:
-        case {"lengths": [*lengths], "unit": str() | None as unit} if len(lengths) == axes and all(
-            type(length) in (int, float) and 0 < length < math.inf for length in lengths
-        ):
-            return VoxelSize(tuple(lengths), unit)
-    if voxel:
-        raise malformed("its voxel does not have a length for each axis and a unit")
-    return None
 
 
 def _cells_in(archive: Archive, superlevel: bool) -> CellFiltration:

@@ -25,7 +25,7 @@ from ppg_cli.formats.kinds.cycles.records import (
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict, for_all
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory
 
@@ -55,7 +55,7 @@ def write_labels(found: Representatives, stream: BinaryIO, format: str = "tiff")
 
 
 def _write_tiff(
-    labels: NDArray, legend: dict[str, Any], voxel: VoxelSize | None, stream: BinaryIO
+    labels: NDArray, legend: dict[str, Any], voxel: Geometry | None, stream: BinaryIO
 ) -> None:
     import tifffile
 
@@ -81,7 +81,7 @@ def _write_tiff(
     stream.write(buffer.getbuffer())
 
 
-def _calibration(voxel: VoxelSize) -> tuple[tuple[float, float] | None, dict[str, Any]]:
+def _calibration(voxel: Geometry) -> tuple[tuple[float, float] | None, dict[str, Any]]:
     """The pixels per unit along x and y, and what ImageJ keeps in its ASCII description."""
     x, y, *slower = voxel.lengths[::-1] * (1 + (len(voxel.lengths) == 1))
     # A TIFF holds those two as fractions of 32-bit integers.

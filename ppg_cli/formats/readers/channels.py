@@ -10,7 +10,7 @@ import numpy as np
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box, dimensions
 from ppg_cli.options.recipe import Recipe
 
@@ -36,7 +36,7 @@ class Choice:
         self.used_options = ["channel"] * has_channels + ["frame"] * has_frames
 
     @property
-    def voxel_size(self) -> VoxelSize | None:
+    def voxel_size(self) -> Geometry | None:
         """The file's, if it gives one along every axis that is longer than a voxel."""
         if (size := self.header.voxel_size) is None:
             return None
@@ -47,7 +47,7 @@ class Choice:
             n > 1 and x not in known for n, x in zip(self.shape, lengths, strict=True)
         ):
             return None
-        return VoxelSize(tuple(x if x in known else known[0] for x in lengths), size.unit)
+        return Geometry(tuple(x if x in known else known[0] for x in lengths), size.unit)
 
     def grey(self, box: Box) -> np.ndarray:
         """Decode a box of the chosen planes, and bring each pixel's samples to one value."""
@@ -85,7 +85,7 @@ def renamed_axes(header: Header, word: str) -> Header:
     size = header.voxel_size
     if size is not None:
         lengths = _lengths_by_axis(header)
-        size = size._replace(lengths=tuple(lengths[k] for k in every if axes[k] == "."))
+        size = Geometry(tuple(lengths[k] for k in every if axes[k] == "."), size.unit)
     return replace(
         header,
         axes="".join(axes),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 
 SHEARED = "its axes are not at right angles; voxels are as stored, and distances ignore the slant"
 
@@ -37,24 +37,24 @@ def require_one_of_each(axes: str, shape: tuple[int, ...]) -> str:
     return axes
 
 
-def voxel_size(axes: str, lengths: Sequence[float], units: Sequence[str | None] = ()) -> VoxelSize:
+def voxel_size(axes: str, lengths: Sequence[float], units: Sequence[str | None] = ()) -> Geometry:
     """From a length and a unit for each stored axis."""
     given = zip(axes, lengths, units or [None] * len(axes), strict=True)
     return in_last_unit([(abs(float(x)), unit) for axis, x, unit in given if axis in ".P"])
 
 
-def in_last_unit(sizes: Sequence[tuple[float, str | None]]) -> VoxelSize:
+def in_last_unit(sizes: Sequence[tuple[float, str | None]]) -> Geometry:
     """From lengths and their units. One that cannot be converted is NaN."""
     sizes = [(length, _symbol(unit)) for length, unit in sizes]
     named = [unit for length, unit in sizes if unit and length > 0]
     if len(set(named)) <= 1:
-        return VoxelSize(tuple(length for length, _ in sizes), named[0] if named else None)
+        return Geometry(tuple(length for length, _ in sizes), named[0] if named else None)
     last = _PICOMETRES.get(named[-1], math.nan)
     lengths = (
         x if unit == named[-1] else x * _PICOMETRES.get(unit or "", math.nan) / last
         for x, unit in sizes
     )
-    return VoxelSize(tuple(lengths), named[-1])
+    return Geometry(tuple(lengths), named[-1])
 
 
 def even_step(positions: ArrayLike) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box
 from ppg_cli.runtime.memory import format_bytes, require_memory
 
@@ -47,7 +47,7 @@ class Header:
     channel_names: tuple[str, ...] = ()
     decodes_all: bool = True  # Whether `decode` holds the whole array, whatever the index.
     piece: tuple[int, ...] | None = None
-    voxel_size: VoxelSize | None = None  # Along all axes, or only "." and "P". NaN is unknown.
+    voxel_size: Geometry | None = None  # Along all axes, or only "." and "P". NaN is unknown.
     thickness: float = math.nan  # That of a single slice, in the unit of the voxel's size.
     no_data: float | None = None  # The value, as decoded, that stands for none.
     periodic: tuple[int, ...] = ()  # The axes that wrap round.

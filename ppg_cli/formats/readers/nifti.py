@@ -12,7 +12,7 @@ from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header, rescaled
 from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.values import column_piece, stored_values
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.recipe import Recipe
 
 _MAX_EXTENSION_BYTES = 1 << 28
@@ -63,11 +63,11 @@ def _read_fields(stream: BinaryIO) -> Any:
     return fields
 
 
-def _voxel_size(fields: Any, axes: str) -> VoxelSize:
+def _voxel_size(fields: Any, axes: str) -> Geometry:
     # By way of text, the 0.3 of 32 bits becomes that of 64.
     lengths = [abs(float(str(length))) for length in fields["pixdim"][1 : 1 + axes.count(".")]]
     unit = {1: "m", 2: "mm", 3: "µm"}.get(int(fields["xyzt_units"]) & 7)
-    return VoxelSize((*lengths, *[np.nan] * axes.count("P")), unit)
+    return Geometry((*lengths, *[np.nan] * axes.count("P")), unit)
 
 
 def _shape(fields: Any) -> tuple[int, ...]:

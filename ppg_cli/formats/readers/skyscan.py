@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_loosely
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 
 PREVIEW_ENDING = "_spr"
 _MAX_LOG_BYTES = 1 << 20
@@ -20,7 +20,7 @@ def logs_of(first_slice: Path) -> tuple[Path, ...]:
     return (path,) if path.is_file() else ()
 
 
-def logged_size(first_slice: Path, shape: Sequence[int], step: int) -> VoxelSize | None:
+def logged_size(first_slice: Path, shape: Sequence[int], step: int) -> Geometry | None:
     """None unless the log is of such slices, numbered in such steps. Copies outlive a resizing."""
     for path in logs_of(first_slice):
         text = decode_loosely(Source(path.name, path).read(_MAX_LOG_BYTES))
@@ -29,5 +29,5 @@ def logged_size(first_slice: Path, shape: Sequence[int], step: int) -> VoxelSize
         stated = [fields.get(name) for name in (*names, "Section to Section Step")]
         if stated == [*map(str, shape), str(step)] and "Pixel Size (um)" in fields:
             side = float(fields["Pixel Size (um)"].replace(",", "."))
-            return VoxelSize((step * side, side, side), "µm")
+            return Geometry((step * side, side, side), "µm")
     return None

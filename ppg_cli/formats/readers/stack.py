@@ -18,7 +18,7 @@ from ppg_cli.formats.readers.registry import TEXT
 from ppg_cli.formats.readers.slices import find_slices, in_order
 from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import suffix_of
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box, dimensions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
@@ -48,18 +48,19 @@ def slice_files(folder: Path) -> list[Path]:
     return paths + [file for path in asked for file in files_of(path) + skyscan.logs_of(path)]
 
 
-def _size(image: Volume, step: int = 1) -> VoxelSize | None:
+def _size(image: Volume, step: int = 1) -> Geometry | None:
     """That which a slice gives. If its numbers skip, so may the slices."""
-    if (size := image.voxel_size) is None or step > 1 or not image.thickness > 0:
+    if not (size := image.geometry).has_size or step > 1 or not image.thickness > 0:
         return None
-    return size._replace(lengths=(image.thickness, *size.lengths))
+    return Geometry((image.thickness, *size.lengths), size.unit)
 
 
 def _linked_set(volume: Volume, notices: list[str]) -> Header:
     """Slices whose metadata makes one image of them, and gives their order."""
     header = Header("stack", volume.shape, volume.dtype, lambda index: volume[as_box(index)])
     notices = notices + volume.remarks
-    return replace(header, decodes_all=False, voxel_size=volume.voxel_size, notices=notices)
+    size = volume.geometry if volume.geometry.has_size else None
+    return replace(header, decodes_all=False, voxel_size=size, notices=notices)
 
 
 class _Slices:

@@ -23,7 +23,7 @@ from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import STACK
 from ppg_cli.formats.source import CHUNK_BYTES, Source
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import PLAIN, READING, Recipe
 from ppg_cli.runtime import report
@@ -70,7 +70,7 @@ class Volume:
                 raise
         self.shape: tuple[int, ...] = self._choice.shape
         self.dtype: np.dtype = self._choice.dtype
-        self.voxel_size: VoxelSize | None = self._choice.voxel_size
+        self.geometry: Geometry = self._choice.voxel_size or Geometry.unknown(len(self.shape))
         self.no_data, self.periodic = header.no_data, header.periodic
         self.thickness = header.thickness
         used = {*header.used_options, *self._choice.used_options}

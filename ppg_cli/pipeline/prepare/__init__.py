@@ -15,7 +15,7 @@ from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import TEXT
 from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import Source
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Lazy, Pixels, is_lazy, is_small
 from ppg_cli.images.sampling import Sampling
 from ppg_cli.images.steps import Binned, Indicator, Masked
@@ -38,13 +38,14 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
         check_shape(sampling.shape)
         for notice in sampling.notices:
             report.notice(notice)
-        voxel = sampling.scaled(volume.voxel_size if volume else None)
+        whole = volume.geometry if volume else Geometry.unknown(len(image.shape))
+        geometry = sampling.placed(whole)
         image = _sampled(image, sampling, recipe)
         # An axis that its file calls periodic no longer closes up once it is cut.
         own = [a for a in volume.periodic if sampling.spans(a, volume.shape[a])] if volume else None
         periodic = periodic_axes(recipe.periodic or own, len(sampling.shape))
         if recipe.measures_distance:
-            image = _distance(image, recipe, sampling, voxel, periodic)
+            image = _distance(image, recipe, sampling, geometry, periodic)
         # A cluster's workers read their own blocks.
         if is_lazy(image) and is_small(image.shape, image.dtype) and not recipe.scheduler:
             image = np.asarray(image[(slice(None),) * len(image.shape)])
@@ -52,7 +53,7 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
             image = Lazy(image)
         preparation = (volume.used if volume else {}) | recipe.given(PREPARING)
         return CubicalFiltration(
-            image, recipe.construction or "T", recipe.superlevel, preparation, voxel, periodic
+            image, recipe.construction or "T", recipe.superlevel, preparation, geometry, periodic
         )
 
 
@@ -100,7 +101,7 @@ def _distance(
     image: Pixels,
     recipe: Recipe,
     sampling: Sampling,
-    voxel: VoxelSize | None,
+    geometry: Geometry,
     periodic: tuple[int, ...],
 ) -> Pixels:
     from ppg_cli.images.distance import distance_pixels
@@ -109,32 +110,30 @@ def _distance(
     return distance_pixels(
         image,
         phases if recipe.signed_distance is None else recipe.signed_distance,
-        _spacing(recipe, voxel, sampling),
+        _spacing(recipe, geometry, sampling),
         periodic,
         scratch=recipe.scratch,
         on_disk=recipe.scheduler is not None,
     )
 
 
-def _spacing(
-    recipe: Recipe, voxel: VoxelSize | None, sampling: Sampling
-) -> tuple[float, ...] | None:
+def _spacing(recipe: Recipe, geometry: Geometry, sampling: Sampling) -> tuple[float, ...] | None:
     if isinstance(recipe.spacing, tuple):
         return recipe.spacing
     if recipe.spacing == "header":
-        if voxel is None:
+        if not geometry.has_size:
             raise PpgError(
                 "it does not give its voxels' size along every axis, for --spacing header; "
                 "give the sizes, as in --spacing 2.5,1,1"
             )
-        return voxel.lengths
-    lengths = voxel.lengths if voxel else sampling.strides
+        return geometry.lengths
+    lengths = geometry.lengths if geometry.has_size else sampling.strides
     spanned = [length for length, n in zip(lengths, sampling.shape, strict=True) if n > 1]
     # Writers round a resolution, so that equal sizes may differ in their last digits.
     if spanned and not math.isclose(min(spanned), max(spanned), rel_tol=1e-3):
         sizes = " × ".join(f"{length:.4g}" for length in lengths)
-        unit = f" {voxel.unit}" if voxel and voxel.unit else ""
-        cure = "header" if voxel else ",".join(map(str, lengths))
+        unit = f" {geometry.unit}" if geometry.unit else ""
+        cure = "header" if geometry.has_size else ",".join(map(str, lengths))
         report.notice(
             f"its voxels are {sizes}{unit}, and distances are measured as if they were cubes; "
             f"--spacing {cure} uses their sizes"

@@ -77,7 +77,8 @@ def picture_data(filtration: CubicalFiltration, ends: NDArray) -> tuple[dict[str
         pixels = packed(levels.entering(sample).astype(np.uint8))
         if len(pixels) <= MAX_BYTES:
             break
-    lengths, unit = filtration.scale() or ([1.0] * len(filtration.shape), None)
+    voxel = filtration.scale()
+    lengths, unit = (voxel.lengths, voxel.unit) if voxel else ([1.0] * len(filtration.shape), None)
     return {
         "shape": filtration.shape,
         "voxel": lengths,

@@ -51,8 +51,13 @@ def refused(path, pattern, **options):
     assert caught.value.file
 
 
+def size_of(volume):
+    geometry = volume.geometry
+    return (geometry.lengths, geometry.unit) if geometry.has_size else None
+
+
 def has_size(volume, lengths, unit=None):
-    return volume.voxel_size == (pytest.approx(lengths), unit)
+    return size_of(volume) == (pytest.approx(lengths), unit)
 
 
 def edited(path, old, new):

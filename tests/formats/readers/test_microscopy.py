@@ -18,13 +18,14 @@ from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
 from tests.formats.readers import files as f
 from tests.formats.readers.files import reads_as, refused, tiff, tiff_pages, values
+from tests.formats.readers.scans import size_of
 
 GREY, VOLUME = values((5, 7)), values((4, 5, 7), "u2")
 RAMP = np.tile(np.arange(256, dtype="u2") * 256, (3, 1))
 
 
 def voxel(data, **options):
-    return open_volume(Source("a.tif", data), Recipe(**options)).voxel_size
+    return size_of(open_volume(Source("a.tif", data), Recipe(**options)))
 
 
 def described(text, pages=VOLUME, **own):
@@ -168,7 +169,7 @@ def test_the_levels_of_a_pyramid(kind):
     refused(data, "no level 3.*2: (2×)?17×16", level=3)
     refused(tiff(GREY), "no pyramid", level=1)
     if kind == "ome":
-        assert voxel(data, level=2).lengths == (0.5, 2, 2)
+        assert voxel(data, level=2)[0] == (0.5, 2, 2)
 
 
 def ome(images, own=""):

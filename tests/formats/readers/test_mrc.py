@@ -29,7 +29,7 @@ def test_the_voxel_size_follows_the_stored_axes(tmp_path):
     with mrcfile.open(path, "r+") as file:
         file.header.mapc, file.header.mapr, file.header.maps = 3, 1, 2
     assert s.has_size(s.reads_as(path, s.VOLUME, "as stored: y, x, z"), (2, 1, 3), "Å")
-    assert s.reads_as(s.write_mrc(path, s.VOLUME), s.VOLUME).voxel_size is None
+    assert s.size_of(s.reads_as(s.write_mrc(path, s.VOLUME), s.VOLUME)) is None
     s.reads_as(s.write_mrc(path, s.VOLUME, cellb=(90, 90, 120)), s.VOLUME, "not at right angles")
 
 

@@ -6,6 +6,7 @@ from ppg_cli.formats.readers.recognise import files_of
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.options.recipe import Recipe
 from tests.formats.readers.files import npy, pillow, tiff, values
+from tests.formats.readers.scans import size_of
 
 VOLUME = values((12, 3, 4))
 
@@ -154,14 +155,14 @@ def test_slices_that_give_their_thickness(tmp_path):
 
     for k in range(3):
         save(k, spacing=5)
-    assert (stack().voxel_size, stack().notices) == (((5, 0.25, 0.5), "µm"), [])
+    assert (size_of(stack()), stack().notices) == (((5, 0.25, 0.5), "µm"), [])
     save(2, spacing=6)
     assert "size of a voxel differs" in stack().notices[0]
     (tmp_path / "1.tif").unlink()  # Every second one may have been left out.
-    assert stack().voxel_size is None
+    assert size_of(stack()) is None
     save(0)
     save(1)
-    assert stack().voxel_size is None
+    assert size_of(stack()) is None
 
 
 @pytest.mark.parametrize(
@@ -177,5 +178,5 @@ def test_a_skyscan_log_gives_the_size_of_its_own_slices(tmp_path, width, step, s
         "Result Image Height (pixels)=4\nPixel Size (um)=7.50000\n",
         newline="\r\n",
     )
-    assert open_volume(tmp_path, Recipe(stack=True)).voxel_size == size
+    assert size_of(open_volume(tmp_path, Recipe(stack=True))) == size
     assert log in files_of(tmp_path, Recipe(stack=True))

@@ -71,7 +71,7 @@ def test_slices_one_below_another_get_their_shape_named():
 def test_points_in_any_order(header, row, scale):
     volume = open_volume(Source("a.csv", points(header, row, scale).encode()))
     assert (volume.read().tolist(), volume.dtype) == (VOLUME.tolist(), np.int64)
-    assert volume.voxel_size.lengths == pytest.approx((2 * scale, scale, scale), 0.02)
+    assert volume.geometry.lengths == pytest.approx((2 * scale, scale, scale), 0.02)
     assert "3×4×5 grid" in volume.notices[-1]
 
 
@@ -106,7 +106,7 @@ def test_an_esri_grid():
     header = "ncols 3\nNROWS 2\nxllcorner 0.0\nyllcorner -1e3\ncellsize 50\nNODATA_value -9999\n"
     volume = open_volume(Source("a.txt", f"{header}1 2 -9999\n4 5 6\n".encode()))
     assert volume.read().tolist() == [[1, 2, -9999], [4, 5, 6]]
-    assert (volume.no_data, volume.voxel_size.lengths) == (-9999, (50, 50))
+    assert (volume.no_data, volume.geometry.lengths) == (-9999, (50, 50))
     refused(f"{header}1 2 3\n", "3 values, and 2×3 takes 6")
 
 

@@ -75,7 +75,7 @@ def test_a_rectilinear_grid(tmp_path, binary):
     assert s.has_size(s.reads_as(path, s.VOLUME), (3, 2, 1))
     grid.SetZCoordinates(s.vtk_array("z", np.arange(4.0) ** 2))
     s.write_vtk(path, grid, binary)
-    assert s.reads_as(path, s.VOLUME, "uneven steps along z").voxel_size is None
+    assert s.size_of(s.reads_as(path, s.VOLUME, "uneven steps along z")) is None
 
 
 def test_refusals(tmp_path):

@@ -29,7 +29,7 @@ from ppg_cli.formats.header import (
 )
 from ppg_cli.formats.kinds import provenance_facts
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.cycles import KINDS
 
 
@@ -44,13 +44,13 @@ class Representatives(NamedTuple):
     kind: str
     selection: dict[str, Any]
     shapes: Sequence[Cycle] | Regions
-    voxel: VoxelSize | None = None
+    voxel: Geometry | None = None
 
 
 def cycles_meta(found: Representatives) -> dict[str, Any]:
     optional = {
         "periodic": has_pixels(found.filtration) and found.filtration.periodic,
-        "voxel": found.voxel and found.voxel._asdict(),
+        "voxel": found.voxel and found.voxel.meta()["voxel"],
     }
     return {
         **header("cycles"),

@@ -45,7 +45,9 @@ def write(found: Representatives, stream: BinaryIO) -> None:
     else:
         mesh = cycle_mesh(found.filtration, shapes, graph.convention.field)
     points = np.zeros((len(mesh.points), 3))  # x is the last axis, as ParaView opens a TIFF
-    points[:, : mesh.points.shape[1]] = (mesh.points * (found.voxel or [1])[0])[:, ::-1]
+    points[:, : mesh.points.shape[1]] = (mesh.points * (found.voxel.lengths if found.voxel else 1))[
+        :, ::-1
+    ]
     columns = {"node": graph.id, "dim": graph.dim, "birth": graph.birth, "death": graph.death}
     data = {name: column[mesh.owner] for name, column in columns.items()}
     data["coefficient"] = mesh.coefficient

@@ -7,7 +7,7 @@ import re
 
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.text.sequence import read_sequence
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 
 _FIELD = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)[ \t]+"
@@ -26,5 +26,5 @@ def read_esri(text: str, keep_nan: bool) -> Header | None:
     header = read_sequence(text[end:], (int(fields["nrows"]), int(fields["ncols"])), keep_nan)
     header.form, header.no_data = "ESRI grid", fields.get("nodata_value")
     side = fields.get("cellsize", math.nan)
-    header.voxel_size = VoxelSize((fields.get("dy", side), fields.get("dx", side)))
+    header.voxel_size = Geometry((fields.get("dy", side), fields.get("dx", side)))
     return header

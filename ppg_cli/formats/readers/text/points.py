@@ -14,7 +14,7 @@ from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.named import chosen_key
 from ppg_cli.formats.readers.text.numbers import is_word
 from ppg_cli.formats.readers.text.table import Table
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import dimensions
 
 # The names of coordinates, slowest axis first. The third may be absent.
@@ -72,7 +72,7 @@ def _grid(
     listed = one_line(", ".join(titles[k] for k in axes))
     notice = f"read as the points of a {dimensions(shape)} grid, whose axes are {listed}"
     header = Header.of("text", values[order].reshape(shape), [*table.notices, notice])
-    header.voxel_size, header.used_options = VoxelSize(steps), ("key",) * (len(others) > 1)
+    header.voxel_size, header.used_options = Geometry(steps), ("key",) * (len(others) > 1)
     return header
 
 

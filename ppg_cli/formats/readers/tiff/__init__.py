@@ -23,7 +23,7 @@ from ppg_cli.formats.readers.tiff.layout import find_planes
 from ppg_cli.formats.readers.tiff.planes import Planes, header_axes
 from ppg_cli.formats.readers.tiff.units import tagged_lengths
 from ppg_cli.formats.readers.values import require_real
-from ppg_cli.images.geometry import VoxelSize
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.recipe import Recipe
 
 _WHITE_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 2, 3, 6
@@ -146,10 +146,10 @@ def _lookup_notices(colours: np.ndarray) -> list[str]:
     return [f"its lookup table is for display, and is not applied: values are as stored{dark}"]
 
 
-def _voxel_size(planes: Planes, tiff: Any) -> VoxelSize:
+def _voxel_size(planes: Planes, tiff: Any) -> Geometry:
     lengths, unit = planes.lengths, planes.unit
     if not (any(map(math.isfinite, lengths.values())) or tiff.is_imagej):
         lengths, unit = tagged_lengths(planes.first)
     # Pages of any name may prove to be slices, under --axes.
     depth = math.nan if "Z" in planes.axes else lengths.get("Z", math.nan)
-    return VoxelSize(tuple(lengths.get(letter, depth) for letter in planes.axes), unit)
+    return Geometry(tuple(lengths.get(letter, depth) for letter in planes.axes), unit)

@@ -28,5 +28,5 @@ def in_one_unit(
     lengths: dict[str, float], units: dict[str, str | None]
 ) -> tuple[dict[str, float], str | None]:
     """In that of the axis X."""
-    converted, unit = in_last_unit([(lengths[axis], units[axis]) for axis in "ZYX"])
-    return dict(zip("ZYX", converted, strict=True)), unit
+    size = in_last_unit([(lengths[axis], units[axis]) for axis in "ZYX"])
+    return dict(zip("ZYX", size.lengths, strict=True)), size.unit
