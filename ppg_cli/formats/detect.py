@@ -79,7 +79,10 @@ def _kind_of_archive(source: Source) -> str:
 
 def _kind_of_text(head: str, source: Source) -> str | None:
     if head.startswith("<"):
-        return "graph" if re.search(r"<(\w+:)?graphml\b", head) else None
+        if not re.search(r"<(\w+:)?graphml\b", head):
+            return None
+        found = re.search(r"<data [^>]*>ppg-([\w-]+)</data>", head)
+        return found[1] if found and found[1] in kinds.NAMES else "graph"
     if head.startswith("{"):
         found = _FORMAT.search(head)
         if not found and source.size > _HEAD_BYTES:

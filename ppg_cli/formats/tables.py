@@ -1,4 +1,4 @@
-"""The tables that ppg writes, which are known by their headers and record no version."""
+"""Reading the tables that ppg wrote, which are known by their headers and record no version."""
 
 from __future__ import annotations
 
@@ -22,17 +22,6 @@ Row = dict[str, Any]
 
 _MEMORY_PER_BYTE = 40
 _WORDS = {"true": True, "false": False, "": None, "-": None}
-_FORMULA_STARTS = ("=", "+", "-", "@")
-
-
-def as_text(text: str) -> str:
-    """`text`, behind an apostrophe if it could be taken for a formula. For use with `csv.writer`.
-
-    Text that starts with an apostrophe gets one too, so dropping the first always undoes this.
-    """
-    if text.startswith(("'", "\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_STARTS):
-        return "'" + text
-    return text
 
 
 def first_line(source: Source) -> str:
@@ -81,6 +70,17 @@ def parsed(row: Row, names: Collection[str], k: int) -> Row:
         raise malformed(f"the {name} in row {k + 1} is not a number")
 
     return {name: parse(name) for name in sorted(names)}
+
+
+def number(text: str) -> Any:
+    """Text that is no number stays text, to be refused with the node or edge that has it."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            return float(text)
+        except ValueError:
+            return text
 
 
 def naturals(rows: list[Row], name: str, most: int = 2**31 - 1) -> NDArray[np.int64]:

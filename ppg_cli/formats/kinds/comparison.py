@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import math
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -30,10 +28,10 @@ from ppg_cli.formats.header import (
 )
 from ppg_cli.formats.kinds import Findings, Kind, title
 from ppg_cli.formats.printed import format_table
+from ppg_cli.formats.rows import Table, json_rows, of_records, write_csv
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import (
     Row,
-    as_text,
     csv_rows,
     first_line,
     has_columns,
@@ -59,12 +57,13 @@ def write_comparison(comparison: Comparison, stream: BinaryIO, format: str = "js
     meta, rows = header("comparison") | comparison.meta, comparison.rows
     if format == "npz":
         write_archive(stream, meta, comparison_arrays(comparison))
-        return
-    if format == "table":
-        text = "".join(f"{line}\n" for line in format_table(*printed_table(rows)))
+    elif format == "table":
+        lines = format_table(*printed_table(rows))
+        stream.writelines(f"{line}\n".encode() for line in lines)
+    elif format == "csv":
+        write_csv(stream, of_records(rows, rows[0]))
     else:
-        text = _csv(rows) if format == "csv" else _json(meta | {"results": rows})
-    stream.write(text.encode(errors="backslashreplace"))
+        stream.writelines(_json(meta, of_records(rows, rows[0])))
 
 
 def printed_table(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
@@ -102,7 +101,7 @@ def stored_settings(meta: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _json(document: dict[str, Any]) -> str:
+def _json(meta: dict[str, Any], results: Table) -> Iterator[bytes]:
     """A line for each input and each row, so that files can be searched and told apart."""
 
     def member(value: object) -> str:
@@ -110,15 +109,10 @@ def _json(document: dict[str, Any]) -> str:
             return json.dumps(value, allow_nan=False)
         return "[\n" + ",\n".join(f"  {member(item)}" for item in value) + "\n ]"
 
-    return "{" + ",\n ".join(f'"{key}": {member(v)}' for key, v in document.items()) + "}\n"
-
-
-def _csv(rows: Sequence[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(row | {"a": as_text(row["a"]), "b": as_text(row["b"])} for row in rows)
-    return text.getvalue()
+    yield ("{" + "".join(f'"{key}": {member(v)},\n ' for key, v in meta.items())).encode()
+    yield b'"results": ['
+    yield from json_rows(results)
+    yield b"\n ]}\n"
 
 
 def comparison_arrays(comparison: Comparison) -> dict[str, NDArray]:

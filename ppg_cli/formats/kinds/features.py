@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections.abc import Sequence
 from typing import Any, BinaryIO
@@ -18,8 +16,9 @@ from ppg_cli.formats import header as headers
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.header import choice, header, malformed, objects, provenance, recorded
 from ppg_cli.formats.kinds import Findings, Kind, provenance_facts, title
+from ppg_cli.formats.rows import whole, write_csv
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.tables import as_text, csv_rows, first_line
+from ppg_cli.formats.tables import csv_rows, first_line
 from ppg_cli.graph.graph import Convention
 from ppg_cli.options.features import SETS
 from ppg_cli.options.values import is_prime
@@ -35,12 +34,8 @@ def write_features(table: FeatureTable, stream: BinaryIO, format: str) -> None:
         columns = {"names": table.names, "columns": table.layout.columns}
         write_archive(stream, _meta(table), {**columns, "features": table.features})
         return
-    stream.write(",".join(["input", *table.layout.columns]).encode() + b"\n")
-    for name, row in zip(table.names, table.features, strict=True):
-        csv.writer(field := io.StringIO()).writerow([as_text(name)])
-        numbers = (repr(x).removesuffix(".0") for x in row.tolist())
-        line = ",".join([field.getvalue().removesuffix("\r\n"), *numbers])
-        stream.write(line.encode(errors="backslashreplace") + b"\n")
+    numbers = dict(zip(table.layout.columns, map(whole, table.features.T), strict=True))
+    write_csv(stream, {"input": table.names} | numbers)
 
 
 def _meta(table: FeatureTable) -> dict[str, Any]:

@@ -15,7 +15,8 @@ from ppg_cli.api import pairing_graph
 from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.kinds.graph import KIND, read_graph, rows, tables, write_graph
+from ppg_cli.formats import rows
+from ppg_cli.formats.kinds.graph import KIND, read_graph, write_graph
 from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import build_graph
@@ -183,8 +184,7 @@ def test_pandas_gets_the_types_right(pants):
 @pytest.mark.parametrize("format", KIND.formats)
 def test_chunks_leave_no_seams(pants, format, monkeypatch):
     whole = written(pants, format)
-    for module in (rows, tables):
-        monkeypatch.setattr(module, "CHUNK", 2)
+    monkeypatch.setattr(rows, "CHUNK", 2)
     assert written(pants, format) == whole
 
 

@@ -6,20 +6,25 @@ from typing import BinaryIO
 
 from ppg_cli.formats.header import choice, read_document
 from ppg_cli.formats.kinds import Findings, Kind
-from ppg_cli.formats.kinds.cycles import chains, regions, vtp
+from ppg_cli.formats.kinds.cycles import chains, mesh, regions
 from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.formats.source import Source
+from ppg_cli.formats.vtp import is_vtp
 from ppg_cli.options.cycles import KINDS
 
 
 def _write(found: Representatives, stream: BinaryIO, format: str) -> None:
-    as_json = regions.write_json if found.kind == "region" else chains.write_json
-    {"json": as_json, "csv": regions.write_csv, "vtp": vtp.write}[format](found, stream)
+    if format == "vtp":
+        mesh.write(found, stream)
+    elif found.kind == "region":
+        regions.write(found, stream, format)
+    else:
+        chains.write_json(found, stream)
 
 
 def _examine(source: Source) -> Findings:
-    if vtp.recognises(source):
-        return vtp.examine(source)
+    if is_vtp(source, "cycles"):
+        return mesh.examine(source)
     if regions.is_table(source):
         return regions.examine_table(source)
     document = read_document(source, "cycles")
@@ -31,5 +36,5 @@ KIND = Kind(
     {".json": "json", ".csv": "csv", ".vtp": "vtp"},
     _write,
     _examine,
-    recognises=lambda source: vtp.recognises(source) or regions.is_table(source),
+    recognises=lambda source: is_vtp(source, "cycles") or regions.is_table(source),
 )

@@ -28,6 +28,8 @@ from ppg_cli.formats.header import (
     sides,
 )
 from ppg_cli.formats.kinds import provenance_facts
+from ppg_cli.formats.kinds.graph.tables import interval_table
+from ppg_cli.formats.rows import json_rows
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.cycles import KINDS
@@ -62,25 +64,9 @@ def cycles_meta(found: Representatives) -> dict[str, Any]:
     }
 
 
-def node_columns(graph: PairingGraph) -> dict[str, list]:
-    """The nodes' intervals, as a graph's JSON has them."""
-    number = int if graph.integral else float
-    birth, death = (
-        [None if abs(value) == math.inf else number(value) for value in ends.tolist()]
-        for ends in (graph.birth, graph.death)
-    )
-    return {
-        "node": graph.id.tolist(),
-        "dim": graph.dim.tolist(),
-        "birth": birth,
-        "death": death,
-        "essential": graph.essential.tolist(),
-    }
-
-
 def node_records(graph: PairingGraph) -> list[dict[str, Any]]:
-    columns = node_columns(graph)
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    """The nodes' intervals, as a graph's JSON has them."""
+    return json.loads(b"[%s]" % b"".join(json_rows(interval_table(graph, "node"))))
 
 
 def unclosed(record: dict[str, Any]) -> bytes:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from numpy.typing import NDArray
@@ -19,10 +17,10 @@ from ppg_cli.formats.kinds.cycles.records import (
     cycle_facts,
     cycles_meta,
     layout_of,
-    node_columns,
     numbers,
-    unclosed,
 )
+from ppg_cli.formats.kinds.graph.tables import interval_table
+from ppg_cli.formats.rows import write_csv, write_json
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, first_line, has_columns, naturals, parsed
 
@@ -30,45 +28,36 @@ COLUMNS = ("node", "dim", "birth", "death", "essential", "size")
 _NAMES = ("size", "centroid", "box")
 
 
-def write_json(found: Representatives, stream: BinaryIO) -> None:
-    """A line for each region."""
-    d = len(found.filtration.shape or ())
-    centroid, box = (", ".join([slot] * d) for slot in ("%s", "[%s, %s]"))
-    measures = f'"size": %s, "centroid": [{centroid}], "box": [{box}]'
-    line = "".join(f'"{name}": %s, ' for name in COLUMNS[:-1]) + measures
-    line = "\n  {" + line + (', "scaled": {' + measures + "}") * bool(found.voxel) + "}"
-    stream.write(unclosed(cycles_meta(found)) + b',\n "regions": [')
-    for k, row in enumerate(_rows(found, "null", "null")):
-        stream.write(("," * (k > 0) + line % row).encode())
-    stream.write(b"]}\n")
+def write(found: Representatives, stream: BinaryIO, format: str) -> None:
+    regions, table = found.shapes, interval_table(found.graph, "node")
+    assert isinstance(regions, Regions)
+    measures = [regions.size, regions.centroid, regions.box]
+    form = _nested if format == "json" else _flat
+    table |= form(measures)
+    if found.voxel:
+        in_units = form(scaled(regions.size, regions.centroid, regions.box, found.voxel.lengths))
+        flat = {f"scaled_{name}": column for name, column in in_units.items()}
+        table |= {"scaled": in_units} if format == "json" else flat
+    if format == "json":
+        write_json(stream, cycles_meta(found), regions=table)
+    else:
+        write_csv(stream, table)
 
 
-def write_csv(found: Representatives, stream: BinaryIO) -> None:
-    names = _measure_names(len(found.filtration.shape or ()))
-    names += [f"scaled_{name}" for name in names if found.voxel]
-    stream.write(",".join([*COLUMNS[:-1], *names]).encode() + b"\n")
-    first, last = ("inf", "-inf") if found.filtration.superlevel else ("-inf", "inf")
-    line = ",".join(["%s"] * (len(COLUMNS[:-1]) + len(names))) + "\n"
-    stream.writelines((line % row).encode() for row in _rows(found, first, last))
+def _nested(measures: list[NDArray]) -> dict[str, NDArray]:
+    return dict(zip(_NAMES, measures, strict=True))
+
+
+def _flat(measures: list[NDArray]) -> dict[str, NDArray]:
+    size, centroid, box = measures
+    d = centroid.shape[1]
+    columns = [size, *centroid.T, *box.reshape(len(box), 2 * d).T]
+    return dict(zip(_measure_names(d), columns, strict=True))
 
 
 def _measure_names(d: int) -> list[str]:
     box = [f"{end}_{axis}" for axis in range(d) for end in ("start", "stop")]
     return ["size", *(f"centroid_{axis}" for axis in range(d)), *box]
-
-
-def _rows(found: Representatives, first: str, last: str) -> Iterator[tuple]:
-    """`first` and `last` are written for an infinite birth and an infinite death."""
-    regions, columns = found.shapes, node_columns(found.graph)
-    assert isinstance(regions, Regions)
-    for name, infinite in (("birth", first), ("death", last)):
-        columns[name] = [infinite if value is None else value for value in columns[name]]
-    columns["essential"] = [("false", "true")[value] for value in columns["essential"]]
-    measures: list[NDArray] = [regions.size, regions.centroid, regions.box]
-    if found.voxel:
-        measures += scaled(regions.size, regions.centroid, regions.box, found.voxel.lengths)
-    flat = (each.reshape(len(each), math.prod(each.shape[1:])).T.tolist() for each in measures)
-    return zip(*columns.values(), *(column for each in flat for column in each), strict=True)
 
 
 def examine(document: dict[str, Any]) -> Findings:

@@ -1,6 +1,6 @@
 """Graph files: JSON, GraphML and .npz, which read back, and three tables in CSV.
 
-Most runs only write JSON, so the other formats, the readers and the theorems load when used.
+Most runs only write text, so the archive, the readers and the theorems load when used.
 """
 
 from __future__ import annotations
@@ -8,17 +8,10 @@ from __future__ import annotations
 from typing import BinaryIO
 
 from ppg_cli.formats.kinds import Findings, Kind
-from ppg_cli.formats.kinds.graph import node_link, tables
+from ppg_cli.formats.kinds.graph import tables
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, has_columns
 from ppg_cli.graph.graph import PairingGraph
-
-_WRITERS = {
-    "json": node_link.chunks,
-    "nodes-csv": tables.node_chunks,
-    "edges-csv": tables.edge_chunks,
-    "events-csv": tables.event_chunks,
-}
 
 
 def write_graph(graph: PairingGraph, stream: BinaryIO, format: str = "json") -> None:
@@ -27,12 +20,8 @@ def write_graph(graph: PairingGraph, stream: BinaryIO, format: str = "json") -> 
         from ppg_cli.formats.kinds.graph.arrays import write_arrays
 
         write_arrays(graph, stream)
-    elif format == "graphml":
-        from ppg_cli.formats.kinds.graph import graphml
-
-        stream.writelines(graphml.chunks(graph))
     else:
-        stream.writelines(_WRITERS[format](graph))
+        tables.write_text(graph, stream, format)
 
 
 def read_graph(source: Source) -> PairingGraph:

@@ -28,8 +28,9 @@ from ppg_cli.formats.kinds.graph.assembly import (
     assemble,
     completed,
 )
-from ppg_cli.formats.kinds.graph.rows import graph_meta, number
+from ppg_cli.formats.kinds.graph.tables import graph_meta
 from ppg_cli.formats.source import Source
+from ppg_cli.formats.tables import number
 from ppg_cli.graph.graph import EXACT_INTEGERS, PairingGraph, Places
 from ppg_cli.runtime.memory import require_memory
 

@@ -1,79 +1,21 @@
-"""Graphs as GraphML. It has no null and no lists: those are left out, and these are JSON text."""
+"""Reading a graph's records from GraphML, as ppg, networkx or igraph wrote it."""
 
 from __future__ import annotations
 
 import codecs
-import html
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 from xml.parsers import expat
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.kinds.graph.records import Records
-from ppg_cli.formats.kinds.graph.rows import Style, edge_lines, node_lines, number, text_meta
 from ppg_cli.formats.source import Source
-from ppg_cli.graph.graph import PairingGraph, Places
+from ppg_cli.formats.tables import number
+from ppg_cli.graph.graph import Places
 from ppg_cli.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 5
-_TYPES = {bool: "boolean", int: "long"}
-_EDGE = b'<edge source="%%d" target="%%d"><data key="weight">%%d</data>%s</edge>\n'
-_FREQUENCY = b'<data key="frequency">%r</data>'
-
-
-def _data(name: str, text: str | None) -> str:
-    return "" if text is None else f'<data key="{name}">{text}</data>'
-
-
-_STYLE = Style(
-    line=lambda fields: "".join(fields) + "</node>\n",
-    field=lambda name, text: f'<node id="{text}">' if name == "id" else _data(name, text),
-    coordinates="[%s]",
-    # An XML parser would turn a bare carriage return into a line feed.
-    quote=lambda cell: html.escape(cell, quote=False).replace("\r", "&#13;"),
-)
-
-
-def chunks(graph: PairingGraph) -> Iterator[bytes]:
-    meta = {name: value for name, value in text_meta(graph).items() if value is not None}
-    values = _value_type(graph)
-    node_types = {"dim": "int", "birth": values, "death": values, "essential": "boolean"}
-    keys = {
-        "graph": {name: _TYPES.get(type(value), "string") for name, value in meta.items()},
-        "node": node_types | dict.fromkeys(Places._fields, "string"),
-        "edge": {"weight": "int"},
-    }
-    for owner, name in (("node", "in_place"), ("edge", "frequency")):
-        if getattr(graph, name) is not None:
-            keys[owner][name] = "double"
-    lines = [
-        '<?xml version="1.0" encoding="UTF-8"?>',
-        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
-        *(
-            f'<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
-            for owner, types in keys.items()
-            for name, kind in types.items()
-        ),
-        '<graph edgedefault="directed">',
-        *(
-            _data(name, v if isinstance(v, str) else _STYLE.quote(json.dumps(v)))
-            for name, v in meta.items()
-        ),
-    ]
-    yield "".join(f"{line}\n" for line in lines).encode()
-    yield from node_lines(graph, _STYLE)
-    yield from edge_lines(graph, _EDGE, _FREQUENCY)
-    yield b"</graph>\n</graphml>\n"
-
-
-def _value_type(graph: PairingGraph) -> str:
-    """A long has 64 bits with its sign, and a double would round; so what is larger is text."""
-    if graph.birth.dtype == object:
-        integers = (x for x in (*graph.birth, *graph.death) if type(x) is int)
-        if not graph.integral or any(x not in range(-(2**63), 2**63) for x in integers):
-            return "string"
-    return "long" if graph.integral else "double"
 
 
 def parse(source: Source) -> Records:

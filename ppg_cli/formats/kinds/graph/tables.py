@@ -1,58 +1,100 @@
-"""A graph's nodes, edges and death events as CSV."""
+"""A graph's nodes, edges and death events as tables, and these as JSON, GraphML and CSV."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ppg_cli.formats.kinds.graph.rows import CHUNK, Style, edge_lines, node_lines, numbers
-from ppg_cli.formats.tables import as_text
-from ppg_cli.graph.graph import PairingGraph, Places
+from ppg_cli.formats.header import header, provenance
+from ppg_cli.formats.rows import Column, Table, whole, write_csv, write_graphml, write_json
+from ppg_cli.graph.graph import PairingGraph
 
 NODE_COLUMNS = ("id", "dim", "birth", "death", "essential")  # and then the places
 EDGE_COLUMNS = ("source", "target", "weight")
 EVENT_COLUMNS = ("dim", "value", "dying", "surviving", "edges")
 
-_STYLE = Style(
-    line=lambda fields: ",".join(fields) + "\n",
-    field=lambda _, text: text or "",
-    coordinates='"[%s]"',
-    quote=lambda cell: '"' + as_text(cell).replace('"', '""') + '"',
-    infinities=True,
-)
+
+def write_text(graph: PairingGraph, stream: BinaryIO, format: str) -> None:
+    if format == "json":  # the node-link form of networkx
+        heads = {"directed": True, "multigraph": False}, {"graph": _text_meta(graph)}
+        write_json(stream, *heads, nodes=node_table(graph), edges=edge_table(graph))
+    elif format == "graphml":
+        types = dict.fromkeys(("birth", "death"), _value_type(graph))
+        write_graphml(stream, _text_meta(graph), node_table(graph), edge_table(graph), types=types)
+    else:
+        tables = {"nodes-csv": node_table, "edges-csv": edge_table, "events-csv": event_table}
+        write_csv(stream, tables[format](graph), quote_all=graph.convention.construction is None)
 
 
-def node_chunks(graph: PairingGraph) -> Iterator[bytes]:
-    more = [] if graph.in_place is None else ["in_place"]
-    yield _STYLE.line([*NODE_COLUMNS, *Places._fields, *more]).encode()
-    yield from node_lines(graph, _STYLE)
+def graph_meta(graph: PairingGraph) -> dict[str, Any]:
+    meta = header("graph") | graph.convention._asdict()
+    dims = {} if graph.dims is None else {"dims": list(graph.dims)}
+    reruns = {} if graph.reruns is None else {"reruns": dict(graph.reruns)}
+    return meta | dims | provenance(graph.preparation, graph.selection) | reruns
 
 
-def edge_chunks(graph: PairingGraph) -> Iterator[bytes]:
-    more = [] if graph.frequency is None else ["frequency"]
-    yield _STYLE.line([*EDGE_COLUMNS, *more]).encode()
-    yield from edge_lines(graph, b"%%d,%%d,%%d%s\n", b",%r")
+def _text_meta(graph: PairingGraph) -> dict[str, Any]:
+    """With the rivals, which other programs must not take for edges."""
+    if graph.rivals is None:
+        return graph_meta(graph)
+    rows = zip(*(column.tolist() for column in graph.rivals), strict=True)
+    rivals = [dict(zip(graph.rivals._fields, row, strict=True)) for row in rows]
+    return graph_meta(graph) | {"rivals": rivals}
 
 
-def event_chunks(graph: PairingGraph) -> Iterator[bytes]:
+def interval_table(graph: PairingGraph, id: str = "id") -> dict[str, Any]:
+    """The columns with which every table of nodes begins."""
+    ends = {"birth": _values(graph.birth, graph), "death": _values(graph.death, graph)}
+    return {id: graph.id, "dim": graph.dim, **ends, "essential": graph.essential}
+
+
+def node_table(graph: PairingGraph) -> Table:
+    table = interval_table(graph)
+    for name, place in graph.places._asdict().items():
+        nowhere = graph.essential if name.startswith("death") else None
+        table[name] = None if place is None else Column(place, nowhere)
+    return table if graph.in_place is None else table | {"in_place": graph.in_place}
+
+
+def edge_table(graph: PairingGraph) -> Table:
+    table: dict[str, Any] = {name: getattr(graph, name) for name in EDGE_COLUMNS}
+    return table if graph.frequency is None else table | {"frequency": graph.frequency}
+
+
+def event_table(graph: PairingGraph) -> Table:
     """A row per dimension and death value t, counting the nodes and edges that `graph` has.
 
     In a whole graph, those that die at t are a basis of the kernel of H(K_<t) → H(K_t), and those
     born before t that outlive it a basis of the image.
     """
-    yield _STYLE.line(EVENT_COLUMNS).encode()
     sign = -1 if graph.convention.superlevel else 1
     birth, death = sign * graph.birth, sign * graph.death
     sources = graph.positions(graph.source)
-    for q in np.unique(graph.dim):
+
+    def events(q: int) -> tuple[NDArray, ...]:
         nodes = graph.dim == q
         mortal = nodes & ~graph.essential
         times, dying = np.unique(death[mortal], return_counts=True)
         surviving = np.searchsorted(np.sort(birth[nodes]), times) - np.cumsum(dying)
         event = np.searchsorted(times, death[sources[mortal[sources]]])
         edges = np.bincount(event, minlength=len(times))
-        values = numbers(sign * times, graph.integral)
-        for start in range(0, len(times), CHUNK):
-            columns = (c[start : start + CHUNK].tolist() for c in (values, dying, surviving, edges))
-            yield b"".join(b"%d,%r,%d,%d,%d\n" % (q, *row) for row in zip(*columns, strict=True))
+        return np.full(len(times), q), sign * times, dying, surviving, edges
+
+    by_dim = map(events, np.unique(graph.dim).tolist() or [0])
+    table = dict(zip(EVENT_COLUMNS, map(np.concatenate, zip(*by_dim, strict=True)), strict=True))
+    return table | {"value": _values(table["value"], graph)}
+
+
+def _values(values: NDArray, graph: PairingGraph) -> Column:
+    return whole(values) if graph.integral else Column(values)
+
+
+def _value_type(graph: PairingGraph) -> str:
+    """A long has 64 bits with its sign, and a double would round; so what is larger is text."""
+    if graph.birth.dtype == object:
+        integers = (x for x in (*graph.birth, *graph.death) if type(x) is int)
+        if not graph.integral or any(x not in range(-(2**63), 2**63) for x in integers):
+            return "string"
+    return "long" if graph.integral else "double"
