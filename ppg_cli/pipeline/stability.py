@@ -13,7 +13,6 @@ from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.stability import Longest, Reruns
 from ppg_cli.pipeline.commands import Step
-from ppg_cli.pipeline.parallel import pool_of
 from ppg_cli.pipeline.stages import graph_of, read_input
 from ppg_cli.runtime import memory
 
@@ -47,7 +46,7 @@ def stability_of(given: Any, recipe: Recipe, selection: Longest, reruns: Reruns)
     graph = graph_of(given, replace(recipe, scheduler=None), replace(selection, min_frequency=None))
     assert given.filtration is not None
     with blame(given.name), memory.limited(recipe.memory):
-        graph = with_frequencies(graph, given.filtration, reruns, pool_of(recipe), recipe.threads)
+        graph = with_frequencies(graph, given.filtration, reruns, recipe)
     return select(graph, min_frequency=selection.min_frequency)
 
 

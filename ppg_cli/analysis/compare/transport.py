@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from functools import cache
+from functools import cache, partial
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
+from ppg_cli.runtime import threads
 
 # POT's own cap, 100,000 pivots, stops problems of a few thousand nodes short of their optimum.
 MAX_PIVOTS = 2**40
@@ -18,6 +19,7 @@ MAX_PIVOTS = 2**40
 SLIVER = 1e-15
 MARGINAL_TOLERANCE = 1e-9
 _OPTIMAL = 1
+_QUICK = 1500  # nodes
 # Thread pools and warning filters belong to the process. If two threads changed them at once, each
 # might put back what the other had set.
 _SETTINGS = Lock()
@@ -69,7 +71,11 @@ def optimal_transport(mu: Floats, nu: Floats, cost: Any) -> tuple[Any, Floats]:
     """
     from ot import emd
 
-    plan, log = emd(mu, nu, cost, MAX_PIVOTS, log=True, center_dual=False, check_marginals=False)
+    solve = partial(
+        emd, mu, nu, cost, MAX_PIVOTS, log=True, center_dual=False, check_marginals=False
+    )
+    # A large problem may take minutes, and the thread that solves it hears no signal.
+    plan, log = threads.uninterrupted(solve) if len(mu) + len(nu) > _QUICK else solve()
     if log["result_code"] != _OPTIMAL:
         raise PpgError("the transport solver stopped short of its optimum; try --top")
     return plan, log["v"]

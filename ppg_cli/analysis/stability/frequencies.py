@@ -6,7 +6,6 @@ an edge, of any weight, from u's partner to v's.
 
 from __future__ import annotations
 
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -20,11 +19,12 @@ from ppg_cli.analysis.stability.shaking import Locate, Shaker, rerun_bytes, shak
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.graph.graph import PairingGraph, Rivals, build_graph
 from ppg_cli.graph.selection import select
+from ppg_cli.options.recipe import Recipe
 from ppg_cli.options.stability import Reruns
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import report, threads
-from ppg_cli.runtime.memory import available_bytes, require_memory
-from ppg_cli.runtime.workers.runner import Pool, run_tasks
+from ppg_cli.runtime.executor import executor_for
+from ppg_cli.runtime.memory import require_memory
 
 # An edge that the graph lacks is listed if it has at least this frequency.
 RIVAL = 0.1
@@ -39,21 +39,18 @@ class RerunResult(NamedTuple):
 
 
 def with_frequencies(
-    graph: PairingGraph, filtration: Filtration, reruns: Reruns, pool: Pool, cores: int | None
+    graph: PairingGraph, filtration: Filtration, reruns: Reruns, recipe: Recipe
 ) -> PairingGraph:
     """A selection of the filtration's standard graph, less what the noise could erase, rerun.
 
-    On this machine the reruns use at most so many `cores`.
+    The `recipe` says where the reruns run, and on how many cores.
     """
     graph = _above_noise(graph, reruns.noise)
     n = len(graph)
     results = [RerunResult(np.empty(0, np.int64), np.empty(0, bool))]
     if n:
         _require_room(graph, filtration)
-        rerun, runs = _Rerun.of(graph, filtration, reruns), range(reruns.runs)
-        results = (
-            _on_cluster(rerun, runs, pool) if pool.scheduler else _here(rerun, runs, pool, cores)
-        )
+        results = _run_all(_Rerun.of(graph, filtration, reruns), range(reruns.runs), recipe)
 
     own = graph.positions(graph.source) * n + graph.positions(graph.target)
     # The graph's own edges are counted once too often, so that none is missing from the tally.
@@ -71,6 +68,17 @@ def with_frequencies(
         rivals=Rivals(graph.id[source], graph.id[target], frequency[is_rival]),
         reruns={"runs": reruns.runs, "seed": reruns.seed, "noise": reruns.noise},
     )
+
+
+def _run_all(rerun: _Rerun, runs: range, recipe: Recipe) -> list[RerunResult]:
+    """In any order. By default on threads, which share the heights and run mostly in kernels."""
+    cores = min(filter(None, (recipe.threads, recipe.jobs)), default=None)
+    with (
+        threads.limited(cores, 4 * rerun.shaker.size),
+        executor_for(replace(recipe, threads=None)) as executor,
+    ):
+        done = executor.results(rerun, runs, label="Rerunning", cost=lambda _: rerun.shaker.peak)
+        return [result for _, result in done]
 
 
 def _require_room(graph: PairingGraph, filtration: Filtration) -> None:
@@ -121,7 +129,7 @@ class _Rerun:
         )
         graph = build_graph(reduction)
         theirs = _bars(graph, locate)
-        partner = partners(ours, theirs, shaker.periods)
+        partner = threads.uninterrupted(partial(partners, ours, theirs, shaker.periods))
         u = np.flatnonzero(partner >= 0)
         v = partner[u]
 
@@ -153,35 +161,3 @@ def _bars(graph: PairingGraph, locate: Locate) -> PlacedBars:
         np.where(graph.essential, _NEVER, graph.death),
         *(np.ascontiguousarray(locate(places)) for places in _places(graph)),
     )
-
-
-def _here(rerun: _Rerun, runs: range, pool: Pool, cores: int | None) -> list[RerunResult]:
-    """On threads, which share the heights, start at once, and run mostly in kernels."""
-    shaker, cores = rerun.shaker, cores or pool.jobs or threads.allowed()
-    at_once = max(min(pool.jobs or cores, cores, len(runs), available_bytes() // shaker.peak), 1)
-    with report.stage("Rerunning", len(runs)) as advance:
-
-        def one(run: int) -> RerunResult:
-            with threads.limited(cores // at_once, shaker.size):
-                result = rerun(run)
-            advance()
-            return result
-
-        with threads.limited(at_once, 4 * shaker.size):
-            return threads.each(one, runs)
-
-
-def _on_cluster(rerun: _Rerun, runs: range, pool: Pool) -> list[RerunResult]:
-    results, peak = [], rerun.shaker.peak
-    outcomes = run_tasks(partial(_alone, rerun), runs, pool, label="Rerunning", cost=lambda _: peak)
-    with closing(outcomes):
-        for outcome in outcomes:
-            if outcome.error:
-                raise outcome.error
-            results.append(outcome.value)
-    return results
-
-
-def _alone(rerun: _Rerun, run: int) -> RerunResult:
-    with threads.limited(1, rerun.shaker.size):
-        return rerun(run)

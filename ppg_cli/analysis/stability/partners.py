@@ -14,12 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.analysis.stability.assignment import FREE, Offers, assign
 from ppg_cli.complexes.sparse import offsets
 from ppg_cli.runtime.kernels import Floats, Longs, Table, index, kernel, subroutine
+from ppg_cli.runtime.memory import require_memory
 
 SHORTLIST = 8
-# Costs are whole thousandths: on nearly equal floats the solver can take very long.
+# Costs are whole thousandths, so that their sums are exact.
 _UNITS = 1000
+_BYTES_PER_OFFER = 80
 # How far noise moves a height, with room for rounding.
 REACH = 1 + 1e-5
 
@@ -41,6 +44,8 @@ def partners(ours: PlacedBars, theirs: PlacedBars, periods: Floats) -> NDArray[n
     """For each of ours, the position of its partner among theirs; −1 if it has none."""
     length = SHORTLIST
     while True:
+        what = f"finding partners for {len(ours.dim):,} nodes"
+        require_memory(_BYTES_PER_OFFER * len(ours.dim) * length, what, "use a smaller --top")
         listed, costs = _shortlist(ours, theirs, periods, length)
         partner = _assign(listed, costs)
         if partner.min() >= 0 or np.isinf(costs[:, -1]).all():
@@ -60,20 +65,10 @@ def _assign(listed: NDArray, costs: NDArray) -> NDArray[np.int64]:
     partner = np.where(is_offer[:, 0], listed[:, 0], -1)
     if len(np.unique(partner)) == len(partner) or not is_offer.any():
         return partner
-
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
-
     offered, columns = np.unique(listed[is_offer], return_inverse=True)
-    prices = 1 + np.rint(_UNITS * np.log(costs[is_offer]))  # 0 would mean no entry
-    offers = csr_matrix((prices, columns, offsets(is_offer.sum(axis=1))))
-    served = np.flatnonzero(maximum_bipartite_matching(offers, perm_type="column") >= 0)
-    rows, columns = min_weight_full_bipartite_matching(
-        offers if len(served) == len(partner) else offers[served]
-    )
-    partner[:] = -1
-    partner[served[rows]] = offered[columns]
-    return partner
+    prices = 1 + np.rint(_UNITS * np.log(costs[is_offer])).astype(np.int64)
+    held = assign(Offers(offsets(is_offer.sum(axis=1)), columns, prices), len(offered))
+    return np.where(held == FREE, -1, offered[held])
 
 
 def _shortlist(

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
+from ppg_cli.analysis.stability.assignment import FREE, Offers, assign
 from ppg_cli.analysis.stability.partners import PlacedBars, partners
 from ppg_cli.analysis.stability.shaking import shaker_of
 from tests.generators import random_complex
@@ -38,6 +41,44 @@ def test_a_crowd_that_wants_the_same_few_is_served_too():
     ours = PlacedBars(zeros.astype(np.int64), zeros, zeros + 9, 0 * places, 0 * places)
     theirs = ours._replace(birth_place=places)
     assert sorted(partners(ours, theirs, np.array([np.inf]))) == list(range(100))
+
+
+def assigned(prices):
+    """Of a matrix in which 0 is no offer."""
+    matrix = csr_matrix(prices)
+    offers = Offers(*(a.astype(np.int64) for a in (matrix.indptr, matrix.indices, matrix.data)))
+    return assign(offers, prices.shape[1])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_an_assignment_is_the_cheapest_whatever_its_shape_and_ties(seed):
+    rng = np.random.default_rng(seed)
+    shape = 70, [50, 70, 90][seed % 3]
+    prices = rng.integers(1, [4, 1000][seed % 2], shape) * (rng.random(shape) < 0.05 + seed / 200)
+    held, best = assigned(prices), prices[linear_sum_assignment(np.where(prices, prices, 1e6))]
+    paid = prices[held != FREE, held[held != FREE]]
+    assert paid.all() and len({*held} - {FREE}) == len(paid) == np.count_nonzero(best)
+    if len(paid) == len(prices):
+        assert paid.sum() == best.sum()
+
+
+@pytest.mark.parametrize("width", [20, 21, 30])
+@pytest.mark.parametrize("seed", range(5))
+def test_equally_cheap_assignments_are_chosen_as_the_first_release_did(seed, width):
+    prices = np.random.default_rng(seed).integers(1, 40, (20, width))
+    assert (assigned(prices) == min_weight_full_bipartite_matching(csr_matrix(prices))[1]).all()
+
+
+def test_a_long_ladder_of_dead_ends_is_no_hindrance():
+    """Each pair of rows can push the next pair on, in 2^60 ways. Only a chain beside it ends."""
+    steps = 60
+    ladder, n = 2 * steps, 3 * steps + 1
+    prices = np.eye(n, dtype=int)
+    for row in range(ladder - 2):
+        prices[row, row // 2 * 2 + 2 :][:2] = 1
+    prices[range(ladder, n - 1), range(ladder + 1, n)] = 1
+    prices[-1, [0, 1, ladder, -1]] = 1, 1, 1, 0
+    assert assigned(prices).tolist() == [*range(ladder), *range(ladder + 1, n), ladder]
 
 
 @pytest.mark.parametrize("seed", range(8))
