@@ -10,8 +10,7 @@ from pathlib import Path
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import kinds
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.readers import zarr
-from ppg_cli.formats.readers.recognise import is_array_file
+from ppg_cli.formats.readers.recognise import ZARR_DESCRIPTIONS, is_array_file
 from ppg_cli.formats.source import Source, suffix_of
 from ppg_cli.formats.text import decode_loosely, is_binary
 from ppg_cli.runtime.memory import require_memory
@@ -39,7 +38,7 @@ def kind_of(source: Source) -> str:
     if isinstance(source.content, Path) and source.content.is_dir():
         return "array"
     with blame(source.name):
-        if Path(source.name).name in (*zarr.DESCRIPTIONS, ".zattrs"):
+        if Path(source.name).name in (*ZARR_DESCRIPTIONS, ".zattrs"):
             raise PpgError("it only describes a Zarr image; give the folder that holds it")
         head = source.read(_HEAD_BYTES)
         if not head:

@@ -18,7 +18,7 @@ _LUMA_PER_MILLE = (299.0, 587.0, 114.0)  # ITU-R BT.601
 _IF_SLICES = "; or if they are really slices, say so with --axes ZYX"
 
 
-class Choice:
+class GreyImage:
     """The grey image that a recipe picks out of what a file stores."""
 
     def __init__(self, header: Header, recipe: Recipe) -> None:
@@ -49,7 +49,7 @@ class Choice:
             return None
         return Geometry(tuple(x if x in known else known[0] for x in lengths), size.unit)
 
-    def grey(self, box: Box) -> np.ndarray:
+    def decode(self, box: Box) -> np.ndarray:
         """Decode a box of the chosen planes, and bring each pixel's samples to one value."""
         header, parts = self.header, dict(zip(self.kept, box, strict=True))
         index = tuple(

@@ -1,4 +1,4 @@
-"""The values after a header, or in files of their own: raw, compressed, or written as text."""
+"""The values after a header, or in local files that it names: raw, compressed, or as text."""
 
 from __future__ import annotations
 
@@ -6,22 +6,29 @@ import bz2
 import gzip
 import io
 import math
+import re
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ppg_cli.formats.libraries import damaged, in_member
-from ppg_cli.formats.readers.header import Header
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import damaged, in_member, one_line
+from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.readers.values import stored_values
+from ppg_cli.formats.text import decode_loosely
 from ppg_cli.images.pixels import Box, dimensions, is_small
 
 _STEP_BYTES = 1 << 16
+_MAX_HEADER_BYTES = 1 << 24
+# A URL, or a Windows share.
+_REMOTE = re.compile(r"[a-z][\w+.:-]+://|\\\\|//", re.I)
+# As in "slice%03d.raw 1 100 1": a pattern, the first number, the last, and the step.
+_NUMBERED = re.compile(r"(.*%\d{0,2}[di].*?)\s+(-?\d+)\s+(-?\d+)\s+(-?\d+)(\s+\d+)?")
 
 
 class Inflated:
@@ -168,3 +175,46 @@ def _integer(word: bytes) -> int:
         if not float(word).is_integer():  # Some writers put 1e+06.
             raise ValueError(f"{float(word)} is among its integers") from None
         return int(float(word))
+
+
+def require_local(name: str) -> None:
+    if _REMOTE.match(name):
+        raise PpgError(
+            f"it draws on {one_line(name)}, and only local files are opened; "
+            "copy that beside it, and name the copy"
+        )
+
+
+def local_file(name: str, header: Path | None) -> Path:
+    """The file that the one at `header` calls `name`."""
+    require_local(name)
+    if header is None:
+        raise PpgError(
+            f"it draws on {one_line(name)}, which cannot be found from a pipe or from within gzip; "
+            "give the path of the unpacked file"
+        )
+    path = header.parent / name
+    if not path.is_file():
+        raise PpgError(f"it draws on {one_line(name)}, which is missing; copy that file too")
+    return path
+
+
+def data_files(field: str, rest: Iterable[str], header: Path | None) -> list[Path]:
+    """NRRD and MetaImage name one file, numbered ones, or a LIST in the `rest` of the header."""
+    names: Iterable[str] = [field]
+    if re.fullmatch(r"LIST(\s+\dD?)?", field):
+        names = filter(None, map(str.strip, rest))
+    elif numbered := _NUMBERED.fullmatch(field):
+        first, last, step = map(int, numbered.group(2, 3, 4))
+        names = (numbered[1] % k for k in range(first, last + (1 if step > 0 else -1), step))
+    return [local_file(name, header) for name in names]
+
+
+def header_lines(stream: BinaryIO) -> Iterator[str]:
+    """Each without its line end, which is where the stream then stands."""
+    room = _MAX_HEADER_BYTES
+    while line := stream.readline(room):
+        room -= len(line)
+        yield decode_loosely(line).strip()
+    if not room:
+        raise ValueError("its header has no end")

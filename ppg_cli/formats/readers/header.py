@@ -1,22 +1,78 @@
-"""What every format's reader gives: an array described, but not yet decoded."""
+"""What every reader is given, a file, and what it gives: an array described, but not decoded."""
 
 from __future__ import annotations
 
+import gzip
 import math
+import os
+import shutil
+import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO, TypeVar, cast
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.source import Source
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box
 from ppg_cli.runtime.memory import format_bytes, require_memory
 
+T = TypeVar("T")
 Index = tuple[int | slice, ...]
 
 # For text, and for gzipped files whose header cannot be read until they are unpacked.
 MAX_WHOLE_BYTES = 10**9
+
+
+@dataclass
+class Opened:
+    """A file or folder being read. Whatever is kept here stays open as long as its volume."""
+
+    source: Source
+    gzipped: bool = False  # If so, `stream` unpacks as it goes, and is slow to seek.
+    resources: ExitStack = field(default_factory=ExitStack)
+    scratch: str | None = None  # The folder for what is unpacked, if not the temporary one.
+
+    @property
+    def path(self) -> Path | None:
+        """None where the bytes came down a pipe or out of gzip."""
+        content = self.source.content
+        return content if isinstance(content, Path) and not self.gzipped else None
+
+    @cached_property
+    def stream(self) -> BinaryIO:
+        stream = self.keep(self.source.open())
+        return cast(BinaryIO, self.keep(gzip.GzipFile(fileobj=stream))) if self.gzipped else stream
+
+    def keep(self, resource: AbstractContextManager[T]) -> T:
+        return self.resources.enter_context(resource)
+
+    def through(self, stream: Any, *, packed: bool) -> Opened:
+        """The same with another stream, as of an archive's member or of a detached file."""
+        part = replace(self, gzipped=packed)
+        part.stream = stream
+        return part
+
+    def require_scratch(self, nbytes: int) -> None:
+        folder = Path(self.scratch or tempfile.gettempdir())
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise PpgError(f"it cannot be unpacked into {folder}; name a folder with --scratch")
+        if nbytes > (free := shutil.disk_usage(folder).free):
+            raise PpgError(
+                f"unpacking it needs {format_bytes(nbytes)} in {folder}, and {format_bytes(free)} "
+                "is free; name another folder with --scratch"
+            )
+
+    def scratch_file(self) -> BinaryIO:
+        """It has no name, so that not even a kill leaves it behind."""
+        return cast(BinaryIO, self.keep(tempfile.TemporaryFile(buffering=0, dir=self.scratch)))
 
 
 @dataclass
@@ -106,3 +162,9 @@ def orientation_notices(orientation: object) -> list[str]:
         f"the orientation tag (EXIF {int(orientation)}) is not applied: rows and columns are as "
         "stored, though viewers may turn or mirror them"
     ]
+
+
+def rescale_notices(slope: float, intercept: float) -> list[str]:
+    if (slope, intercept) == (1, 0):
+        return []
+    return [f"values are rescaled as its header says: slope {slope:g}, intercept {intercept:g}"]

@@ -18,9 +18,8 @@ import numpy as np
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.encoded import Inflated
-from ppg_cli.formats.readers.header import Header, Index
+from ppg_cli.formats.readers.header import Header, Index, Opened
 from ppg_cli.formats.readers.named import choose_array
-from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe

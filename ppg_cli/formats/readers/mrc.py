@@ -11,9 +11,8 @@ from mrcfile.dtypes import HEADER_DTYPE
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.geometry import SHEARED, voxel_size
-from ppg_cli.formats.readers.header import Header
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.axes import SHEARED, voxel_size
+from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.options.recipe import Recipe
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.calibration import calibrated
-from ppg_cli.formats.readers.geometry import axis_letters, require_one_of_each, voxel_size
-from ppg_cli.formats.readers.header import Header
+from ppg_cli.formats.readers.axes import axis_letters, require_one_of_each, voxel_size
+from ppg_cli.formats.readers.header import Header, rescale_notices, rescaled
 from ppg_cli.images.pixels import dimensions
 
 # By name. The shape is None where it is not known, as behind a broken link.
@@ -98,3 +98,21 @@ def _listed(shapes: Shapes, names: list[str]) -> str:
     entries = [f"{one_line(name)} {dimensions(shapes[name] or ())}".strip() for name in names]
     more = f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else ""
     return ", ".join(entries[:_MAX_LISTED]) + more
+
+
+def calibrated(header: Header, attributes: Mapping[str, Any]) -> Header:
+    """With the scale and the no-data value of the CF conventions, or the scale of NeXus."""
+
+    def number(*names: str) -> Any:
+        values = (np.ravel(attributes[name]) for name in names if name in attributes)
+        return next((v.item() for v in values if v.size == 1 and v.dtype.kind in "iuf"), None)
+
+    slope, intercept = number("scale_factor") or 1, number("add_offset") or 0
+    if factor := number("scaling_factor"):
+        slope, intercept = factor, (number("offset") or 0) * factor  # NeXus adds first.
+    header = rescaled(header, slope, intercept)
+    header.notices += rescale_notices(slope, intercept)
+    blank = number("_FillValue", "missing_value")
+    if blank is None or math.isnan(blank):
+        return header
+    return replace(header, no_data=blank * slope + intercept)

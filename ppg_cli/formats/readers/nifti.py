@@ -9,8 +9,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.header import Header, rescaled
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.header import Header, Opened, rescaled
 from ppg_cli.formats.readers.values import column_piece, stored_values
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.recipe import Recipe

@@ -13,11 +13,9 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.detached import data_files, header_lines
-from ppg_cli.formats.readers.encoded import Encoded
-from ppg_cli.formats.readers.geometry import require_one_of_each, shear_notices, voxel_size
-from ppg_cli.formats.readers.header import Header
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.axes import require_one_of_each, shear_notices, voxel_size
+from ppg_cli.formats.readers.encoded import Encoded, data_files, header_lines
+from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.options.recipe import Recipe
 
 Fields = dict[str, Any]

@@ -11,11 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged
+from ppg_cli.formats.libraries import damaged, padded_jpeg
 from ppg_cli.formats.readers.channels import apply_palette, fewest_samples, require_colours
-from ppg_cli.formats.readers.header import Header, Index, orientation_notices
-from ppg_cli.formats.readers.padding import padded_jpeg
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.header import Header, Index, Opened, orientation_notices
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
 

@@ -12,8 +12,7 @@ from pathlib import Path
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.readers.reader import Reader
-from ppg_cli.formats.readers.registry import NOT_READ, RAW, READERS, STACK, TEXT
+from ppg_cli.formats.readers.registry import NOT_READ, RAW, READERS, STACK, TEXT, Reader
 from ppg_cli.formats.source import Source, suffix_of
 from ppg_cli.formats.text import decode_loosely, is_binary
 from ppg_cli.options.recipe import PLAIN, Recipe
@@ -21,6 +20,7 @@ from ppg_cli.options.recipe import PLAIN, Recipe
 ARRAY_SUFFIXES = frozenset(suffix for reader in READERS for suffix in reader.suffixes)
 PICTURE_SUFFIXES = frozenset(s for reader in READERS if reader.picture for s in reader.suffixes)
 TEXT_SUFFIXES = frozenset(TEXT.suffixes) - {".dat"}  # That one may as well be raw.
+ZARR_DESCRIPTIONS = ("zarr.json", ".zarray", ".zgroup")
 
 _HEAD_BYTES = 1024
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf|nan", re.I)
@@ -51,6 +51,14 @@ def recognise(source: Source, recipe: Recipe = PLAIN) -> tuple[Reader, bool]:
 def is_one_input(folder: str | os.PathLike[str], recipe: Recipe = PLAIN) -> bool:
     """Whether a folder is one image, and not a collection of inputs."""
     return _folder_reader(Path(folder), recipe) is not None
+
+
+def is_zarr(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in ZARR_DESCRIPTIONS)
+
+
+def files_below(folder: Path) -> list[Path]:
+    return sorted(Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
 
 
 def is_array_file(path: str | os.PathLike[str]) -> bool:
@@ -118,7 +126,7 @@ def _is_bare_raw(source: Source, recipe: Recipe) -> bool:
     """Raw values may begin like any format by chance, so their size counts first."""
     if recipe.shape is None or recipe.dtype is None:
         return False
-    from ppg_cli.formats.readers.raw import raw_dtype
+    from ppg_cli.formats.readers.binary import raw_dtype
 
     size = math.prod(recipe.shape) * raw_dtype(recipe.dtype).itemsize
     is_named_otherwise = suffix_of(source.name) in ARRAY_SUFFIXES - {*RAW.suffixes, ".dat"}

@@ -2,10 +2,61 @@
 
 from __future__ import annotations
 
-from ppg_cli.formats.readers.reader import Reader
+import importlib
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ppg_cli.errors import PpgError
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A format. Its functions are named as "module.function", and imported when first called.
+
+    opener     (Opened, Recipe) -> Header
+    signature  a pattern that the file's first 1,024 bytes begin with
+    folder     (Path) -> bool: whether a folder is one input of this format
+    linked     (Path) -> paths: the further files that a file draws on, or all those of a folder
+    members    (Path) -> paths: those that are no inputs themselves, if that is not all of them
+    """
+
+    name: str
+    opener: str
+    suffixes: tuple[str, ...] = ()
+    signature: bytes | None = None
+    folder: str | None = None
+    linked: str | None = None
+    members: str | None = None
+    extra: str | None = None  # That which installs its libraries.
+    in_order: bool = False  # Whether it reads from start to end, and so can read through gzip.
+    picture: bool = False  # Whether scanners save their slices so.
+    nameless: bool = False  # Whether its files often have no suffix.
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[bytes]:
+        return re.compile(self.signature or rb"(?!)", re.S)
+
+    def signs(self, head: bytes) -> bool:
+        """Whether a file that begins so has its signature."""
+        return self._pattern.match(head) is not None
+
+    def call(self, function: str, *arguments: Any) -> Any:
+        module, _, name = function.rpartition(".")
+        try:
+            return getattr(importlib.import_module(f"{__package__}.{module}"), name)(*arguments)
+        except ModuleNotFoundError as error:
+            if self.extra is None:
+                raise
+            raise PpgError(
+                f"reading {self.name} needs {error.name}, which is not installed; "
+                f"in ppg's folder, run: pip install '.[{self.extra}]'"
+            ) from None
+
 
 # These have no signature: options and names decide.
-RAW = Reader("raw", "raw.open_raw", (".raw", ".bin"), in_order=True)
+RAW = Reader("raw", "binary.open_raw", (".raw", ".bin"), in_order=True)
 TEXT = Reader("text", "text.open_text", (".csv", ".tsv", ".txt", ".dat", ".asc"))
 STACK = Reader("stack", "stack.open_stack", linked="stack.slice_files")
 
@@ -73,7 +124,7 @@ READERS = (
     ),
     Reader(
         "MATLAB",
-        "hdf5.matlab.open_matlab",
+        "hdf5.open_matlab",
         signature=rb"MATLAB 7\.\d MAT-file",
         linked="hdf5.links.linked_files",
         members="hdf5.links.member_files",
@@ -81,7 +132,7 @@ READERS = (
     ),
     Reader(
         "HDF5",
-        "hdf5.datasets.open_hdf5",
+        "hdf5.open_hdf5",
         (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx5"),
         rb"(.{512})?\x89HDF\r\n",
         linked="hdf5.links.linked_files",
@@ -98,9 +149,9 @@ READERS = (
     ),
     Reader(
         "Zarr",
-        "zarr.images.open_zarr",
-        folder="zarr.is_store",
-        linked="zarr.store_files",
+        "zarr.open_zarr",
+        folder="recognise.is_zarr",
+        linked="recognise.files_below",
         extra="formats",
     ),
     RAW,

@@ -1,9 +1,10 @@
-"""Which files of a folder are its slices, and their order."""
+"""Which files of a folder are its slices, their order, and what a scanner's log says of them."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,18 +16,21 @@ from ppg_cli.formats.readers.recognise import (
     TEXT_SUFFIXES,
     members_among,
 )
-from ppg_cli.formats.readers.skyscan import PREVIEW_ENDING
-from ppg_cli.formats.source import suffix_of, visible_files
+from ppg_cli.formats.source import Source, suffix_of, visible_files
+from ppg_cli.formats.text import decode_loosely
+from ppg_cli.images.geometry import Geometry
 
 # After a letter or a digit, as in scan-1, a dash only joins.
 _NUMBER = r"(?:(?<![^\W_])[-+]|−)?\d+"
+_PREVIEW_ENDING = "_spr"
+_MAX_LOG_BYTES = 1 << 20
 
 
 def find_slices(folder: Path) -> tuple[list[Path], list[str]]:
     """The slices, and a notice of what else is there."""
     files = visible_files(folder, recursive=False)
     # Scanners leave logs and tables beside their images, and SkyScan's a preview.
-    images = [path for path in files if not _stem(path).endswith(PREVIEW_ENDING)]
+    images = [path for path in files if not _stem(path).endswith(_PREVIEW_ENDING)]
     for suffixes in (
         PICTURE_SUFFIXES,
         ARRAY_SUFFIXES - TEXT_SUFFIXES,
@@ -114,3 +118,22 @@ def _gaps(ordered: list[tuple[int, Path]], step: int) -> list[str]:
         more = f", the first of {len(gaps)} gaps" if len(gaps) > 1 else ""
         notices.append(f"gap in the slices: {gaps[0]}{more}; they are stacked as if they touched")
     return notices
+
+
+def logs_of(first_slice: Path) -> tuple[Path, ...]:
+    """SkyScan's NRecon leaves bone_rec.log beside bone_rec0001.bmp."""
+    path = first_slice.with_name(re.sub(r"\d*$", "", first_slice.stem, count=1) + ".log")
+    return (path,) if path.is_file() else ()
+
+
+def logged_size(first_slice: Path, shape: Sequence[int], step: int) -> Geometry | None:
+    """None unless the log is of such slices, numbered in such steps. Copies outlive a resizing."""
+    for path in logs_of(first_slice):
+        text = decode_loosely(Source(path.name, path).read(_MAX_LOG_BYTES))
+        fields = dict(re.findall(r"^([^=\n]+)= *(\d+(?:[.,]\d+)?)\s*$", text, re.M))
+        names = ("Result Image Height (pixels)", "Result Image Width (pixels)")
+        stated = [fields.get(name) for name in (*names, "Section to Section Step")]
+        if stated == [*map(str, shape), str(step)] and "Pixel Size (um)" in fields:
+            side = float(fields["Pixel Size (um)"].replace(",", "."))
+            return Geometry((step * side, side, side), "µm")
+    return None

@@ -10,12 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers import skyscan
-from ppg_cli.formats.readers.header import Header, Index, as_box
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.header import Header, Index, Opened, as_box
 from ppg_cli.formats.readers.recognise import PICTURE_SUFFIXES, files_of, members_of
 from ppg_cli.formats.readers.registry import TEXT
-from ppg_cli.formats.readers.slices import find_slices, in_order
+from ppg_cli.formats.readers.slices import find_slices, in_order, logged_size, logs_of
 from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import suffix_of
 from ppg_cli.images.geometry import Geometry
@@ -36,7 +34,7 @@ def open_stack(file: Opened, recipe: Recipe) -> Header:
         paths, step, remarks = in_order(paths)
         slices = file.keep(closing(_Slices(paths, recipe, notices + remarks)))
         first, header = slices.first, slices.header()
-        header.voxel_size = skyscan.logged_size(paths[0], first.shape, step) or _size(first, step)
+        header.voxel_size = logged_size(paths[0], first.shape, step) or _size(first, step)
     header.no_data, header.used_options = first.no_data, ("stack", *first.used)
     return header
 
@@ -45,7 +43,7 @@ def slice_files(folder: Path) -> list[Path]:
     paths = find_slices(folder)[0]
     # Each picture of a set names all the others.
     asked = paths[:1] if suffix_of(paths[0]) in PICTURE_SUFFIXES else paths
-    return paths + [file for path in asked for file in files_of(path) + skyscan.logs_of(path)]
+    return paths + [file for path in asked for file in files_of(path) + logs_of(path)]
 
 
 def _size(image: Volume, step: int = 1) -> Geometry | None:

@@ -14,8 +14,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.header import Header, Index, as_box, without_fixed
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.header import Header, Index, Opened, as_box, without_fixed
 from ppg_cli.formats.source import CHUNK_BYTES
 from ppg_cli.images.pixels import dimensions, is_small
 

@@ -16,12 +16,11 @@ import numpy as np
 
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.readers.channels import Choice, renamed_axes
-from ppg_cli.formats.readers.header import Header, require_whole_fits
-from ppg_cli.formats.readers.kept import Kept
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.channels import GreyImage, renamed_axes
+from ppg_cli.formats.readers.header import Header, Opened, require_whole_fits
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import STACK
+from ppg_cli.formats.readers.tiles import TileCache
 from ppg_cli.formats.source import CHUNK_BYTES, Source
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box
@@ -64,21 +63,21 @@ class Volume:
             self.close = weakref.finalize(self, file.resources.close)
             try:
                 self._header = header = self._open(file)
-                self._choice = Choice(header, self._left_to_apply())
+                self._grey = GreyImage(header, self._left_to_apply())
             except BaseException:
                 self.close()
                 raise
-        self.shape: tuple[int, ...] = self._choice.shape
-        self.dtype: np.dtype = self._choice.dtype
-        self.geometry: Geometry = self._choice.voxel_size or Geometry.unknown(len(self.shape))
+        self.shape: tuple[int, ...] = self._grey.shape
+        self.dtype: np.dtype = self._grey.dtype
+        self.geometry: Geometry = self._grey.voxel_size or Geometry.unknown(len(self.shape))
         self.no_data, self.periodic = header.no_data, header.periodic
         self.thickness = header.thickness
-        used = {*header.used_options, *self._choice.used_options}
+        used = {*header.used_options, *self._grey.used_options}
         self.used = {name: value for name, value in recipe.given(READING).items() if name in used}
-        self.piece = self.shape if header.decodes_all else self._choice.piece
-        self._decode: Callable[[Box], np.ndarray] = self._choice.grey
+        self.piece = self.shape if header.decodes_all else self._grey.piece
+        self._decode: Callable[[Box], np.ndarray] = self._grey.decode
         if self.piece and not header.decodes_all:
-            self._decode = Kept(self._choice.grey, self.shape, self.dtype, self.piece, file)
+            self._decode = TileCache(self._grey.decode, self.shape, self.dtype, self.piece, file)
 
     @property
     def remarks(self) -> list[str]:
@@ -159,7 +158,7 @@ class Volume:
                 "decoding the file",
                 "it can only be decoded whole, so save it as plain TIFF or .npy",
             )
-            self._whole = self._choice.grey(tuple(slice(0, n) for n in self.shape))
+            self._whole = self._grey.decode(tuple(slice(0, n) for n in self.shape))
         return np.ascontiguousarray(self._whole[box])
 
 

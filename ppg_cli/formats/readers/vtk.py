@@ -12,11 +12,10 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
+from ppg_cli.formats.readers.axes import even_step, voxel_size
 from ppg_cli.formats.readers.encoded import Encoded, words
-from ppg_cli.formats.readers.geometry import even_step, voxel_size
-from ppg_cli.formats.readers.header import Header, Index
+from ppg_cli.formats.readers.header import Header, Index, Opened
 from ppg_cli.formats.readers.named import choose_array
-from ppg_cli.formats.readers.reader import Opened
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
 

@@ -15,7 +15,7 @@ import tifffile
 from PIL import Image
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers import channels, encoded, kept, values
+from ppg_cli.formats.readers import channels, encoded, tiles, values
 from tests.formats.readers import files as f
 from tests.formats.readers import scans as s
 
@@ -65,7 +65,7 @@ STREAMS = {
 
 @pytest.fixture(autouse=True)
 def everything_is_large(monkeypatch):
-    monkeypatch.setattr(kept, "TILE", 1000)
+    monkeypatch.setattr(tiles, "TILE", 1000)
     for module in (values, encoded):
         monkeypatch.setattr(module, "is_small", lambda *_: False)
 
@@ -73,14 +73,14 @@ def everything_is_large(monkeypatch):
 @pytest.fixture
 def decoded(monkeypatch):
     """The boxes that readers are asked for."""
-    boxes, grey = [], channels.Choice.grey
+    boxes, grey = [], channels.GreyImage.decode
 
     def noting(choice, box):
         if len(box) == IMAGE.ndim:
             boxes.append(box)
         return grey(choice, box)
 
-    monkeypatch.setattr(channels.Choice, "grey", noting)
+    monkeypatch.setattr(channels.GreyImage, "decode", noting)
     return boxes
 
 

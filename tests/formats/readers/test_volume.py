@@ -14,8 +14,8 @@ from scipy.ndimage import gaussian_filter
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers import values
-from ppg_cli.formats.readers.reader import Reader
 from ppg_cli.formats.readers.recognise import files_of, is_array_file, is_one_input
+from ppg_cli.formats.readers.registry import Reader
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe

@@ -17,9 +17,8 @@ from pydicom.encaps import get_frame
 from pydicom.pixels import apply_color_lut, as_pixel_options, convert_color_space, get_decoder
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged, one_line
+from ppg_cli.formats.libraries import damaged, one_line, padded_jpeg
 from ppg_cli.formats.readers.dicom.instance import Instance
-from ppg_cli.formats.readers.padding import padded_jpeg
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.runtime.memory import require_memory
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import in_member
-from ppg_cli.formats.readers.calibration import rescale_notices
+from ppg_cli.formats.readers.axes import voxel_size
 from ppg_cli.formats.readers.dicom.frames import (
     coloured,
     frame_layout,
@@ -17,11 +17,8 @@ from ppg_cli.formats.readers.dicom.frames import (
     stored_bits,
 )
 from ppg_cli.formats.readers.dicom.instance import read_instance
-from ppg_cli.formats.readers.dicom.planes import Plane, arranged
-from ppg_cli.formats.readers.dicom.series import chosen_series
-from ppg_cli.formats.readers.geometry import voxel_size
-from ppg_cli.formats.readers.header import Header
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.dicom.series import Plane, arranged, chosen_series
+from ppg_cli.formats.readers.header import Header, Opened, rescale_notices
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import Recipe

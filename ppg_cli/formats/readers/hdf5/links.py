@@ -16,8 +16,8 @@ import h5py
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.detached import local_file, require_local
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.encoded import local_file, require_local
+from ppg_cli.formats.readers.header import Opened
 from ppg_cli.formats.source import Source
 
 Node = Any  # A group or a dataset.

@@ -7,12 +7,9 @@ import re
 from contextlib import nullcontext, suppress
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.header import Header, require_whole_fits
-from ppg_cli.formats.readers.reader import Opened
-from ppg_cli.formats.readers.text.esri import read_esri
-from ppg_cli.formats.readers.text.perseus import read_perseus
+from ppg_cli.formats.readers.header import Header, Opened, require_whole_fits
+from ppg_cli.formats.readers.text.grids import read_esri, read_perseus, read_sequence
 from ppg_cli.formats.readers.text.points import read_points
-from ppg_cli.formats.readers.text.sequence import read_sequence
 from ppg_cli.formats.readers.text.table import find_table
 from ppg_cli.formats.source import suffix_of
 from ppg_cli.formats.text import decode_loosely

@@ -14,14 +14,12 @@ import tifffile
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.channels import fewest_samples
-from ppg_cli.formats.readers.header import Header, orientation_notices
-from ppg_cli.formats.readers.reader import Opened
+from ppg_cli.formats.readers.header import Header, Opened, orientation_notices
 from ppg_cli.formats.readers.tiff import imagej, micromanager, ome
 from ppg_cli.formats.readers.tiff.chain import follow_chain
 from ppg_cli.formats.readers.tiff.decoder import Decoder
 from ppg_cli.formats.readers.tiff.layout import find_planes
-from ppg_cli.formats.readers.tiff.planes import Planes, header_axes
-from ppg_cli.formats.readers.tiff.units import tagged_lengths
+from ppg_cli.formats.readers.tiff.planes import Planes, header_axes, tagged_lengths
 from ppg_cli.formats.readers.values import require_real
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.recipe import Recipe

@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged
+from ppg_cli.formats.libraries import damaged, padded_fax, padded_jpeg
 from ppg_cli.formats.readers.channels import apply_palette
 from ppg_cli.formats.readers.header import Index, as_box, without_fixed
-from ppg_cli.formats.readers.padding import padded_fax, padded_jpeg
 from ppg_cli.formats.readers.tiff.planes import Planes
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.readers.values import read_box

@@ -13,8 +13,15 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.header import Header, Index, rescaled
 from ppg_cli.formats.readers.tiff.chain import Chain
-from ppg_cli.formats.readers.tiff.planes import Planes, plain_pages, running_on, too_few, too_many
-from ppg_cli.formats.readers.tiff.units import in_one_unit, pixel_lengths
+from ppg_cli.formats.readers.tiff.planes import (
+    Planes,
+    in_one_unit,
+    pixel_lengths,
+    plain_pages,
+    running_on,
+    too_few,
+    too_many,
+)
 from ppg_cli.options.recipe import Recipe
 
 _COUNTS = {"T": "frames", "Z": "slices", "C": "channels"}

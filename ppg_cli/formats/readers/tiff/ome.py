@@ -12,8 +12,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.tiff import micromanager
 from ppg_cli.formats.readers.tiff.chain import Chain
-from ppg_cli.formats.readers.tiff.planes import Planes, too_few, too_many
-from ppg_cli.formats.readers.tiff.units import in_one_unit
+from ppg_cli.formats.readers.tiff.planes import Planes, in_one_unit, too_few, too_many
 
 
 def files_by_image(tiff: Any, path: Path) -> list[list[Path]]:

@@ -1,4 +1,4 @@
-"""An array whose values run through pages of a TIFF."""
+"""An array whose values run through pages of a TIFF, and the size of its pixels."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
+from ppg_cli.formats.readers.axes import in_last_unit
 from ppg_cli.formats.readers.tiff.chain import Chain
 from ppg_cli.images.pixels import dimensions
 
@@ -115,3 +116,28 @@ def header_axes(planes: Planes, are_renamed: bool) -> str:
 def _describe(page: Any) -> str:
     colours = getattr(page.photometric, "name", page.photometric)
     return f"{dimensions(page.shape)} ({page.dtype}, {str(colours).lower()})"
+
+
+def pixel_lengths(page: Any) -> dict[str, float]:
+    """From the tags of resolution, which are fractions of pixels to a unit."""
+    fractions = {axis: page.tags.valueof(f"{axis}Resolution") for axis in "YX"}
+    if all(isinstance(f, tuple) and len(f) == 2 and min(f) > 0 for f in fractions.values()):
+        return {axis: units / pixels for axis, (pixels, units) in fractions.items()}
+    return {}
+
+
+def tagged_lengths(page: Any) -> tuple[dict[str, float], str | None]:
+    """Those, and their unit, unless they are what writers put when they know none."""
+    lengths = pixel_lengths(page)
+    if set(lengths.values()) in ({1}, {1 / 72}, {1 / 96}):
+        return {}, None
+    units = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
+    return lengths, units.get(page.tags.valueof("ResolutionUnit", 2))
+
+
+def in_one_unit(
+    lengths: dict[str, float], units: dict[str, str | None]
+) -> tuple[dict[str, float], str | None]:
+    """In that of the axis X."""
+    size = in_last_unit([(lengths[axis], units[axis]) for axis in "ZYX"])
+    return dict(zip("ZYX", size.lengths, strict=True)), size.unit

@@ -1,4 +1,4 @@
-"""What headers say of their axes: which are space, and how far apart the voxels lie."""
+"""What headers say of their axes: which are space, and where the voxels lie along them."""
 
 from __future__ import annotations
 
