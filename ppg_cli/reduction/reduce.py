@@ -10,8 +10,7 @@ from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration, check_field
 from ppg_cli.errors import PpgError
 from ppg_cli.options.recipe import PLAIN, Recipe
-from ppg_cli.reduction.blocks.budget import is_quicker_whole
-from ppg_cli.reduction.cubical.contraction import reduce_image
+from ppg_cli.reduction.cubical.contraction import is_quicker_whole, reduce_image
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.reduction import Reduction, join, skeleton
@@ -75,7 +74,7 @@ def _compact(filtration: Filtration, p: int, max_dim: int | None, recipe: Recipe
     if not has_pixels(filtration):
         layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
         whole = Reduction(filtration, p, max_dim, "standard", *join(layers))
-    elif not (recipe.block or recipe.scheduler) and is_quicker_whole(filtration):
+    elif not (recipe.block or recipe.scheduler or recipe.executor) and is_quicker_whole(filtration):
         whole = reduce_image(filtration, p, max_dim)
     else:
         from ppg_cli.reduction.blocks.run import reduce_blocks

@@ -1,7 +1,6 @@
 """One volume's blocks on a real scheduler and real workers, on loopback."""
 
 from concurrent.futures import ThreadPoolExecutor
-from os import getpid
 from pathlib import Path
 
 import numpy as np
@@ -9,29 +8,26 @@ import pytest
 import tifffile
 
 from benchmarks import images
-from ppg_cli.reduction.blocks.tiling import Tiling
 from tests.cli.batch.test_cluster import dask as dask
-from tests.cli.batch.test_cluster import distributed, until
+from tests.cli.batch.test_cluster import until
 
 pytestmark = pytest.mark.slow
 
 
 def test_workers_read_their_own_blocks_and_one_may_die(ppg, dask, monkeypatch):
     tifffile.imwrite("scan.tif", images.noise((30, 32, 34)))
-    routes = (("--field", 3, "--periodic", 0), ("--signed-distance", 128, "--scratch", "scratch"))
+    routes = (("--field", 3, "--periodic", 0), ("--signed-distance", 128))
     expected = [ppg("graph", "scan.tif", *route, "--block", 20).data for route in routes]
     victim, _ = dask.start_workers(2)
-    monkeypatch.setattr(Tiling, "read", None)  # in this process alone
+    monkeypatch.setattr("ppg_cli.images.blocks.wrapped", None)  # in this process alone
 
-    def kill_once_it_holds_blocks():
-        with distributed.Client(dask.address, set_as_default=False) as client:
-            [address] = (worker for worker, pid in client.run(getpid).items() if pid == victim.pid)
-            until(lambda: len(client.has_what()[address]) >= 8)
-            victim.kill()
+    def kill_once_blocks_are_saved():
+        until(lambda: len(list(Path("scratch").glob("*/[!.]*"))) >= 8)
+        victim.kill()
 
-    options = ("--scheduler", dask.address, "--block")
+    options = ("--scratch", "scratch", "--scheduler", dask.address, "--block")
     with ThreadPoolExecutor(1) as thread:
-        killing = thread.submit(kill_once_it_holds_blocks)
+        killing = thread.submit(kill_once_blocks_are_saved)
         assert ppg("graph", "scan.tif", *routes[0], *options, 6).data == expected[0]
         assert killing.done() and not killing.exception()
     assert ppg("graph", "scan.tif", *routes[1], *options, 20).data == expected[1]

@@ -16,7 +16,7 @@ from benchmarks.processes import ppg as measured
 from ppg_cli import load, pairing_graph
 from ppg_cli.formats.source import Source
 from ppg_cli.images import pixels as reading
-from ppg_cli.reduction.blocks import budget, local
+from ppg_cli.reduction.blocks import run as by_blocks
 from ppg_cli.runtime import memory, report
 from tests import oracle
 from tests.formats.saving import edited
@@ -40,8 +40,8 @@ def lazy(monkeypatch):
 
 @pytest.fixture
 def leaves_reduced(monkeypatch):
-    tiles, reduce_leaf = [], local.reduce_leaf
-    monkeypatch.setattr(local, "reduce_leaf", lambda *a: tiles.append(a[1]) or reduce_leaf(*a))
+    tiles, leaf = [], by_blocks.leaf
+    monkeypatch.setattr(by_blocks, "leaf", lambda *a: tiles.append(a[1]) or leaf(*a))
     return tiles
 
 
@@ -111,10 +111,11 @@ def test_progress_counts_the_blocks(scan):
 
 def test_a_graph_that_cannot_fit_is_refused_after_a_sample(ppg, monkeypatch, leaves_reduced):
     np.save("noise.npy", images.noise((32,) * 3))
-    monkeypatch.setattr(budget, "available_bytes", lambda: 300_000)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 300_000)
+    monkeypatch.setattr(by_blocks, "block_side", lambda *_: 8)
     options = ("noise.npy", "--block", 8, "--scratch", "scratch", "--threads", 1, "-o", "x.npz")
     assert re.search(r"will have over .* --simplify", ppg("graph", *options, status=1).err)
-    assert len(leaves_reduced) == 16 and not any(Path("scratch").iterdir())
+    assert len(leaves_reduced) == 16
     ppg("graph", *options, "--simplify", 200)
 
 
@@ -139,24 +140,25 @@ def test_what_needs_the_whole_volume_names_the_crop_that_holds_the_node(ppg, mon
 
 def stopped_at_leaf(count, monkeypatch, ppg, *arguments):
     """A run that Ctrl-C stops."""
-    left, reduce_leaf = iter(range(count)), local.reduce_leaf
+    left, leaf = iter(range(count)), by_blocks.leaf
 
     def interrupted(*arguments):
         if next(left, None) is None:
             raise KeyboardInterrupt
-        return reduce_leaf(*arguments)
+        return leaf(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(local, "reduce_leaf", interrupted)
+        patch.setattr(by_blocks, "leaf", interrupted)
         ppg(*arguments, status=1)
 
 
+SAVED = "*/" + "?" * 64
 RESUMABLE = ("graph", "scan.tif", "--block", 8, "--scratch", "scratch", "--threads", 1)
 
 
 def test_a_stopped_run_goes_on_with_the_blocks_it_had(ppg, scan, monkeypatch, leaves_reduced):
     stopped_at_leaf(20, monkeypatch, ppg, *RESUMABLE)
-    monkeypatch.setattr("ppg_cli.reduction.blocks.run.block_side", lambda *_: 7)  # less is free
+    monkeypatch.setattr("ppg_cli.images.blocks.MOST", 7**3)  # as if less were free
     run = ppg(*RESUMABLE)
     assert "20 of 27 blocks done" in run.err
     assert len(leaves_reduced) == len(set(leaves_reduced)) == 27
@@ -170,7 +172,7 @@ def test_blocks_that_no_longer_hold_are_made_again(ppg, scan, monkeypatch, misha
     if mishap == "changed input":
         scan[:3] = 99 - scan[:3]
         tifffile.imwrite("scan.tif", scan)
-    for path in Path("scratch").glob("*/*.npz") if mishap == "damaged block" else ():
+    for path in Path("scratch").glob(SAVED) if mishap == "damaged block" else ():
         data = bytearray(path.read_bytes())
         data[len(data) // 2 :: 50] = bytes(len(data[len(data) // 2 :: 50]))
         path.write_bytes(data)
@@ -190,7 +192,7 @@ def test_a_killed_run_goes_on_and_leaves_nothing(ppg):
     )
     program = [sys.executable, "-c", to_disk]
     with subprocess.Popen([*program, *options, "-o", "x.json"]) as process:
-        while len(list(Path("scratch").glob("*/*.npz"))) < 10:
+        while len(list(Path("scratch").glob(SAVED))) < 10:
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()

@@ -1,5 +1,12 @@
 """What is left of a box of the image: a chain complex with the same graph.
 
+The doubled grid is cut at even positions, so each box is a complex, and neighbours share the cells
+of a *wall*. The two ends of a periodic axis are walls too, and are the last to be glued.
+
+        0   2   4   6   8
+        ┌───┬───╥───┬───┐       two boxes, with the wall at position 4
+        └───┴───╨───┴───┘
+
 A cell's *name* tells where it is, with no need of the image. From the highest bits down it holds
 the cell's number, the walls that it lies in, and the axes along which the pixel whose value it
 carries lies off its site. So cells enter by key and then name.
@@ -13,8 +20,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.reduction.blocks.tiling import Tiling
+from ppg_cli.images.tiling import Tile, Tiling
 from ppg_cli.reduction.cubical.components import Ends
 from ppg_cli.reduction.general.relations import Cells
 from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel
@@ -26,15 +34,16 @@ WALL_BITS = (1 << NUMBER_SHIFT) - (1 << WALL_SHIFT)
 class Problem(NamedTuple):
     """All that a block depends on, apart from its pixels."""
 
-    tiling: Tiling
+    grid: DoubledGrid
     superlevel: bool
     p: int
     max_dim: int
     simplify: float
+    side: int = 0  # the most pixels that a leaf has along an axis
 
     @property
     def d(self) -> int:
-        return len(self.tiling.grid.shape)
+        return len(self.grid.shape)
 
     @property
     def dual(self) -> bool:
@@ -51,14 +60,37 @@ class Problem(NamedTuple):
         """The dimensions q for which a block has the boundaries of (q+1)-cells as a matrix."""
         return range(self.top - self.dual)
 
-    def with_side(self, side: int) -> Problem:
-        return self._replace(tiling=self.tiling._replace(side=side))
+    @property
+    def tiling(self) -> Tiling:
+        """Pixels that are vertices lie in the walls, and so in both neighbours."""
+        shape, is_top, periodic = self.grid
+        return Tiling(shape, (self.side,) * self.d, periodic, overlap=int(not is_top))
+
+    def walls(self, tile: Tile) -> int:
+        """Which sides of a box are walls, as a bit for each direction of the grid."""
+        ends = sides_in_common(tile, self.tiling.root)
+        for axis in self.grid.periodic:
+            ends &= ~(1 << axis | 1 << upwards(axis, self.d))
+        return (1 << 2 * self.d) - 1 - ends
 
     def rising(self, values: NDArray) -> NDArray:
         """Values that ascend as these enter, at the same distances. It is its own inverse."""
         if not self.superlevel:
             return values
         return 0 - values if values.dtype.kind == "f" else ~values
+
+
+def upwards(axis: int, d: int) -> int:
+    """The direction up an axis. The direction down it has the axis's own number."""
+    return 2 * d - 1 - axis
+
+
+def sides_in_common(tile: Tile, parent: Tile) -> int:
+    """The sides of a box that lie in those of a larger one, as bits."""
+    return sum(
+        (own.start == other.start) << axis | (own.stop == other.stop) << upwards(axis, len(tile))
+        for axis, (own, other) in enumerate(zip(tile, parent, strict=True))
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import Grid, carrier, divide, kind, site
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
-from ppg_cli.reduction.blocks.block import NUMBER_SHIFT, WALL_SHIFT, Block, Problem
-from ppg_cli.reduction.blocks.tiling import Tile, Tiling, upwards
+from ppg_cli.images.tiling import Tile
+from ppg_cli.reduction.blocks.block import NUMBER_SHIFT, WALL_SHIFT, Block, Problem, upwards
 from ppg_cli.reduction.cubical.components import elder_rule, link_ends
 from ppg_cli.reduction.cubical.gradient import (
     CRITICAL,
@@ -46,18 +46,18 @@ class Leaf(Block):
 
 
 def leaf(problem: Problem, tile: Tile, pixels: NDArray) -> Leaf:
-    """The block of a smallest box, given what `Tiling.read` gives for it."""
-    tiling, d = problem.tiling, pixels.ndim
-    image = CubicalFiltration(problem.rising(pixels), "T" if tiling.grid.top else "V")
-    grid, terms = image.grid, _name_terms(tiling, tile, image.grid)
+    """The block of a smallest box, given its pixels with their halo."""
+    d = problem.d
+    image = CubicalFiltration(problem.rising(pixels), "T" if problem.grid.top else "V")
+    grid, terms = image.grid, _name_terms(problem, tile, image.grid)
     gradient, _ = apparent_pairs(grid, image.keys)
-    counts = _confine(grid, gradient, pixels.shape, tiling.walls(tile))
+    counts = _confine(grid, gradient, pixels.shape, problem.walls(tile))
     morse, names = MorseComplex(grid, gradient, {}, {}, {}), []
     for q in range(problem.top + 1):
         addresses = critical_cells(grid, gradient, q, counts[q])
         own = np.empty_like(addresses)
         _write_names(grid, image.keys, terms, addresses, own)
-        if tiling.grid.periodic:  # where the far end has the numbers of the near one
+        if problem.grid.periodic:  # where the far end has the numbers of the near one
             order = np.argsort(own, kind="stable")
             addresses, own = addresses[order], own[order]
         morse.rasters[q], morse.cells[q] = sort_cells(grid, image.keys, addresses)
@@ -97,16 +97,16 @@ def _unpair(pairs: NDArray[np.uint8], directions: int) -> None:
     pairs[(pairs & directions != 0) & (pairs != OUTSIDE)] = CRITICAL
 
 
-def _name_terms(tiling: Tiling, tile: Tile, grid: Grid) -> Table[np.int64]:
+def _name_terms(problem: Problem, tile: Tile, grid: Grid) -> Table[np.int64]:
     """For each axis and each coordinate in the box and its halo, what it adds to a cell's name."""
-    d, walls, stride = len(tile), tiling.walls(tile), 1 << NUMBER_SHIFT
+    d, walls, stride = len(tile), problem.walls(tile), 1 << NUMBER_SHIFT
     terms = np.empty((d, grid.extents.max()), np.int64)
     for axis in reversed(range(d)):
-        low, high = tiling.bounds(tile)[axis]
+        low, high = (2 * cut for cut in problem.tiling.cuts(tile)[axis])
         x = np.arange(terms.shape[1]) + low - _HALO * (walls >> axis & 1)
         sides = (x == low) << axis | (x == high) << upwards(axis, d)
-        terms[axis] = x % tiling.grid.extents[axis] * stride + ((sides & walls) << WALL_SHIFT)
-        stride *= tiling.grid.extents[axis]
+        terms[axis] = x % problem.grid.extents[axis] * stride + ((sides & walls) << WALL_SHIFT)
+        stride *= problem.grid.extents[axis]
     return terms
 
 

@@ -47,7 +47,7 @@ def _look_up(block: Block, q: int, positions: Longs) -> tuple[Longs, NDArray]:
 
 
 def _located(problem: Problem, names: Longs, values: NDArray) -> Located:
-    grid = problem.tiling.grid
+    grid = problem.grid
     cells, corners = grid.coordinates(names >> NUMBER_SHIFT), names.astype(np.int8)
     pixels, step = cells >> 1, -1 if grid.top else 1
     for axis, n in enumerate(grid.shape):
@@ -64,7 +64,7 @@ def _layers(problem: Problem, block: Block) -> dict[int, Layer]:
     masked = np.uint32(np.count_nonzero(block.levels < math.inf))
     entering = [int(keys.searchsorted(masked)) for _, keys in block.cells]
     # A torus has voids that no top cell fills, and the dual tree does not know of those.
-    by_duality = problem.dual and problem.max_dim == d - 1 and not problem.tiling.grid.periodic
+    by_duality = problem.dual and problem.max_dim == d - 1 and not problem.grid.periodic
 
     def by_relations() -> None:
         killer, faces = dual_killers(block), np.arange(entering[0])

@@ -7,6 +7,7 @@ those that the dual tree found positive.
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import TypeVar
 
@@ -19,11 +20,29 @@ from ppg_cli.reduction.cubical.morse import MorseComplex, morse_complex
 from ppg_cli.reduction.cubical.voids import DualTree, void_graph
 from ppg_cli.reduction.general.relations import Cells, reduce_relations
 from ppg_cli.reduction.reduction import Intervals, Layer, Reduction, join
-from ppg_cli.runtime import threads
+from ppg_cli.runtime import memory, threads
 from ppg_cli.runtime.kernels import Flags
 from ppg_cli.runtime.report import stage
 
 Listed = TypeVar("Listed", Cells, Raster)
+
+# One Morse complex is quicker than blocks on two cores, but above so many pixels, memory matters.
+WHOLE = 2**24
+
+
+def working_bytes(pixels: int, d: int) -> int:
+    """The most that it takes to reduce so many pixels at once, as noise does."""
+    return 25 * 2**d * pixels
+
+
+def is_quicker_whole(filtration: CubicalFiltration) -> bool:
+    """Whether the image is small enough for one Morse complex, even if it is all noise."""
+    pixels = math.prod(filtration.shape)
+    nbytes = working_bytes(pixels, len(filtration.shape))
+    # Asking the system would add a tenth to the time of a photograph.
+    is_small = nbytes <= 4 * memory.NEGLIGIBLE
+    fits = is_small or (pixels <= WHOLE and nbytes <= memory.available_bytes())
+    return fits and filtration.has_grid
 
 
 def reduce_image(filtration: CubicalFiltration, p: int, max_dim: int | None) -> Reduction:

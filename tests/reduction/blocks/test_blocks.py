@@ -8,9 +8,10 @@ from scipy import ndimage
 
 from ppg_cli import CubicalFiltration, build_graph, pairing_graph, reduce_filtration, select
 from ppg_cli.errors import PpgError
+from ppg_cli.images.pixels import wrapped
+from ppg_cli.images.tiling import leaves
 from ppg_cli.reduction.blocks.block import Problem
-from ppg_cli.reduction.blocks.tasks import reduce_leaf
-from ppg_cli.reduction.blocks.tiling import Tiling, leaves
+from ppg_cli.reduction.blocks.run import reduce_leaf
 from tests import oracle
 from tests.formats.saving import plain
 from tests.generators import listed, numbered
@@ -109,10 +110,11 @@ def test_threads_change_nothing():
 
 def test_what_is_left_of_a_noisy_block_is_about_its_walls():
     image = np.random.default_rng(0).random((120, 120, 120))
-    problem = Problem(Tiling(CubicalFiltration(image).doubled, 40), False, 2, 2, 1.0)
+    problem = Problem(CubicalFiltration(image).doubled, False, 2, 2, 1.0, side=40)
     middle = (range(1, 2),) * 3
     assert middle in leaves(problem.tiling.root)
-    block = reduce_leaf(problem, middle, problem.tiling.read(image, middle))
+    window = problem.tiling.window(middle, halo=1)
+    block = reduce_leaf(problem, window, wrapped(image, window.ranges))
     assert sum(len(cells.names) for cells in block.cells) < 81**3 - 79**3
 
 
