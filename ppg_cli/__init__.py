@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
     from ppg_cli.images.distance import signed_distance
-    from ppg_cli.pipeline.features.transformer import GraphFeatures
     from ppg_cli.pipeline.stability import stability
+    from ppg_cli.pipeline.transformer import GraphFeatures
     from ppg_cli.reduction.general.basis import change_basis
     from ppg_cli.reduction.reduce import reduce_filtration
     from ppg_cli.reduction.reduction import Reduction
@@ -50,7 +50,7 @@ _HOMES = {
     "page": "api",
     "check": "api",
     "batch": "api",
-    "GraphFeatures": "pipeline.features.transformer",
+    "GraphFeatures": "pipeline.transformer",
     "PpgError": "errors",
     "CubicalFiltration": "complexes.cubical",
     "signed_distance": "images.distance",

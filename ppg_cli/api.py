@@ -15,20 +15,16 @@ from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError
-from ppg_cli.formats.kinds import kind_named
-from ppg_cli.formats.output import open_output
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph, build_graph
-from ppg_cli.options.batch import BatchOptions
 from ppg_cli.options.compare import CompareOptions
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import RUNNING, Recipe
 from ppg_cli.options.selection import Selection
-from ppg_cli.options.stability import Longest, Reruns
-from ppg_cli.pipeline import commands, stages
+from ppg_cli.pipeline import COMMANDS, stages, step_named
 from ppg_cli.pipeline.inputs import listed
-from ppg_cli.pipeline.plot import drawing, plot_step
-from ppg_cli.pipeline.stability import stability_step
+from ppg_cli.pipeline.output import Output, endings_of, format_of, write
+from ppg_cli.pipeline.plot import Plot
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import report
 
@@ -41,15 +37,6 @@ if TYPE_CHECKING:
     from ppg_cli.view.page.document import Page
 
 PathName = str | os.PathLike[str]
-
-# The commands that a batch can run, each with the groups of options that it takes beside a recipe.
-_STEPS: dict[str, tuple[Any, ...]] = {
-    "filter": (commands.filter_step,),
-    "reduce": (commands.reduce_step,),
-    "graph": (commands.graph_step, Selection),
-    "stability": (stability_step, Longest, Reruns),
-    "plot": (plot_step, Selection),
-}
 
 
 @takes(Recipe)
@@ -104,20 +91,21 @@ def load(path: PathName, **options: Any) -> Any:
 
 
 def save(content: Any, path: PathName, format: str | None = None) -> None:
-    """Write a filtration, reduction, graph, comparison, figure or page as its command would.
+    """Write the result of any command as that command would.
 
     `format` is one of the command's `--format`, by default the one that the name ends in.
     """
-    name = "figure" if hasattr(content, "savefig") else stages.kind_in_memory(content)
-    if name == "array":
+    name, kind = os.fspath(path), stages.kind_in_memory(content)
+    if hasattr(content, "savefig"):
+        kind = "figure"
+    elif isinstance(content, dict) and content.get("format") == "ppg-report":
+        kind = "report"
+    elif kind == "array":
         raise PpgError(f"cannot write a {type(content).__name__}; give a result of ppg")
-    kind = kind_named(name)
-    format = format or kind.format_of(os.fspath(path))
-    if format is None or format not in kind.formats:
-        cure = f"end the name in {' or '.join(kind.endings)}"
-        raise PpgError(f"this cannot be written so; {cure}", os.fspath(path))
-    with open_output(path) as stream:
-        kind.write(content, stream, format)
+    endings = endings_of(kind)
+    if (format := format or format_of(name, endings)) not in endings.values():
+        raise PpgError(f"this cannot be written so; end the name in {' or '.join(endings)}", name)
+    write(content, [Output.of(name, kind, format)])
 
 
 def cell_complex(document: Mapping[str, Any], *, superlevel: bool = False) -> Filtration:
@@ -146,10 +134,11 @@ def compare_all(
     An input is a path, an image, or a stage's result. They come as a list, a dict by name, or a
     folder. With `couplings`, the transport plans are kept too.
     """
-    from ppg_cli.pipeline.compare import Collection
+    from ppg_cli.pipeline.compare import Compare
+    from ppg_cli.pipeline.jobs import list_jobs
 
-    groups = Recipe.among(options), Selection.among(options), CompareOptions.among(options)
-    return Collection(inputs, against, *groups).compare(couplings)
+    step = Compare.among({"against": against, **options})
+    return step.make(list_jobs(step, inputs), keep_plans=couplings)
 
 
 def matched_bound(
@@ -191,14 +180,13 @@ def figure(content: Any, *, graph: Any = None, **options: Any) -> Figure:
 
     `graph`, or its path, is a graph of that image to draw with it, such as one from `stability`.
     """
-    return cast("Figure", drawing(content, Recipe.among(options), Selection.among(options), graph))
+    return cast("Figure", Plot.among({"graph": graph, **options}).make(content))
 
 
 @takes(Selection, Recipe.up_to("reduce"))
 def page(content: Any, *, graph: Any = None, **options: Any) -> Page:
     """As `figure`, but the interactive page. `save` writes it, and a notebook shows it."""
-    groups = Recipe.among(options), Selection.among(options)
-    return cast("Page", drawing(content, *groups, graph, interactive=True))
+    return cast("Page", Plot.among({"graph": graph, "format": "html", **options}).make(content))
 
 
 def check(paths: PathName | Iterable[PathName], *, superlevel: bool = False) -> list[Checked]:
@@ -221,21 +209,16 @@ def batch(
 ) -> dict[str, Any]:
     """Run a command on files or folders, into the folder `output`, and give the batch's report.
 
-    An input that fails is listed there, and stops no other.
+    For a command that gathers one table, such as "features", `output` is that file. An input that
+    fails is listed in the report, and stops no other.
     """
-    from ppg_cli.pipeline.batch.files import run_batch
-    from ppg_cli.pipeline.run import batch_folder
+    from ppg_cli.pipeline.batch import run_batch
 
-    if command not in _STEPS:
-        raise UsageError(f"There is no batch of {command!r}; use {' or '.join(_STEPS)}.")
-    make, *groups = _STEPS[command]
-    known = {name for group in [*groups, Recipe, BatchOptions] for name in group.declared()}
-    if unknown := options.keys() - known:
-        raise TypeError(f"a batch of {command} has no keyword {min(unknown)!r}")
-    step = make(*(group.among(options) for group in (Recipe, *groups)))
-    paths, folder, extra = listed(inputs), os.fspath(output), BatchOptions.among(options)
-    batch_folder(paths, os.path.join(folder, ""), step.recipe, extra)  # noqa: PTH118
-    return run_batch(step, paths, folder, format, extra).report
+    if command not in COMMANDS or step_named(command).ARITY is None:
+        known = (name for name in COMMANDS if step_named(name).ARITY is not None)
+        raise UsageError(f"There is no batch of {command!r}; use {' or '.join(known)}.")
+    step = step_named(command).among({"format": format, **options})
+    return run_batch(step, listed(inputs), os.fspath(output)).report
 
 
 def _plain(node: Any) -> Any:

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import ppg_cli
-from ppg_cli.cli.graph import command
+from ppg_cli.cli.command import command_of
 from ppg_cli.errors import UsageError
 from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.commands import Graph
 
 
 @pytest.mark.parametrize(
@@ -58,5 +59,5 @@ def test_a_wrong_value_is_refused_by_its_flag(name, wrong):
 
 
 def test_every_option_of_the_recipe_is_a_flag_and_a_keyword():
-    assert Recipe.declared().keys() <= {parameter.name for parameter in command.params}
+    assert Recipe.declared().keys() <= {parameter.name for parameter in command_of(Graph).params}
     assert Recipe.declared().keys() <= inspect.signature(ppg_cli.pairing_graph).parameters.keys()

@@ -1,1 +1,1 @@
-"""The `ppg` command: a module per subcommand, and what they share."""
+"""The `ppg` command: parsing and printing."""

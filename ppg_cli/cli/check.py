@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import click
 
-from ppg_cli.cli.command import Command
-from ppg_cli.cli.options import (
-    PATH,
-)
+from ppg_cli.cli.command import PATH, Command
 from ppg_cli.cli.terminal import print_line
 from ppg_cli.formats.kinds import Findings
 from ppg_cli.formats.printed import format_table

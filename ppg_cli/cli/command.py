@@ -1,13 +1,30 @@
-"""What every command has: `--quiet`, and a help page in sections that ends in examples."""
+"""A step as a command: its flags, `--quiet`, and a help page in sections that ends in examples."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ppg_cli.cli import terminal
 from ppg_cli.errors import UsageError
+from ppg_cli.options import declaration, values
+
+if TYPE_CHECKING:
+    from ppg_cli.pipeline.step import Shown, Step
+
+
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        # An unset shell variable, which would mean the working folder. That a path cannot be read
+        # is not checked: that is bad input, not bad usage.
+        if not value:
+            self.fail("the name is empty.", param, ctx)
+        return value
+
+
+PATH = _Path()
 
 
 class Option(click.Option):
@@ -19,9 +36,7 @@ class Option(click.Option):
 
 
 class Command(click.Command):
-    """Use as `@click.command("name", cls=Command, examples=EXAMPLES)`.
-
-    `examples` holds a shell command a line. The tests run them in order, in a folder that holds
+    """`examples` holds a shell command a line. The tests run them in order, in a folder that holds
     only a copy of sample_data/.
     """
 
@@ -63,3 +78,53 @@ class Command(click.Command):
 def _hush(ctx: click.Context, parameter: click.Parameter, quiet: bool) -> None:
     if quiet:
         ctx.meta["ppg.quiet"] = True  # shared by `ppg -q graph` and `ppg graph -q`
+
+
+def command_of(step: type[Step]) -> Command:
+    from ppg_cli.pipeline.output import endings_of
+    from ppg_cli.pipeline.run import run
+
+    def call(paths: tuple[str, ...], output: str | None, **options: Any) -> None:
+        run(step.among(options), paths, output, _show)
+
+    metavar, count = ("A B", 2) if step.ARITY == 2 else ("INPUT...", -1)
+    parameters: list[click.Parameter] = [
+        click.Argument(["paths"], metavar=metavar, nargs=count, required=True, type=PATH),
+        click.Option(["-o", "--output"], type=PATH, metavar="PATH", help=step.OUTPUT),
+    ]
+    formats = list(dict.fromkeys(endings_of(step.KIND).values()))
+    if len(formats) > 1:
+        help = f"{', '.join(formats)} (default: by the output's name, else {formats[0]})."
+        choice = click.Choice(formats)
+        parameters.append(click.Option(["--format"], type=choice, metavar="FORMAT", help=help))
+    parameters += [_flag(name, option) for name, option in step.keywords().items()]
+    return Command(
+        step.command(), callback=call, params=parameters, help=step.__doc__, examples=step.EXAMPLES
+    )
+
+
+def _flag(name: str, option: declaration.Option) -> Option:
+    """Values pass as text, for their group to convert. Click knows enough to complete them."""
+    value, metavar = option.value, option.metavar or option.value.metavar
+    form: dict[str, Any] = {"metavar": metavar, "nargs": len(metavar.split())}
+    if value is values.FLAG:
+        form = {"is_flag": True}
+    elif value.choices:
+        form["type"] = click.Choice(value.choices)
+    elif metavar.startswith(("PATH", "FILE", "FOLDER")) or value in (values.PATH, values.INPUT):
+        form["type"] = PATH
+    return Option(
+        list(filter(None, (option.short, option.flag, name))),
+        section=option.section,
+        multiple=option.repeatable,
+        help=option.help + " Repeatable." * option.repeatable,
+        **form,
+    )
+
+
+def _show(summary: Iterable[Shown]) -> None:
+    for each in summary:
+        if isinstance(each, str):
+            terminal.print_line(each)
+        else:
+            terminal.print_table(*each)

@@ -16,9 +16,9 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from ppg_cli import __version__
+from ppg_cli import __version__, pipeline
 from ppg_cli.cli import terminal
-from ppg_cli.cli.command import Command
+from ppg_cli.cli.command import Command, command_of
 from ppg_cli.errors import Failures
 from ppg_cli.formats.printed import printable
 from ppg_cli.runtime.failure import (
@@ -31,18 +31,8 @@ from ppg_cli.runtime.failure import (
 )
 from ppg_cli.runtime.memory import collect_rarely
 
-# Each is the `command` of the module of its name, which loads only when it is run.
-COMMANDS = {
-    "filter": "Make the filtration of an image or a cell complex.",
-    "reduce": "Reduce a filtration over a prime field.",
-    "graph": "Build the persistence pairing graph.",
-    "stability": "Say how often each edge comes back under noise.",
-    "compare": "Measure the fused discrepancy between graphs.",
-    "features": "Make a table of numbers, with a row for each input.",
-    "cycles": "Give the cycles that represent a graph's nodes.",
-    "plot": "Draw a graph or a comparison.",
-    "check": "Say what a ppg file holds, and verify it.",
-}
+COMMANDS = {name: summary for name, (_, summary) in pipeline.COMMANDS.items()}
+COMMANDS["check"] = "Say what a ppg file holds, and verify it."  # It makes nothing, so is no step.
 
 EXAMPLES = """
 ppg graph sample_data/pants.csv
@@ -58,8 +48,10 @@ class Ppg(Command, click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in COMMANDS:
-            return importlib.import_module(f"ppg_cli.cli.{cmd_name}").command
+        if cmd_name in pipeline.COMMANDS:
+            return command_of(pipeline.step_named(cmd_name))
+        if cmd_name == "check":
+            return importlib.import_module("ppg_cli.cli.check").command
         if not ctx.resilient_parsing:
             ctx.fail(f"No such command {cmd_name!r}. The commands are {', '.join(COMMANDS)}.")
         return None
@@ -112,6 +104,7 @@ def main() -> None:
     # POT would load each of these frameworks that is installed, which takes seconds.
     for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
         os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
+    os.environ.pop("MPLBACKEND", None)  # a notebook's, which does not concern a file
     # Whatever matters of the libraries' remarks is said in notices and errors.
     if not sys.warnoptions:
         warnings.simplefilter("ignore")

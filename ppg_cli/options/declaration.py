@@ -55,7 +55,8 @@ class Options:
     @classmethod
     @functools.cache
     def declared(cls) -> dict[str, Option]:
-        found = {field.name: field.metadata["option"] for field in dataclasses.fields(cls)}
+        fields = dataclasses.fields(cls)
+        found = {f.name: f.metadata["option"] for f in fields if "option" in f.metadata}
         return {
             name: declared._replace(flag=declared.flag or "--" + name.replace("_", "-"))
             for name, declared in found.items()
@@ -77,6 +78,13 @@ class Options:
                 if value != ([] if declared.repeatable else declared.default):
                     recorded[name] = value
         return recorded
+
+    def given_but(self, *sections: str) -> dict[str, Any]:
+        """As `given`, for all other sections."""
+        declared = self.declared()
+        return {
+            k: value for k, value in self.given().items() if declared[k].section not in sections
+        }
 
 
 def spell(name: str, value: object = True) -> str:

@@ -159,11 +159,18 @@ SPACING = Value(
 )
 PERIODIC = Value("all|A[,A...]", "all, or a list of axes such as 0,2", _periodic)
 PIXEL = Value("V", "a number or nan", _number, lambda x: x if math.isfinite(x) else str(x))
+# From Python, it may be the thing itself.
+INPUT = Value(
+    "FILE",
+    "the name of a file",
+    lambda given: _path(given) if isinstance(given, str | os.PathLike) else given,
+    lambda given: given if isinstance(given, str) else "in memory",
+)
 # Only the name is recorded, so that no output depends on the folder in which it was made.
 MASK = Value(
     "FILE",
     "the name of an image",
-    lambda given: _path(given) if isinstance(given, str | os.PathLike) else given,
+    INPUT.convert,
     lambda mask: re.split(r"[/\\]", mask.rstrip("/\\"))[-1] if isinstance(mask, str) else "array",
 )
 CYCLE_SUM = Value(

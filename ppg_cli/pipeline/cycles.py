@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,55 +13,76 @@ from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError, blame
-from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.cycles import CycleOptions
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import Selection
-from ppg_cli.pipeline.inputs import files_read
-from ppg_cli.pipeline.output import check_output, choose_format, writing
+from ppg_cli.options.selection import OF_NODES, Selection
 from ppg_cli.pipeline.stages import read_input, reduction_of
+from ppg_cli.pipeline.step import Step, group
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import memory, report, threads
 from ppg_cli.runtime.report import plural
 
 DEFAULT_TOP = 20
-ENDINGS = {**kind_named("cycles").endings, **kind_named("labels").endings}
 
 
-def write_cycles(
-    path: str,
-    output: str | None,
-    format: str | None,
-    recipe: Recipe,
-    selection: Selection,
-    options: CycleOptions,
-) -> None:
-    if options.nodes and selection.given():
-        raise UsageError("Choose by --node, or by --dim, --top and --min-persistence.")
-    format = choose_format(output, format, ENDINGS)
-    if format == "csv" and options.kind != "region":
-        raise UsageError(
-            "Only regions make a table; add --kind region, or write JSON. "
-            "ppg graph -o X.nodes.csv lists any nodes with their places."
-        )
-    if recipe.measures_distance:
-        recipe = replace(recipe, spacing=options.spacing)
-    check_output(output, files_read([path], recipe), format)
-    given = read_input(path, recipe, "reduce")
-    assert given.filtration is not None
-    with blame(given.name), memory.limited(recipe.memory):
-        _check_input(given.filtration, format, options)
-        voxel = _voxel(given.filtration, options.spacing)
-        reduction = reduction_of(given, recipe)
-        size = reduction.filtration.size
-        with report.stage("Finding the cycles"), threads.limited(recipe.threads, size):
-            found = _find(reduction, selection, options)._replace(voxel=voxel)
-    with writing(output) as stream:
-        kind_named("labels" if format == "tiff" else "cycles").write(found, stream, format)
+@dataclass(frozen=True)
+class Cycles(Step):
+    """Give the cycles or regions that represent a graph's nodes.
+
+    INPUT is a reduction, or anything earlier, such as an image. Without --node, --top or
+    --min-persistence, the 20 longest nodes of each dimension are taken.
+
+    JSON lists the cycles by node, with their cells and coefficients, or the regions with their
+    size, centroid and box. A label image has the input's shape, and k on the pixels of the k-th of
+    those; where they overlap, the smaller shows.
+    """
+
+    OUTPUT = (
+        "X.cycles.json, a label image X.tif, X.vtp for ParaView, or regions' X.csv; "
+        "for a batch, a folder."
+    )
+    EXAMPLES = """
+        ppg cycles sample_data/pants.yaml --node 5 --kind kernel --field 3
+        ppg reduce sample_data/pants.csv -o pants.reduction.npz
+        ppg cycles pants.reduction.npz --dim 1 --top 2 -o pants.cycles.json
+        ppg cycles pants.reduction.npz --dim 1 -o loops.tif
+        ppg cycles sample_data/volume.tif --kind short --top 5 -o loops.vtp
+        ppg cycles sample_data/volume.tif --kind region --dim 2 -o voids.csv
+        ppg cycles sample_data/images --dim 1 --top 5 --format tiff -o loops
+    """
+    TAKES, KIND = "reduce", "cycles"
+
+    options: CycleOptions = group(CycleOptions)
+    selection: Selection = group(Selection, OF_NODES)
+    recipe: Recipe = group(Recipe, [k for k in Recipe.up_to("reduce") if k != "spacing"])
+
+    def checked(self, is_batch: bool) -> Self:
+        if self.options.nodes and self.selection.given():
+            raise UsageError("Choose by --node, or by --dim, --top and --min-persistence.")
+        if self.format == "csv" and self.options.kind != "region":
+            raise UsageError(
+                "Only regions make a table; add --kind region, or write JSON. "
+                "ppg graph -o X.nodes.csv lists any nodes with their places."
+            )
+        if self.recipe.measures_distance:
+            return replace(self, recipe=replace(self.recipe, spacing=self.options.spacing))
+        return self
+
+    def make(self, given: Any) -> Representatives:
+        recipe, options = self.recipe, self.options
+        given = read_input(given, recipe, "reduce")
+        assert given.filtration is not None
+        with blame(given.name), memory.limited(recipe.memory):
+            _check_input(given.filtration, self.format or "json", options)
+            voxel = _voxel(given.filtration, options.spacing)
+            reduction = reduction_of(given, recipe)
+            size = reduction.filtration.size
+            with report.stage("Finding the cycles"), threads.limited(recipe.threads, size):
+                return _find(reduction, self.selection, options)._replace(voxel=voxel)
 
 
 def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> None:

@@ -7,9 +7,9 @@ import os
 import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from ppg_cli.errors import PpgError, UsageError
+from ppg_cli.errors import PpgError
 from ppg_cli.formats.detect import is_input, kind_of, written_kind
 from ppg_cli.formats.kinds import NAMES, kind_named
 from ppg_cli.formats.output import identity
@@ -29,38 +29,6 @@ TAKEN = {
 
 # Such as the .graph.json of X.graph.json.
 STAGE_ENDING = re.compile(r"\.(filtration|reduction|graph)\.[a-z]+$", re.IGNORECASE)
-
-
-class Found(NamedTuple):
-    """`path` opens it. `relative` is its place in the folder that was given, or its bare name."""
-
-    path: str
-    relative: Path
-    in_folder: bool = False
-
-
-def expand(
-    paths: Iterable[str],
-    recipe: Recipe,
-    kinds: Collection[str] = TAKEN["graph"],
-    outside: str | None = None,
-) -> list[Found]:
-    """`paths`, with each folder replaced by the inputs in and below it, in sorted order.
-
-    A folder's hidden files are passed over. So are, with a notice, those that by their name are no
-    input, and those that ppg wrote and are not of `kinds`, such as a batch's report. The search
-    leaves out the subfolder `outside`, where outputs go.
-    """
-    paths = list(paths)
-    if paths.count("-") > 1:
-        raise UsageError("Standard input (-) can be read only once.")
-    found: list[Found] = []
-    for path in paths:
-        if is_collection(path, recipe):
-            found += _inputs_in(path, kinds, recipe, outside)
-        else:
-            found.append(Found(path, Path(Path(os.path.abspath(path)).name)))  # noqa: PTH100
-    return found
 
 
 def is_folder(path: str) -> bool:
@@ -90,9 +58,14 @@ def _entries(folder: Path, recipe: Recipe) -> list[Path]:
     return [folder / inner for inner in dict.fromkeys(map(entry, files))]
 
 
-def _inputs_in(
-    folder: str, kinds: Collection[str], recipe: Recipe, outside: str | None
-) -> Iterator[Found]:
+def inputs_in(
+    folder: str, kinds: Collection[str], recipe: Recipe, outside: str | None = None
+) -> list[str]:
+    """The inputs in and below a folder, in sorted order, but for the subfolder `outside`.
+
+    Hidden files are passed over. So are, with a notice, those that by their name are no input, and
+    those that ppg wrote and are not of `kinds`, such as a batch's report.
+    """
     files = _entries(Path(folder), recipe)
     if outside and (root := Path(folder).resolve()) in (inner := Path(outside).resolve()).parents:
         excluded = folder / inner.relative_to(root)
@@ -112,8 +85,7 @@ def _inputs_in(
             f"{folder}: the inputs include {plural(len(made), 'file')} that ppg made, such as "
             f"{made[0].relative_to(folder)}; move those out if they stand for the same images"
         )
-    for file in wanted:
-        yield Found(str(file), file.relative_to(folder), in_folder=True)
+    return list(map(str, wanted))
 
 
 def _is_wanted(file: Path, kinds: Collection[str]) -> bool:

@@ -1,23 +1,25 @@
-"""Where a command's result goes, and in which format.
-
-Call these before the work, so that a slip costs no time; then write within `writing`.
+"""Where a result goes, and in which format. Both are checked before the work, so that a slip costs
+no time.
 """
 
 from __future__ import annotations
 
+import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, NamedTuple
 
 from ppg_cli.errors import PpgError, UsageError
+from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.output import open_output, refuse_overwriting
 from ppg_cli.runtime import report
 
-# A name to suggest for each format that is not text.
+# The formats that are not text, each with a name to suggest.
 _BINARY = {"npz": "X.npz", "tiff": "labels.tif", "png": "figure.png", "pdf": "figure.pdf"}
+_BINARY |= {format: f"labels.{format}" for format in ("npy", "nii", "nii.gz", "nrrd")}
 # These promise a format, so that another one must not hide under them.
 _TELLING = re.compile(
     r"\.(bmp|csv|dot|eps|gexf|gif|gml|graphml|gz|h5|html|jpe?g|json|mat|nii|np[yz]"
@@ -25,61 +27,111 @@ _TELLING = re.compile(
 )
 
 
-def choose_format(output: str | None, format: str | None, endings: Mapping[str, str]) -> str:
-    """`format` if it was given, else the one that `endings` maps the output's name to.
+class Output(NamedTuple):
+    """A `path` of None is standard output. `flag` is the option that named it."""
 
-    A name that says nothing, such as /dev/stdout or x.tmp, gets the first. One that promises a
-    format which this command does not write is a usage error.
-    """
-    if format is not None and format not in endings.values():
-        raise UsageError(f"There is no format {format!r}; use {' or '.join(endings.values())}.")
-    if format is not None:
-        return format
-    name = (output or "").lower()
-    for ending, meant in endings.items():
-        if name.endswith(ending):
-            return meant
-    if promises_format(name):
-        raise UsageError(
-            f"The name {output!r} fits no format of this command; end it in {' or '.join(endings)}."
-        )
-    return next(iter(endings.values()))
+    path: str | None
+    kind: str
+    format: str
+    flag: str = "-o"
+
+    @classmethod
+    def of(cls, path: str | None, kind: str, format: str | None = None, flag: str = "-o") -> Output:
+        """For a result of `kind`: in `format` if that was given, else in the one the name ends in.
+
+        A name that says nothing, such as /dev/stdout or x.tmp, gets the first. One that promises a
+        format which this kind does not have is a usage error.
+        """
+        endings = endings_of(kind)
+        formats = list(dict.fromkeys(endings.values()))
+        if format is not None and format not in formats:
+            raise UsageError(f"There is no format {format!r}; use {' or '.join(formats)}.")
+        format = format or format_of(path or "", endings)
+        if format is None and promises_format(path or ""):
+            cure = f"end it in {' or '.join(endings)}"
+            raise UsageError(f"The name {path!r} fits no format of this command; {cure}.")
+        format = format or formats[0]
+        writers = (kind, *kind_named(kind).also)
+        return cls(path, next(k for k in writers if format in kind_named(k).formats), format, flag)
+
+    @property
+    def is_folder(self) -> bool:
+        return self.format == "zarr"
+
+    @property
+    def is_stream(self) -> bool:
+        return self.path in (None, "-") or str(self.path).startswith(("/dev/", "/proc/"))
+
+    @property
+    def ending(self) -> str:
+        """What a batch puts after an input's stem."""
+        return kind_named(self.kind).ending(self.format)
+
+
+def endings_of(kind: str) -> dict[str, str]:
+    """The format that each ending asks for, of all in which a result of this kind is written."""
+    endings = dict(kind_named(kind).endings)
+    for other in kind_named(kind).also:
+        endings |= {
+            k: format for k, format in kind_named(other).endings.items() if k not in endings
+        }
+    return endings
+
+
+def format_of(name: str, endings: Mapping[str, str]) -> str | None:
+    """By the longest ending that fits, so that .throats.csv is not taken for .csv."""
+    fitting = [ending for ending in endings if name.lower().rstrip("/").endswith(ending)]
+    return endings[max(fitting, key=len)] if fitting else None
 
 
 def promises_format(name: str) -> bool:
     return bool(_TELLING.search(name.lower()))
 
 
-def wants_table(output: str | None, format: str | None) -> bool:
-    """Whether a person is looking, and asked for no data."""
-    return output is None and format is None and is_terminal(output)
+def is_terminal(path: str | None) -> bool:
+    return path in (None, "-", "/dev/stdout") and sys.stdout is not None and sys.stdout.isatty()
 
 
-def is_terminal(output: str | None) -> bool:
-    return output in (None, "-", "/dev/stdout") and sys.stdout is not None and sys.stdout.isatty()
+def check_outputs(outputs: Sequence[Output], inputs: Iterable[str]) -> None:
+    """Refuse one that would replace an input or another, has no place, or that no one can read."""
+    inputs, places = list(inputs), set()
+    for output in outputs:
+        place = os.path.realpath("/dev/stdout" if output.path in (None, "-") else str(output.path))
+        if place in places:
+            raise UsageError(f"{output.flag} needs a file of its own.")
+        places.add(place)
+        if output.format in _BINARY and is_terminal(output.path):
+            cure = f"add {output.flag} {_BINARY[output.format]}, or pipe it on"
+            raise UsageError(f"The output is binary and this is a terminal; {cure}.")
+        refuse_overwriting(output.path, inputs)
+        if output.is_folder:
+            _check_folder(output, inputs)
+        if output.path is not None and output.path != "-":
+            path = Path(output.path)
+            if path.is_dir() and not output.is_folder:
+                raise PpgError("is a folder; name a file", output.path)
+            if not path.parent.is_dir():
+                raise PpgError(f"there is no folder {path.parent}; make it first", output.path)
 
 
-def check_output(output: str | None, inputs: Iterable[str], format: str | None = None) -> None:
-    """Refuse an output that would replace an input, that has no place, or that no one can read."""
-    if format and format in _BINARY and is_terminal(output):
-        raise UsageError(
-            f"The output is binary and this is a terminal; add -o {_BINARY[format]}, or pipe it on."
-        )
-    refuse_overwriting(output, inputs)
-    if output is None or output == "-":
-        return
-    if Path(output).is_dir():
-        raise PpgError("is a folder; name a file", output)
-    if not Path(output).parent.is_dir():
-        raise PpgError(f"there is no folder {Path(output).parent}; make it first", output)
+def _check_folder(output: Output, inputs: Iterable[str]) -> None:
+    if output.path in (None, "-"):
+        raise UsageError(f"Zarr is a folder, which no pipe can carry; add {output.flag} X.zarr.")
+    folder = Path(str(output.path)).resolve()
+    if folder.is_dir() and any(folder in Path(file).resolve().parents for file in inputs):
+        raise PpgError("the output would replace this input; choose another name", output.path)
 
 
-@contextmanager
-def writing(output: str | None) -> Iterator[BinaryIO]:
-    """`open_output`, as a stage if it is a file: data on its way to a screen needs the line."""
-    is_stream = output is None or output == "-" or output.startswith("/dev/")
-    with (
-        nullcontext() if is_stream else report.stage(f"Writing {output}"),
-        open_output(output) as stream,
-    ):
-        yield stream
+def write(result: Any, outputs: Iterable[Output]) -> None:
+    """No file replaces an earlier one until all are written."""
+    with ExitStack() as files:
+        for output in sorted(outputs, key=lambda output: (output.is_stream, output.is_folder)):
+            kind = kind_named(output.kind)
+            # Data on its way to a screen needs the line that a stage would take.
+            with ExitStack() if output.is_stream else report.stage(f"Writing {output.path}"):
+                if output.is_folder and kind.write_folder:
+                    kind.write_folder(result, str(output.path))
+                else:
+                    stream = files.enter_context(open_output(output.path))
+                    kind.write(result, stream, output.format)
+                    stream.flush()

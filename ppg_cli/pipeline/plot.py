@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ppg_cli.errors import PpgError, blame
+from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
-from ppg_cli.options.declaration import spell_all
+from ppg_cli.options import values
+from ppg_cli.options.declaration import option, spell_all
 from ppg_cli.options.recipe import PLAIN, PREPARING, READING, RUNNING, Recipe
 from ppg_cli.options.selection import Selection
-from ppg_cli.pipeline.commands import Step
 from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input, reduction_of
+from ppg_cli.pipeline.step import Step, group
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import memory, report, threads
 
@@ -26,33 +27,61 @@ if TYPE_CHECKING:
     from ppg_cli.view.page.document import Page
 
 
-class _Plotting(Step):
-    """A step that makes what its format can hold."""
+@dataclass(frozen=True)
+class Plot(Step):
+    """Draw a graph or a comparison.
 
-    def write(self, path: str, output: str | None) -> None:
-        make = partial(self.make, interactive=self.format == "html")
-        Step.write(replace(self, make=make), path, output)
+    A graph is drawn as bars, with each edge at its source's death value, and as a persistence
+    diagram. Without --top, the 15 longest nodes of each dimension are drawn. If INPUT is an image,
+    or its filtration or reduction, that is shown too, with birth cycles in the bars' colours.
 
+    A comparison, as JSON or .npz, is drawn as a heat map for each dimension.
 
-def plot_step(recipe: Recipe, selection: Selection, graph: str | None = None) -> Step:
-    return _Plotting("plot", "plot", "figure", partial(drawing, graph=graph), recipe, (selection,))
+    With -o X.html the result is an interactive page that works offline. It holds the 100 longest
+    nodes of each dimension; click one to see its region or cycle.
+    """
 
+    OUTPUT = "The figure: .png, .svg, .pdf or .html; for a batch, a folder."
+    EXAMPLES = """
+        ppg plot sample_data/pants.csv -o pants.png
+        ppg plot sample_data/volume.tif --dim 2 --top 5 -o voids.pdf
+        ppg stability sample_data/volume.tif --runs 20 -o trusted.graph.json
+        ppg plot sample_data/volume.tif --graph trusted.graph.json -o volume.html
+        ppg compare sample_data/images -o distances.json
+        ppg plot distances.json -o distances.svg
+    """
+    TAKES, KIND = "plot", "figure"
 
-def drawing(
-    given: Any, recipe: Recipe, selection: Selection, graph: Any = None, interactive: bool = False
-) -> Figure | Page:
-    """`graph` is drawn in place of the input's own, of which it must be a part."""
-    if graph is not None:
-        graph = _stored_graph(graph)
-        given, name, kind = identify(given, recipe)
-        if kind in ("graph", "comparison"):
-            raise PpgError(f"is a {kind}, but --graph goes with an image; leave it out", name)
-        recipe = _completed(recipe, kind, graph.content)
-    given = read_input(given, recipe, "plot")
-    with blame(given.name), memory.limited(recipe.memory), report.stage("Drawing"):
-        if given.kind == "comparison":
-            return _comparison(given, recipe, selection, interactive)
-        return _graph(given, recipe, selection, graph, interactive)
+    graph: Any = option(
+        values.INPUT,
+        "Draw this graph of INPUT, such as one from ppg stability, with INPUT's image.",
+    )
+    selection: Selection = group(Selection)
+    recipe: Recipe = group(Recipe, Recipe.up_to("reduce"))
+
+    def checked(self, is_batch: bool) -> Self:
+        if is_batch and self.graph is not None:
+            raise UsageError("--graph is of one input; give that alone, and a file for -o.")
+        return self
+
+    @property
+    def other_inputs(self) -> list[str]:
+        return [self.graph] if isinstance(self.graph, str) else []
+
+    def make(self, given: Any) -> Figure | Page:
+        """`graph` is drawn in place of the input's own, of which it must be a part."""
+        recipe, graph, interactive = self.recipe, None, self.format == "html"
+        if self.graph is not None:
+            graph = _stored_graph(self.graph)
+            given, name, kind = identify(given, recipe)
+            if kind in ("graph", "comparison"):
+                raise PpgError(f"is a {kind}, but --graph goes with an image; leave it out", name)
+            recipe = _completed(recipe, kind, graph.content)
+        given = read_input(given, recipe, "plot")
+        with blame(given.name), memory.limited(recipe.memory), report.stage("Drawing"):
+            if given.kind == "comparison":
+                return _comparison(given, recipe, self.selection, interactive)
+            return _graph(given, recipe, self.selection, graph, interactive)
 
 
 def _graph(

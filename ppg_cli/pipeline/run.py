@@ -1,58 +1,77 @@
-"""Running a step on one file, or handing many to a batch."""
+"""Running a step: on one input, or as a batch that skips what is up to date."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 from ppg_cli.errors import UsageError
-from ppg_cli.formats.kinds import kind_named
-from ppg_cli.options.batch import BatchOptions
-from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.commands import Step
 from ppg_cli.pipeline.inputs import files_read, is_collection, is_folder
-from ppg_cli.pipeline.output import check_output, choose_format, promises_format
+from ppg_cli.pipeline.output import (
+    Output,
+    check_outputs,
+    endings_of,
+    format_of,
+    is_terminal,
+    write,
+)
+from ppg_cli.pipeline.step import Shown, Step
+from ppg_cli.runtime import memory
+from ppg_cli.runtime.store import delivering
 
 
 def run(
-    step: Step, paths: Sequence[str], output: str | None, format: str | None, options: BatchOptions
+    step: Step, paths: Sequence[str], output: str | None, show: Callable[[Iterable[Shown]], None]
 ) -> None:
-    """What a command does with its arguments."""
-    if folder := batch_folder(paths, output, step.recipe, options):
-        from ppg_cli.pipeline.batch.files import run_batch
+    """What a command does with its arguments. `show` gives a summary to a person."""
+    if [*paths, *step.other_inputs].count("-") > 1:
+        raise UsageError("Standard input (-) can be read only once.")
+    is_watched = output is None and step.format is None and is_terminal(output)
+    if is_watched and "table" in endings_of(step.KIND).values():
+        step, is_watched = replace(step, format="table"), False
+    if _is_batch(step, paths, output):
+        from ppg_cli.pipeline.batch import run_batch
 
-        if failures := run_batch(step, paths, folder, format, options).failures():
-            raise failures
+        run_batch(step, paths, output).raise_failures()
         return
-    format = choose_format(output, format, kind_named(step.kind).endings)
-    check_output(output, files_read(paths, step.recipe), format)
-    replace(step, format=format).write(paths[0], output)
+    if step.batch.report:
+        raise UsageError("--report is for batches; add -o FOLDER/.")
+    main = Output.of(output, step.KIND, step.format)
+    step = replace(step, format=main.format).checked(is_batch=False)
+    is_summarised = is_watched and type(step).summary is not Step.summary
+    if is_summarised:
+        main = main._replace(format="summary")
+    given, read = _given(step, paths)
+    outputs = [main, *step.further_outputs]
+    check_outputs(outputs, files_read([*read, *step.other_inputs], step.recipe))
+    with delivering(), memory.limited(step.recipe.memory):
+        result = step.make(given)
+        write(result, outputs[is_summarised:])
+    if is_summarised:
+        show(step.summary(result))
+    step.announce(result)
 
 
-def batch_folder(
-    paths: Sequence[str], output: str | None, recipe: Recipe, batch: BatchOptions
-) -> str | None:
-    """The output folder if this is a batch, or None for a single run.
+def _given(step: Step, paths: Sequence[str]) -> tuple[Any, Sequence[str]]:
+    """What `make` takes, and the paths in that."""
+    if step.ARITY is not None:
+        return paths[0] if step.ARITY == 1 else tuple(paths), paths
+    from ppg_cli.pipeline.jobs import list_jobs, paths_of
 
-    One file with a folder for `-o` is a batch too, so that a wildcard may match only one.
-    """
-    several = len(paths) > 1 or is_collection(paths[0], recipe)
-    if not several and not (output and (is_folder(output) or output.endswith(("/", os.sep)))):
-        if batch.report:
-            raise UsageError("--report is for batches; add -o FOLDER/.")
-        return None
-    if recipe.stack and len(paths) > 1 and not any(map(is_folder, paths)):
-        raise UsageError("--stack reads a folder of slices; give the folder, not its files.")
-    if "-" in paths:
-        raise UsageError(
-            "Standard input (-) cannot be part of a batch; give it alone, and a file for -o."
-        )
-    if not output or output == "-":
-        hint = "" if len(paths) > 1 else " To read the folder as one volume, add --stack."
-        raise UsageError(f"Several inputs or a folder make a batch; add -o FOLDER.{hint}")
-    if not is_folder(output) and (Path(output).exists() or promises_format(output)):
-        hint = "" if len(paths) > 1 else " To read the input as one volume, add --stack."
-        raise UsageError(f"In a batch -o is a folder, but {output!r} names a file.{hint}")
-    return output
+    jobs = list_jobs(step, paths)
+    return jobs, paths_of(jobs)
+
+
+def _is_batch(step: Step, paths: Sequence[str], output: str | None) -> bool:
+    """One file with a folder for `-o` is a batch too, so that a wildcard may match only one."""
+    if step.ARITY is None:
+        return False
+    if len(paths) > step.ARITY or any(is_collection(path, step.recipe) for path in paths):
+        return True
+    if step.ONLY_TABLE:
+        return step.ARITY == 1
+    if not output or format_of(output, endings_of(step.KIND)) == "zarr":
+        return False
+    return output.endswith(("/", os.sep)) or is_folder(output)

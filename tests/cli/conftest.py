@@ -12,6 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from ppg_cli.cli import main
+from ppg_cli.runtime.executor import Threads
 
 PPG = [sys.executable, "-m", "ppg_cli"]
 
@@ -56,6 +57,12 @@ def ppg(folder):
         return Run(result.exit_code, result.stdout_bytes, result.stderr).expect(status)
 
     return run
+
+
+@pytest.fixture
+def inline(monkeypatch):
+    """A batch's jobs run in this process, for tests that are not about workers."""
+    monkeypatch.setattr("ppg_cli.pipeline.workers.executor_for", lambda *_, **__: Threads(1))
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.source import Source
 from ppg_cli.pipeline.check import examine
 from ppg_cli.runtime import report
-from ppg_cli.runtime.workers.runner import Outcome, attempt
+from ppg_cli.runtime.executor import Outcome, Threads
 from tests.comparing import dense, literal_value, weighed
 
 PANTS = "sample_data/pants.csv"
@@ -210,7 +210,7 @@ def test_matched_says_why_there_is_no_bound(ppg, other, bottleneck, said):
 
 
 def test_the_bytes_depend_on_neither_jobs_nor_threads(ppg, ppg_process, scans, monkeypatch):
-    monkeypatch.setattr("ppg_cli.pipeline.compare.pairs.TASK_NODES", 100)
+    monkeypatch.setattr("ppg_cli.pipeline.pairs.TASK_NODES", 100)
     alone = ppg("compare", "scans", "--jobs", 1).data
     assert ppg("compare", "scans", "--jobs", 2).data == alone
     threads = {"OMP_NUM_THREADS": "3", "OPENBLAS_NUM_THREADS": "3"}
@@ -222,15 +222,15 @@ def test_a_task_outlives_one_worker(ppg, scans, monkeypatch, deaths, status):
     alone = ppg("compare", "scans", "--jobs", 1).data
     fates = iter([True] * deaths)
 
-    def run_tasks(work, tasks, pool, **options):
-        if tasks and next(fates, False):
-            yield Outcome(0, error=PpgError("its worker was killed"))
-        elif tasks:
-            yield attempt(work, 0, tasks[0])
-        yield from (attempt(work, k, tasks[k]) for k in range(1, len(tasks)))
+    class Mortal(Threads):
+        def outcomes(self, work, tasks, **options):
+            self.shares_memory, dies = False, next(fates, False)
+            for outcome in super().outcomes(work, tasks, **options):
+                is_killed = dies and outcome.position == 0
+                yield Outcome(0, error=PpgError("its worker was killed")) if is_killed else outcome
 
-    monkeypatch.setattr("ppg_cli.pipeline.compare.pairs.TASK_NODES", 100)
-    monkeypatch.setattr("ppg_cli.pipeline.compare.pairs.run_tasks", run_tasks)
+    monkeypatch.setattr("ppg_cli.pipeline.pairs.TASK_NODES", 100)
+    monkeypatch.setattr("ppg_cli.pipeline.pairs.executor_for", lambda *_, **__: Mortal(1))
     run = ppg("compare", "scans", "--jobs", 2, status=status)
     assert run.data == (b"" if status else alone)
     assert ("scans/0.npy and scans/1.npy: its worker was killed" in run.err) == bool(status)

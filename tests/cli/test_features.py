@@ -13,8 +13,8 @@ import pytest
 from ppg_cli import pairing_graph
 from ppg_cli.formats.kinds.features import KIND
 from ppg_cli.formats.source import Source
-from ppg_cli.pipeline import parallel
-from ppg_cli.pipeline.features import run
+from ppg_cli.pipeline import workers
+from ppg_cli.pipeline.features import Features
 from tests.cli.batch.test_cluster import dask  # noqa: F401
 from tests.formats.saving import VERSION_1, edited
 
@@ -205,15 +205,15 @@ def test_a_rerun_redoes_only_what_it_must(ppg, scans):
 
 
 def test_an_interrupted_run_goes_on(ppg, scans, monkeypatch):
-    describe = run.describe
+    make = Features.make
 
-    def interrupted(options, selection, name, recipe):
+    def interrupted(step, name):
         if name == "scans/2.npy":
             raise KeyboardInterrupt
-        return describe(options, selection, name, recipe)
+        return make(step, name)
 
     with monkeypatch.context() as patch:
-        patch.setattr(run, "describe", interrupted)
+        patch.setattr(Features, "make", interrupted)
         assert ppg("features", "scans", "-o", "t.csv", status=None).status
     assert not Path("t.csv").exists()
     assert "1 done, 2 up to date" in ppg("features", "scans", "-o", "t.csv").err
@@ -304,7 +304,7 @@ def test_memory_does_not_grow_with_the_graphs(ppg):
 
 @pytest.mark.slow
 def test_workers_and_a_cluster_give_the_same_bytes(ppg, scans, dask, monkeypatch):  # noqa: F811
-    monkeypatch.setattr(parallel, "WORTHWHILE", 0)
+    monkeypatch.setattr(workers, "WORTHWHILE", 0)
     Path("scans/bad.csv").write_text("1,nan\n")
     dask.start_workers(1)
     arguments = ("features", "scans", "--both", "--null", 3, "--format", "npz")

@@ -14,7 +14,7 @@ import tifffile
 
 from ppg_cli.analysis.cycles import guards
 from ppg_cli.options.recipe import PLAIN
-from ppg_cli.pipeline.inputs import expand
+from ppg_cli.pipeline.inputs import inputs_in
 
 PANTS, CW_PANTS = "sample_data/pants.csv", "sample_data/pants.yaml"
 VOID = ("box.nii", "--kind", "region", "--dim", 2)
@@ -162,7 +162,7 @@ def test_every_file_checks_and_none_is_taken_for_an_image(ppg, box, image, selec
         ppg("cycles", image, *selection, "--kind", name.split(".")[0], "-o", f"out/{name}")
         assert f"out/{name}" in ppg("check", "out").out
     np.save("out/x.npy", box)
-    assert [found.relative.name for found in expand(["out"], PLAIN)] == ["x.npy"]
+    assert inputs_in("out", ["array"], PLAIN) == ["out/x.npy"]
 
 
 @pytest.mark.parametrize(

@@ -17,12 +17,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from ppg_cli import GraphFeatures, PpgError, pairing_graph, signed_distance
-from ppg_cli.options.batch import BatchOptions
-from ppg_cli.options.features import FeatureOptions
-from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import Selection
-from ppg_cli.pipeline.features.run import write_table
+from ppg_cli import GraphFeatures, PpgError, batch, pairing_graph, signed_distance
 
 IMAGES = np.random.default_rng(0).integers(0, 100, (6, 12, 11))
 NO_WIDTH = "images may differ in size"
@@ -50,8 +45,7 @@ def test_it_gives_the_commands_table(tmp_path):
     for path, image in zip(paths, IMAGES, strict=True):
         np.save(path, image)
     options = {"both": True, "null": 2, "top": 9, "construction": "V", "crop": "1:,:"}
-    groups = (group.among(options) for group in (FeatureOptions, Selection, Recipe, BatchOptions))
-    write_table(paths, str(tmp_path / "t.npz"), None, *groups)
+    batch("features", paths, tmp_path / "t.npz", **options)
     features = GraphFeatures(**options)
     with np.load(tmp_path / "t.npz") as table:
         for inputs in (IMAGES, paths, iter(IMAGES)):

@@ -53,6 +53,9 @@ class Kind(NamedTuple):
 
     `read` refuses what is malformed, and `examine` holds what it accepts against the theorems. A
     file that says "format": "ppg-NAME" is known by that; `recognises` is for those that cannot.
+
+    The kinds in `also` write the same result in further formats. The format "zarr" is a folder, so
+    `write_folder(result, path)` writes that one.
     """
 
     infix: str
@@ -61,6 +64,8 @@ class Kind(NamedTuple):
     examine: Callable[[Source], Findings]
     read: Callable[[Source], Any] | None = None
     recognises: Callable[[Source], bool] = lambda source: False
+    also: tuple[str, ...] = ()
+    write_folder: Callable[[Any, str], None] | None = None
 
     @property
     def formats(self) -> list[str]:

@@ -15,10 +15,10 @@ from PIL import Image
 
 from ppg_cli.complexes.cubical import peak_bytes
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.batch import files, record
-from ppg_cli.pipeline.batch.plan import stem
-from ppg_cli.pipeline.budget import memory_needed
-from ppg_cli.runtime.workers import runner
+from ppg_cli.pipeline.batch import STORE
+from ppg_cli.pipeline.jobs import stem
+from ppg_cli.pipeline.workers import memory_needed
+from ppg_cli.runtime import store
 
 SCANS = {"a": "a.png", "b": "b.npy", "deep/er/a": "deep/er/a.TIF", "pants": "pants.yaml"}
 
@@ -28,7 +28,7 @@ def noise(seed, shape=(9, 9)):
 
 
 def listing(folder):
-    paths = Path(folder).rglob("[!.]*")
+    paths = (path for path in Path(folder).rglob("[!.]*") if STORE not in path.parts)
     return sorted(str(path.relative_to(folder)) for path in paths if path.is_file())
 
 
@@ -39,16 +39,6 @@ def scans(folder):
     np.save("scans/b.npy", noise(1))
     tifffile.imwrite("scans/deep/er/a.TIF", noise(2))
     shutil.copy("sample_data/pants.yaml", "scans")
-
-
-@pytest.fixture
-def inline(monkeypatch):
-    """Tasks run in this process, for tests that are not about workers."""
-
-    def run_tasks(function, items, pool, **options):
-        return (runner.attempt(function, k, item) for k, item in enumerate(items))
-
-    monkeypatch.setattr(files, "run_tasks", run_tasks)
 
 
 @pytest.fixture
@@ -170,17 +160,23 @@ def test_a_changed_or_missing_output_is_made_again(redone):
     assert Path("out/b.graph.json").read_bytes() == good
 
 
-def test_a_new_version_redoes_all(redone, monkeypatch):
-    monkeypatch.setattr(record, "__version__", "99")
+def test_other_code_redoes_all(redone, monkeypatch):
+    monkeypatch.setattr(store, "code_digest", lambda: "another")
     assert len(redone()) == len(SCANS)
 
 
 def test_a_damaged_record_costs_only_what_it_lost(redone):
-    path = Path("out", record.NAME)
+    path = min(Path("out", STORE).iterdir())
     good = path.read_bytes()
-    path.write_bytes(b"\xff\x00\n[1]\n" + good[:-20])
-    assert redone() == ["pants.yaml"]
+    path.write_bytes(good[:-20])
+    assert len(redone()) == 1
     assert path.read_bytes() == good
+
+
+def test_the_record_of_the_first_release_is_tidied_away(redone):
+    Path("out/.ppg-record").write_text("[]")
+    assert redone() == []
+    assert [path.name for path in Path("out").glob(".*")] == [STORE]
 
 
 def test_batches_share_a_folder_without_undoing_each_other(redone):
@@ -310,7 +306,10 @@ class TestInterruptions:
             while len(listing("out")) < 4 and process.poll() is None:
                 time.sleep(0.005)
             children = psutil.Process(process.pid).children()
-            yield process, [child for child in children if "workers.local" in str(child.cmdline())]
+            yield (
+                process,
+                [child for child in children if "executor.processes" in str(child.cmdline())],
+            )
             process.kill()
 
     def test_a_killed_worker_fails_at_most_its_own_file(self, batch, ppg, inline):

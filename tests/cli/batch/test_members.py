@@ -9,8 +9,6 @@ import pytest
 import tifffile
 import zarr
 
-from ppg_cli.pipeline.batch import files
-from ppg_cli.runtime.workers import runner
 from tests.formats.readers.scans import write_series
 
 VOLUME = np.random.default_rng(0).integers(0, 99, (3, 4, 5), np.uint8)
@@ -53,11 +51,7 @@ def write(request):
 
 
 @pytest.fixture(autouse=True)
-def scans_folder(folder, monkeypatch):
-    def inline(function, items, pool, **options):
-        return (runner.attempt(function, k, item) for k, item in enumerate(items))
-
-    monkeypatch.setattr(files, "run_tasks", inline)
+def scans_folder(folder, inline):
     Path("scans").mkdir()
 
 

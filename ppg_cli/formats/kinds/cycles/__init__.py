@@ -37,4 +37,5 @@ KIND = Kind(
     _write,
     _examine,
     recognises=lambda source: is_vtp(source, "cycles") or regions.is_table(source),
+    also=("labels",),
 )

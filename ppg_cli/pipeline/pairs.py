@@ -1,9 +1,8 @@
-"""Run the pairs of `ppg compare` here, on a pool or on a cluster, and remark on the results."""
+"""The pairs of `ppg compare`: shared out among workers, and remarked on."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,53 +12,64 @@ from ppg_cli.analysis.compare.measured import MeasuredGraph
 from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.tables import Row
-from ppg_cli.pipeline.compare.inputs import GraphsInDim
-from ppg_cli.runtime import report
-from ppg_cli.runtime.workers.runner import Pool, run_tasks
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime import report, threads
+from ppg_cli.runtime.executor import Executor, Threads, executor_for
+from ppg_cli.runtime.memory import require_memory
+from ppg_cli.runtime.report import plural
 
 # A task takes pairs until it has this many nodes, so that small pairs share the cost of a message.
 TASK_NODES = 3000
 PAIR_NODES = 20  # What even an empty pair counts for.
+# What a row takes, from when it is listed until it is written.
+ROW_BYTES = 1500
+
+
+class GraphsInDim(NamedTuple):
+    """All the graphs in one dimension, by name."""
+
+    dim: int
+    scale: float
+    graphs: dict[str, MeasuredGraph]
 
 
 class Pair(NamedTuple):
-    label: str
+    names: tuple[str, ...]
     a: MeasuredGraph
     b: MeasuredGraph
     scale: float
 
 
 Task = list[Pair]
-Work = Callable[[Task], list[PairResult]]
+
+
+def require_room_for(pairs: int, dims: int) -> None:
+    what = f"the table of {plural(pairs, 'pair')} in {plural(dims, 'dimension')}"
+    cure = "compare --against a reference, choose a --dim, or use ppg features"
+    require_memory(ROW_BYTES * pairs * dims, what, cure)
 
 
 def compare_pairs(
-    names: Sequence[tuple[str, str]],
+    names: Sequence[tuple[str, ...]],
     by_dim: Sequence[GraphsInDim],
     method: Method,
-    pool: Pool,
+    recipe: Recipe,
     keep_plans: bool,
 ) -> tuple[list[Row], list[Plan]]:
-    """A row and a coupling for each pair of names and each dimension, in that order."""
-    keys = [{"a": a, "b": b, "dim": each.dim} for a, b in names for each in by_dim]
-    pairs = [
-        Pair(f"{a} and {b}", each.graphs[a], each.graphs[b], each.scale)
-        for a, b in names
-        for each in by_dim
-    ]
+    """A row for each pair of names and each dimension, in that order; and the plans, if kept."""
+    pairs = (Pair(ab, d.graphs[ab[0]], d.graphs[ab[1]], d.scale) for ab in names for d in by_dim)
     tasks = list(_tasks(pairs))
-    work = partial(_compare, method, keep_plans)
-    if pool.scheduler or (len(names) > 1 and pool.local_size(len(tasks)) > 1):
-        done = _run_on_workers(work, tasks, pool)
-    else:
-        done = _run_here(work, tasks)
-    figures = [each for task in done for each in task]
-    rows = [key | each.columns for key, each in zip(keys, figures, strict=True)]
-    _remark(rows, figures, method, len(names))
-    return rows, [each.coupling for each in figures]
+    has_company = len(names) > 1 and min(recipe.jobs or threads.allowed(), len(tasks)) > 1
+    is_apart = recipe.scheduler or has_company
+    with executor_for(recipe, inputs=len(tasks)) if is_apart else Threads(1) as executor:
+        results = _run(executor, partial(_compare, method, keep_plans), tasks)
+    keys = ({"a": a, "b": b, "dim": each.dim} for a, b in names for each in by_dim)
+    rows = [key | each.columns for key, each in zip(keys, results, strict=True)]
+    _remark(rows, results, method, len(names))
+    return rows, [each.coupling for each in results if keep_plans]
 
 
-def _tasks(pairs: Sequence[Pair]) -> Iterator[Task]:
+def _tasks(pairs: Iterator[Pair]) -> Iterator[Task]:
     task: Task = []
     nodes = 0
     for pair in pairs:
@@ -74,8 +84,8 @@ def _tasks(pairs: Sequence[Pair]) -> Iterator[Task]:
 
 def _compare(method: Method, keep_plans: bool, task: Task) -> list[PairResult]:
     done = []
-    for label, a, b, scale in task:
-        with blame(label):
+    for names, a, b, scale in task:
+        with blame(" and ".join(names)):
             figures = compare_pair(a, b, scale, method)
         done.append(figures if keep_plans else figures._replace(coupling=NO_PLAN))
     return done
@@ -87,36 +97,26 @@ def _memory(task: Task) -> int:
     return 25 * min(nodes, 5000) ** 2 + 600 * nodes
 
 
-def _run_here(work: Work, tasks: Sequence[Task]) -> list[list[PairResult]]:
-    done = []
-    with report.stage("Comparing", len(tasks)) as advance:
-        for task in tasks:
-            done.append(work(task))
-            advance()
-    return done
-
-
-def _run_on_workers(work: Work, tasks: Sequence[Task], pool: Pool) -> list[list[PairResult]]:
-    """Tasks that fail get a second try: a killed worker would otherwise cost the whole matrix."""
+def _run(executor: Executor, work: partial, tasks: Sequence[Task]) -> list[PairResult]:
+    """A worker's task gets a second try: a killed worker would otherwise cost the whole matrix."""
     done: dict[int, list[PairResult]] = {}
     errors: list[PpgError] = []
     for _ in range(2):
         left = [k for k in range(len(tasks)) if k not in done]
         if left and errors:
-            report.notice(f"trying {report.plural(len(left), 'failed task')} again")
-        outcomes = run_tasks(work, [tasks[k] for k in left], pool, label="Comparing", cost=_memory)
-        with closing(outcomes):
-            for outcome in outcomes:
-                if outcome.error is None:
-                    done[left[outcome.position]] = outcome.value
-                else:
-                    outcome.error.file = (
-                        outcome.error.file or tasks[left[outcome.position]][0].label
-                    )
-                    errors.append(outcome.error)
+            report.notice(f"trying {plural(len(left), 'failed task')} again")
+        waiting = [tasks[k] for k in left]
+        for k, value, error, _ in executor.outcomes(work, waiting, label="Comparing", cost=_memory):
+            if error is None:
+                done[left[k]] = value
+            elif executor.shares_memory:
+                raise error
+            else:
+                error.file = error.file or " and ".join(waiting[k][0].names)
+                errors.append(error)
     if len(done) < len(tasks):
         raise errors[-1]
-    return [done[k] for k in range(len(tasks))]
+    return [result for k in range(len(tasks)) for result in done[k]]
 
 
 def _remark(rows: Sequence[Row], figures: Sequence[PairResult], method: Method, pairs: int) -> None:

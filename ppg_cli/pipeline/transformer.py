@@ -13,12 +13,9 @@ from ppg_cli.analysis.features.table import Layout, Provenance, Scope
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.features import FeatureOptions
-from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import Selection
-from ppg_cli.pipeline.features.describe import (
+from ppg_cli.pipeline.features import (
     Description,
-    check_options,
-    describe,
+    Features,
     fitted_layout,
     notice_excess,
     require_alike,
@@ -42,8 +39,7 @@ except ImportError:  # The name is still there, for `from ppg_cli import *`.
 
 _OPTIONS = {
     name: declared
-    for group in (FeatureOptions, Selection, Recipe)
-    for name, declared in group.declared().items()
+    for name, declared in Features.keywords(writing=False).items()
     if name not in ("like", "jobs", "scheduler")  # `fit` and `n_jobs` stand for these
 }
 _TRAINING = "the training data"
@@ -64,7 +60,7 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         self.set = set
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
-        self._fit((each.provenance, each.scope) for each in self._described(X, columns=False))
+        self._fit((each.provenance, each.scope) for each in self._described(X, only_scope=True))
         return self
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> Floats:
@@ -120,11 +116,13 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
                 rows.append(self.layout_.row(description.summaries))
         return np.reshape(rows, (len(rows), len(self.layout_.columns)))
 
-    def _described(self, X: Iterable[Any], columns: bool = True) -> Iterator[Description]:
-        options, selection, recipe = self._options(), *_stages(vars(self))
-        check_options(options, recipe)
+    def _described(self, X: Iterable[Any], only_scope: bool = False) -> Iterator[Description]:
+        options = {name: getattr(self, name) for name in _OPTIONS}
+        # Inputs that run side by side have a thread each.
+        options["threads"] = options["threads"] or (None if self.n_jobs in (None, 1) else 1)
+        step = Features.among(options).checked(is_batch=True)
         tasks = (
-            delayed(_describe)(f"input {k}", options, selection, given, recipe, columns)
+            delayed(_describe)(f"input {k}", step, given, only_scope)
             for k, given in enumerate(_items(X))
         )
         noticed = set()
@@ -136,15 +134,11 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
             yield description
 
 
-def _stages(parameters: Mapping[str, Any]) -> tuple[Selection, Recipe]:
-    # Inputs that run side by side have a thread each.
-    threads = parameters["threads"] or (None if parameters["n_jobs"] in (None, 1) else 1)
-    return Selection.among(parameters), Recipe.among({**parameters, "threads": threads})
-
-
-def _describe(name: str, *arguments: Any) -> tuple[Description, list[str]]:
+def _describe(
+    name: str, step: Features, given: Any, only_scope: bool
+) -> tuple[Description, list[str]]:
     with blame(name), report.collecting_notices() as notices:
-        return describe(*arguments), notices
+        return step.make(given, only_scope), notices
 
 
 def _items(X: Any) -> Iterable[Any]:

@@ -1,0 +1,178 @@
+"""Comparing a collection: every pair, or each input with a reference."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+from ppg_cli.analysis.compare.collection import Method, common_dims, occupied_dims
+from ppg_cli.analysis.compare.comparison import Comparison
+from ppg_cli.analysis.compare.measured import SCALE_QUANTILE, measure, pooled_scale
+from ppg_cli.analysis.provenance import notice_differences, require_one_convention
+from ppg_cli.errors import Failures, PpgError, UsageError
+from ppg_cli.formats.header import provenance
+from ppg_cli.formats.kinds.comparison import read_comparison
+from ppg_cli.formats.source import Source
+from ppg_cli.graph.graph import NOWHERE, PairingGraph
+from ppg_cli.graph.selection import is_thinned, selected
+from ppg_cli.options import values
+from ppg_cli.options.batch import BatchOptions
+from ppg_cli.options.compare import CompareOptions, Scales
+from ppg_cli.options.declaration import option
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.options.selection import Selection
+from ppg_cli.pipeline.jobs import Job
+from ppg_cli.pipeline.pairs import GraphsInDim, compare_pairs, require_room_for
+from ppg_cli.pipeline.stages import graph_of, read_input
+from ppg_cli.pipeline.step import Step, group, second_output
+from ppg_cli.pipeline.workers import each_job
+from ppg_cli.runtime import memory, report
+
+
+@dataclass(frozen=True)
+class Compare(Step):
+    """Measure the discrepancy between graphs, in each dimension.
+
+    It runs from 0 to 1 and weighs how far the intervals differ against how far the edges do. The
+    true minimum lies between the lower bound and the value given.
+
+    Each INPUT is a graph or anything earlier, or a folder of them. All pairs are compared.
+    """
+
+    OUTPUT = "One file for all pairs: .json, .csv or .npz."
+    EXAMPLES = """
+        ppg graph sample_data/pants.csv --basis interval -o bare.graph.json
+        ppg compare sample_data/pants.csv bare.graph.json
+        ppg compare sample_data/pants.csv bare.graph.json --matched --min-persistence 5
+        ppg compare sample_data/images --top 50 -o distances.npz
+        ppg compare sample_data/images --measure heirs -o heirs.csv
+        ppg compare sample_data/images --top 50 --against bare.graph.json --scale distances.npz
+    """
+    KIND, ARITY = "comparison", None
+
+    against: Any = option(values.INPUT, "Compare each input with REF only.", metavar="REF")
+    coupling: str | None = second_output("coupling", "Save the transport plans too.", "FILE.npz")
+    measuring: CompareOptions = group(CompareOptions)
+    selection: Selection = group(Selection)
+    batch: BatchOptions = group(BatchOptions, ())
+
+    @property
+    def other_inputs(self) -> list[str]:
+        return [each for each in (self.against, *self.measuring.scale) if isinstance(each, str)]
+
+    def make(self, given: Sequence[Job], keep_plans: bool = False) -> Comparison:
+        options, selection = self.measuring, self.selection
+        keep_plans |= self.coupling is not None
+        jobs, reference = {job.name: job for job in given}, None
+        pairs: Iterable[tuple[str, ...]]
+        if self.against is not None and jobs:
+            reference = self.against if isinstance(self.against, str) else "reference"
+            count, pairs = len(jobs), [(name, reference) for name in jobs]
+            jobs.setdefault(reference, Job((self.against,), (reference,)))
+        elif len(given) < 2:
+            raise UsageError("Give two or more inputs, a folder of them, or --against REF.")
+        else:
+            count = math.comb(len(jobs), 2)
+            pairs = itertools.combinations(jobs, 2) if count else [(given[0].name,) * 2]
+        scales = given_scales(options.scale)
+        with memory.limited(self.recipe.memory):
+            require_room_for(count, len(set(selection.dims)) or 1)
+            graphs, dims = self._read_graphs(list(jobs.values()))
+            require_room_for(count, len(dims))
+            by_dim = measured_by_dim(graphs, dims, options.weights, scales, options.scale_quantile)
+            rows, plans = compare_pairs(list(pairs), by_dim, self._method, self.recipe, keep_plans)
+        inputs = [
+            {"name": name} | g.convention._asdict() | provenance(g.preparation, g.selection)
+            for name, g in graphs.items()
+        ]
+        return Comparison(rows, inputs, asdict(self._method) | {"against": reference}, plans)
+
+    @property
+    def _method(self) -> Method:
+        options = self.measuring
+        return Method(
+            options.alpha,
+            options.weights,
+            float(options.size_penalty),
+            self.selection.min_persistence,
+            self.selection.top,
+            options.matched,
+            None if options.epsilon is None else float(options.epsilon),
+            options.measure,
+        )
+
+    def _read_graphs(self, jobs: list[Job]) -> tuple[dict[str, PairingGraph], list[int]]:
+        """Each graph's selected part, with all nodes if it is to be matched, and the dimensions."""
+        options, selection = self.measuring, self.selection
+        kept = replace(selection, min_persistence=None, top=None) if options.matched else selection
+        read = _read_all(jobs, self.recipe, kept)
+        graphs = {name: graph for name, (graph, _) in read.items()}
+        if not options.allow_mixed:
+            require_one_convention({name: graph.convention for name, graph in graphs.items()})
+        notice_differences({name: {**g.preparation, **g.selection} for name, g in graphs.items()})
+        for name, graph in graphs.items():
+            if options.matched and is_thinned(graph):
+                report.notice(f"{name} is a selection, so its whole diagram cannot be matched")
+        occupied = {dim for _, dims in read.values() for dim in dims}
+        return graphs, sorted(set(selection.dims)) or common_dims(graphs, occupied)
+
+
+def _read_all(jobs: list[Job], recipe: Recipe, selection: Selection) -> dict[str, Any]:
+    """An input that fails stops the run, once all are tried."""
+    with closing(each_job(partial(_read, selection), jobs, recipe, "Reading")) as outcomes:
+        ended = dict(zip((job.name for job in jobs), sorted(outcomes), strict=True))
+    for message in dict.fromkeys(n for outcome in ended.values() for n in outcome.notices):
+        report.notice(message)
+    failures = [
+        PpgError(outcome.error.message, outcome.error.file or name)
+        for name, outcome in ended.items()
+        if outcome.error
+    ]
+    if len(failures) > 1:
+        raise Failures(f"{len(failures)} of the {len(jobs)} inputs cannot be read", failures)
+    if failures:
+        raise failures[0]
+    return {name: outcome.value for name, outcome in ended.items()}
+
+
+def _read(selection: Selection, job: Job, recipe: Recipe) -> tuple[PairingGraph, set[int]]:
+    given = read_input(job.given, recipe, beside_images=True)
+    graph = graph_of(given, recipe, Selection(selection.dims))
+    return replace(selected(selection, graph), places=NOWHERE), occupied_dims(graph)
+
+
+def given_scales(options: Iterable[Scales | str]) -> Scales:
+    """The values of `--scale` as one, with earlier comparisons read. A later one wins."""
+    scales: Scales = {}
+    for each in options:
+        if isinstance(each, str):
+            scales |= {row["dim"]: row["scale"] for row in read_comparison(Source.of(each)).rows}
+        else:
+            scales |= each
+    return scales
+
+
+def measured_by_dim(
+    graphs: Mapping[str, PairingGraph],
+    dims: Iterable[int],
+    weights: str,
+    scales: Scales,
+    quantile: float | None,
+) -> list[GraphsInDim]:
+    found = []
+    for dim in dims:
+        measured = {name: measure(graph, dim, weights) for name, graph in graphs.items()}
+        scale = scales.get(dim, scales.get(None))
+        if scale is None:
+            scale = pooled_scale(
+                measured.values(), SCALE_QUANTILE if quantile is None else quantile
+            )
+            if scales:
+                report.notice(f"--scale gives none for dimension {dim}; pooled it to {scale:g}")
+        found.append(GraphsInDim(dim, scale, measured))
+    return found

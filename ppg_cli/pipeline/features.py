@@ -1,0 +1,231 @@
+"""From inputs of any stage to a table of features: describe each, fit the ranges, make the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.analysis.features.bars import Bars, Ranges
+from ppg_cli.analysis.features.table import (
+    DimSummary,
+    FeatureTable,
+    Layout,
+    Provenance,
+    Scope,
+    Summary,
+    summarise,
+)
+from ppg_cli.analysis.provenance import notice_differences, require_one_convention
+from ppg_cli.errors import PpgError, UsageError, blame
+from ppg_cli.formats.kinds.features import KIND, read_features
+from ppg_cli.formats.source import Source
+from ppg_cli.graph.graph import Convention, PairingGraph
+from ppg_cli.images.pixels import Box, Pixels
+from ppg_cli.options.features import FeatureOptions
+from ppg_cli.options.recipe import RUNNING, Recipe
+from ppg_cli.options.selection import Selection
+from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input
+from ppg_cli.pipeline.step import Rows, Step, group
+from ppg_cli.runtime import report
+
+
+class Description(NamedTuple):
+    """With a summary for each direction."""
+
+    provenance: Provenance
+    summaries: list[Summary]
+
+    @property
+    def scope(self) -> Scope:
+        return Scope.around([summary.scope for summary in self.summaries])
+
+
+@dataclass(frozen=True)
+class Features(Step):
+    """Make a table with one row of numbers for each input.
+
+    The columns describe the bars and the edges of each dimension. A rerun skips what is done, and
+    an input that fails costs only its own row.
+
+    Each INPUT is a graph or anything earlier, or a folder of them.
+    """
+
+    OUTPUT = "One table for all inputs: .csv or .npz."
+    EXAMPLES = """
+        ppg features sample_data/images -o table.csv
+        ppg features sample_data/images --both -o train.npz
+        ppg features sample_data/pants.csv --like train.npz -o test.npz
+        ppg features sample_data/images --like train.npz --null 0 -o control.npz
+    """
+    KIND, ONLY_TABLE = "features", True
+    ROW_TYPES = (Description, Provenance, Convention, Summary, Scope, Ranges, DimSummary, Bars)
+
+    columns: FeatureOptions = group(FeatureOptions)
+    selection: Selection = group(Selection)
+    like: FeatureTable | None = None  # the table that --like names, without its rows
+
+    def checked(self, is_batch: bool) -> Self:
+        options, like = self.columns, None
+        if options.like:
+            like = read_features(Source.of(options.like))
+            like = replace(like, names=[], features=np.empty(0))
+            options = _as_in(like, options, self.selection)
+        if options.both and self.recipe.add_cycles:
+            raise UsageError("--add-cycle names the nodes of one direction; leave out --both.")
+        if options.null is not None and options.set == "bars":
+            raise UsageError("--null draws edges, and a table of bars has none; leave it out.")
+        return replace(self, columns=options, like=like)
+
+    @property
+    def other_inputs(self) -> list[str]:
+        return [self.columns.like] if self.columns.like else []
+
+    @property
+    def settings(self) -> object:
+        """The ranges and the table's format come after the rows."""
+        stages, options = self.recipe.given_but(RUNNING), self.columns
+        return stages, self.selection.given(), options.set or "all", options.both, options.null
+
+    def make(self, given: Any, only_scope: bool = False) -> Description:
+        """A fit needs `only_scope`."""
+        options, wanted = self.columns, None if only_scope else self.columns.set or "all"
+        given, name, _ = identify(given, self.recipe)
+        summaries, provenances = [], []
+        with blame(name):
+            if isinstance(given, Source) and KIND.recognises(given):
+                raise PpgError("is a table of features, and no image; leave it out")
+            for graph in _graphs(given, self.recipe, self.selection, options.both):
+                summaries.append(summarise(graph, wanted, options.null))
+                provenances.append(Provenance(graph.convention, graph.preparation, graph.selection))
+                del graph  # before the next is made
+        return Description(provenances[0], summaries)
+
+    def row(self, description: Description) -> Description:
+        return description
+
+    def table(self, rows: Rows) -> FeatureTable | None:
+        """Fit the ranges to all, and then sample the curves. One row is in memory at a time."""
+        options, like = self.columns, self.like
+        provenances, scopes = {}, {}
+        for name, description in rows.items():
+            provenances[name], scopes[name] = description.provenance, description.scope
+        if like and options.like:
+            require_alike({options.like: like.made[0]} | provenances, options.allow_mixed)
+            notice_excess(scopes, layout := like.layout, options.like)
+        else:
+            require_alike(provenances, options.allow_mixed)
+            layout = fitted_layout(scopes, options)
+        names: list[str] = []
+        features = np.empty((len(rows), len(layout.columns)))
+        with report.stage("Sampling the curves", len(rows)) as advance:
+            for name in rows:
+                try:
+                    features[len(names)] = layout.row(rows[name].summaries)
+                    names.append(name)
+                except PpgError as error:
+                    rows.drop(name, error)
+                advance()
+        if not names:
+            return None
+        made = list({repr(provenances[name]): provenances[name] for name in names}.values())
+        return FeatureTable(names, layout, features[: len(names)], made, options.null)
+
+
+def _as_in(like: FeatureTable, options: FeatureOptions, selection: Selection) -> FeatureOptions:
+    """With the columns of an earlier table. An option may repeat them, but ask for no others."""
+    layout, made = like.layout, None
+    if options.set not in (None, layout.set):
+        made = f"with --set {layout.set}, which --set {options.set} contradicts"
+    elif options.both and not layout.both:
+        made = "without --both"
+    elif selection.dims and {*selection.dims} != {*layout.dims}:
+        made = f"in the dimensions {list(layout.dims)}, which --dim contradicts"
+    if made:
+        raise PpgError(f"was made {made}; leave the option out, or --like", options.like)
+    return replace(options, set=layout.set, both=layout.both)
+
+
+def _graphs(given: Any, recipe: Recipe, selection: Selection, both: bool) -> Iterator[PairingGraph]:
+    read = read_input(given, recipe, beside_images=True)
+    other = _turned(given, read, recipe) if both else None
+    yield graph_of(read, recipe, selection)
+    del read
+    if other:
+        yield graph_of(*other, selection)
+
+
+def _turned(given: Any, read: Input, recipe: Recipe) -> tuple[Any, Recipe]:
+    """An input and a recipe that give the graph of the other direction."""
+    if read.kind == "array":
+        return given, replace(recipe, superlevel=not recipe.superlevel)
+    if not read.has_image:
+        what = "a graph" if read.kind == "graph" else "a cell complex"
+        raise PpgError(f"{what} has only one direction, and --both needs two; give an image")
+    if read.kind == "reduction":
+        stored = read.content
+        if stored.basis == "custom":
+            raise PpgError("its basis was changed in one direction; give its image for --both")
+        recipe = replace(
+            recipe,
+            field=stored.field,
+            max_dim=stored.max_dim,
+            basis=stored.basis,
+            simplify=max(recipe.simplify or 0, stored.simplify) or None,
+        )
+    filtration: Any = read.filtration
+    pixels = filtration.pixels
+    if filtration.preparation.keys() & {"mask", "mask_value"} and pixels.dtype.kind == "f":
+        pixels = _StillMasked(pixels, -np.inf if filtration.superlevel else np.inf)
+    turned = replace(filtration, image=pixels, superlevel=not filtration.superlevel)
+    return Input(read.name, "filtration", turned), recipe
+
+
+class _StillMasked:
+    """Pixels for the other direction: those at `never` move to the other infinity."""
+
+    def __init__(self, pixels: Pixels, never: float) -> None:
+        self.pixels, self.never = pixels, never
+        self.shape, self.dtype = pixels.shape, pixels.dtype
+
+    def __getitem__(self, box: Box) -> NDArray:
+        values = self.pixels[box]
+        return np.where(values == self.never, -values, values)
+
+
+def require_alike(provenances: Mapping[str, Provenance], allow_mixed: bool) -> None:
+    """Refuse different conventions, and give notice of other differences."""
+    if not allow_mixed:
+        require_one_convention({name: made.convention for name, made in provenances.items()})
+    notice_differences(
+        {
+            name: {"basis": convention.basis, **preparation, **selection}
+            for name, (convention, preparation, selection) in provenances.items()
+        }
+    )
+
+
+def fitted_layout(scopes: Mapping[str, Scope], options: FeatureOptions) -> Layout:
+    whole = Scope.around(list(scopes.values()))
+    for dim in sorted({dim for scope in scopes.values() for dim in scope.dims} - {*whole.dims}):
+        name = next(n for n, scope in scopes.items() if not (scope.complete or dim in scope.dims))
+        report.notice(f"dimension {dim} has no columns, as {name} was made without it")
+    for dim in whole.dims:
+        if name := next((n for n, scope in scopes.items() if dim not in scope.dims), ""):
+            report.notice(f"not every input has dimension {dim}; those like {name} get zeros")
+    return Layout.fitted(whole, options.set or "all", options.both)
+
+
+def notice_excess(scopes: Mapping[str, Scope], layout: Layout, table: str) -> None:
+    """Say what these inputs have that a layout fitted to others leaves out."""
+    low, high, _ = layout.ranges
+    if beyond := [n for n, s in scopes.items() if s.ranges.low < low or s.ranges.high > high]:
+        report.notice(
+            f"the curves of {table} cover the values from {low:g} to {high:g}, and miss a part of "
+            f"{report.plural(len(beyond), 'input')}, such as {beyond[0]}"
+        )
+    for dim in sorted({dim for scope in scopes.values() for dim in scope.dims} - {*layout.dims}):
+        report.notice(f"dimension {dim} has no columns, as {table} has none")

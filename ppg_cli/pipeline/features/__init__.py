@@ -1,1 +1,0 @@
-"""From inputs of any stage to a table of features."""

@@ -1,0 +1,127 @@
+"""Sharing jobs out among workers, with the memory that each will need."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import zipfile
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from numpy.lib import format as npy
+
+from ppg_cli.complexes.cubical import peak_bytes
+from ppg_cli.formats.detect import kind_of
+from ppg_cli.formats.readers.recognise import files_of, source_of
+from ppg_cli.formats.source import Source
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.jobs import Job
+from ppg_cli.pipeline.prepare import Layout, prepared_layout
+from ppg_cli.runtime import threads
+from ppg_cli.runtime.executor import Outcome, Threads, executor_for
+from ppg_cli.runtime.kernels import CORE, warm_up
+from ppg_cli.runtime.report import collecting_notices
+
+Work = Callable[[Job, Recipe], Any]
+
+# Inputs that take less memory than this together are done before workers would have started.
+WORTHWHILE = 50 * 10**6
+# What even the smallest input counts for.
+OVERHEAD = 10**5
+# Bytes of memory for each byte of a file that has no header: a digit and a comma are a pixel.
+EXPANSION = 50
+
+
+def each_job(
+    work: Work,
+    jobs: Sequence[Job],
+    recipe: Recipe,
+    label: str,
+    *,
+    always_apart: bool = False,
+    reducing: bool = True,
+) -> Generator[Outcome, None, None]:
+    """The outcome of `work(job, its recipe)` for each job, as they end.
+
+    Files go to workers if there is enough to do, or `always_apart`. Pipes and arrays stay here.
+    """
+    cost = functools.cache(partial(_cost, recipe))
+    apart = [k for k, job in enumerate(jobs) if job.is_on_disk]
+    if not (always_apart or recipe.scheduler):
+        totals = itertools.accumulate(cost(jobs[k]) for k in apart)
+        has_company = min(recipe.jobs or threads.allowed(), len(apart)) > 1
+        apart = apart if has_company and any(total >= WORTHWHILE for total in totals) else []
+    if here := sorted(set(range(len(jobs))) - set(apart)):
+        with Threads(1) as executor:
+            alone = partial(_alone, work, recipe, threads.allowed())
+            for outcome in executor.outcomes(alone, [jobs[k] for k in here], label=label):
+                yield outcome._replace(position=here[outcome.position])
+    if not apart:
+        return
+    sent, each = [jobs[k] for k in apart], replace(recipe, scheduler=None)
+    if recipe.scheduler:  # whose workers have a working folder of their own
+        sent, each = list(map(_from_anywhere, sent)), replace(each, mask=absolute(each.mask))
+    elif folders := [*CORE * reducing, *["images.distance"] * recipe.measures_distance]:
+        warm_up(folders)  # or on a first run each worker would compile
+    with executor_for(recipe, inputs=len(sent)) as executor:
+        for outcome in executor.outcomes(partial(_do, work, each), sent, label=label, cost=cost):
+            yield outcome._replace(position=apart[outcome.position])
+
+
+def _do(work: Work, recipe: Recipe, job: Job) -> Any:
+    return work(job, job.recipe(recipe))
+
+
+def _alone(work: Work, recipe: Recipe, cores: int, job: Job) -> Any:
+    with threads.limited(cores):
+        return _do(work, recipe, job)
+
+
+def absolute(given: Any) -> Any:
+    return str(Path(given).absolute()) if isinstance(given, str) and given != "-" else given
+
+
+def _from_anywhere(job: Job) -> Job:
+    outputs = tuple(output._replace(path=absolute(output.path)) for output in job.outputs)
+    return replace(job, inputs=tuple(map(absolute, job.inputs)), outputs=outputs)
+
+
+def _cost(recipe: Recipe, job: Job) -> int:
+    return OVERHEAD + sum(memory_needed(path, job.recipe(recipe)) for path in job.paths)
+
+
+def memory_needed(path: str, recipe: Recipe) -> int:
+    """An estimate. A file that cannot be read counts 0: its worker will say what is wrong."""
+    try:
+        with collecting_notices():
+            size = sum(file.stat().st_size for file in files_of(path, recipe))
+            # A pipe must not be read here.
+            layout = _layout(source_of(path), recipe) if size else None
+    except Exception:  # damage shows as errors of many types
+        return 0
+    if layout is None:
+        return EXPANSION * size
+    return (0 if recipe.crop else size) + peak_bytes(*layout)
+
+
+def _layout(source: Source, recipe: Recipe) -> Layout | None:
+    match kind_of(source):
+        case "array":
+            return prepared_layout(source, recipe)
+        case "filtration" | "reduction":
+            return _stored_image(source)
+    return None
+
+
+def _stored_image(source: Source) -> Layout | None:
+    """The shape and type of the image in a filtration or reduction file."""
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        if "image.npy" not in archive.namelist():
+            return None
+        with archive.open("image.npy") as member:
+            npy.read_magic(member)
+            shape, _, dtype = npy.read_array_header_1_0(member)
+    return shape, dtype
