@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +19,6 @@ from ppg_cli.complexes.filtration import Located, OrderedComplex, matrix_arrays
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 
-MAX_CELLS = 10_000_000
 MAX_DIMENSION = 10_000
 DIMENSIONS = range(MAX_DIMENSION + 1)
 
@@ -29,13 +29,97 @@ UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TERMS = 1 << 20
 
 
-@dataclass(frozen=True, eq=False)
-class CellFiltration:
-    """The cells in cell order: by value, then dimension. A cell's number is its position.
+class ListedFiltration(ABC):
+    """A filtration that lists its cells, in cell order. A cell's number is its position.
 
-    `ids` is an object array of text, and `values` are int64 or float64. `boundary` holds the
-    integer incidences, where a stored 0 is a face that cancels. A cell at +inf (−inf if
-    `superlevel`) never enters. What is not a filtered complex over any field is refused.
+    `values` are int64 or float64, and a cell at +inf (−inf if `superlevel`) never enters.
+    `boundary` holds the integer incidences, where a stored 0 is a face that cancels.
+    """
+
+    dims: NDArray[np.int32]
+    values: NDArray
+    boundary: SparseMatrix
+    superlevel: bool
+
+    KIND: ClassVar[str] = "filtration"
+    construction: ClassVar[None] = None
+    shape: ClassVar[None] = None
+
+    @property
+    def size(self) -> int:
+        return len(self.dims)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.dims.max())
+
+    @property
+    def top_homology(self) -> int:
+        return self.dimension
+
+    def cell_values(self, cells: NDArray) -> NDArray:
+        return self.values[cells]
+
+    def cell_dims(self, cells: NDArray) -> NDArray[np.int32]:
+        return self.dims[cells]
+
+    @abstractmethod
+    def cell_names(self, cells: NDArray) -> NDArray[np.object_]: ...
+
+    def located(self, *cells: NDArray) -> list[Located]:
+        return [
+            Located(np.where(c < 0, np.array(None), self.cell_names(c)), None, self.values[c])
+            for c in cells
+        ]
+
+    def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
+        """The cells that enter, up to `max_dim`, with their boundary matrix over F_p."""
+        kept = self._enters() if max_dim is None else self._enters() & (self.dims <= max_dim)
+        cells = np.flatnonzero(kept)
+        D = self.boundary
+        if not kept.all():
+            D = D.take(cells).renumbered(np.cumsum(kept, dtype=np.int32) - 1)
+        D = D._replace(data=D.data % np.int32(p))
+        return OrderedComplex(cells, self.dims[cells], self.values[cells], D.keep(D.data != 0))
+
+    def euler_curve(self) -> tuple[NDArray, NDArray[np.int64]]:
+        """The values t in the order in which they enter, and χ(K_t) at each."""
+        enters = self._enters()
+        values = self.values[enters]
+        chi = np.cumsum(1 - 2 * (self.dims[enters] % 2), dtype=np.int64)
+        last = np.ones(len(values), bool)
+        last[:-1] = values[:-1] != values[1:]
+        return values[last], chi[last]
+
+    def meta(self) -> dict[str, Any]:
+        return {"construction": None, "superlevel": self.superlevel}
+
+    def arrays(self) -> dict[str, NDArray]:
+        boundary = matrix_arrays(boundary=self.boundary)
+        return {"cell_dims": self.dims, "cell_values": self.values, **boundary}
+
+    def check_faces_first(self) -> None:
+        """Refuse a cell that enters before one of its faces."""
+        if (cell := first_marked(self.boundary.lows() > np.arange(self.size))) is not None:
+            faces = self.boundary.column(cell)[0]
+            pair = np.array([cell, faces[faces > cell][0]])
+            (name, face), (value, later) = self.cell_names(pair), self.values[pair]
+            bound = "at least" if self.superlevel else "at most"
+            raise PpgError(
+                f"cell {name!r} enters at {value}, before its face {face!r} at {later}; "
+                f"a face's value must be {bound} its coface's"
+                + (" in a superlevel filtration" if self.superlevel else "")
+            )
+
+    def _enters(self) -> NDArray[np.bool_]:
+        return self.values != (-np.inf if self.superlevel else np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class CellFiltration(ListedFiltration):
+    """Any finite CW complex. Its cells are in order by value, then dimension, and have text `ids`.
+
+    What is not a filtered complex over any field is refused.
     """
 
     ids: NDArray[np.object_]
@@ -44,15 +128,12 @@ class CellFiltration:
     boundary: SparseMatrix
     superlevel: bool = False
 
-    KIND: ClassVar[str] = "filtration"
-    construction: ClassVar[None] = None
-    shape: ClassVar[None] = None
     preparation: ClassVar[Mapping[str, Any]] = MappingProxyType({})
 
     def __post_init__(self) -> None:
         self._check_cells()
         self._check_faces()
-        if (cell := _first(self.defects == 1)) is not None:
+        if (cell := first_marked(self.defects == 1)) is not None:
             raise self._not_a_cycle(cell, "in any field")
 
     @classmethod
@@ -74,64 +155,18 @@ class CellFiltration:
         )
         return cls(np.asarray(ids, object)[order], dims[order], values[order], boundary, superlevel)
 
-    @property
-    def size(self) -> int:
-        return len(self.ids)
-
-    @property
-    def dimension(self) -> int:
-        return int(self.dims.max())
-
-    @property
-    def top_homology(self) -> int:
-        return self.dimension
-
-    def cell_values(self, cells: NDArray) -> NDArray:
-        return self.values[cells]
-
-    def cell_dims(self, cells: NDArray) -> NDArray[np.int32]:
-        return self.dims[cells]
-
     def cell_names(self, cells: NDArray) -> NDArray[np.object_]:
         return self.ids[cells]
 
-    def located(self, *cells: NDArray) -> list[Located]:
-        return [
-            Located(np.where(c < 0, np.array(None), self.ids[c]), None, self.values[c])
-            for c in cells
-        ]
-
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
-        """The cells that enter, up to `max_dim`, with their boundary matrix over F_p."""
-        if (cell := _first(self.defects % p != 0)) is not None:
+        if (cell := first_marked(self.defects % p != 0)) is not None:
             raise self._not_a_cycle(cell, f"in F_{p}")
-        kept = self._enters() if max_dim is None else self._enters() & (self.dims <= max_dim)
-        cells = np.flatnonzero(kept)
-        indptr, faces, incidences = self.boundary.take(cells)
-        position = np.cumsum(kept, dtype=np.int32) - 1
-        D = SparseMatrix(indptr, position[faces], incidences % np.int32(p))
-        return OrderedComplex(cells, self.dims[cells], self.values[cells], D.keep(D.data != 0))
-
-    def euler_curve(self) -> tuple[NDArray, NDArray[np.int64]]:
-        """The values t in the order in which they enter, and χ(K_t) at each."""
-        enters = self._enters()
-        values = self.values[enters]
-        chi = np.cumsum(1 - 2 * (self.dims[enters] % 2), dtype=np.int64)
-        last = np.ones(len(values), bool)
-        last[:-1] = values[:-1] != values[1:]
-        return values[last], chi[last]
-
-    def meta(self) -> dict[str, Any]:
-        return {"construction": None, "superlevel": self.superlevel}
+        return super().ordered(p, max_dim)
 
     def arrays(self) -> dict[str, NDArray]:
-        return {
-            # An array of strings would pad every id to the longest.
-            "cell_ids": np.frombuffer("\0".join(self.ids).encode(), np.uint8),
-            "cell_dims": self.dims,
-            "cell_values": self.values,
-            **matrix_arrays(boundary=self.boundary),
-        }
+        # An array of strings would pad every id to the longest.
+        ids = np.frombuffer("\0".join(self.ids).encode(), np.uint8)
+        return {"cell_ids": ids, **super().arrays()}
 
     def facts(self) -> dict[str, str]:
         return {}
@@ -145,9 +180,6 @@ class CellFiltration:
         else:
             yield f"D^2 = 0 in F_p for {f'p dividing {modulus}' if modulus else 'every p'}", None
 
-    def _enters(self) -> NDArray[np.bool_]:
-        return self.values != (-np.inf if self.superlevel else np.inf)
-
     def _check_cells(self) -> None:
         ids, dims = self.ids, self.dims
         if not self.size:
@@ -158,38 +190,31 @@ class CellFiltration:
         if len(set(ids)) < self.size:
             [(repeated, _)] = Counter(ids).most_common(1)
             raise PpgError(f"the id {repeated!r} is repeated; give each cell its own")
-        if (cell := _first((dims < 0) | (dims > MAX_DIMENSION))) is not None:
+        if (cell := first_marked((dims < 0) | (dims > MAX_DIMENSION))) is not None:
             raise PpgError(
                 f"cell {ids[cell]!r} has dimension {dims[cell]}; give one from 0 to {MAX_DIMENSION}"
             )
-        if (cell := _first(np.isnan(self.values))) is not None:
+        if (cell := first_marked(np.isnan(self.values))) is not None:
             raise PpgError(f"cell {ids[cell]!r} has the value NaN; give it a number")
         key = entering_key(self.values, self.superlevel)
         early = (key[1:] < key[:-1]) | ((key[1:] == key[:-1]) & (dims[1:] < dims[:-1]))
-        if (cell := _first(early)) is not None:
+        if (cell := first_marked(early)) is not None:
             raise PpgError(
                 f"cell {ids[cell + 1]!r} is out of order; sort the cells by value, then dimension"
             )
 
     def _check_faces(self) -> None:
-        ids, dims, values = self.ids, self.dims, self.values
+        ids, dims = self.ids, self.dims
         faces, cofaces = self.boundary.indices, self.boundary.entry_columns()
-        if (k := _first(dims[faces] != dims[cofaces] - 1)) is not None:
+        if (k := first_marked(dims[faces] != dims[cofaces] - 1)) is not None:
             face, cell = faces[k], cofaces[k]
             raise PpgError(
                 f"cell {ids[cell]!r} of dimension {dims[cell]} has the face {ids[face]!r} of "
                 f"dimension {dims[face]}; a boundary holds only cells of one dimension less"
             )
-        if (k := _first(faces > cofaces)) is not None:
-            face, cell = faces[k], cofaces[k]
-            bound = "at least" if self.superlevel else "at most"
-            raise PpgError(
-                f"cell {ids[cell]!r} enters at {values[cell]}, before its face {ids[face]!r} at "
-                f"{values[face]}; a face's value must be {bound} its coface's"
-                + (" in a superlevel filtration" if self.superlevel else "")
-            )
+        self.check_faces_first()
         face_count = np.bincount(cofaces[self.boundary.data != 0], minlength=self.size)
-        if (cell := _first((dims == 1) & (face_count > 2))) is not None:
+        if (cell := first_marked((dims == 1) & (face_count > 2))) is not None:
             raise PpgError(
                 f"edge {ids[cell]!r} has {face_count[cell]} ends; give it two, as {{a: -1, b: 1}}"
             )
@@ -221,11 +246,11 @@ class CellFiltration:
         )
 
 
-def check_size(size: int, what: str) -> None:
+def check_size(size: int, what: str, most: int) -> None:
     """Refuse a complex that is known to have at least `size` cells, if that is too many."""
-    if size > MAX_CELLS:
+    if size > most:
         raise PpgError(
-            f"{what} has at least {size:,} cells, over the limit of {MAX_CELLS:,}; "
+            f"{what} has at least {size:,} cells, over the limit of {most:,}; "
             "give a smaller complex, such as a skeleton"
         )
 
@@ -257,5 +282,5 @@ def _column_gcds(A: SparseMatrix, B: SparseMatrix) -> NDArray:
     return gcds
 
 
-def _first(marks: NDArray[np.bool_]) -> int | None:
+def first_marked(marks: NDArray[np.bool_]) -> int | None:
     return int(marks.argmax()) if marks.any() else None

@@ -1,4 +1,4 @@
-"""A YAML document of one long list, read an entry at a time from the parser's events.
+"""A document of one long list, an entry at a time: from YAML's parser, or from a dict.
 
 No tree of the whole is built, and nothing is resolved: every scalar stays the text that was typed.
 """
@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
+import numpy as np
 import yaml
 from yaml import AliasEvent, MappingEndEvent, MappingStartEvent, ScalarEvent, SequenceEndEvent
 
@@ -17,6 +18,7 @@ from ppg_cli.errors import PpgError
 
 MAX_NESTING = 16
 MAX_ALIASED_ITEMS = 20_000_000
+VERTICES = "vertices"
 
 Node = str | list["Node"] | dict[str, "Node"]
 
@@ -24,17 +26,25 @@ _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}"
     for name in ("str", "int", "float", "bool", "null", "seq", "map", "python/tuple")
 }
+_TOO_DEEP = f"nesting is deeper than the limit of {MAX_NESTING}; flatten it"
+_NO_MAPPING = "'vertices:' is not followed by a mapping; write it like {a: 0.5, b: 2}"
 _MUST_ESCAPE = re.compile("[\x7f-\x9f\u2028\u2029]")
 _ESCAPE = re.compile(
     r"\\(?:((?-i:u)d[89ab][0-9a-f]{2}\\(?-i:u)d[c-f][0-9a-f]{2})|\\)", re.IGNORECASE
 )
 
 
-def entries(text: str, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[str, int, Node]]:
-    """The list's name, the line and the content of each entry.
+class Entry(NamedTuple):
+    """`place` is for messages. An entry of the section "vertices" is a list of an id and a value."""
 
-    The document maps one of the names in `lists` to entries with the fields given there.
-    """
+    section: str
+    place: str
+    content: Node
+
+
+def entries(text: str, lists: Mapping[str, Collection[str]]) -> Iterator[Entry]:
+    """The entries of a document that maps one of the names in `lists` to entries with the fields
+    given there. Beside "simplices" it may have a mapping "vertices"."""
     if re.match(r"\s*/[/*]", text):
         raise PpgError("begins with a comment that is neither YAML nor JSON; start it with #")
     if re.match(r'\s*\{\s*"', text):
@@ -50,6 +60,52 @@ def entries(text: str, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[s
         ) from None
 
 
+def entries_of_dict(document: object, lists: Mapping[str, Collection[str]]) -> Iterator[Entry]:
+    """As `entries`, with each number as the text that stands for it."""
+    if not isinstance(document, Mapping) or not document:
+        raise PpgError(f"holds no cell complex; give a dict with {_either(lists)}")
+    _check_fields("the dict", list(map(str, document)), [*lists, VERTICES])
+    if clash := _clash(document, lists):
+        raise PpgError(clash)
+    for name, listed in document.items():
+        if name == VERTICES and not isinstance(listed, Mapping):
+            raise PpgError(_NO_MAPPING)
+        if name != VERTICES and (isinstance(listed, str | Mapping) or not np.iterable(listed)):
+            raise PpgError(f"{name!r} is not a list; give one, with a dict for each cell")
+        for k, item in enumerate(listed.items() if name == VERTICES else listed, 1):
+            entry = Entry(name, f"entry {k}", _as_typed(item, 3))
+            if isinstance(entry.content, dict):
+                _check_fields(entry.place, entry.content, lists[name])
+            yield entry
+
+
+def _as_typed(item: Any, depth: int) -> Node:
+    if type(item) in (str, int, float):
+        return str(item)
+    if depth > MAX_NESTING:
+        raise PpgError(_TOO_DEEP)
+    if isinstance(item, dict | Mapping):  # the first test is the quick one
+        return {str(key): _as_typed(value, depth + 1) for key, value in item.items()}
+    if hasattr(item, "tolist"):
+        return _as_typed(item.tolist(), depth + 1)
+    if isinstance(item, list | Iterable) and not isinstance(item, str):
+        return [_as_typed(each, depth + 1) for each in item]
+    # These are spelled as in a file: null, true, and an IntEnum's number.
+    return json.dumps(item) if item is None or isinstance(item, int | float) else str(item)
+
+
+def _either(lists: Collection[str]) -> str:
+    return " or ".join(f"'{name}:'" for name in lists)
+
+
+def _clash(sections: Collection[str], lists: Collection[str]) -> str | None:
+    if all(name in sections for name in lists):
+        return f"a second list begins; give either {_either(lists)}"
+    if VERTICES in sections and "cells" in sections:
+        return "'vertices:' goes with 'simplices:'; give each of the 'cells:' its own value"
+    return None
+
+
 class _Document:
     def __init__(self, text: str) -> None:
         self._next: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)(text).get_event
@@ -57,26 +113,40 @@ class _Document:
         self._items = 0  # so far, as if every alias were written out
         self._aliased_items = 0
 
-    def entries(self, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[str, int, Node]]:
-        expected = " or ".join(f"'{name}:'" for name in lists)
+    def entries(self, lists: Mapping[str, Collection[str]]) -> Iterator[Entry]:
         self._next(), self._next()  # the stream and the document start
         if (
             type(self._next()) is not MappingStartEvent
             or type(key := self._next()) is MappingEndEvent
         ):
-            raise PpgError(f"holds no cell complex; start the file with {expected}")
-        name, first = self._key(key, lists), key
-        if type(self._next()) is not yaml.SequenceStartEvent:
-            raise _at(key, f"'{name}:' is not followed by a list; start each entry with '- '")
-        while type(event := self._next()) is not SequenceEndEvent:
-            yield name, event.start_mark.line + 1, self._node(event, 3, lists[name])
-        if type(key := self._next()) is not MappingEndEvent:
-            if self._key(key, lists) == name:
-                raise _repeated(key, name, first, "join the two lists")
-            raise _at(key, f"a second list begins; give either {expected}")
+            raise PpgError(f"holds no cell complex; start the file with {_either(lists)}")
+        seen: dict[str, Any] = {}
+        while type(key) is not MappingEndEvent:
+            if (name := self._key(key, [*lists, VERTICES])) in seen:
+                raise _repeated(key, name, seen[name], "join the two lists")
+            seen[name] = key
+            if clash := _clash(seen, lists):
+                raise _at(key, clash)
+            yield from (
+                self._vertices(key) if name == VERTICES else self._list(key, name, lists[name])
+            )
+            key = self._next()
         self._next()  # the document ends
         if type(event := self._next()) is not yaml.StreamEndEvent:
             raise _at(event, "a second document begins; give one complex to a file")
+
+    def _list(self, key: Any, name: str, fields: Collection[str]) -> Iterator[Entry]:
+        if type(self._next()) is not yaml.SequenceStartEvent:
+            raise _at(key, f"'{name}:' is not followed by a list; start each entry with '- '")
+        while type(event := self._next()) is not SequenceEndEvent:
+            yield Entry(name, _line(event), self._node(event, 3, fields))
+
+    def _vertices(self, key: Any) -> Iterator[Entry]:
+        if type(self._next()) is not MappingStartEvent:
+            raise _at(key, _NO_MAPPING)
+        while type(event := self._next()) is not MappingEndEvent:
+            pair = [self._key(event, None, 2), self._node(self._next(), 3)]
+            yield Entry(VERTICES, _line(event), pair)
 
     def _node(self, event: Any, depth: int, fields: Collection[str] | None = None) -> Node:
         kind = type(event)
@@ -88,7 +158,7 @@ class _Document:
         if kind is ScalarEvent:
             node = event.value
         elif depth > MAX_NESTING:
-            raise _at(event, f"nesting is deeper than the limit of {MAX_NESTING}; flatten it")
+            raise _at(event, _TOO_DEEP)
         else:
             is_mapping = kind is MappingStartEvent
             node = self._mapping(depth, fields) if is_mapping else self._sequence(depth)
@@ -121,7 +191,7 @@ class _Document:
             if key in mapping:
                 raise _repeated(start, key, starts[key], "keep one")
             if fields is not None and key not in fields:
-                raise _unknown_field(start, key, fields)
+                raise _unknown_field(_line(start), key, fields)
             mapping[key], starts[key] = value, start
         return merged | mapping if merged else mapping
 
@@ -130,7 +200,7 @@ class _Document:
         if not isinstance(key, str):
             raise _at(event, "a key is a list or a mapping; put it in quotes")
         if fields is not None and key not in fields:
-            raise _unknown_field(event, key, fields)
+            raise _unknown_field(_line(event), key, fields)
         return key
 
     def _alias(self, event: Any, fields: Collection[str] | None) -> Node:
@@ -146,7 +216,7 @@ class _Document:
                 f"{MAX_ALIASED_ITEMS:,}; use fewer",
             )
         if isinstance(node, dict):
-            _check_fields(event, node, fields)
+            _check_fields(_line(event), node, fields)
         return node
 
 
@@ -173,30 +243,34 @@ def _merge(event: Any, value: Node, fields: Collection[str] | None) -> dict[str,
         if not isinstance(mapping, dict):
             raise _at(event, "'<<' merges only mappings; give it an alias of one")
         merged |= mapping
-    _check_fields(event, merged, fields)
+    _check_fields(_line(event), merged, fields)
     return merged
 
 
-def _check_fields(event: Any, mapping: dict[str, Node], fields: Collection[str] | None) -> None:
-    for key in mapping:
+def _check_fields(place: str, keys: Iterable[str], fields: Collection[str] | None) -> None:
+    for key in keys:
         if fields is not None and key not in fields:
-            raise _unknown_field(event, key, fields)
+            raise _unknown_field(place, key, fields)
 
 
-def _unknown_field(event: Any, key: str, fields: Collection[str]) -> PpgError:
+def _unknown_field(place: str, key: str, fields: Collection[str]) -> PpgError:
     import difflib
 
     close = difflib.get_close_matches(key.lower(), list(fields), n=1, cutoff=0.5)
     cure = f"did you mean {close[0]!r}?" if close else f"the fields here are {', '.join(fields)}"
-    return _at(event, f"unknown field {key[:60]!r}; {cure}")
+    return PpgError(f"{place}: unknown field {key[:60]!r}; {cure}")
 
 
 def _repeated(event: Any, key: str, first: Any, cure: str) -> PpgError:
-    return _at(event, f"the key {key!r} is repeated from line {first.start_mark.line + 1}; {cure}")
+    return _at(event, f"the key {key!r} is repeated from {_line(first)}; {cure}")
 
 
 def _at(event: Any, message: str) -> PpgError:
-    return PpgError(f"line {event.start_mark.line + 1}: {message}")
+    return PpgError(f"{_line(event)}: {message}")
+
+
+def _line(event: Any) -> str:
+    return f"line {event.start_mark.line + 1}"
 
 
 def _json_as_yaml(text: str) -> str:

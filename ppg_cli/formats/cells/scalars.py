@@ -11,10 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.cells.document import Node
+
+MAX_CELLS = 10_000_000  # each has its id as text
 
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _INFINITY = re.compile(r"[-+]?\.?inf(inity)?", re.IGNORECASE)
 _WHOLE = re.compile(r"([-+]?\d{1,100})\.0*")
+
+
+def fields(entry: Node, example: str) -> dict[str, Node]:
+    if not isinstance(entry, dict):
+        raise PpgError(f"this entry is not a mapping; write it like {example}")
+    return entry
+
+
+def cell_at(place: str, name: str | None) -> str:
+    return place if name is None else f"{place}, cell {name!r}"
 
 
 def identifier(node: object, what: str) -> str:

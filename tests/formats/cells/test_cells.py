@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import yaml
 
-from ppg_cli.complexes import cellular
 from ppg_cli.errors import PpgError
 from ppg_cli.formats import cells
 from ppg_cli.formats.cells import read_cells
@@ -219,8 +218,8 @@ def test_a_file_too_large_is_refused_unread(tmp_path, monkeypatch):
     "text", [vertices(*range(7)), "simplices: [{vertices: [a, b, c], value: 0}]"]
 )
 def test_the_limit_on_cells(text, monkeypatch):
-    monkeypatch.setattr(cellular, "MAX_CELLS", 7)
+    monkeypatch.setattr(cells.scalars, "MAX_CELLS", 7)
     assert read(text).size == 7
-    monkeypatch.setattr(cellular, "MAX_CELLS", 6)
+    monkeypatch.setattr(cells.scalars, "MAX_CELLS", 6)
     with pytest.raises(PpgError, match="at least 7 cells, over the limit of 6"):
         read(text)

@@ -3,8 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from ppg_cli.complexes.simplicial import simplicial_filtration
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.cells.simplices import simplicial_filtration
 
 
 def cells_of(simplices, values, superlevel=False):
