@@ -14,6 +14,7 @@ from benchmarks import (
     files,
     processes,
     scans,
+    simplices,
     stability,
 )
 from ppg_cli import load
@@ -26,6 +27,7 @@ PARTS = {
     "options": arrays.options,
     "shapes": arrays.shapes,
     "matrices": arrays.matrices,
+    "simplices": simplices.main,
     "memory": processes.memory,
     "scaling": processes.scaling,
     "files": processes.files,

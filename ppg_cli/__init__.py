@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from ppg_cli.analysis.cycles.representatives import cycles
     from ppg_cli.api import (
         batch,
-        cell_complex,
         check,
         compare_all,
         figure,
@@ -26,7 +25,9 @@ if TYPE_CHECKING:
         save,
     )
     from ppg_cli.complexes.cubical import CubicalFiltration
+    from ppg_cli.complexes.simplicial import simplicial_complex
     from ppg_cli.errors import PpgError
+    from ppg_cli.formats.cells import cell_complex
     from ppg_cli.graph.graph import PairingGraph, build_graph
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
@@ -43,7 +44,8 @@ _HOMES = {
     "pairing_graph": "api",
     "load": "api",
     "save": "api",
-    "cell_complex": "api",
+    "cell_complex": "formats.cells",
+    "simplicial_complex": "complexes.simplicial",
     "compare_all": "api",
     "matched_bound": "api",
     "figure": "api",

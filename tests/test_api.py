@@ -44,6 +44,7 @@ PROMISED = {
     "select": "graph dims min_persistence top min_frequency",
     "compare_graphs": "a b dim alpha scale weights allow_mixed",
     "cell_complex": "document superlevel",
+    "simplicial_complex": "simplices values points superlevel",
     "compare_all": "inputs against couplings",
     "matched_bound": "a b dim alpha scale weights min_persistence top epsilon allow_mixed",
     "regions": "reduction nodes cut",

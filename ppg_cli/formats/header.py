@@ -12,8 +12,8 @@ from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_json
 
 VERSION = 1
-# These kinds say so if they are periodic or simplified, which version 1 would misread.
-NEWER = {"filtration": 2, "reduction": 2}
+# The kinds that have later versions. A file has the oldest version that cannot be misread.
+NEWER = {"filtration": 3, "reduction": 3}
 
 CONSTRUCTIONS = ("T", "V", None)
 BASES = ("standard", "interval", "custom")

@@ -35,7 +35,7 @@ _ESCAPE = re.compile(
 
 
 class Entry(NamedTuple):
-    """`place` is for messages. An entry of the section "vertices" is a list of an id and a value."""
+    """`place` is for messages. An entry of "vertices" is a list of an id and a value."""
 
     section: str
     place: str
@@ -84,13 +84,12 @@ def _as_typed(item: Any, depth: int) -> Node:
         return str(item)
     if depth > MAX_NESTING:
         raise PpgError(_TOO_DEEP)
+    item = item.tolist() if hasattr(item, "tolist") else item
     if isinstance(item, dict | Mapping):  # the first test is the quick one
         return {str(key): _as_typed(value, depth + 1) for key, value in item.items()}
-    if hasattr(item, "tolist"):
-        return _as_typed(item.tolist(), depth + 1)
     if isinstance(item, list | Iterable) and not isinstance(item, str):
         return [_as_typed(each, depth + 1) for each in item]
-    # These are spelled as in a file: null, true, and an IntEnum's number.
+    # None and True are spelled as in a file.
     return json.dumps(item) if item is None or isinstance(item, int | float) else str(item)
 
 

@@ -93,7 +93,8 @@ def simplicial_filtration(
 
     inherited, inherits = np.zeros(len(ids), values.dtype), np.zeros(len(ids), bool)
     if leading:
-        inherited = values[closure.last_vertex(entering_key(values, superlevel))]
+        of_vertex = np.pad(values[:leading], (0, len(labels) - leading))
+        inherited = of_vertex[closure.last_vertex(entering_key(of_vertex, superlevel))]
         inherits = np.concatenate([rows[:, -1] < leading for rows in closure.simplices])
         inherits[closure.listed[has_value]] = False
         values = np.where(inherits[closure.listed], inherited[closure.listed], values)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import CellFiltration
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.simplicial import SimplicialFiltration, with_own_values
 from ppg_cli.errors import blame
 from ppg_cli.formats.archive import Archive, read_archive, read_matrix, write_archive
 from ppg_cli.formats.header import (
@@ -33,7 +36,8 @@ def write_filtration(filtration: Filtration, stream: BinaryIO, format: str = "np
 
 def versioned(kind: str, meta: dict[str, Any]) -> dict[str, Any]:
     """`meta` under a header with the oldest version that cannot be misread."""
-    return header(kind) | ({"version": 2} if meta.keys() & {"periodic", "simplify"} else {}) | meta
+    version = 3 if "simplicial" in meta else 2 if meta.keys() & {"periodic", "simplify"} else 1
+    return header(kind) | {"version": version} | meta
 
 
 def read_filtration(source: Source) -> Filtration:
@@ -45,7 +49,8 @@ def filtration_in(archive: Archive) -> Filtration:
     construction = choice(archive.meta, "construction", CONSTRUCTIONS)
     superlevel = choice(archive.meta, "superlevel", (False, True))
     if construction is None:
-        return _cells_in(archive, superlevel)
+        is_simplicial = choice({"simplicial": False} | archive.meta, "simplicial", (False, True))
+        return (_simplices_in if is_simplicial else _cells_in)(archive, superlevel)
     image = archive.lazy_image or archive.array("image")
     preparation, periodic = recorded(archive.meta, "preparation"), archive.meta.get("periodic", [])
     try:
@@ -88,16 +93,37 @@ def _cells_in(archive: Archive, superlevel: bool) -> CellFiltration:
     except UnicodeDecodeError:
         raise malformed("'cell_ids' is not UTF-8") from None
     size = ids.count("\0") + 1
-    values = archive.vector("cell_values", size)
-    if values.dtype.kind != "f":
-        values = archive.integers("cell_values", range(-(2**63), 2**63))
     return CellFiltration(
         np.array(ids.split("\0"), object),
         archive.integers("cell_dims", _INT32, size),
-        values.astype(np.float64 if values.dtype.kind == "f" else np.int64),
+        _values_in(archive, size),
         read_matrix(archive, "boundary", size, _INT32),
         superlevel,
     )
+
+
+def _simplices_in(archive: Archive, superlevel: bool) -> SimplicialFiltration:
+    """Built anew from its vertices and values, which must give all the rest."""
+    rows = archive.array("cell_vertices")
+    if rows.ndim != 2 or rows.dtype.kind != "i" or not rows.size or rows[:, 0].min() < 0:
+        raise malformed("'cell_vertices' is not a row of vertex numbers for each simplex")
+    size, is_vertex = len(rows), rows >= 0
+    values, points = _values_in(archive, size), archive.arrays.get("points")
+    built = with_own_values(rows[is_vertex], is_vertex.sum(axis=1), values, points, superlevel)
+    if not np.array_equal(built.vertices, rows):
+        raise malformed("'cell_vertices' does not list every face once, in cell order")
+    if not np.array_equal(built.dims, archive.integers("cell_dims", _INT32, size)):
+        raise malformed("'cell_dims' is not that of its simplices")
+    if not built.boundary.equals(read_matrix(archive, "boundary", size, _INT32)):
+        raise malformed("'boundary' is not that of its simplices")
+    return replace(built, preparation=recorded(archive.meta, "preparation"))
+
+
+def _values_in(archive: Archive, size: int) -> NDArray:
+    values = archive.vector("cell_values", size)
+    if values.dtype.kind == "f":
+        return values.astype(np.float64)
+    return archive.integers("cell_values", range(-(2**63), 2**63))
 
 
 KIND = Kind(".filtration", {".npz": "npz"}, write_filtration, _examine, read_filtration)
