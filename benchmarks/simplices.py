@@ -1,4 +1,4 @@
-"""From arrays of simplices to the whole graph, against GUDHI from the same arrays to its barcode."""
+"""From arrays of simplices to the whole graph, against GUDHI from them to its barcode."""
 
 import itertools
 from functools import partial

@@ -78,6 +78,32 @@ def random_complex(rng):
     )
 
 
+def random_simplices(rng):
+    """Simplices of mixed sizes, some of them twice, and values for these vertices and a stray one.
+
+    A few levels give many ties.
+    """
+    n = int(rng.integers(4, 14))
+    sizes = rng.choice([1, 2, 3, 3, 3, 4], rng.integers(1, 3 * n))
+    simplices = [rng.choice(n, size, replace=False).tolist() for size in sizes]
+    return simplices, rng.integers(0, rng.choice([2, 4, 1000]), n + 1)
+
+
+def lower_star_cells(simplices, values):
+    """The oracle's cells, straight from the definition, and their vertices."""
+    faces = {(vertex,) for vertex in range(len(values))}
+    for simplex in simplices:
+        for size in range(2, len(simplex) + 1):
+            faces.update(itertools.combinations(sorted(simplex), size))
+    order = sorted((max(values[v] for v in face), len(face), face) for face in faces)
+    position = {face: k for k, (_, _, face) in enumerate(order)}
+    cells = []
+    for value, size, face in order:
+        facets = {position[face[:k] + face[k + 1 :]]: (-1) ** k for k in range(size) if size > 1}
+        cells.append(oracle.Cell(size - 1, value, facets))
+    return cells, list(position)
+
+
 def oracle_cells(filtration):
     """The cells that enter, in cell order. Under superlevel their values are negated."""
     sign = -1 if filtration.superlevel else 1

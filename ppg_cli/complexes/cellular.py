@@ -66,6 +66,10 @@ class ListedFiltration(ABC):
     @abstractmethod
     def cell_names(self, cells: NDArray) -> NDArray[np.object_]: ...
 
+    def carriers(self, cells: NDArray) -> NDArray[np.int64]:
+        """For each cell, the cell whose value it carries. Here each has a value of its own."""
+        return cells
+
     def located(self, *cells: NDArray) -> list[Located]:
         return [
             Located(np.where(c < 0, np.array(None), self.cell_names(c)), None, self.values[c])

@@ -87,11 +87,9 @@ def closure_of(
     what = f"a simplex of {largest} vertices with its faces"
     check_size(2 ** min(largest, 64) - 1, what, most)
     require_memory(2**largest * 16 * largest, what)
-    simplices, facets, listed = (
-        [np.empty((0, largest + 1), np.int32)],
-        [],
-        np.empty_like(starts[1:]),
-    )
+    simplices: list[NDArray] = [np.empty((0, largest + 1), np.int32)]  # none is that large
+    facets: list[NDArray] = []
+    listed = np.empty(len(sizes), np.int64)
     for size in range(largest, 0, -1):
         these, above = np.flatnonzero(sizes == size), simplices[0]
         require_memory((len(these) + above.size) * (48 + 16 * size), "filling in the faces")

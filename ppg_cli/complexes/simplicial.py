@@ -47,8 +47,7 @@ class SimplicialFiltration(ListedFiltration):
         return names
 
     def carriers(self, cells: NDArray) -> NDArray[np.int64]:
-        """For each cell, the cell that is its last vertex to enter, if it enters with that vertex,
-        and otherwise the cell itself."""
+        """For each cell, its last vertex if it enters with that, and otherwise the cell itself."""
         last = self._vertex_cells(self.vertices[cells]).max(axis=1)
         return np.where(self.values[last] == self.values[cells], last, cells)
 

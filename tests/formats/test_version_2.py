@@ -58,7 +58,7 @@ def test_the_oldest_version_that_serves_is_written(tmp_path, periodic, options, 
         ({"periodic": "all"}, "not a list of its image's axes"),
         ({"simplify": -1}, "not a number from 0 up"),
         ({"simplify": "1"}, "not a number from 0 up"),
-        ({"version": 3}, "newer than version 2"),
+        ({"version": 4}, "newer than version 3"),
     ],
 )
 def test_what_cannot_be_meant_is_refused(meta, cause):

@@ -64,13 +64,13 @@ def test_the_coupling_pairs_each_node_with_itself():
 def test_a_newer_version_is_refused_by_name(name):
     source = kept(name)
     if name.endswith(".npz"):
-        newer = edited(source, {"version": 3})
+        newer = edited(source, {"version": 4})
     elif name.endswith(".tif"):
-        old, new = (f'"version": {n}'.encode("utf-16-le") for n in (1, 3))
+        old, new = (f'"version": {n}'.encode("utf-16-le") for n in (1, 4))
         newer = Source(name, source.content.replace(old, new))
     else:
-        newer = Source(name, re.sub(rb'(?<="version")(: ?|>)1', rb"\g<1>3", source.content))
+        newer = Source(name, re.sub(rb'(?<="version")(: ?|>)1', rb"\g<1>4", source.content))
     with pytest.raises(
-        PpgError, match=r"ppg-\w+ version 3, newer than version [12] .* upgrade ppg"
+        PpgError, match=r"ppg-\w+ version 4, newer than version [123] .* upgrade ppg"
     ):
         examine(newer)

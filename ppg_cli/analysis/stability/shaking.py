@@ -15,7 +15,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.cellular import CellFiltration
+from ppg_cli.complexes.cellular import CellFiltration, ListedFiltration
 from ppg_cli.complexes.cubical import CubicalFiltration, peak_bytes
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.sparse import SparseMatrix
@@ -42,7 +42,7 @@ class Shaker(Protocol):
 
 
 def shaker_of(filtration: Filtration, noise: float) -> Shaker:
-    if isinstance(filtration, CellFiltration):
+    if isinstance(filtration, ListedFiltration):
         return CellShaker(filtration, noise)
     assert isinstance(filtration, CubicalFiltration)
     return ImageShaker(filtration, noise)
@@ -88,18 +88,22 @@ class ImageShaker:
 
 
 class CellShaker:
-    """Adds noise to the cells, holds each back until its faces have entered, and shuffles them."""
+    """Adds noise to the cells, holds each back until its faces have entered, and shuffles them.
+
+    A simplex that carries the value of a vertex has that vertex's noise and place, as with a pixel.
+    """
 
     near = 0.0
 
-    def __init__(self, filtration: CellFiltration, noise: float) -> None:
-        self.cells = filtration
+    def __init__(self, filtration: ListedFiltration, noise: float) -> None:
+        self.cells, every = filtration, np.arange(filtration.size)
+        self.ids, self.carriers = filtration.cell_names(every), filtration.carriers(every)
         self.heights = heights_of(filtration.values, filtration.superlevel, noise)
-        self.number = {name: k for k, name in enumerate(filtration.ids)}
+        self.number = {name: k for k, name in enumerate(self.ids)}
         self.faces, self.cofaces = filtration.boundary.indices, filtration.boundary.entry_columns()
         dims = filtration.dims[self.cofaces]
         self.incidences_by_dim = [np.flatnonzero(dims == q) for q in np.unique(dims)]
-        self.coordinates = _layout(self.faces, self.cofaces, filtration.size)
+        self.coordinates = _layout(self.faces, self.cofaces, filtration.size)[self.carriers]
         self.periods = np.full(self.coordinates.shape[1], np.inf)
         self.size, self.peak = filtration.size, 200 * (filtration.size + len(self.faces))
 
@@ -111,7 +115,7 @@ class CellShaker:
 
     def shaken(self, rng: np.random.Generator) -> tuple[Filtration, Locate]:
         cells, faces, cofaces = self.cells, self.faces, self.cofaces
-        heights = self.heights + rng.uniform(-1, 1, self.size)
+        heights = self.heights + rng.uniform(-1, 1, self.size)[self.carriers]
         for these in self.incidences_by_dim:
             np.maximum.at(heights, cofaces[these], heights[faces[these]])
         order = np.lexsort((rng.permutation(self.size), cells.dims, heights))
@@ -119,7 +123,7 @@ class CellShaker:
         boundary = SparseMatrix.from_entries(
             new[faces], new[cofaces], cells.boundary.data, self.size
         )
-        copy = CellFiltration(cells.ids[order], cells.dims[order], heights[order], boundary)
+        copy = CellFiltration(self.ids[order], cells.dims[order], heights[order], boundary)
         return copy, self.locate
 
 

@@ -55,8 +55,8 @@ def from_simplices(entries: Iterable[Entry], superlevel: bool) -> CellFiltration
 def _simplex(place: str, entry: Node) -> _Simplex:
     name = None
     try:
-        fields = {"vertices": entry} if isinstance(entry, list) else entry
-        fields = scalars.fields(fields, "{vertices: [a, b], value: 0}")
+        entry = {"vertices": entry} if isinstance(entry, list) else entry
+        fields = scalars.fields(entry, "{vertices: [a, b], value: 0}")
         listed = fields.get("vertices")
         if not isinstance(listed, list) or not listed:
             raise PpgError("a simplex has no list of vertices; write vertices: [a, b]")

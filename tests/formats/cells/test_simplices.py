@@ -2,9 +2,13 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import yaml
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.cells import cell_complex, read_cells
 from ppg_cli.formats.cells.simplices import simplicial_filtration
+from ppg_cli.formats.source import Source
+from tests.generators import lower_star_cells, random_simplices
 
 
 def cells_of(simplices, values, superlevel=False):
@@ -71,3 +75,44 @@ def test_a_vertex_with_a_comma_is_not_taken_for_an_edge():
 def test_refusals_name_the_simplex(simplices, values, message):
     with pytest.raises(PpgError, match=message):
         cells_of(simplices, values)
+
+
+def described(filtration):
+    return dict(zip(filtration.ids, filtration.values.tolist(), strict=True))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_simplex_with_no_value_enters_with_its_last_vertex(seed, sign):
+    simplices, values = random_simplices(np.random.default_rng(seed))
+    cells, faces = lower_star_cells(simplices, values)
+    expected = {",".join(map(str, f)): sign * c.value for f, c in zip(faces, cells, strict=True)}
+    document = {
+        "simplices": [{"vertices": list(simplex)} for simplex in set(map(frozenset, simplices))],
+        "vertices": dict(enumerate((sign * values).tolist())),
+    }
+    text = Source("x.yaml", yaml.safe_dump(document).encode())
+    assert described(read_cells(text, sign < 0)) == expected
+    assert described(cell_complex(document, superlevel=sign < 0)) == expected
+
+
+def test_values_of_vertices_and_of_simplices_mix():
+    simplices = [["a", "b"], {"vertices": ["b", "a", "c"], "value": 7}]
+    found = described(cell_complex({"vertices": {"a": 0.5, "b": 2}, "simplices": simplices}))
+    assert found == {"a": 0.5, "b": 2, "a,b": 2, "c": 7, "a,c": 7, "b,c": 7, "a,b,c": 7}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("vertices: {a: 0}\nsimplices: [[a, b]]", "line 2, cell 'a,b': its value is missing"),
+        ("vertices:\n  a: 0\n  b: x", "line 3, cell 'b': its value is 'x'"),
+        ("vertices: {a: 0, a: 1}", "'a' is repeated"),
+        ("vertices: [0, 1]", "line 1: 'vertices:' is not followed by a mapping"),
+        ("vertices: {a: 0}\ncells: []", "line 2: 'vertices:' goes with 'simplices:'"),
+        ("vertices: {a: 3}\nsimplices: [{vertices: [a, b], value: 1}]", "before its face 'a' at 3"),
+    ],
+)
+def test_faulty_vertices_are_refused(text, message):
+    with pytest.raises(PpgError, match=message):
+        read_cells(Source("x.yaml", text.encode()))
