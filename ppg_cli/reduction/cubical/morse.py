@@ -68,10 +68,17 @@ class MorseComplex(NamedTuple):
 
 def morse_complex(filtration: CubicalFiltration, top: int) -> MorseComplex:
     """The Morse complex of the apparent pairs, up to dimension `top`."""
-    grid, keys, mask_key = filtration.grid, filtration.keys, filtration.mask_key
+    grid, keys = filtration.grid, filtration.keys
     with stage("Pairing cells"):
         gradient, counts = apparent_pairs(grid, keys)
-    sizes = counts[: top + 1].tolist()
+    return sorted_complex(filtration, gradient, counts[: top + 1].tolist())
+
+
+def sorted_complex(
+    filtration: CubicalFiltration, gradient: Gradient, sizes: list[int]
+) -> MorseComplex:
+    """That of some of the apparent pairs, which leave `sizes[q]` critical cells in dimension q."""
+    grid, keys, mask_key = filtration.grid, filtration.keys, filtration.mask_key
     _require_room(sum(sizes))
     morse = MorseComplex(grid, gradient, {}, {}, {})
 
