@@ -1,6 +1,7 @@
 # make demo      run the four stages on the samples
 # make test      run the quick tests; PPG_TEST_DATA may name a folder of public scans
 # make test-all  run those, and then the slow ones
+# make torch     install PyTorch, which is large; the slow tests that need it skip without it
 # make lint      run ruff and mypy
 # make bench     time ppg beside its peers; VOLUMES="a.nii.gz b.tif@0" adds volumes, and
 #                ONLY="volumes photographs" picks parts; benchmarks/scans.py has those that run
@@ -13,7 +14,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := build/demo
 
-.PHONY: demo test test-all lint bench clean
+.PHONY: demo test test-all torch lint bench clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.base
@@ -37,6 +38,8 @@ test: $(VENV)/.test
 test-all: test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 
+torch: $(VENV)/.test-torch
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -53,6 +56,6 @@ $(VENV)/.base: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.test-torch $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-# A test that uses one of these starts Python anew, or reads whole scans.
-SLOW_FIXTURES = {"ppg_process", "ppg_terminal", "shell", "public_data"}
+# A test that uses one of these starts Python anew, reads whole scans, or loads PyTorch.
+SLOW_FIXTURES = {"ppg_process", "ppg_terminal", "shell", "public_data", "torch"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -17,6 +17,11 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def samples():
     return Path(__file__).parent.parent / "sample_data"
+
+
+@pytest.fixture(scope="session")
+def torch():
+    return pytest.importorskip("torch", reason="PyTorch is not installed; run: make torch")
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
+from ppg_cli.graph.tensors import values_at
 from ppg_cli.options.recipe import LAYOUT
 from ppg_cli.reduction.reduction import Reduction
 
@@ -117,13 +118,25 @@ class PairingGraph:
                 f"dimension {dim} was left out by --max-dim or --dim; make the graph again with it"
             )
 
-    def diagram(self, dim: int) -> NDArray[np.float64]:
+    def end_pixels(self) -> NDArray[np.int32]:
+        """For each node, the coordinates of its birth pixel and of its death pixel."""
+        born, died = self.places.birth_pixel, self.places.death_pixel
+        if born is None or died is None:
+            raise PpgError("the graph has no pixels; make it from an image")
+        return np.stack([born, died], axis=1)
+
+    def diagram(self, dim: int, of: Any = None) -> Any:
         """The n×2 array of births and deaths in one dimension, as GUDHI and persim take it.
 
-        Both need birth ≤ death, so the values of a superlevel graph are negated.
+        Both need birth ≤ death, so the values of a superlevel graph are negated. With `of`, which
+        is the graph's image as an array or a PyTorch tensor, the finite bars alone are indexed from
+        that, and so carry its gradient.
         """
         self.require_dim(dim)
-        ends = np.column_stack([self.birth, self.death])[self.dim == dim].astype(np.float64)
+        if of is None:
+            ends = np.column_stack([self.birth, self.death])[self.dim == dim].astype(np.float64)
+        else:
+            ends = values_at(of, self.end_pixels()[(self.dim == dim) & ~self.essential])
         return 0 - ends if self.convention.superlevel else ends
 
     def to_networkx(self) -> networkx.DiGraph:
