@@ -1,19 +1,26 @@
 """The signed distance of a segmented volume."""
 
 from functools import partial
+from unittest.mock import patch
 
 import edt
 import numpy as np
 
 from benchmarks import images
 from benchmarks.measure import heading, medians, row
+from ppg_cli.images import workspace
 from ppg_cli.images.distance import distance_pixels, signed_distance
 from ppg_cli.runtime import threads
 
 
-def on_threads(count, function, solid, **options):
+def on_threads(count, function, solid):
     with threads.limited(count, solid.size):
-        return function(solid, 0, **options)
+        return function(solid, 0)
+
+
+def through_a_file(solid):
+    with patch.object(workspace, "MOST_IN_MEMORY", 0):
+        return on_threads(2, distance_pixels, solid)
 
 
 def main(volumes):
@@ -32,7 +39,7 @@ def main(volumes):
     (usual, alone, on_disk), _ = medians(
         partial(on_threads, 2, distance_pixels, rock),
         partial(on_threads, 1, distance_pixels, rock),
-        partial(on_threads, 2, distance_pixels, rock, on_disk=True),
+        partial(through_a_file, rock),
     )
     row("on one thread", alone, usual)
     row("through a scratch file", on_disk, usual)

@@ -66,6 +66,9 @@ class Recipe(Options):
 
     crop: str | None = preparing(values.CROP, "Keep this part: a Python slice for each axis.")
     bin: tuple[int, ...] | None = preparing(values.FACTORS, "Take the means of blocks of pixels.")
+    smooth: tuple[float, ...] | None = preparing(
+        values.WIDTHS, "Blur by a Gaussian of so many pixels, after --bin."
+    )
     mask: Any = preparing(values.MASK, "Pixels where this image is 0 never enter.")
     mask_value: float | None = preparing(values.PIXEL, "Pixels of this value, or nan, never enter.")
     phase: tuple[float, ...] = preparing(

@@ -150,6 +150,11 @@ AXES = Value(
 )
 SHAPE = Value("N,N,...", "a list of lengths such as 128,256,256", _several(_count))
 FACTORS = Value("N[,N...]", "a whole number, or one for each axis", _several(_count))
+WIDTHS = Value(
+    "SIGMA[,SIGMA...]",
+    "a width from 0 to 10000 pixels, or one for each axis",
+    _several(within(_number, lambda x: 0 <= x <= 10**4)),
+)
 DTYPE = Value("TYPE", "a type such as uint8, float32 or '>u2'", _dtype)
 CROP = Value("A:B,C:D,...", "a slice for each axis, such as 0:100,:,20:-20", _crop)
 SPACING = Value(

@@ -185,9 +185,9 @@ def test_a_killed_run_goes_on_and_leaves_nothing(ppg):
     expected = ppg("graph", "x.npy", "--signed-distance", 128).data
     options = ["graph", "x.npy", "--signed-distance", "128", "--block", "9", "--scratch", "scratch"]
     to_disk = (
-        "from ppg_cli.images import distance, pixels as reading; "
+        "from ppg_cli.images import workspace, pixels as reading; "
         "from ppg_cli.cli.main import main; "
-        "distance._MOST_IN_MEMORY = distance.memory.NEGLIGIBLE = 0; "
+        "workspace.MOST_IN_MEMORY = workspace.memory.NEGLIGIBLE = 0; "
         "reading.MOST_HELD = reading.NEGLIGIBLE = 0; main()"
     )
     program = [sys.executable, "-c", to_disk]

@@ -1,12 +1,16 @@
 import pickle
 import tracemalloc
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from ppg_cli.errors import PpgError
-from ppg_cli.images.distance import distance_pixels, passes, signed_distance, transform
+from ppg_cli.images import distance
+from ppg_cli.images.distance import distance_pixels, signed_distance, transform
+from ppg_cli.images.metric import Metric
+from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime import memory, report, threads
 
 
@@ -110,10 +114,40 @@ def test_what_has_no_distance_is_refused(image, threshold, spacing, cause):
         signed_distance(image, threshold, spacing)
 
 
-@pytest.mark.parametrize("spacing", [None, 2, 0.1, 0.37, (0.3, 0.1, 0.7), (1e-50, 1, 1e50)])
-def test_it_is_scipys_bit_for_bit(spacing):
+@pytest.mark.parametrize("spacing", [None, 2, 5, (0.5, 1.5, 7), (5, 0.451171875, 0.451171875)])
+def test_where_scipy_sums_exactly_it_is_scipys_bit_for_bit(spacing):
     for solid in (blobs((40, 37, 45)), np.random.default_rng(1).random((30, 31, 32)) < 0.001):
         assert np.array_equal(signed_distance(solid, 0, spacing), by_scipy(solid, spacing))
+
+
+@pytest.mark.parametrize(
+    "spacing",
+    [
+        *("0.1 0.1 0.1", "5.345 5.345 5.345", "0.3 0.1 0.7", "1e-9 1 1e9", "0.3141593 1.3 1.3"),
+        *("2.5 0.488281 0.488281", "0.488281 2.5 0.488281", "0.488281 0.488281 2.5"),
+    ],
+)
+def test_just_the_distances_that_are_equal_come_out_equal(spacing):
+    exact, sizes = ([kind(size) for size in spacing.split()] for kind in (Fraction, float))
+    solid = np.ones((14, 15, 16), bool)
+    solid[0, 0, 0] = False
+    found = signed_distance(solid, 0, sizes)
+    assert np.allclose(found, by_scipy(solid, sizes), 1e-10, 0)
+    squares = [
+        sum((k * s) ** 2 for k, s in zip(at, exact, strict=True))
+        for at in np.argwhere(solid).tolist()
+    ]
+    pairs = set(zip(squares, found[solid].tolist(), strict=True))
+    assert len(pairs) == len(set(squares))
+    assert len(pairs) == len(set(found[solid])) or spacing == "1e-9 1 1e9"  # beyond a float
+
+
+@pytest.mark.parametrize("spacing", [0.1, 0.37, 5.345, 1e-50, (1.3, 1.3000001, 1.3)])
+def test_cubic_voxels_give_the_distance_of_spacing_1_scaled(spacing):
+    solid, size = blobs((20, 17, 25)), np.min(spacing)
+    found = signed_distance(solid, 0, spacing)
+    assert np.array_equal(found, size * by_scipy(solid))
+    assert np.array_equal(Metric.of([size] * 3).in_units(found), by_scipy(solid))
 
 
 @pytest.mark.parametrize("shape", [(50_000,), (2, 50_000), (46_000, 2), (1, 46_339)])
@@ -124,11 +158,11 @@ def test_squares_too_large_for_32_bits_or_nearly(shape):
 
 
 @pytest.mark.parametrize("seed", range(80))
-def test_in_pieces_on_threads_on_disk_and_round_periodic_axes(seed, tmp_path, monkeypatch):
+def test_in_pieces_on_threads_on_disk_and_round_periodic_axes(seed, tmp_path, monkeypatch, request):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(threads, "WORTHWHILE", 0)
     for name in ("IN_MEMORY", "FROM_FILE"):
-        monkeypatch.setattr(passes, name, rng.integers(1, 40))
+        monkeypatch.setattr(distance, name, rng.integers(1, 40))
     ndim = seed % 4 + 1
     shape = rng.permutation([rng.integers(2, 20), *rng.integers(1, 6, ndim - 1)])
     image = (rng.random(shape) < rng.choice([0.02, 0.5, 0.98])).astype("f4")
@@ -137,8 +171,10 @@ def test_in_pieces_on_threads_on_disk_and_round_periodic_axes(seed, tmp_path, mo
     image.flat[rng.choice(image.size, 2, replace=False)] = 0, 1
     spacing = rng.choice([1, 1, 3, 0.25], ndim)
     periodic = np.flatnonzero(rng.random(ndim) < 0.6).tolist()
-    with threads.limited(seed % 3 + 1, 0):
-        found = distance_pixels(Lazy(image), 0.5, spacing, periodic, tmp_path, seed % 8 > 3)
+    if seed % 8 > 3:
+        request.getfixturevalue("on_disk")
+    recipe = Recipe(scratch=tmp_path, threads=seed % 3 + 1)
+    found = distance_pixels(Lazy(image), 0.5, spacing, periodic, recipe)
     expected = by_definition(image, 0.5, spacing, periodic)
     assert np.asarray(found).tolist() == expected.tolist()
     box = tuple(slice(n // 3, n - n // 4) for n in shape)
@@ -177,7 +213,7 @@ def test_short_of_memory_it_uses_a_file_that_lasts_as_long_as_the_result(tmp_pat
     monkeypatch.setattr(memory, "available_bytes", lambda: 2 * solid.size)
     image = Lazy(solid)
     tracemalloc.start()
-    found = distance_pixels(image, 0, scratch=tmp_path)
+    found = distance_pixels(image, 0, recipe=Recipe(scratch=tmp_path))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < solid.size and image.largest < solid.size / 16
@@ -188,12 +224,14 @@ def test_short_of_memory_it_uses_a_file_that_lasts_as_long_as_the_result(tmp_pat
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_refusal_names_the_first_nan_of_all_slabs_and_leaves_no_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(passes, "FROM_FILE", 1)
+def test_a_refusal_names_the_first_nan_of_all_slabs_and_leaves_no_file(
+    tmp_path, monkeypatch, on_disk
+):
+    monkeypatch.setattr(distance, "FROM_FILE", 1)
     image = np.eye(6)
     image[3, 4] = image[5, 0] = np.nan
     with pytest.raises(PpgError, match=r"\[3, 4\] is NaN"):
-        distance_pixels(image, 0, scratch=tmp_path, on_disk=True)
+        distance_pixels(image, 0, recipe=Recipe(scratch=tmp_path))
     assert list(tmp_path.iterdir()) == []
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
+from ppg_cli.images.tiling import Window
 from ppg_cli.runtime import report
 
 # The last two are masks: voxels of −∞ and of +∞.
@@ -39,15 +40,15 @@ class Solid:
                 f"the threshold is {self.threshold}; give --signed-distance a finite number"
             )
 
-    def segment(self, slab: NDArray, start: int) -> tuple[NDArray[np.uint8], Census]:
-        """The phase of each voxel of a slab, which begins at `start` along the first axis."""
+    def segment(self, window: Window, slab: NDArray) -> tuple[NDArray[np.uint8], Census]:
+        """The phase of each voxel of a slab across the first axis."""
         slab = slab.view(np.uint8) if slab.dtype == bool else slab
         is_solid, found = self._select(slab)
         phases = np.ascontiguousarray(is_solid).view(np.uint8)
         low, high, nan = slab.min(), slab.max(), None
         if np.isnan(low):
             first, *rest = map(int, np.unravel_index(np.isnan(slab).argmax(), slab.shape))
-            nan = [start + first, *rest]
+            nan = [window.box[0].start + first, *rest]
         if np.isfinite(low) and np.isfinite(high):
             present = {int(phases.min()), int(phases.max())}
         else:

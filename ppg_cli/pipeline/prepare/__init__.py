@@ -1,4 +1,4 @@
-"""From an image as it is stored to its filtration: crop, mask, bin, and the signed distance."""
+"""From an image as it is stored to its filtration: crop, mask, bin, blur, and the distance."""
 
 from __future__ import annotations
 
@@ -44,6 +44,10 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
         # An axis that its file calls periodic no longer closes up once it is cut.
         own = [a for a in volume.periodic if sampling.spans(a, volume.shape[a])] if volume else None
         periodic = periodic_axes(recipe.periodic or own, len(sampling.shape))
+        if recipe.smooth:
+            from ppg_cli.images.smoothing import smoothed  # which loads SciPy
+
+            image = smoothed(image, recipe.smooth, periodic, recipe)
         if recipe.measures_distance:
             image = _distance(image, recipe, sampling, geometry, periodic)
         # A cluster's workers read their own blocks.
@@ -66,7 +70,7 @@ def prepared_layout(path: str | os.PathLike[str] | Source, recipe: Recipe) -> La
         with open_volume(source, recipe) as volume:
             sampling, dtype = Sampling.of(volume.shape, recipe), volume.dtype
         check_shape(sampling.shape)
-    if recipe.measures_distance or sampling.is_binned:
+    if recipe.measures_distance or recipe.smooth or sampling.is_binned:
         return sampling.shape, np.dtype(np.float64)
     is_masked = recipe.mask is not None or recipe.mask_value is not None
     return sampling.shape, np.result_type(dtype, np.float32) if is_masked else dtype
@@ -88,13 +92,11 @@ def _sampled(whole: Pixels, sampling: Sampling, recipe: Recipe) -> Pixels:
     if recipe.mask is not None or recipe.mask_value is not None:
         mask = None if recipe.mask is None else sampling.cropped(mask_for(whole, recipe.mask))
         image = Masked(image, mask, recipe.mask_value, never)
-    if not sampling.is_binned:
-        return image
-    if recipe.phase:
+    if recipe.phase and (sampling.is_binned or recipe.smooth):
         # The mean of two labels may be a third.
-        image = Indicator(image, recipe.phase)
-        report.notice("a binned voxel is solid where more than half of it has the --phase")
-    return Binned(image, sampling.factors, never)
+        image, how = Indicator(image, recipe.phase), "binned" if sampling.is_binned else "smoothed"
+        report.notice(f"a {how} voxel is solid where more than half of it has the --phase")
+    return Binned(image, sampling.factors, never) if sampling.is_binned else image
 
 
 def _distance(
@@ -106,14 +108,13 @@ def _distance(
 ) -> Pixels:
     from ppg_cli.images.distance import distance_pixels
 
-    phases = 0.5 if sampling.is_binned else recipe.phase
+    phases = 0.5 if sampling.is_binned or recipe.smooth else recipe.phase
     return distance_pixels(
         image,
         phases if recipe.signed_distance is None else recipe.signed_distance,
         _spacing(recipe, geometry, sampling),
         periodic,
-        scratch=recipe.scratch,
-        on_disk=recipe.scheduler is not None,
+        recipe,
     )
 
 
