@@ -56,7 +56,12 @@ def kind_of(source: Source) -> str:
 
 def written_kind(source: Source) -> str:
     """`kind_of`, but for what ppg wrote that could pass for an array: its tables and pictures."""
-    known = (name for name in kinds.NAMES if kinds.kind_named(name).recognises(source))
+    is_folder = isinstance(source.content, Path) and source.content.is_dir()
+    known = (
+        name
+        for name in (["labels"] if is_folder else kinds.NAMES)
+        if kinds.kind_named(name).recognises(source)
+    )
     return next(known, None) or kind_of(source)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import shutil
 import stat
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ppg_cli.errors import PpgError
+from ppg_cli.runtime.failure import LEFTOVERS
 
 PathName = str | os.PathLike[str]
 
@@ -34,10 +36,57 @@ def open_output(path: PathName | None) -> Iterator[BinaryIO]:
     as the bytes come. If a pipe's reader leaves, BrokenPipeError passes through to the caller.
     """
     name = "-" if path is None else os.fspath(path)
+    with _explaining(name), _standard_output() if name == "-" else _named_output(name) as stream:
+        yield stream
+        stream.flush()
+
+
+@contextmanager
+def output_folder(name: PathName) -> Iterator[Path]:
+    """A new folder for a Zarr image, which takes this name when the block ends without an error."""
+    refuse_foreign_folder(name)
+    path = Path(name).resolve()
+    draft, earlier = _draft_beside(path), _draft_beside(path)
+    LEFTOVERS.add(draft)
     try:
-        with _standard_output() if name == "-" else _named_output(name) as stream:
-            yield stream
-            stream.flush()
+        with _explaining(os.fspath(name)):
+            draft.mkdir()
+            yield draft
+            if path.exists():
+                path.rename(earlier)  # a folder cannot be replaced in one step
+            draft.rename(path)
+    finally:
+        if earlier.exists() and not path.exists():
+            earlier.rename(path)
+        for folder in (draft, earlier):
+            shutil.rmtree(folder, ignore_errors=True)
+        LEFTOVERS.discard(draft)
+
+
+def refuse_foreign_folder(name: PathName) -> None:
+    """Only a Zarr image that ppg wrote is replaced, as any other folder may hold a user's data."""
+    path = Path(name)
+    with _explaining(os.fspath(name)):
+        if not path.exists():
+            return
+        if path.is_dir():
+            held = {entry.name for entry in path.iterdir() if not entry.name.startswith(".")}
+            if not any(path.iterdir()) or (held <= {"zarr.json", "0"} and is_own_zarr(path)):
+                return
+    cause = "is there already, and holds what ppg did not write"
+    raise PpgError(f"{cause}; remove it, or choose another name", os.fspath(name))
+
+
+def is_own_zarr(folder: Path) -> bool:
+    with suppress(OSError), (folder / "zarr.json").open("rb") as stream:
+        return bool(re.search(rb'"ppg": \{\s*"format": "ppg-', stream.read(1 << 12)))
+    return False
+
+
+@contextmanager
+def _explaining(name: str) -> Iterator[None]:
+    try:
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -123,7 +172,7 @@ def _descriptor(path: Path) -> int | None:
 @contextmanager
 def _replacing(path: Path, earlier: os.stat_result | None) -> Iterator[BinaryIO]:
     """Write a draft beside `path`, and rename it when it is complete."""
-    draft = path.with_name(f".ppg-{os.urandom(8).hex()}.tmp")
+    draft = _draft_beside(path)
     try:
         nameless = _nameless_file(path.parent)
         with nameless or draft.open("x+b") as stream:
@@ -140,6 +189,10 @@ def _replacing(path: Path, earlier: os.stat_result | None) -> Iterator[BinaryIO]
         with suppress(OSError):
             draft.unlink()
         raise
+
+
+def _draft_beside(path: Path) -> Path:
+    return path.with_name(f".ppg-{os.urandom(8).hex()}.tmp")
 
 
 def _nameless_file(folder: Path) -> BinaryIO | None:

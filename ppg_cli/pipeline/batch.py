@@ -30,7 +30,7 @@ from ppg_cli.pipeline.jobs import (
 from ppg_cli.pipeline.output import Output, check_outputs, promises_format, write
 from ppg_cli.pipeline.step import Rows, Step
 from ppg_cli.pipeline.workers import absolute, each_job
-from ppg_cli.runtime import memory, report
+from ppg_cli.runtime import memory, report, threads
 from ppg_cli.runtime.report import plural
 from ppg_cli.runtime.scratch import scratch_folder
 from ppg_cli.runtime.store import Store, delivering, key_of
@@ -242,7 +242,8 @@ def _do(step: Step, job: Job, recipe: Recipe) -> Done:
         result = (step := replace(step, recipe=recipe)).make(job.given)
         for output in job.outputs:
             Path(str(output.path)).parent.mkdir(parents=True, exist_ok=True)
-        write(result, job.outputs)
+        with threads.limited(recipe.threads):
+            write(result, job.outputs)
     step.announce(result)
     return Done(digest, list(map(output_digest, job.outputs)), step.row(result))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from ppg_cli.errors import Failures, PpgError, blame
 from ppg_cli.formats import kinds
@@ -11,6 +12,7 @@ from ppg_cli.formats.cells import read_cells
 from ppg_cli.formats.detect import written_kind
 from ppg_cli.formats.kinds import Findings
 from ppg_cli.formats.kinds.filtration import filtration_findings
+from ppg_cli.formats.output import is_own_zarr
 from ppg_cli.formats.source import Source, visible_files
 from ppg_cli.pipeline.inputs import is_folder
 from ppg_cli.runtime import report
@@ -34,7 +36,7 @@ class Checked:
 def check_each(paths: Iterable[str], superlevel: bool = False) -> Iterator[Checked]:
     """A file that is named may also be a cell complex. In a folder, only what ppg wrote counts."""
     for path in paths:
-        if is_folder(path):
+        if is_folder(path) and not is_own_zarr(Path(path)):
             yield from _check_folder(path)
         elif checked := _check(path, superlevel):
             yield checked
@@ -60,7 +62,7 @@ def examine(source: Source) -> Findings | None:
 
 def _check_folder(folder: str) -> Iterator[Checked]:
     try:
-        files = visible_files(folder)
+        files = _files_and_stores(folder)
     except PpgError as error:
         yield Checked(folder, [error.message])
         return
@@ -76,11 +78,19 @@ def _check_folder(folder: str) -> Iterator[Checked]:
         report.notice(f"{folder}: passed over {plural(others, 'file')} that ppg did not write")
 
 
+def _files_and_stores(folder: str) -> list[Path]:
+    """A Zarr store stands for all its files."""
+    files = visible_files(folder)
+    stores = {file.parent for file in files if file.name == "zarr.json"}
+    outermost = (next((up for up in file.parents[::-1] if up in stores), file) for file in files)
+    return list(dict.fromkeys(outermost))
+
+
 def _check(path: str, superlevel: bool | None = None) -> Checked | None:
     """A cell complex is checked only if it is given a direction."""
     name = path
     try:
-        source = Source.of(path)
+        source = Source(path, Path(path)) if is_folder(path) else Source.of(path)
         name = source.name
         with report.stage(f"Checking {name}"):
             findings = examine(source)

@@ -13,6 +13,7 @@ from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError, blame
+from ppg_cli.formats import labels
 from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
@@ -42,8 +43,8 @@ class Cycles(Step):
     """
 
     OUTPUT = (
-        "X.cycles.json, a label image X.tif, X.vtp for ParaView, or regions' X.csv; "
-        "for a batch, a folder."
+        "X.cycles.json, X.vtp for ParaView, regions' X.csv, or a label image as X.tif, X.npy, "
+        "X.nii, X.nii.gz, X.nrrd or X.zarr; for a batch, a folder."
     )
     EXAMPLES = """
         ppg cycles sample_data/pants.yaml --node 5 --kind kernel --field 3
@@ -95,6 +96,8 @@ def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> 
             raise PpgError("--spacing is for arrays, not cell complexes; leave it out")
     elif format == "vtp" and len(filtration.shape) > 3:
         raise PpgError("a mesh has at most 3 axes; write JSON or TIFF, or choose a --frame")
+    elif format in labels.ENDINGS.values():
+        labels.require_room_for_labels(filtration.shape, 0, format)
 
 
 def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> Geometry | None:

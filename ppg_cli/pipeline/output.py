@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ppg_cli.errors import PpgError, UsageError
-from ppg_cli.formats.kinds import kind_named
-from ppg_cli.formats.output import open_output, refuse_overwriting
+from ppg_cli.formats.kinds import Kind, kind_named
+from ppg_cli.formats.output import open_output, refuse_foreign_folder, refuse_overwriting
 from ppg_cli.runtime import report
 
 # The formats that are not text, each with a name to suggest.
@@ -22,13 +22,16 @@ _BINARY = {"npz": "X.npz", "tiff": "labels.tif", "png": "figure.png", "pdf": "fi
 _BINARY |= {format: f"labels.{format}" for format in ("npy", "nii", "nii.gz", "nrrd")}
 # These promise a format, so that another one must not hide under them.
 _TELLING = re.compile(
-    r"\.(bmp|csv|dot|eps|gexf|gif|gml|graphml|gz|h5|html|jpe?g|json|mat|nii|np[yz]"
-    r"|pdf|png|svg|tiff?|tsv|webp|xlsx|ya?ml|zip)$"
+    r"\.(bmp|csv|dot|eps|gexf|gif|gml|graphml|gz|h5|html|jpe?g|json|mat|nii|np[yz]|nrrd"
+    r"|pdf|png|svg|tiff?|tsv|webp|xlsx|ya?ml|zarr|zip)$"
 )
 
 
 class Output(NamedTuple):
-    """A `path` of None is standard output. `flag` is the option that named it."""
+    """A `path` of None is standard output. `flag` is the option that named it.
+
+    `kind` is the result's, and `writer` the kind that has this format.
+    """
 
     path: str | None
     kind: str
@@ -51,8 +54,12 @@ class Output(NamedTuple):
             cure = f"end it in {' or '.join(endings)}"
             raise UsageError(f"The name {path!r} fits no format of this command; {cure}.")
         format = format or formats[0]
-        writers = (kind, *kind_named(kind).also)
-        return cls(path, next(k for k in writers if format in kind_named(k).formats), format, flag)
+        return cls(path, kind, format, flag)
+
+    @property
+    def writer(self) -> Kind:
+        writers = map(kind_named, (self.kind, *kind_named(self.kind).also))
+        return next(writer for writer in writers if self.format in writer.formats)
 
     @property
     def is_folder(self) -> bool:
@@ -120,13 +127,14 @@ def _check_folder(output: Output, inputs: Iterable[str]) -> None:
     folder = Path(str(output.path)).resolve()
     if folder.is_dir() and any(folder in Path(file).resolve().parents for file in inputs):
         raise PpgError("the output would replace this input; choose another name", output.path)
+    refuse_foreign_folder(str(output.path))
 
 
 def write(result: Any, outputs: Iterable[Output]) -> None:
     """No file replaces an earlier one until all are written."""
     with ExitStack() as files:
         for output in sorted(outputs, key=lambda output: (output.is_stream, output.is_folder)):
-            kind = kind_named(output.kind)
+            kind = output.writer
             # Data on its way to a screen needs the line that a stage would take.
             with ExitStack() if output.is_stream else report.stage(f"Writing {output.path}"):
                 if output.is_folder and kind.write_folder:

@@ -18,7 +18,7 @@ from ppg_cli.pipeline.output import (
     write,
 )
 from ppg_cli.pipeline.step import Shown, Step
-from ppg_cli.runtime import memory
+from ppg_cli.runtime import memory, threads
 from ppg_cli.runtime.store import delivering
 
 
@@ -48,7 +48,8 @@ def run(
     check_outputs(outputs, files_read([*read, *step.other_inputs], step.recipe))
     with delivering(), memory.limited(step.recipe.memory):
         result = step.make(given)
-        write(result, outputs[is_summarised:])
+        with threads.limited(step.recipe.threads):
+            write(result, outputs[is_summarised:])
     if is_summarised:
         show(step.summary(result))
     step.announce(result)

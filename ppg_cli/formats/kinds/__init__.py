@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppg_cli.formats.header import VERSION
+from ppg_cli.formats.header import VERSION, convention_in_words, malformed, recorded, sides
 from ppg_cli.formats.source import Source
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.declaration import spell_all
 
 if TYPE_CHECKING:
@@ -77,12 +78,41 @@ class Kind(NamedTuple):
 
     def ending(self, format: str) -> str:
         """What a batch puts after an input's stem, such as .graph.json or .nodes.csv."""
-        end = next(end for end, meant in self.endings.items() if meant == format)
-        return end if end.count(".") > 1 else self.infix + end
+        kinds = (self, *map(kind_named, self.also))
+        end = next(end for kind in kinds for end, meant in kind.endings.items() if meant == format)
+        return end if end.removesuffix(".gz").count(".") > 1 else self.infix + end
 
 
 def title(kind: str, version: int = VERSION) -> str:
     return f"{kind} (ppg-{kind}, version {version})"
+
+
+def facts_of(meta: Mapping[str, Any]) -> dict[str, str]:
+    """What a result says of how it was made, and of its image."""
+    facts = {"convention": convention_in_words(meta)} if "construction" in meta else {}
+    if kind := meta.get("kind"):
+        facts["kind"] = "regions" if kind == "region" else f"{kind} cycles"
+    facts |= provenance_facts(recorded(meta, "preparation"), recorded(meta, "selection"))
+    if isinstance(shape := meta.get("shape"), list):
+        facts |= {"image": sides(shape)} | geometry_facts(geometry_in(meta, len(shape)))
+    return facts
+
+
+def geometry_facts(geometry: Geometry | None) -> dict[str, str]:
+    facts = {}
+    if geometry and geometry.has_size:
+        facts["voxel"] = geometry.voxel_in_words("x")
+    if geometry and (geometry.has_place or geometry.origin.any()):
+        origin = ", ".join(f"{x:g}" for x in geometry.origin)
+        facts["origin"] = f"{origin} {geometry.unit or ''}".rstrip()
+    return facts
+
+
+def geometry_in(meta: Mapping[str, Any], axes: int) -> Geometry:
+    try:
+        return Geometry.from_meta(meta, axes)
+    except ValueError as error:
+        raise malformed(str(error)) from None
 
 
 def provenance_facts(

@@ -1,131 +1,187 @@
-"""Cycles or regions as a label TIFF, to lay over the image in Fiji or napari."""
+"""Label images, of any result that has one: `formats.labels` writes them, and this verifies."""
 
 from __future__ import annotations
 
-import io
+import gzip
 import json
 import math
-from typing import Any, BinaryIO
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from itertools import takewhile
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.cycle import label_image
-from ppg_cli.analysis.cycles.regions.regions import Regions
-from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
-from ppg_cli.errors import PpgError
+from ppg_cli.complexes.cubical import MAX_AXES
 from ppg_cli.formats.header import check_header, malformed, objects, sides
-from ppg_cli.formats.kinds import Findings, Kind, title
-from ppg_cli.formats.kinds.cycles.records import (
-    Representatives,
-    cycle_facts,
-    cycles_meta,
-    node_records,
-)
+from ppg_cli.formats.kinds import Findings, Kind, facts_of, title
+from ppg_cli.formats.labels import ENDINGS, as_label_image, save_labels, write_labels
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.source import Source
-from ppg_cli.graph.invariants import Verdict, for_all
-from ppg_cli.images.geometry import Geometry
-from ppg_cli.runtime import report
-from ppg_cli.runtime.memory import require_memory
+from ppg_cli.formats.output import is_own_zarr
+from ppg_cli.formats.source import CHUNK_BYTES, Source
+from ppg_cli.graph.invariants import Verdict
 
-# ImageJ has no integers beyond 16 bits, and its floats hold them exactly up to here.
-MAX_LABELS = 2**24
+_MARK = '{"format": "ppg-'
+_NIFTI_2 = (540).to_bytes(4, "little")
 
 
-def write_labels(found: Representatives, stream: BinaryIO, format: str = "tiff") -> None:
-    """The label image, with a legend in the JSON text that ImageJ shows under Show Info."""
-    filtration, shapes = found.filtration, found.shapes
-    if not has_pixels(filtration):
-        raise PpgError("a cell complex has no pixels to label; write JSON instead")
-    if len(shapes) > MAX_LABELS:
-        raise PpgError(f"a label image holds up to {MAX_LABELS:,} labels; choose fewer with --top")
-    require_memory(12 * math.prod(filtration.shape), "the label image", "use --crop, or write JSON")
-    is_regions = isinstance(shapes, Regions)
-    labels = shapes.labels() if isinstance(shapes, Regions) else label_image(filtration, shapes)
-    is_shown = np.zeros(len(shapes) + 1, bool)
-    is_shown[labels] = True
-    if len(hidden := found.graph.id[~is_shown[1:]]):
-        report.notice(
-            f"others wholly cover {report.plural(len(hidden), 'region' if is_regions else 'cycle')}"
-            f", such as that of node {hidden[0]}; --node {hidden[0]} shows it alone"
-        )
-    legend = [{"label": k} | record for k, record in enumerate(node_records(found.graph), 1)]
-    _write_tiff(labels, cycles_meta(found) | {"labels": legend}, found.voxel, stream)
+class _Contents(NamedTuple):
+    legend: dict[str, Any]
+    shape: tuple[int, ...]
+    pieces: Iterator[NDArray]
 
 
-def _write_tiff(
-    labels: NDArray, legend: dict[str, Any], voxel: Geometry | None, stream: BinaryIO
-) -> None:
+def _form_of(source: Source) -> str | None:
+    """The format of a label image that has ppg's legend."""
+    if isinstance(source.content, Path) and source.content.is_dir():
+        return "Zarr" if is_own_zarr(source.content) else None
+    start = source.read(6)
+    if start.startswith((b"II*\0", b"II+\0")):
+        return "TIFF" if _MARK.encode("utf-16-le") in source.read(1 << 16) else None
+    if start.startswith(b"NRRD"):
+        return "NRRD" if f"\nppg:={_MARK}".encode() in source.read(1 << 12) else None
+    # What cannot be read so far is left to the reader of its format, which says why.
+    with suppress(Exception), ExitStack() as held:
+        stream = _opened(source, held)
+        if start == npy.MAGIC_PREFIX:
+            shape, dtype = _npy_header(stream)
+            stream.seek(math.prod(shape) * dtype.itemsize, os.SEEK_CUR)
+            return ".npy" if _MARK.encode() in stream.read(256) else None
+        head = stream.read(1 << 10)
+        is_nifti = b"n+1\0" in head[344:348] or head.startswith(_NIFTI_2)
+        return "NIfTI" if is_nifti and _MARK.encode() in head else None
+    return None
+
+
+def _opened(source: Source, held: ExitStack) -> Any:
+    stream = held.enter_context(source.open())
+    return gzip.GzipFile(fileobj=stream) if source.read(2) == b"\x1f\x8b" else stream
+
+
+def _values(stream: Any, shape: tuple[int, ...], dtype: np.dtype, last: bool) -> Iterator[NDArray]:
+    """If they are `last`, the stream is read to its end, where gzip has its checksum."""
+    for left in range(math.prod(shape) * dtype.itemsize, 0, -CHUNK_BYTES):
+        if len(data := stream.read(min(left, CHUNK_BYTES))) < min(left, CHUNK_BYTES):
+            raise EOFError("it ends before its last label")
+        yield np.frombuffer(data, dtype)
+    if last and stream.read(1):
+        raise ValueError("it goes on after its last label")
+
+
+def _read_tiff(source: Source, held: ExitStack) -> _Contents:
     import tifffile
 
-    metadata = {"axes": "TZYX"[-labels.ndim :], "min": 0, "max": max(len(legend["labels"]), 1)}
-    resolution, calibration = _calibration(voxel) if voxel else (None, {})
-    # Readers drop the axes of length 1 from ImageJ's layout, but keep them in tifffile's own.
-    imagej = labels.ndim > 1 and 1 not in labels.shape
-    # A TIFF is written out of order, which a pipe does not allow.
-    buffer = io.BytesIO()
-    tifffile.imwrite(
-        buffer,
-        labels if labels.itemsize <= 2 else labels.astype(np.float32),
-        byteorder="<",
-        imagej=imagej,
-        photometric="minisblack" if labels.ndim > 1 else None,  # which a single row cannot take
-        compression="zlib",
-        software="ppg",
-        resolution=resolution,
-        resolutionunit="none",
-        metadata=metadata | calibration,
-        extratags=tifffile.imagej_metadata_tag({"Info": json.dumps(legend)}, "<"),
-    )
-    stream.write(buffer.getbuffer())
+    tiff = held.enter_context(tifffile.TiffFile(_opened(source, held)))
+    legend = json.loads(tiff.pages.first.tags.valueof("IJMetadata")["Info"])
+    shape = tiff.series[0].shape
+    if len(tiff.pages) * tiff.pages.first.size != math.prod(shape):
+        raise EOFError("some of its planes are missing")
+    strips = (strip for page in tiff.pages for strip, _, _ in page.aspage().segments(maxworkers=1))
+    return _Contents(legend, shape, (np.asarray(strip) for strip in strips))
 
 
-def _calibration(voxel: Geometry) -> tuple[tuple[float, float] | None, dict[str, Any]]:
-    """The pixels per unit along x and y, and what ImageJ keeps in its ASCII description."""
-    x, y, *slower = voxel.lengths[::-1] * (1 + (len(voxel.lengths) == 1))
-    # A TIFF holds those two as fractions of 32-bit integers.
-    if not all(1e-9 < length < 1e5 for length in (x, y)):
-        report.notice("a TIFF's tags cannot hold this voxel size; it is in the legend alone")
-        return None, {}
-    unit = "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in voxel.unit or "unit")
-    return (1 / x, 1 / y), dict(zip(("spacing", "finterval"), slower, strict=False), unit=unit)
+def _npy_header(stream: BinaryIO) -> tuple[tuple[int, ...], np.dtype]:
+    npy.read_magic(stream)
+    shape, _, dtype = npy.read_array_header_1_0(stream)
+    return shape, dtype
 
 
-def _recognises(source: Source) -> bool:
-    head = source.read(1 << 16)
-    return head.startswith(b"II*\0") and '{"format": "ppg-cycles"'.encode("utf-16-le") in head
+def _read_npy(source: Source, held: ExitStack) -> _Contents:
+    stream = _opened(source, held)
+    shape, dtype = _npy_header(stream)
+    start = stream.tell()
+    stream.seek(math.prod(shape) * dtype.itemsize, os.SEEK_CUR)
+    legend = json.loads(npy.read_array(stream).item())
+    stream.seek(start)
+    return _Contents(legend, shape, _values(stream, shape, dtype, last=False))
 
 
-def _read(source: Source) -> tuple[NDArray, dict[str, Any]]:
-    """The labels and their legend."""
-    import tifffile
+def _read_nifti(source: Source, held: ExitStack) -> _Contents:
+    import nibabel
 
-    with guarded("TIFF"), source.open() as stream, tifffile.TiffFile(stream) as tiff:
-        legend = json.loads(tiff.pages.first.tags.valueof("IJMetadata")["Info"])
-        check_header(legend, "cycles")
-        require_memory(2 * tiff.series[0].nbytes, "reading the labels")
-        return tiff.asarray(), legend
+    stream = _opened(source, held)
+    version = nibabel.Nifti2Header if stream.read(4) == _NIFTI_2 else nibabel.Nifti1Header
+    stream.seek(0)
+    header = version.from_fileobj(stream, check=False)
+    legend = json.loads(header.extensions[0].get_content())
+    shape = tuple(map(int, header.get_data_shape()))
+    stream.seek(header.get_data_offset())
+    values = _values(stream, shape, header.get_data_dtype(), last=True)
+    is_reversed = len(shape) == 4 and list(shape[::-1]) == legend.get("shape")
+    return _Contents(legend, shape[::-1] if is_reversed else shape, values)
+
+
+def _read_nrrd(source: Source, held: ExitStack) -> _Contents:
+    stream = _opened(source, held)
+    lines = takewhile(str.strip, map(bytes.decode, stream))
+    fields = dict(re.findall(r"(?m)^([\w ]+):[ =](.*)", "".join(lines)))
+    legend = json.loads(fields["ppg"].replace("\\\\", "\\"))
+    shape, dtype = tuple(map(int, fields["sizes"].split()))[::-1], np.dtype(fields["type"])
+    unpacked = gzip.GzipFile(fileobj=stream) if fields["encoding"] == "gzip" else stream
+    return _Contents(legend, shape, _values(unpacked, shape, dtype.newbyteorder("<"), last=True))
+
+
+def _read_zarr(source: Source, held: ExitStack) -> _Contents:
+    assert isinstance(source.content, Path)
+    legend = json.loads((source.content / "zarr.json").read_bytes())["attributes"]["ppg"]
+    import zarr
+
+    array = zarr.open_array(zarr.storage.LocalStore(source.content / "0", read_only=True), mode="r")
+    if lost := array.nchunks - array.nchunks_initialized:
+        raise EOFError(f"{lost:,} of its {array.nchunks:,} chunks are missing")
+    chunks = (np.asarray(array.blocks[place]) for place in np.ndindex(array.cdata_shape))
+    return _Contents(legend, array.shape, chunks)
+
+
+_READERS = {
+    "TIFF": _read_tiff,
+    ".npy": _read_npy,
+    "NIfTI": _read_nifti,
+    "NRRD": _read_nrrd,
+    "Zarr": _read_zarr,
+}
 
 
 def _examine(source: Source) -> Findings:
-    labels, legend = _read(source)
-    dims = [entry.get("dim") for entry in objects(legend, "labels")]
-    if not all(type(q) is int and 0 <= q <= MAX_AXES for q in dims):
-        raise malformed("a label in its legend has no dimension")
-    used = np.unique(labels[labels != 0])
-    fits = list(labels.shape) == legend.get("shape")
+    form = str(_form_of(source))
+    with guarded(form), ExitStack() as held:
+        legend, shape, pieces = _READERS[form](source, held)
+        check_header(legend, kind := str(legend["format"]).removeprefix("ppg-"))
+        dims = [entry.get("dim") for entry in objects(legend, "labels", default=[])]
+        if not all(type(q) is int and 0 <= q <= MAX_AXES for q in dims):
+            raise malformed("a label in its legend has no dimension")
+        count = legend.get("count", len(dims))
+        if type(count) is not int or (dims and count != len(dims)):
+            raise malformed("its count is not that of its labels")
+        strays = [stray for piece in pieces for stray in _strays(piece, count)[:1]]
+    fits = list(shape) == legend.get("shape")
     verdicts = [
-        Verdict("it has the image's shape", None if fits else f"its own is {sides(labels.shape)}"),
-        for_all(
-            "every label is in the legend",
-            np.isin(used, np.arange(1, len(dims) + 1)),
-            lambda k: f"{used[k]} is not",
-        ),
+        Verdict("it has the image's shape", None if fits else f"its own is {sides(shape)}"),
+        Verdict("every label is in the legend", f"{strays[0]} is not" if strays else None),
     ]
-    name = f"label image of {title('cycles')}"
-    noun = "regions" if legend.get("kind") == "region" else "cycles"
-    return Findings(name, cycle_facts(legend), {noun: np.array(dims)}, verdicts)
+    noun = "regions" if legend.get("kind") == "region" else kind
+    facts = facts_of(legend) | {"labels": f"{count:,}"}
+    counts = {noun: np.array(dims)} if dims else {}
+    return Findings(f"label image of {title(kind)}", facts, counts, verdicts)
 
 
-KIND = Kind(".cycles", {".tif": "tiff", ".tiff": "tiff"}, write_labels, _examine, None, _recognises)
+def _strays(labels: NDArray, count: int) -> NDArray:
+    is_label = (labels >= 0) & (labels <= count)
+    return labels[
+        ~(is_label & (labels == np.floor(labels)) if labels.dtype.kind == "f" else is_label)
+    ]
+
+
+KIND = Kind(
+    ".labels",
+    ENDINGS,
+    lambda result, stream, format: write_labels(as_label_image(result), stream, format),
+    _examine,
+    recognises=lambda source: _form_of(source) is not None,
+    write_folder=lambda result, path: save_labels(as_label_image(result), path, "zarr"),
+)

@@ -48,7 +48,19 @@ def _npy_values(form: str, file: Opened) -> Header:
         shape, fortran, dtype = np.lib.format.read_array_header_2_0(io.BytesIO(header))
     if dtype.hasobject:
         raise PpgError("it holds pickled Python objects, which are never loaded; save numbers")
-    return stored_values(form, file, shape, dtype, "F" if fortran else "C")
+    padding = math.inf if _has_legend(file, math.prod(shape) * dtype.itemsize) else 0
+    return stored_values(form, file, shape, dtype, "F" if fortran else "C", padding=padding)
+
+
+def _has_legend(file: Opened, nbytes: int) -> bool:
+    """Whether that of ppg's label images follows the values. A packed stream cannot look ahead."""
+    if file.gzipped:
+        return False
+    stream, start = file.stream, file.stream.tell()
+    stream.seek(min(start + max(nbytes, 0), stream.seek(0, io.SEEK_END)))
+    found = b'{"format": "ppg-' in stream.read(256)
+    stream.seek(start)
+    return found
 
 
 def open_npz(file: Opened, recipe: Recipe) -> Header:

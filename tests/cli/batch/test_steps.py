@@ -22,6 +22,7 @@ def write_json(result, stream, format):
 
 def write_folder(result, path):
     Path(path).mkdir(exist_ok=True)
+    Path(path, "zarr.json").write_text(json.dumps({"ppg": {"format": "ppg-sum"}}))
     Path(path, "0").write_text(json.dumps(result))
 
 

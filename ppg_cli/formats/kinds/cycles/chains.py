@@ -13,10 +13,9 @@ from ppg_cli.analysis.cycles.invariants import ListedCycle, chain_verdicts
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.formats.header import malformed, objects
-from ppg_cli.formats.kinds import Findings, title
+from ppg_cli.formats.kinds import Findings, facts_of, title
 from ppg_cli.formats.kinds.cycles.records import (
     Representatives,
-    cycle_facts,
     cycles_meta,
     layout_of,
     node_records,
@@ -48,7 +47,7 @@ def examine(document: dict[str, Any]) -> Findings:
     layout = layout_of(document)
     grid_shape = layout.extents if layout else None
     chains = [_chain(record, grid_shape) for record in objects(document, "cycles")]
-    facts = cycle_facts(document) | {"cells": f"{sum(len(chain.cells) for chain in chains):,}"}
+    facts = facts_of(document) | {"cells": f"{sum(len(chain.cells) for chain in chains):,}"}
     if grid_shape is None:
         facts["cells"] += ", by id, so their boundaries are not known here"
     verdicts = chain_verdicts(chains, document["field"], grid_shape, document["kind"] == "short")

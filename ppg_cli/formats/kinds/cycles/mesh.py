@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.mesh import Mesh, cycle_mesh, has_loose_end, region_mesh
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.formats.header import malformed
-from ppg_cli.formats.kinds import Findings, title
+from ppg_cli.formats.kinds import Findings, facts_of, title
 from ppg_cli.formats.kinds.cycles.records import (
     Representatives,
-    cycle_facts,
     cycles_meta,
     layout_of,
 )
@@ -53,7 +52,7 @@ def examine(source: Source) -> Findings:
     node, dim, _, _, coefficient = (found.cell_data[name] for name in _DATA)
     mesh = Mesh(found.points, tuple(found.cells), node, coefficient)
     nodes, firsts = np.unique(node, return_index=True)
-    facts = cycle_facts(meta) | {"cells": f"{len(node):,}"}
+    facts = facts_of(meta) | {"cells": f"{len(node):,}"}
     verdicts = chain(found.verdicts(), _verdicts(mesh, nodes, meta["field"], not layout.periodic))
     return Findings(f"mesh of {title('cycles')}", facts, {"nodes": dim[firsts]}, verdicts)
 

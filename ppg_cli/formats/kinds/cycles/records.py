@@ -11,28 +11,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.cycle import Cycle
+from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
 from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.filtration import Filtration, check_field
+from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import (
     BASES,
     CONSTRUCTIONS,
     choice,
-    convention_in_words,
     header,
     malformed,
     provenance,
-    recorded,
     sides,
 )
-from ppg_cli.formats.kinds import provenance_facts
 from ppg_cli.formats.kinds.graph.tables import interval_table
+from ppg_cli.formats.labels import LabelImage, as_label_image
 from ppg_cli.formats.rows import json_rows
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.cycles import KINDS
+from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import require_memory
 
 
 class Representatives(NamedTuple):
@@ -64,6 +65,26 @@ def cycles_meta(found: Representatives) -> dict[str, Any]:
     }
 
 
+@as_label_image.register
+def _as_label_image(found: Representatives) -> LabelImage:
+    filtration, shapes = found.filtration, found.shapes
+    if not has_pixels(filtration):
+        raise PpgError("a cell complex has no pixels to label; write JSON instead")
+    require_memory(12 * math.prod(filtration.shape), "the label image", "use --crop, or write JSON")
+    is_regions = isinstance(shapes, Regions)
+    labels = shapes.labels() if isinstance(shapes, Regions) else label_image(filtration, shapes)
+    is_shown = np.zeros(len(shapes) + 1, bool)
+    is_shown[labels] = True
+    if len(hidden := found.graph.id[~is_shown[1:]]):
+        report.notice(
+            f"others wholly cover {report.plural(len(hidden), 'region' if is_regions else 'cycle')}"
+            f", such as that of node {hidden[0]}; --node {hidden[0]} shows it alone"
+        )
+    legend = [{"label": k} | record for k, record in enumerate(node_records(found.graph), 1)]
+    geometry = found.voxel or filtration.geometry
+    return LabelImage(labels, len(shapes), geometry, cycles_meta(found) | {"labels": legend})
+
+
 def node_records(graph: PairingGraph) -> list[dict[str, Any]]:
     """The nodes' intervals, as a graph's JSON has them."""
     return json.loads(b"[%s]" % b"".join(json_rows(interval_table(graph, "node"))))
@@ -71,13 +92,6 @@ def node_records(graph: PairingGraph) -> list[dict[str, Any]]:
 
 def unclosed(record: dict[str, Any]) -> bytes:
     return json.dumps(record).removesuffix("}").encode()
-
-
-def cycle_facts(meta: dict[str, Any]) -> dict[str, str]:
-    kind = "regions" if meta.get("kind") == "region" else f"{meta.get('kind')} cycles"
-    facts = {"convention": convention_in_words(meta), "kind": kind}
-    facts |= provenance_facts(recorded(meta, "preparation"), recorded(meta, "selection"))
-    return facts | {"image": sides(meta["shape"])} if isinstance(meta.get("shape"), list) else facts
 
 
 def layout_of(meta: dict[str, Any]) -> DoubledGrid | None:

@@ -11,10 +11,9 @@ from ppg_cli.analysis.cycles.regions.measures import scaled
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cubical import MAX_AXES
 from ppg_cli.formats.header import malformed, objects, recorded
-from ppg_cli.formats.kinds import Findings, title
+from ppg_cli.formats.kinds import Findings, facts_of, title
 from ppg_cli.formats.kinds.cycles.records import (
     Representatives,
-    cycle_facts,
     cycles_meta,
     layout_of,
     numbers,
@@ -71,7 +70,7 @@ def examine(document: dict[str, Any]) -> Findings:
         [lengths] = numbers([voxel.get("lengths")], (d,), "its voxel's lengths", "if")
         listed = _measures([recorded(record, "scaled") for record in records], d, "if")
         verdicts.append(scaling_verdict(found, listed, lengths))
-    return Findings(title("cycles"), cycle_facts(document), {"regions": dim}, verdicts)
+    return Findings(title("cycles"), facts_of(document), {"regions": dim}, verdicts)
 
 
 def _measures(records: list[dict[str, Any]], d: int, kinds: str) -> list[NDArray]:
