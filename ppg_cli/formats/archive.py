@@ -21,9 +21,9 @@ from numpy.typing import ArrayLike, NDArray
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.header import check_header, malformed
-from ppg_cli.formats.readers.values import read_box
-from ppg_cli.formats.source import CHUNK_BYTES, Source
+from ppg_cli.formats.source import CHANGED, CHUNK_BYTES, Source, Stamp, stamp_of
 from ppg_cli.images.pixels import Box, Lazy, Pixels, is_small, pieces
+from ppg_cli.runtime.boxes import read_box
 from ppg_cli.runtime.memory import require_memory
 
 # The flag of a member that was written without seeking, as ppg writes them and NumPy does not.
@@ -187,14 +187,14 @@ class StoredImage:
     """`Pixels` that lie in row-major order from `offset` on."""
 
     source: Source
-    stamp: tuple[int, int] | None
+    stamp: Stamp
     offset: int
     shape: tuple[int, ...]
     dtype: np.dtype
 
     def __getitem__(self, box: Box, /) -> NDArray:
-        if _stamp(self.source) != self.stamp:
-            raise PpgError("was changed while it was being read; run again", self.source.name)
+        if isinstance(path := self.source.content, Path) and stamp_of(path) != self.stamp:
+            raise PpgError(CHANGED, self.source.name)
         with self.source.open() as stream:
             return read_box(stream, self.offset, self.shape, self.dtype, box)
 
@@ -215,9 +215,10 @@ def left_in_file(
     with source.open() as stream:
         stream.seek(member.header_offset)
         start += sum(_LOCAL_HEADER.unpack(stream.read(_LOCAL_HEADER.size))) + stream.tell()
+    stamp = None
     if isinstance(source.content, Path):  # a worker may be in another folder
-        source = Source(source.name, source.content.absolute())
-    return StoredImage(source, _stamp(source), start, shape, dtype)
+        stamp, source = stamp_of(source.content), Source(source.name, source.content.absolute())
+    return StoredImage(source, stamp, start, shape, dtype)
 
 
 def write_pixels(stream: IO[bytes], image: Pixels) -> None:
@@ -230,13 +231,6 @@ def write_pixels(stream: IO[bytes], image: Pixels) -> None:
     npy.write_array_header_1_0(stream, header)
     for box in pieces(image.shape):
         stream.write(image[box].reshape(-1).view(np.uint8).data)
-
-
-def _stamp(source: Source) -> tuple[int, int] | None:
-    if isinstance(source.content, bytes):
-        return None
-    status = source.content.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 def read_field_matrix(archive: Archive, name: str, size: int, p: int) -> SparseMatrix:

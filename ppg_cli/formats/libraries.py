@@ -2,11 +2,26 @@
 
 from __future__ import annotations
 
+import errno
+import os
+import re
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from traceback import walk_tb
 
 from ppg_cli.errors import PpgError
 
+# These meet damage with almost every type of exception, and document none of them.
+_DECODERS = re.compile(
+    r"(tifffile|imagecodecs|PIL|nibabel|nrrd|mrcfile|pydicom|h5py|zarr|scipy\.io|numpy\.lib\._?format"
+    r"|zipfile|gzip|bz2|json|xml|base64)(\b|_)"
+)
+# These are how damage shows in ppg's own parsing.
+_OF_THE_BYTES = (EOFError, OSError, OverflowError, UnicodeError, struct.error, zlib.error)
+_NO_NUMBER = re.compile(r"invalid literal for int|could not convert string|cannot convert float")
+_OF_THE_MACHINE = (errno.EACCES, errno.EIO, errno.EMFILE, errno.ENOENT, errno.ESTALE)
 # Any bits will do that do not spell a blank. The last begin a row of a Group 3 fax.
 _FILLER = b"\xf5\x5a\xb7" * 20 + b"\x00\x01\x35\xc0" * 4
 _JPEG_END = b"\xff\xd9"
@@ -17,12 +32,17 @@ def damaged(form: str, cause: str) -> PpgError:
     return PpgError(f"the {form} file is truncated or damaged ({cause}); copy or export it again")
 
 
+class Damage(Exception):
+    """What is wrong with a file's bytes, found where its format is not known. See `guarded`."""
+
+
+class ReaderBug(PpgError):
+    """A reader failed, and nothing shows that the file is to blame."""
+
+
 @contextmanager
 def guarded(form: str) -> Iterator[None]:
-    """Turn any failure within into a refusal of the file.
-
-    Decoders raise almost every type of exception on damaged bytes, and document none of them.
-    """
+    """Turn any failure within into one line, which blames the file only if it is at fault."""
     try:
         yield
     except (PpgError, ImportError):
@@ -32,7 +52,33 @@ def guarded(form: str) -> Iterator[None]:
             f"memory ran out in decoding the {form} file; it is too large, or damaged"
         ) from None
     except Exception as error:
-        raise damaged(form, one_line(str(error)) or type(error).__name__) from error
+        raise _refusal(form, error) from error
+
+
+def _refusal(form: str, error: Exception) -> PpgError:
+    if isinstance(error, OSError) and error.errno in _OF_THE_MACHINE:
+        return PpgError(f"cannot be read ({os.strerror(error.errno)}); mend that, and run again")
+    calls = [
+        (frame.f_globals.get("__name__", frame.f_code.co_filename), line)  # Cython's have no name.
+        for frame, line in walk_tb(error.__traceback__)
+    ]
+    last = max(k for k, (module, _) in enumerate(calls) if module.startswith("ppg_cli."))
+    # What ppg itself has written has one layout, and any surprise in it is damage.
+    is_own_file = not any(".readers." in module for module, _ in calls)
+    cause = one_line(str(error)) or type(error).__name__
+    if (
+        is_own_file
+        or isinstance(error, (Damage, *_OF_THE_BYTES))
+        or _DECODERS.match(type(error).__module__)
+        or _NO_NUMBER.match(cause)
+        or any(_DECODERS.match(module) for module, _ in calls[last:])
+    ):
+        return damaged(form, cause)
+    module, line = calls[last]
+    return ReaderBug(
+        f"ppg's {form} reader failed ({type(error).__name__} in {module}, line {line}: {cause}); "
+        "if other programs open the file, report this bug, and export it in another format"
+    )
 
 
 @contextmanager
@@ -42,7 +88,7 @@ def in_member(form: str, name: str | None) -> Iterator[None]:
         with guarded(form):
             yield
     except PpgError as error:
-        raise PpgError(f"in {one_line(name)}, {error.message}") if name else error from None
+        raise type(error)(f"in {one_line(name)}, {error.message}") if name else error from None
 
 
 def one_line(text: str, width: int = 120) -> str:

@@ -7,6 +7,7 @@ import io
 import os
 import re
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -14,6 +15,9 @@ from typing import BinaryIO
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.runtime.memory import require_memory
 
+Stamp = tuple[int, int] | None  # None is for a file that is not there.
+
+CHANGED = "was changed while it was being read; run again"
 CHUNK_BYTES = 1 << 24
 _HEAD_BYTES = 1 << 12
 _SYSTEM_NAMES = frozenset(
@@ -67,6 +71,14 @@ class Source:
         """Every reader and kind has a look at it."""
         with self.open() as stream:
             return stream.read(_HEAD_BYTES)
+
+
+def stamp_of(file: Path | int) -> Stamp:
+    """What changes when a file is written. It is given by its path or its descriptor."""
+    with suppress(OSError):
+        status = os.stat(file)  # noqa: PTH116
+        return status.st_size, status.st_mtime_ns
+    return None
 
 
 def suffix_of(name: str | os.PathLike[str]) -> str:

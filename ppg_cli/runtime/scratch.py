@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import itertools
 import math
 import os
 import shutil
@@ -21,13 +20,12 @@ from numpy.typing import DTypeLike, NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import report
+from ppg_cli.runtime.boxes import read_box, write_box
 from ppg_cli.runtime.failure import LEFTOVERS
 from ppg_cli.runtime.memory import format_bytes
 
 _FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 _CURE = "free some room, or name another folder with --scratch"
-# To read this many bytes in vain costs less than another call does.
-_WHOLE_ROW = 16 << 10
 
 
 class DiskFull(PpgError):
@@ -122,10 +120,7 @@ def _home(path: Path) -> str:
 
 @dataclass(frozen=True)
 class ScratchArray:
-    """An array in a file, read and written by boxes, from any thread or process.
-
-    It is not mapped into memory: there a full disk is a SIGBUS, and what was read stays resident.
-    """
+    """An array in a file, read and written by boxes, from any thread or process."""
 
     path: Path
     shape: tuple[int, ...]
@@ -146,51 +141,15 @@ class ScratchArray:
         return replace(self, shape=shape)
 
     def __getitem__(self, box: tuple[slice, ...]) -> NDArray:
-        ranges = self._ranges(box)
-        values = np.empty([len(r) for r in ranges], self.dtype)
-        # Short rows are read whole and cut afterwards, if that takes no more room than the box.
-        axis = self._last_cut(ranges)
-        while axis and (row := math.prod(self.shape[axis:]) * self.dtype.itemsize) <= _WHOLE_ROW:
-            if row * len(ranges[axis - 1]) > max(values.nbytes, _WHOLE_ROW):
-                break
-            axis -= 1
-        within = (slice(None), *(slice(r.start, r.stop) for r in ranges[axis + 1 :]))
-        is_exact = values.shape[axis + 1 :] == self.shape[axis + 1 :]
-        rows = np.empty((len(ranges[axis]), *self.shape[axis + 1 :]), self.dtype)
-        with self.path.open("rb") as file:
-            for place in self._runs(file, ranges, axis):
-                run = values[place] if is_exact else rows
-                if file.readinto(run.data) != run.nbytes:
-                    raise PpgError("this scratch file was cut short; run again", str(self.path))
-                if not is_exact:
-                    values[place] = rows[within]
-        return values
+        try:
+            with self.path.open("rb") as file:
+                return read_box(file, 0, self.shape, self.dtype, box)
+        except EOFError:
+            raise PpgError("this scratch file was cut short; run again", str(self.path)) from None
 
     def __setitem__(self, box: tuple[slice, ...], values: Any) -> None:
-        ranges = self._ranges(box)
-        values = np.broadcast_to(values, [len(r) for r in ranges])
         with _minding_room(self.path), self.path.open("r+b") as file:
-            for place in self._runs(file, ranges, self._last_cut(ranges)):
-                file.write(np.ascontiguousarray(values[place], self.dtype).data)
-
-    def _ranges(self, box: tuple[slice, ...]) -> list[range]:
-        box += (slice(None),) * (len(self.shape) - len(box))
-        ranges = [range(n)[cut] for n, cut in zip(self.shape, box, strict=True)]
-        if not all(isinstance(r, range) and r.step == 1 for r in ranges):
-            raise IndexError("a box has slices of step 1")
-        return ranges
-
-    def _last_cut(self, ranges: list[range]) -> int:
-        return max((a for a, r in enumerate(ranges) if len(r) < self.shape[a]), default=0)
-
-    def _runs(self, file: IO[bytes], ranges: list[range], axis: int) -> Iterator[tuple[int, ...]]:
-        """Seek each stretch of the file that runs along `axis`, and give its place in the box."""
-        strides = [math.prod(self.shape[a + 1 :]) * self.dtype.itemsize for a in range(axis + 1)]
-        corner = sum(r.start * stride for r, stride in zip(ranges, strides, strict=False))
-        for place in itertools.product(*(range(len(r)) for r in ranges[:axis])):
-            if all(ranges):
-                file.seek(corner + sum(map(int.__mul__, place, strides)))
-                yield place
+            write_box(file, self.shape, self.dtype, box, values)
 
 
 def require_room(path: Path, nbytes: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from ppg_cli.errors import PpgError
-from ppg_cli.runtime import scratch
+from ppg_cli.runtime import boxes
 from ppg_cli.runtime.scratch import DiskFull, ScratchArray, scratch_folder, writing
 
 resource = pytest.importorskip("resource")
@@ -104,7 +104,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_no_part_of_a_file(tmp_path, mon
 @pytest.mark.parametrize("seed", range(24))
 def test_an_array_in_a_file_acts_as_one_in_memory(tmp_path, monkeypatch, seed):
     rng = np.random.default_rng(seed)
-    monkeypatch.setattr(scratch, "_WHOLE_ROW", [0, 20, 1000][seed % 3])
+    monkeypatch.setattr(boxes, "_SHORT_GAP_BYTES", [0, 20, 1000][seed % 3])
     expected = np.zeros(rng.integers(1, 7, seed % 4 + 1), rng.choice(["u1", ">i2", "f8"]))
     array = pickle.loads(
         pickle.dumps(ScratchArray.create(tmp_path / "x", expected.shape, expected.dtype))

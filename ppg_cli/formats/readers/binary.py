@@ -16,9 +16,10 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header, Index, Opened
 from ppg_cli.formats.readers.named import chosen_key
-from ppg_cli.formats.readers.values import read_box, stored_values
+from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.formats.source import CHUNK_BYTES
 from ppg_cli.options.recipe import Recipe
+from ppg_cli.runtime.boxes import read_box
 
 _DIPHA_IMAGE = 1
 _DIPHA_OTHERS = {

@@ -110,12 +110,12 @@ def _fixed_axes(header: Header, recipe: Recipe) -> dict[str, int]:
     chosen, questions = {"T": 0, "C": 0, "1": 0}, []
     frames = "T" if "T" in header.axes else "P"
     if recipe.frame is not None:
-        chosen[frames] = _within(recipe.frame, header.length(frames), "frame")
+        chosen[frames] = numbered(recipe.frame, header.length(frames), "frame")
     elif header.length("T") > 1:
         questions.append(f"{header.length('T')} frames: {_choices('frame', header.length('T'))}")
     if header.length("C") > 1:
         if isinstance(recipe.channel, int):
-            chosen["C"] = _within(recipe.channel, header.length("C"), "channel")
+            chosen["C"] = numbered(recipe.channel, header.length("C"), "channel")
         else:
             count, names = header.length("C"), ", ".join(header.channel_names)
             listed = f"{count} channels ({names})" if names else f"{count} channels"
@@ -148,7 +148,7 @@ def _one_sample(samples: np.ndarray, header: Header, channel: int | str | None) 
     if header.length("C") > 1:
         channel = None  # It has chosen among the channels stored apart.
     if isinstance(channel, int) and len(colours) > 1:
-        return samples[_within(channel, len(samples), "channel")]
+        return samples[numbered(channel, len(samples), "channel")]
     if header.alpha and samples[-1].min() != samples[-1].max():
         header.notices.append("transparency (alpha) is ignored: every pixel keeps its value")
     if all(np.array_equal(colours[0], other, equal_nan=True) for other in colours[1:]):
@@ -179,7 +179,8 @@ def _luma(rgb: np.ndarray) -> np.ndarray:
     return luma
 
 
-def _within(number: int, count: int, option: str) -> int:
+def numbered(number: int, count: int, option: str) -> int:
+    """The number that an option gives, if the file has such a frame, channel or level."""
     if not 0 <= number < count:
         has = f"only one {option}" if count == 1 else f"{count} {option}s"
         raise PpgError(f"there is no {option} {number}, as it has {has}; {_choices(option, count)}")

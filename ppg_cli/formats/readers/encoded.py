@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged, in_member, one_line
+from ppg_cli.formats.libraries import Damage, damaged, in_member, one_line
 from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.readers.values import stored_values
@@ -105,6 +105,7 @@ class Encoded:
 
     def in_files(self, file: Opened, paths: Sequence[Path], starts: Sequence[int] = ()) -> Header:
         """The array of which each of `paths` holds an equal share, in order."""
+        file.watch(paths)
         counts = self._files_along_axes(len(paths))
         tile = tuple(n // count for n, count in zip(self.shape, counts, strict=True))
         share, is_raw = replace(self, shape=tile), self.encoding == "raw"
@@ -148,8 +149,11 @@ def text_values(stream: BinaryIO, count: int, dtype: np.dtype) -> np.ndarray:
     """The next `count` numbers. One that the type cannot hold is an error."""
     number = float if dtype.kind == "f" else _integer
     numbers = (number(word) for batch in words(stream, count) for word in batch)
-    with np.errstate(over="raise"):
-        return np.fromiter(numbers, dtype.newbyteorder("="), count)
+    try:
+        with np.errstate(over="raise"):
+            return np.fromiter(numbers, dtype.newbyteorder("="), count)
+    except FloatingPointError:
+        raise Damage(f"a value is too large for {dtype.name}") from None
 
 
 def words(stream: BinaryIO, count: int) -> Iterator[list[bytes]]:
@@ -173,7 +177,7 @@ def _integer(word: bytes) -> int:
         return int(word)
     except ValueError:
         if not float(word).is_integer():  # Some writers put 1e+06.
-            raise ValueError(f"{float(word)} is among its integers") from None
+            raise Damage(f"{float(word)} is among its integers") from None
         return int(float(word))
 
 
@@ -217,4 +221,4 @@ def header_lines(stream: BinaryIO) -> Iterator[str]:
         room -= len(line)
         yield decode_loosely(line).strip()
     if not room:
-        raise ValueError("its header has no end")
+        raise Damage("its header has no end")

@@ -7,7 +7,7 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,9 +15,10 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.source import Source
+from ppg_cli.formats.source import CHANGED, Source, Stamp, stamp_of
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box
 from ppg_cli.runtime.memory import format_bytes, require_memory
@@ -37,6 +38,7 @@ class Opened:
     gzipped: bool = False  # If so, `stream` unpacks as it goes, and is slow to seek.
     resources: ExitStack = field(default_factory=ExitStack)
     scratch: str | None = None  # The folder for what is unpacked, if not the temporary one.
+    stamps: dict[Path | int, Stamp] = field(default_factory=dict)  # Its files, as they first were.
 
     @property
     def path(self) -> Path | None:
@@ -47,10 +49,22 @@ class Opened:
     @cached_property
     def stream(self) -> BinaryIO:
         stream = self.keep(self.source.open())
+        if isinstance(path := self.source.content, Path) and path in self.stamps:
+            # The stream still has the old pixels, if another file only takes the name.
+            self.stamps[stream.fileno()] = self.stamps.pop(path)
         return cast(BinaryIO, self.keep(gzip.GzipFile(fileobj=stream))) if self.gzipped else stream
 
     def keep(self, resource: AbstractContextManager[T]) -> T:
         return self.resources.enter_context(resource)
+
+    def watch(self, paths: Iterable[Path]) -> None:
+        """Note the files from which values will be read later."""
+        self.stamps.update((path, stamp_of(path)) for path in paths if path not in self.stamps)
+
+    def require_unchanged(self) -> None:
+        """One that is gone gives no new values: it is either held open, or missed when needed."""
+        if any(stamp_of(file) not in (stamp, None) for file, stamp in self.stamps.items()):
+            raise PpgError(CHANGED)
 
     def through(self, stream: Any, *, packed: bool) -> Opened:
         """The same with another stream, as of an archive's member or of a detached file."""
@@ -107,6 +121,7 @@ class Header:
     thickness: float = math.nan  # That of a single slice, in the unit of the voxel's size.
     no_data: float | None = None  # The value, as decoded, that stands for none.
     periodic: tuple[int, ...] = ()  # The axes that wrap round.
+    watches_files: bool = False  # Whether `decode` itself sees that its files are unchanged.
     used_options: tuple[str, ...] = ()
     notices: list[str] = field(default_factory=list)
 
@@ -122,18 +137,21 @@ class Header:
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1
 
 
-def rescaled(header: Header, slope: float, intercept: float) -> Header:
+def mapped(header: Header, dtype: DTypeLike, change: Callable[[np.ndarray], np.ndarray]) -> Header:
+    """The same array with other values, which have the type `dtype`."""
+    return replace(header, dtype=np.dtype(dtype), decode=lambda index: change(header.decode(index)))
+
+
+def rescaled(header: Header, slope: float, intercept: float, *, tell: bool = True) -> Header:
     """The same with slope · value + intercept, in 64-bit floats."""
     if (slope, intercept) == (1, 0):
         return header
+    header.notices += [rescale_notice(slope, intercept)] * tell
+    return mapped(header, float, lambda values: values.astype(float, "C") * slope + intercept)
 
-    def decode(index: Index) -> np.ndarray:
-        values = header.decode(index).astype(np.float64, order="C")
-        values *= slope
-        values += intercept
-        return values
 
-    return replace(header, dtype=np.dtype(np.float64), decode=decode)
+def rescale_notice(slope: float, intercept: float) -> str:
+    return f"values are rescaled as its header says: slope {slope:g}, intercept {intercept:g}"
 
 
 def as_box(index: Index) -> Box:
@@ -162,9 +180,3 @@ def orientation_notices(orientation: object) -> list[str]:
         f"the orientation tag (EXIF {int(orientation)}) is not applied: rows and columns are as "
         "stored, though viewers may turn or mirror them"
     ]
-
-
-def rescale_notices(slope: float, intercept: float) -> list[str]:
-    if (slope, intercept) == (1, 0):
-        return []
-    return [f"values are rescaled as its header says: slope {slope:g}, intercept {intercept:g}"]

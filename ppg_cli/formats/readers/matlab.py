@@ -18,13 +18,12 @@ import numpy as np
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.encoded import Inflated
-from ppg_cli.formats.readers.header import Header, Index, Opened
+from ppg_cli.formats.readers.header import Header, Index, Opened, mapped
 from ppg_cli.formats.readers.named import choose_array
-from ppg_cli.formats.readers.values import stored_values
+from ppg_cli.formats.readers.values import not_real, stored_values
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
 
-COMPLEX = "its values are complex numbers; save their abs, real or imag"
 # An array has a class, but its values may be stored in any type that holds them.
 CLASSES = dict(enumerate(map(np.dtype, "f8 f4 i1 u1 i2 u2 i4 u4 i8 u8".split()), 6))  # noqa: SIM905
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
@@ -55,18 +54,15 @@ def open_matlab(file: Opened, recipe: Recipe) -> Header:
     name, notices = choose_array({k: array.shape for k, array in arrays.items()}, recipe.key)
     array = arrays[name]
     if array.flags & _COMPLEX_FLAG:
-        raise PpgError(COMPLEX)
+        raise not_real()
     if array.packed_at is not None:
         file.stream.seek(array.packed_at)
         file = file.through(Inflated(file.stream), packed=True)
     layout = ("MATLAB", file, array.shape, array.stored)
     stored = stored_values(*layout, "F", offset=array.offset, padding=math.inf)
     dtype = CLASSES[array.flags & 0xFF]
-
-    def decode(index: Index) -> np.ndarray:
-        return stored.decode(index).astype(dtype, copy=False)
-
-    return replace(stored, dtype=dtype, decode=decode, notices=notices, used_options=("key",))
+    stored.notices, stored.used_options = notices, ("key",)
+    return mapped(stored, dtype, lambda values: values.astype(dtype, copy=False))
 
 
 def _open_version_4(stream: BinaryIO, recipe: Recipe) -> Header:
@@ -78,7 +74,7 @@ def _open_version_4(stream: BinaryIO, recipe: Recipe) -> Header:
     def decode(index: Index) -> np.ndarray:
         values = loadmat(stream, variable_names=[name])[name]
         if values.dtype.kind == "c":
-            raise PpgError(COMPLEX)
+            raise not_real()
         return values[index].astype(float)
 
     header = Header("MATLAB", tuple(map(int, shapes[name])), np.dtype(float), decode)
@@ -103,10 +99,10 @@ def _variables(stream: BinaryIO, order: str) -> Iterator[tuple[str, _Array]]:
 
 def _arrays(stream: Any, order: str, path: str = "") -> Iterator[tuple[str, _Array]]:
     """The full numeric array at the stream's position, or those in the single struct there."""
-    flags = int(np.frombuffer(_field(stream, order), order + "u4")[0])
+    flags = _integers(stream, order)[0]
     if flags & 0xFF not in (*CLASSES, _STRUCT_CLASS):
         return
-    shape = tuple(np.frombuffer(_field(stream, order), order + "u4").tolist())
+    shape = _integers(stream, order)
     path += _field(stream, order).decode(errors="replace")
     if flags & 0xFF in CLASSES:
         kind, size = _tag(stream, order)
@@ -116,7 +112,7 @@ def _arrays(stream: Any, order: str, path: str = "") -> Iterator[tuple[str, _Arr
         if path and size:  # The one without a name is MATLAB's own.
             yield path, _Array(flags, shape, stored, stream.tell())
     elif math.prod(shape) == 1:
-        (width,) = struct.unpack(order + "i", _field(stream, order))
+        width = _integers(stream, order)[0]
         for name in np.frombuffer(_field(stream, order), f"S{max(width, 1)}"):
             size = _tag(stream, order)[1]
             end = stream.tell() + size
@@ -140,6 +136,11 @@ def _field(stream: Any, order: str) -> bytes:
     data = _exactly(stream, min(_tag(stream, order)[1], _MAX_FIELD_BYTES))
     stream.read((start - stream.tell()) % 8)
     return data
+
+
+def _integers(stream: Any, order: str) -> tuple[int, ...]:
+    data = _field(stream, order)
+    return struct.unpack(f"{order}{max(len(data) // 4, 1)}I", data)
 
 
 def _exactly(stream: Any, count: int) -> bytes:

@@ -13,7 +13,8 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.axes import shear_notices, voxel_size
 from ppg_cli.formats.readers.encoded import Encoded, data_files, header_lines
-from ppg_cli.formats.readers.header import Header, Opened, rescale_notices, rescaled
+from ppg_cli.formats.readers.header import Header, Opened, rescaled
+from ppg_cli.formats.readers.values import not_real
 from ppg_cli.options.recipe import Recipe
 
 _FORM = "MetaImage"
@@ -56,7 +57,6 @@ def open_metaimage(file: Opened, recipe: Recipe) -> Header:
         header.notices += shear_notices(np.reshape(matrix, (ndim, ndim)))
     slope = float(fields.get("ElementToIntensityFunctionSlope", 1))
     intercept = float(fields.get("ElementToIntensityFunctionOffset", 0))
-    header.notices += rescale_notices(slope, intercept)
     return rescaled(header, slope, intercept)
 
 
@@ -88,7 +88,7 @@ def _encoded(fields: _Fields) -> Encoded:
     name = fields["ElementType"]
     code = _TYPES.get(name.removeprefix("MET_").removesuffix("_ARRAY"))
     if code is None:
-        raise PpgError(f"its values are of type {one_line(name)}; save integers or floats")
+        raise not_real(f"of type {one_line(name)}")
     order = ">" if fields.holds("BinaryDataByteOrderMSB", "ElementByteOrderMSB") else "<"
     binary = "zlib" if fields.holds("CompressedData") else "raw"
     encoding = binary if fields.holds("BinaryData", default=True) else "text"

@@ -9,11 +9,10 @@ import numpy as np
 from mrcfile import utils
 from mrcfile.dtypes import HEADER_DTYPE
 
-from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.axes import SHEARED, voxel_size
 from ppg_cli.formats.readers.header import Header, Opened
-from ppg_cli.formats.readers.values import stored_values
+from ppg_cli.formats.readers.values import not_real, stored_values
 from ppg_cli.options.recipe import Recipe
 
 _BYTES, _RGB = 0, 16
@@ -71,7 +70,7 @@ def _dtype(fields: Any) -> tuple[np.dtype, list[str]]:
     """Bytes have been signed by the standard since 2014, but many programs write them unsigned."""
     mode = int(fields.mode)
     if mode in _NOT_READ:
-        raise PpgError(f"its values are {_NOT_READ[mode]}; save one array of integers or floats")
+        raise not_real(_NOT_READ[mode])
     if mode == _RGB:
         return np.dtype("u1"), []
     integer = fields.dtype["mode"]

@@ -13,7 +13,8 @@ import numpy as np
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
 from ppg_cli.formats.readers.axes import axis_letters, require_one_of_each, voxel_size
-from ppg_cli.formats.readers.header import Header, rescale_notices, rescaled
+from ppg_cli.formats.readers.header import Header, rescaled
+from ppg_cli.formats.readers.values import require_real
 from ppg_cli.images.pixels import dimensions
 
 # By name. The shape is None where it is not known, as behind a broken link.
@@ -111,8 +112,13 @@ def calibrated(header: Header, attributes: Mapping[str, Any]) -> Header:
     if factor := number("scaling_factor"):
         slope, intercept = factor, (number("offset") or 0) * factor  # NeXus adds first.
     header = rescaled(header, slope, intercept)
-    header.notices += rescale_notices(slope, intercept)
     blank = number("_FillValue", "missing_value")
     if blank is None or math.isnan(blank):
         return header
     return replace(header, no_data=blank * slope + intercept)
+
+
+def require_array(shape: tuple[int, ...] | None, dtype: np.dtype) -> None:
+    require_real(dtype)
+    if not shape:
+        raise PpgError("it is a single value, not an array; choose another with --key")

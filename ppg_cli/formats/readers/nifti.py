@@ -39,7 +39,7 @@ def open_nifti(file: Opened, recipe: Recipe) -> Header:
         header.piece = (samples, *column_piece(shape[1:]))
     slope, intercept = (None, None) if samples else fields.get_slope_inter()
     if slope is not None:
-        header = rescaled(header, slope, intercept or 0)
+        header = rescaled(header, slope, intercept or 0, tell=False)
     if header.length("P") > 1 and recipe.frame is None:
         header.notices.append(
             f"its {header.length('P')} volumes are read as one 4D image; --frame chooses one"

@@ -16,6 +16,7 @@ from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.axes import require_one_of_each, shear_notices, voxel_size
 from ppg_cli.formats.readers.encoded import Encoded, data_files, header_lines
 from ppg_cli.formats.readers.header import Header, Opened
+from ppg_cli.formats.readers.values import not_real
 from ppg_cli.options.recipe import Recipe
 
 Fields = dict[str, Any]
@@ -34,7 +35,7 @@ def open_nrrd(file: Opened, recipe: Recipe) -> Header:
     ndim = len(header.shape)
     kinds = [kind.lower() for kind in fields.get("kinds", ["none"] * ndim)[::-1]]
     if "complex" in kinds:
-        raise PpgError("its values are complex numbers; save one array of integers or floats")
+        raise not_real()
     steps = _steps(fields)
     letters = [_letter(kind, steps and steps[k] is None) for k, kind in enumerate(kinds)]
     header.axes = require_one_of_each("".join(letters), header.shape)
@@ -100,8 +101,7 @@ def _dtype(fields: Fields, encoding: str) -> np.dtype:
     try:
         return nrrd.read_data(empty | {"encoding": "raw"}, io.BytesIO()).dtype
     except (KeyError, ValueError):
-        name = one_line(fields["type"])
-        raise PpgError(f"its values are of type {name}; save integers or floats") from None
+        raise not_real(f"of type {one_line(fields['type'])}") from None
 
 
 def _steps(fields: Fields) -> list[Any]:

@@ -99,6 +99,8 @@ def open_bmp(file: Opened, recipe: Recipe) -> Header:
         assert image.palette is not None
         entry = len(image.palette.rawmode or "")
         table = np.frombuffer(bytes([blue, *image.palette.palette[1:]]), np.uint8)
+        if len(table) % entry:
+            raise EOFError("it ends within its palette")
         palette = fewest_samples(table.reshape(-1, entry)[:, 2::-1])
     else:
         image = BmpImageFile(io.BytesIO(data))

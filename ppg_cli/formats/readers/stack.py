@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from ppg_cli.formats.readers.recognise import PICTURE_SUFFIXES, files_of, member
 from ppg_cli.formats.readers.registry import TEXT
 from ppg_cli.formats.readers.slices import find_slices, in_order, logged_size, logs_of
 from ppg_cli.formats.readers.volume import Volume, open_volume
-from ppg_cli.formats.source import suffix_of
+from ppg_cli.formats.source import Source, suffix_of
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box, dimensions
 from ppg_cli.options.recipe import Recipe
@@ -27,12 +28,17 @@ def open_stack(file: Opened, recipe: Recipe) -> Header:
     assert file.path is not None
     recipe = replace(recipe, stack=False)
     paths, notices = find_slices(file.path)
+    file.watch(slice_files(file.path))
+
+    def opened(path: Path) -> Volume:
+        return open_volume(Source(str(Path(file.source.name, path.name)), path), recipe)
+
     if len(paths) > 1 and set(members_of(paths[0])) >= set(paths[1:]):
-        first = file.keep(open_volume(paths[0], recipe))
+        first = file.keep(opened(paths[0]))
         header = _linked_set(first, notices)
     else:
         paths, step, remarks = in_order(paths)
-        slices = file.keep(closing(_Slices(paths, recipe, notices + remarks)))
+        slices = file.keep(closing(_Slices(paths, opened, notices + remarks)))
         first, header = slices.first, slices.header()
         header.voxel_size = logged_size(paths[0], first.shape, step) or _size(first, step)
     header.no_data, header.used_options = first.no_data, ("stack", *first.used)
@@ -64,11 +70,15 @@ def _linked_set(volume: Volume, notices: list[str]) -> Header:
 class _Slices:
     """The first stays open, and so does the last to be read, as the next box may lie in it too."""
 
-    def __init__(self, paths: list[Path], recipe: Recipe, notices: list[str]) -> None:
-        self.paths, self.recipe, self.notices = paths, recipe, notices
-        self.first = self.last = open_volume(paths[0], recipe)
+    def __init__(
+        self, paths: list[Path], opened: Callable[[Path], Volume], notices: list[str]
+    ) -> None:
+        self.paths, self.opened, self.notices = paths, opened, notices
+        self.first = self.last = opened(paths[0])
         # Some slices may be in colour though the first is not.
-        self.dtype = np.dtype(np.float64) if recipe.channel == "luma" else self.first.dtype
+        self.dtype = (
+            np.dtype(np.float64) if self.first.recipe.channel == "luma" else self.first.dtype
+        )
 
     def header(self) -> Header:
         _require_alike(self.first, self.first)
@@ -96,8 +106,8 @@ class _Slices:
         return volume
 
     def _read(self, path: Path, box: Box) -> np.ndarray:
-        if self.last.name != str(path):
-            self.last = self.first if path == self.paths[0] else open_volume(path, self.recipe)
+        if self.last.source.content != path:
+            self.last = self.first if path == self.paths[0] else self.opened(path)
         _require_alike(self.last, self.first)
         values = self.last[box]
         remarks = self.last.remarks

@@ -13,8 +13,8 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.header import Index, Opened, as_box, without_fixed
-from ppg_cli.formats.readers.values import read_box
 from ppg_cli.images.pixels import Box
+from ppg_cli.runtime.boxes import read_box
 
 Place = tuple[int, ...]
 # A box may decode this many times its own pixels, before anything is kept.

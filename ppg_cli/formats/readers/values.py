@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
-from itertools import product
 from typing import BinaryIO, Literal, TypeVar
 
 import numpy as np
@@ -17,12 +16,11 @@ from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.header import Header, Index, Opened, as_box, without_fixed
 from ppg_cli.formats.source import CHUNK_BYTES
 from ppg_cli.images.pixels import dimensions, is_small
+from ppg_cli.runtime.boxes import read_box
 
 Order = Literal["C", "F"]
 T = TypeVar("T")
 
-# Reading through a gap this short is quicker than seeking past it.
-_SHORT_GAP_BYTES = 1 << 13
 # Fewer values in a row are not worth a call.
 _COLUMN_RUN = 128
 
@@ -80,8 +78,8 @@ def stored_values(
                 data += chunk
             values = np.frombuffer(data, dtype).reshape(shape, order=order)[index]
         else:
-            values = read_box(*plain(), shape[::way], dtype, index[::way])
-            values = values if order == "C" else values.T
+            values = read_box(*plain(), shape[::way], dtype, as_box(index)[::way])
+            values = without_fixed(values if order == "C" else values.T, index)
         # Any byte but 0 is true, and NumPy expects that to be 1.
         return values.view(np.uint8) != 0 if dtype.kind == "b" else values
 
@@ -94,39 +92,14 @@ def column_piece(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (_COLUMN_RUN, *[1] * (len(shape) - 1))
 
 
-def read_box(
-    stream: BinaryIO, offset: int, shape: tuple[int, ...], dtype: np.dtype, index: Index
-) -> np.ndarray:
-    """`array[index]`, for the C-ordered array at `offset`.
-
-    The file is not mapped: mapped pages count as memory in use, and a cut file kills the process.
-    """
-    ranges = [range(n)[part] for n, part in zip(shape, as_box(index), strict=True)]
-    box = np.empty([len(part) for part in ranges], dtype)
-    strides = [math.prod(shape[k + 1 :]) * dtype.itemsize for k in range(len(shape))]
-    # The axes after this one are read whole, and cut afterwards.
-    axis = next(k for k, stride in enumerate(strides) if _is_dense(box, k, stride))
-    inner = (slice(None), *(slice(part.start, part.stop) for part in ranges[axis + 1 :]))
-    step = CHUNK_BYTES // strides[axis]
-    for outer in product(*map(range, box.shape[:axis])):
-        for first in range(0, box.shape[axis], step):
-            target = box[outer][first : first + step]
-            corner = zip(ranges, (*outer, first), strides, strict=False)
-            stream.seek(offset + sum(part[k] * stride for part, k, stride in corner))
-            is_whole = target.shape[1:] == shape[axis + 1 :]
-            run = target if is_whole else np.empty((len(target), *shape[axis + 1 :]), dtype)
-            if _fill(run.reshape(-1).view(np.uint8), stream) < run.nbytes:
-                raise EOFError("it ends before its last value")
-            if not is_whole:
-                target[...] = run[inner]
-    return without_fixed(box, index)
-
-
 def require_real(dtype: np.dtype) -> None:
     if dtype.kind not in "biuf":
         kinds = {"c": "complex numbers", "U": "text", "S": "text", "V": "records"}
-        what = kinds.get(dtype.kind, f"of type {dtype}")
-        raise PpgError(f"its values are {what}; save one array of integers or floats")
+        raise not_real(kinds.get(dtype.kind, f"of type {dtype}"))
+
+
+def not_real(what: str = "complex numbers") -> PpgError:
+    return PpgError(f"its values are {what}; save one array of integers or floats")
 
 
 def _once(function: Callable[[], T]) -> Callable[[], T]:
@@ -153,17 +126,3 @@ def _in_scratch(file: Opened, chunks: Iterable[bytes], nbytes: int) -> BinaryIO:
                 continue
         raise PpgError("no room is left to unpack it; name another folder with --scratch")
     return scratch
-
-
-def _is_dense(box: np.ndarray, axis: int, stride: int) -> bool:
-    wanted = math.prod(box.shape[axis + 1 :]) * box.itemsize
-    return stride <= CHUNK_BYTES and stride - wanted <= _SHORT_GAP_BYTES
-
-
-def _fill(data: np.ndarray, stream: BinaryIO) -> int:
-    """Read into `data`, and say how many bytes there were."""
-    found = 0
-    while chunk := stream.read(min(CHUNK_BYTES, data.size - found)):
-        data[found : found + len(chunk)] = np.frombuffer(chunk, np.uint8)
-        found += len(chunk)
-    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import math
 import os
@@ -21,11 +22,12 @@ from ppg_cli.formats.readers.header import Header, Opened, require_whole_fits
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import STACK
 from ppg_cli.formats.readers.tiles import TileCache
-from ppg_cli.formats.source import CHUNK_BYTES, Source
+from ppg_cli.formats.source import CHANGED, CHUNK_BYTES, Source
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import PLAIN, READING, Recipe
 from ppg_cli.runtime import report
+from ppg_cli.runtime.boxes import box_ranges
 from ppg_cli.runtime.memory import require_memory
 
 _WHY_IGNORED = {
@@ -46,11 +48,16 @@ class Volume:
 
     `used` has the reading options that took effect, as they are recorded. `no_data` is the value
     that the file says stands for none, and `periodic` are the axes that it says wrap round.
-    A `piece` is the shape of the least that is decoded at once.
+    A `piece` is the shape of the least that is decoded at once. Once a file has been written to,
+    what is still to be read from it is refused.
     """
 
     def __init__(self, source: Source, recipe: Recipe) -> None:
-        self.source, self.name = source, source.name
+        content = source.content  # It may be read later, or by a worker, from another folder.
+        self.source = (
+            Source(source.name, content.absolute()) if isinstance(content, Path) else source
+        )
+        self.name = source.name
         # Text may have gaps only if they are to be masked.
         needed = (*recipe.given(READING), "mask_value", "scratch")
         self.recipe = Recipe(**{name: getattr(recipe, name) for name in needed})
@@ -59,9 +66,12 @@ class Volume:
         self._announced: set[str] | None = None
         with blame(self.name):
             self.reader, gzipped = recognise(source, recipe)
-            file = Opened(source, gzipped, scratch=recipe.scratch)
+            self._file = file = Opened(self.source, gzipped, scratch=recipe.scratch)
             self.close = weakref.finalize(self, file.resources.close)
             try:
+                file.watch(
+                    [content.absolute()] if isinstance(content, Path) and content.is_file() else []
+                )
                 self._header = header = self._open(file)
                 self._grey = GreyImage(header, self._left_to_apply())
             except BaseException:
@@ -109,9 +119,7 @@ class Volume:
         return self[(slice(None),) * len(self.shape)]
 
     def __getitem__(self, box: Box, /) -> np.ndarray:
-        ranges = [range(n)[part] for n, part in zip(self.shape, box, strict=True)]
-        if any(part.step != 1 for part in ranges):
-            raise IndexError("a box has slices of step 1")
+        ranges = box_ranges(self.shape, box)
         if not all(ranges):
             return np.empty([len(part) for part in ranges], self.dtype)
         box = tuple(slice(part.start, part.stop) for part in ranges)
@@ -122,15 +130,20 @@ class Volume:
         return values
 
     def __reduce__(self) -> tuple[Any, ...]:
-        content = self.source.content  # The process that unpickles may be in another folder.
-        source = Source(self.name, content.absolute() if isinstance(content, Path) else content)
-        return Volume, (source, self.recipe)
+        return Volume, (self.source, self.recipe), self._version()
+
+    def __setstate__(self, version: str) -> None:
+        if version != self._version():
+            raise PpgError(CHANGED, self.name)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _version(self) -> str:
+        return hashlib.sha256(repr([*self._file.stamps.values()]).encode()).hexdigest()
 
     def _open(self, file: Opened) -> Header:
         if file.gzipped and not self.reader.in_order:
@@ -151,15 +164,22 @@ class Volume:
         if not header.decodes_all:
             size = math.prod(part.stop - part.start for part in box) * header.length("S")
             require_memory(size * self.dtype.itemsize, "decoding the file", "read less with --crop")
-            return self._decode(box)
+            return self._from_file(box)
         if self._whole is None:
             require_memory(
                 2 * math.prod(header.shape) * header.dtype.itemsize,
                 "decoding the file",
                 "it can only be decoded whole, so save it as plain TIFF or .npy",
             )
-            self._whole = self._grey.decode(tuple(slice(0, n) for n in self.shape))
+            self._whole = self._from_file(tuple(slice(0, n) for n in self.shape))
         return np.ascontiguousarray(self._whole[box])
+
+    def _from_file(self, box: Box) -> np.ndarray:
+        try:
+            return self._decode(box)
+        finally:  # After a failure too, which the change may have caused.
+            if not self._header.watches_files:
+                self._file.require_unchanged()
 
 
 def _unpacked(file: Opened) -> Source:

@@ -14,7 +14,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.axes import even_step, voxel_size
 from ppg_cli.formats.readers.encoded import Encoded, words
-from ppg_cli.formats.readers.header import Header, Index, Opened
+from ppg_cli.formats.readers.header import Header, Index, Opened, mapped
 from ppg_cli.formats.readers.named import choose_array
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
@@ -81,7 +81,7 @@ class _Contents:
             return Header("VTK", shape, dtype, bits)
         if array.type == "colour" and self.is_text:
             shares = replace(encoded, dtype=np.dtype(float)).at(self.file)
-            return Header("VTK", shape, dtype, lambda index: _bytes_of(shares.decode(index)))
+            return mapped(shares, dtype, _bytes_of)
         return encoded.at(self.file)
 
     def _section(self, keyword: str, rest: list[str]) -> None:

@@ -16,13 +16,20 @@ import zarr
 from zarr.storage import LocalStore
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import damaged, one_line
+from ppg_cli.formats.libraries import Damage, damaged, in_member, one_line
 from ppg_cli.formats.readers.axes import axis_letters, require_one_of_each, voxel_size
+from ppg_cli.formats.readers.channels import numbered
 from ppg_cli.formats.readers.encoded import require_local
 from ppg_cli.formats.readers.header import Header, Opened
-from ppg_cli.formats.readers.named import choose_array, unwritten_notices, with_attributes
+from ppg_cli.formats.readers.named import (
+    choose_array,
+    require_array,
+    unwritten_notices,
+    with_attributes,
+)
+from ppg_cli.formats.readers.recognise import files_below
 from ppg_cli.formats.readers.tiles import Place, tiled
-from ppg_cli.formats.readers.values import require_real
+from ppg_cli.formats.source import CHANGED, stamp_of
 from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
@@ -40,9 +47,9 @@ def open_zarr(file: Opened, recipe: Recipe) -> Header:
     try:
         node, notices, used = _chosen(store, recipe.key)
         if isinstance(node, zarr.Array):
-            header = _plain(node, store)
+            header = _plain(node, file)
         else:
-            header = _level(node, store, recipe.level or 0)
+            header = _level(node, file, recipe.level or 0)
     except (KeyError, ValueError) as error:
         if isinstance(error, PpgError) or "codec" not in f"{error!r}".lower():
             raise
@@ -96,26 +103,23 @@ def _ome(group: Node) -> dict[str, Any]:
     return group.attrs.get("ome", group.attrs)
 
 
-def _plain(array: Node, store: Path) -> Header:
+def _plain(array: Node, file: Opened) -> Header:
     attributes = dict(array.attrs)
     names = attributes.get("_ARRAY_DIMENSIONS")
     if names and array.fill_value:  # That is where xarray keeps it. Other writers put 0 there.
         attributes.setdefault("_FillValue", array.fill_value)
     names = names or getattr(array.metadata, "dimension_names", None) or ()
-    return with_attributes(_values(array, store), attributes, [name or "" for name in names])
+    return with_attributes(_values(array, file), attributes, [name or "" for name in names])
 
 
-def _level(group: Node, store: Path, level: int) -> Header:
+def _level(group: Node, file: Opened, level: int) -> Header:
     pyramid, *others = _ome(group)["multiscales"]
     levels = pyramid["datasets"]
-    if level >= len(levels):
-        cure = f"give --level 0 to {len(levels) - 1}" if len(levels) > 1 else "leave out --level"
-        raise PpgError(f"there is no level {level}, as it has {len(levels)}; {cure}")
-    path = levels[level]["path"]
+    path = levels[numbered(level, len(levels), "level")]["path"]
     require_local(path)
     if not isinstance(array := group.get(path), zarr.Array):
         raise damaged("Zarr", f"level {level}, {one_line(path)}, is missing")
-    header = _values(array, store)
+    header = _values(array, file)
     # The first versions have five axes, and the next gives only their names.
     axes = pyramid.get("axes") or "tczyx"[-array.ndim :]
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
@@ -140,46 +144,43 @@ def _scales(entry: dict[str, Any]) -> list[list[float]]:
     return [step["scale"] for step in entry.get("coordinateTransformations", ()) if "scale" in step]
 
 
-def _values(array: Any, store: Path) -> Header:
+def _values(array: Any, file: Opened) -> Header:
     """They are read a chunk at a time, so that a damaged one is refused by name."""
-    require_real(array.dtype)
-    if not array.shape:
-        raise PpgError("it is a single value, not an array; choose another with --key")
+    require_array(array.shape, array.dtype)
     if "pickle" in repr((array.filters, array.serializer, array.compressors)).lower():
         raise PpgError(_PICKLED)
     nbytes = math.prod(array.chunks) * array.dtype.itemsize
     require_memory(3 * nbytes, "one of its chunks", "save it in smaller chunks")
-    folder, per_file = store / array.path, array.shards or array.chunks
+    store, per_file = Path(array.store.root), array.shards or array.chunks
+    folder = store / array.path
+    file.watch(files := files_below(folder))
 
     def read(place: Place, box: Box) -> np.ndarray:
         corner = [k * length for k, length in zip(place, array.chunks, strict=True)]
         in_file = tuple(at // length for at, length in zip(corner, per_file, strict=True))
         path = folder / array.metadata.encode_chunk_key(in_file)
-        if not os.path.lexists(path):
-            return np.asarray(array.fill_value)
         try:
+            return (
+                stored(path, corner, box) if os.path.lexists(path) else np.asarray(array.fill_value)
+            )
+        finally:  # There may be a million chunks, too many to look at all for each box.
+            if stamp_of(path) != file.stamps.get(path):
+                raise PpgError(CHANGED)
+
+    def stored(path: Path, corner: list[int], box: Box) -> np.ndarray:
+        with in_member("Zarr", f"chunk {path.relative_to(store)}"):
             _require_whole(path, array, nbytes)
             parts = zip(corner, box, strict=True)
             return array[tuple(slice(at + part.start, at + part.stop) for at, part in parts)]
-        except MemoryError:
-            raise
-        except Exception as error:
-            cause = f"chunk {path.relative_to(store)}: {one_line(str(error))}"
-            raise damaged("Zarr", cause) from error
 
     count = math.prod(-(-n // length) for n, length in zip(array.shape, per_file, strict=True))
-    written = _count_chunks(folder)
+    written = sum(bool(_CHUNK_NAME.fullmatch(f.relative_to(folder).as_posix())) for f in files)
     if written < count and array.fill_value is None:
         raise damaged("Zarr", f"{count - written:,} of its {count:,} chunks are missing")
     header = Header("Zarr", array.shape, array.dtype, tiled(array.chunks, array.dtype, read))
-    header.decodes_all, header.piece = False, array.chunks
+    header.decodes_all, header.watches_files, header.piece = False, True, array.chunks
     header.notices += unwritten_notices(written, count, array.fill_value)
     return header
-
-
-def _count_chunks(folder: Path) -> int:
-    names = (Path(parent, name) for parent, _, files in os.walk(folder) for name in files)
-    return sum(bool(_CHUNK_NAME.fullmatch(name.relative_to(folder).as_posix())) for name in names)
 
 
 def _require_whole(path: Path, array: Any, nbytes: int) -> None:
@@ -196,6 +197,6 @@ def _require_whole(path: Path, array: Any, nbytes: int) -> None:
         with path.open("rb") as stream:
             unpacked, end = struct.unpack("<4xI4xI", stream.read(16).ljust(16, b"\xff"))
         if unpacked != nbytes and not array.filters and len(array.compressors) == 1:
-            raise ValueError(f"it should hold {nbytes:,} bytes")
+            raise Damage(f"it should hold {nbytes:,} bytes")
     if size < end:
         raise EOFError("it ends too early")

@@ -12,6 +12,7 @@ import tifffile
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.detect import kind_of
+from ppg_cli.formats.libraries import ReaderBug
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.prepare import prepared_layout
@@ -80,8 +81,7 @@ def outcome(name, data):
     except PpgError as error:
         assert error.file == name
         assert error.message.isprintable() and len(error.message) < 400, error.message
-        # Text has no decoder to blame, so this would be a fault of ours in disguise.
-        assert "the text file is" not in error.message
+        assert not isinstance(error, ReaderBug), error
         return None
     assert layout is None or layout[0] == array.shape
     return array
@@ -137,3 +137,16 @@ def test_truncation_is_refused_unless_no_value_is_lost(name):
         array = outcome(name, data[:length])
         assert array is None or np.array_equal(array, whole), length
     f.refused(data[: len(data) // 2], "truncated", name, channel=0, shape=GREY.shape, dtype="u1")
+
+
+@pytest.mark.parametrize("bug", [TypeError, KeyError, IndexError, ValueError, AssertionError])
+@pytest.mark.parametrize("place", ["binary.stored_values", "values.without_fixed"])
+def test_a_bug_of_ours_is_not_called_damage(monkeypatch, bug, place):
+    def fail(*_):
+        raise bug("a slip")
+
+    monkeypatch.setattr(f"ppg_cli.formats.readers.{place}", fail)
+    module = place.partition(".")[0]
+    with pytest.raises(ReaderBug, match=rf"a\.npy: .*{bug.__name__} in .*{module}, line") as caught:
+        f.read(GOOD["a.npy"], "a.npy")
+    assert "damaged" not in str(caught.value) and isinstance(caught.value.__cause__, bug)

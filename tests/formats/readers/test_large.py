@@ -1,6 +1,7 @@
 """A large volume is read block by block, and no part of it is decoded again for each block."""
 
 import gzip
+import os
 import pickle
 import shutil
 import tracemalloc
@@ -174,3 +175,41 @@ def test_a_crop_of_a_stream_takes_little_memory(tmp_path, monkeypatch):
             assert tracemalloc.get_traced_memory()[1] < array.nbytes / 8
         finally:
             tracemalloc.stop()
+
+
+WRITERS = {name: write for name, (write, _) in PIECES.items()} | {
+    "a.npy": np.save,
+    "a.nhdr": partial(s.write_nrrd, encoding="raw"),
+    "a.nii.gz": STREAMS["a.nii.gz"],
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_that_is_overwritten_gives_no_new_pixels(tmp_path, name):
+    old, new = tmp_path / "old", tmp_path / "new"
+    for folder, image in ((old, IMAGE), (new, ~IMAGE)):
+        folder.mkdir()
+        WRITERS[name](folder / name, image)
+    files = [file for file in old.rglob("*") if file.is_file()]
+    for file in files:
+        os.utime(file, (1, 1))
+    with s.opened(old / name, stack="slices" in name) as volume:
+        pickled = pickle.dumps(volume)
+        # Of several files, one that holds pixels.
+        file = max(file for file in files if file.suffix != ".json")
+        file.write_bytes((new / file.relative_to(old)).read_bytes())
+        with pytest.raises(PpgError, match=f"{name}.*was changed"):
+            volume.read()
+    with pytest.raises(PpgError, match="was changed"):
+        pickle.loads(pickled)
+
+
+def test_an_open_file_outlives_its_name_and_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", IMAGE)
+    np.save("b.npy", ~IMAGE[1:])
+    slices(tmp_path / "slices.png", IMAGE)
+    with s.opened("a.npy") as volume, s.opened("slices.png", stack=True) as stack:
+        (tmp_path / "b.npy").replace("a.npy")
+        monkeypatch.chdir(tmp_path.parent)
+        assert np.array_equal(volume.read(), IMAGE) and np.array_equal(stack.read(), IMAGE)

@@ -14,6 +14,7 @@ import zarr
 from pydicom import uid
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.libraries import ReaderBug
 from ppg_cli.formats.readers.recognise import files_of
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import PLAIN
@@ -162,6 +163,7 @@ def outcome(name, data):
             return volume.read() if np.prod(volume.shape, dtype=float) < 1e7 else None
     except PpgError as error:
         assert error.file == name and str(error).isprintable()
+        assert not isinstance(error, ReaderBug), error
         return None
 
 

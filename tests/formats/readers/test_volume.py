@@ -13,13 +13,13 @@ import tifffile
 from scipy.ndimage import gaussian_filter
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers import values
 from ppg_cli.formats.readers.recognise import files_of, is_array_file, is_one_input
 from ppg_cli.formats.readers.registry import Reader
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.prepare import prepared
+from ppg_cli.runtime import boxes
 from tests.formats.readers import files as f
 
 IMAGE = f.values((5, 37, 41), "u2")
@@ -46,7 +46,7 @@ FILES = {
 RECIPE = Recipe(channel=1)
 
 
-def boxes(count):
+def random_boxes(count):
     rng = np.random.default_rng(0)
     for _ in range(count):
         yield tuple(slice(*sorted(rng.integers(0, n + 1, 2).tolist())) for n in IMAGE.shape)
@@ -57,7 +57,7 @@ def assert_boxes(volume):
         return np.array_equal(volume[box], IMAGE[box]) and volume[box].dtype == volume.dtype
 
     with ThreadPoolExecutor(3) as threads:
-        assert all(threads.map(is_right, [*boxes(12), np.s_[:, -3:, :99]]))
+        assert all(threads.map(is_right, [*random_boxes(12), np.s_[:, -3:, :99]]))
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -74,8 +74,8 @@ def test_threads_get_any_box_from_a_pickled_volume(tmp_path, monkeypatch, name):
 
 @pytest.mark.parametrize(("gap", "chunk"), [(0, 2), (0, 200), (50, 5000), (10**6, 10**6)])
 def test_values_are_read_in_runs_of_any_length(monkeypatch, gap, chunk):
-    monkeypatch.setattr(values, "_SHORT_GAP_BYTES", gap)
-    monkeypatch.setattr(values, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(boxes, "_SHORT_GAP_BYTES", gap)
+    monkeypatch.setattr(boxes, "_RUN_BYTES", chunk)
     assert_boxes(open_volume(Source("a", FILES["fortran.npy"])))
 
 

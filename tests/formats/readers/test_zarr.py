@@ -57,7 +57,7 @@ def test_a_cut_chunk_is_refused_by_name(path, capfd, layout):
     data = chunk.read_bytes()
     for length in np.linspace(0, len(data) - 1, 8, dtype=int):
         chunk.write_bytes(data[:length])
-        s.refused(path, f"truncated or damaged .chunk {chunk.relative_to(path)}")
+        s.refused(path, f"in chunk {chunk.relative_to(path)}, .* truncated or damaged")
     assert capfd.readouterr() == ("", "")
 
 

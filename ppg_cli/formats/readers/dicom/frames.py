@@ -33,8 +33,11 @@ _ITEM_BYTES = 8  # The least that a compressed frame takes.
 def frame_layout(instance: Instance) -> tuple[tuple[int, ...], np.dtype]:
     """A frame's shape, which ends with its samples, and its type."""
     tags = instance.tags
+    is_signed = tags.get("PixelRepresentation") or 0
+    if tags.BitsAllocated not in range(1, 65) or is_signed not in (0, 1):
+        raise damaged("DICOM", "the type of its pixels is not valid")
     shape = (int(tags.Rows), int(tags.Columns), int(tags.get("SamplesPerPixel") or 1))
-    kind = "ui"[tags.get("PixelRepresentation") or 0] if instance.keyword == "PixelData" else "f"
+    kind = "ui"[is_signed] if instance.keyword == "PixelData" else "f"
     return shape, np.dtype(f"{kind}{-(-tags.BitsAllocated // 8)}")
 
 
@@ -102,6 +105,8 @@ def _from_runs(instance: Instance, data: bytes) -> np.ndarray:
     for k, (start, stop) in enumerate(pairwise([*starts[:count], len(data)])):
         # Some writers pad a plane by a byte.
         plane = imagecodecs.packbits_decode(data[start:stop], out=len(planes) + 1)
+        if len(plane) < len(planes):
+            raise EOFError("a frame's data end before its last pixel")
         planes[:, k] = np.frombuffer(plane, np.uint8, len(planes))
     values = planes.view(dtype.newbyteorder(">")).reshape(rows, columns, samples)
     return _in_rgb(_stored_part(values, instance), _is_luma_chroma(instance))

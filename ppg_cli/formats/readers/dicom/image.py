@@ -18,7 +18,7 @@ from ppg_cli.formats.readers.dicom.frames import (
 )
 from ppg_cli.formats.readers.dicom.instance import read_instance
 from ppg_cli.formats.readers.dicom.series import Plane, arranged, chosen_series
-from ppg_cli.formats.readers.header import Header, Opened, rescale_notices
+from ppg_cli.formats.readers.header import Header, Opened, rescale_notice
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import Recipe
@@ -34,6 +34,7 @@ def open_dicom(file: Opened, recipe: Recipe) -> Header:
         raise PpgError(
             "it is a DICOM index, report or plan, and holds no image; give the folder of a series"
         )
+    file.watch(folder / instance.name for instance in instances if folder)
     for instance in instances:
         with in_member("DICOM", instance.name if folder else None):
             require_frames(instance)
@@ -121,5 +122,5 @@ def _value_notices(planes: list[Plane]) -> list[str]:
             not np.allclose(sizes, sizes[0], 1e-3, 0, equal_nan=True)
         ),
     }
-    notices = [] if others else rescale_notices(slope, intercept)
+    notices = [] if others or (slope, intercept) == (1, 0) else [rescale_notice(slope, intercept)]
     return notices + [notice for notice, holds in due.items() if holds]

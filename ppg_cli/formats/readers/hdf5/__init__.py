@@ -15,9 +15,9 @@ from ppg_cli.formats.readers.axes import even_step, voxel_size
 from ppg_cli.formats.readers.hdf5.links import Node, Tree
 from ppg_cli.formats.readers.hdf5.values import dataset_values
 from ppg_cli.formats.readers.header import Header, Opened
-from ppg_cli.formats.readers.matlab import CLASSES, COMPLEX
+from ppg_cli.formats.readers.matlab import CLASSES
 from ppg_cli.formats.readers.named import choose_array, text_of, with_attributes
-from ppg_cli.formats.readers.values import column_piece
+from ppg_cli.formats.readers.values import column_piece, not_real
 from ppg_cli.options.recipe import Recipe
 
 _MAX_COORDINATES = 10**6
@@ -135,7 +135,7 @@ def open_matlab(file: Opened, recipe: Recipe) -> Header:
     }
     name, notices = choose_array({k: node.shape[::-1] for k, node in arrays.items()}, recipe.key)
     if arrays[name].dtype.names:
-        raise PpgError(COMPLEX)
+        raise not_real()
     stored = dataset_values(tree, arrays[name], "MATLAB")
     return replace(
         stored,

@@ -93,6 +93,7 @@ class Tree:
         if Path(name).is_absolute() and not Path(name).exists():
             name = PureWindowsPath(name).name
         path = local_file(name, self.file.path and Path(origin.file.filename))
+        self.file.watch([path])
         self.paths.append(path)
         return path
 

@@ -12,17 +12,14 @@ from ppg_cli.formats.libraries import one_line
 from ppg_cli.formats.readers.encoded import Encoded
 from ppg_cli.formats.readers.hdf5.links import Node, Tree
 from ppg_cli.formats.readers.header import Header
-from ppg_cli.formats.readers.named import unwritten_notices
-from ppg_cli.formats.readers.values import require_real
+from ppg_cli.formats.readers.named import require_array, unwritten_notices
 from ppg_cli.runtime.memory import require_memory
 
 _REPACK = "copy it into one plain dataset, as with h5py"
 
 
 def dataset_values(tree: Tree, dataset: Node, form: str) -> Header:
-    require_real(dataset.dtype)
-    if not dataset.shape:
-        raise PpgError("it is a single value, not an array; choose another with --key")
+    require_array(dataset.shape, dataset.dtype)
     if dataset.external:
         return _raw_values(tree, dataset, form)
     header = Header(form, dataset.shape, dataset.dtype, dataset.__getitem__, decodes_all=False)

@@ -36,7 +36,8 @@ def open_tiff(file: Opened, recipe: Recipe) -> Header:
     # Left to itself, it compares three pages and takes the rest to be alike.
     tiff = file.keep(tifffile.TiffFile(file.stream, is_uniform=False))
     if file.path is not None:
-        _require_whole_set(_linked(tiff, file.path))
+        file.watch(others := _linked(tiff, file.path))
+        _require_whole_set(others)
     planes = find_planes(tiff, chain, recipe)
     first = planes.first
     _require_decodable(first)
@@ -122,7 +123,7 @@ def _palettes(planes: Planes, tiff: Any, recipe: Recipe) -> list[np.ndarray] | N
     if recipe.channel == "index":
         planes.used_options += ("channel",)
         return None
-    if first.colormap is None or first.samplesperpixel > 1:
+    if np.ndim(first.colormap) != 2 or first.samplesperpixel > 1:
         raise damaged("TIFF", "its palette is missing or does not fit its pixels")
     if tiff.is_imagej or tiff.is_ome:
         planes.notices += _lookup_notices(first.colormap.astype(int))

@@ -19,8 +19,8 @@ from ppg_cli.formats.readers.channels import apply_palette
 from ppg_cli.formats.readers.header import Index, as_box, without_fixed
 from ppg_cli.formats.readers.tiff.planes import Planes
 from ppg_cli.formats.readers.tiles import Place, tiled
-from ppg_cli.formats.readers.values import read_box
 from ppg_cli.images.pixels import Box, dimensions
+from ppg_cli.runtime.boxes import read_box
 from ppg_cli.runtime.memory import require_memory
 
 _PADDED = {2: padded_fax, 3: padded_fax, 4: padded_fax, 7: padded_jpeg}  # By compression.
@@ -129,7 +129,7 @@ def _sides(tags: Any) -> tuple[int, ...]:
 def _plain_box(page: Any, offset: int, shape: tuple[int, ...], box: Box) -> np.ndarray:
     dtype = page.keyframe.dtype.newbyteorder(page.parent.byteorder)
     with _file_of(page) as file:
-        return read_box(file, offset, shape or (1,), dtype, box or (0,))
+        return read_box(file, offset, (1, *shape), dtype, (slice(0, 1), *box))[0]
 
 
 @contextmanager

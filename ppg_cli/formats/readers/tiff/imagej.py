@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.header import Header, Index, rescaled
+from ppg_cli.formats.readers.header import Header, mapped, rescaled
 from ppg_cli.formats.readers.tiff.chain import Chain
 from ppg_cli.formats.readers.tiff.planes import (
     Planes,
@@ -73,16 +72,11 @@ def _linear(header: Header, meta: dict[str, Any], slope: float, intercept: float
         f"ImageJ's calibration is applied: value = {line}{', or 0 if less' * is_clipped}{unit}"
     )
     # This is how it stores signed values, as of CT.
-    is_signed = (slope, intercept, header.dtype) == (1, -(2**15), np.uint16)
-    floats = rescaled(header, slope, intercept)
-
-    def decode(index: Index) -> np.ndarray:
-        values = (
-            (header.decode(index) ^ 2**15).view(np.int16) if is_signed else floats.decode(index)
-        )
-        return np.maximum(values, 0) if is_clipped else values
-
-    return replace(floats, decode=decode, dtype=np.dtype(np.int16) if is_signed else floats.dtype)
+    if (slope, intercept, header.dtype) == (1, -(2**15), np.uint16):
+        header = mapped(header, np.int16, lambda values: (values ^ 2**15).view(np.int16))
+    else:
+        header = rescaled(header, slope, intercept, tell=False)
+    return mapped(header, header.dtype, lambda values: values.clip(0)) if is_clipped else header
 
 
 def _planes(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:

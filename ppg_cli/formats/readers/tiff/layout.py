@@ -8,7 +8,7 @@ from itertools import dropwhile, takewhile
 from typing import Any
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import one_line
+from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.tiff import imagej, micromanager, ome
 from ppg_cli.formats.readers.tiff.chain import Chain
 from ppg_cli.formats.readers.tiff.planes import (
@@ -27,6 +27,8 @@ def find_planes(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
     if tiff.is_imagej and not (is_ome or tiff.is_micromanager):
         return imagej.find_planes(tiff, chain, recipe)
     chain.require_whole()
+    if not tiff.series:
+        raise damaged("TIFF", "its metadata describes no image")
     kind = tiff.series[0].kind
     if kind == "mmstack":
         return micromanager.find_planes(tiff, recipe.key)

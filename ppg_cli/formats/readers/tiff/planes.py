@@ -80,6 +80,8 @@ def series_planes(series: Any, chain: Chain) -> Planes:
 
 def running_on(first: Any, shape: tuple[int, ...], axes: str, chain: Chain) -> Planes:
     """Planes that follow the first page's without a gap, and so before the next page's tags."""
+    if not first.size:
+        raise damaged("TIFF", "its first page has no pixels")
     start, listed = first.dataoffsets[0], math.prod(shape) // first.size
     end = min([first.parent.filehandle.size, *(page for page in chain.offsets if page > start)])
     if (held := max(end - start, 0) // first.nbytes) < listed:
