@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from ppg_cli.reduction.reduce import reduce_filtration
     from ppg_cli.reduction.reduction import Reduction
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "pairing_graph": "api",

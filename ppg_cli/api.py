@@ -17,10 +17,10 @@ from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph, build_graph
+from ppg_cli.options.commands import Selection
 from ppg_cli.options.compare import CompareOptions
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import RUNNING, Recipe
-from ppg_cli.options.selection import Selection
 from ppg_cli.pipeline import COMMANDS, stages, step_named
 from ppg_cli.pipeline.inputs import listed
 from ppg_cli.pipeline.output import Output, endings_of, format_of, write

@@ -5,14 +5,116 @@ from __future__ import annotations
 import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 
 import click
 
-from ppg_cli.cli.progress import ProgressLine
 from ppg_cli.formats.printed import format_table, printable
 from ppg_cli.runtime import report
+
+# Seconds. Quicker stages show nothing, so that quick runs neither flicker nor import rich.
+PATIENCE = 0.8
+TICK = 0.1
+
+ERASE = "\r\x1b[K"
+
+
+@dataclass(eq=False)
+class Stage:
+    label: str
+    total: int | None
+    done: int = 0
+    start: float = field(default_factory=time.monotonic)
+
+    def advance(self) -> None:
+        self.done += 1
+
+
+class ProgressLine:
+    """The line that shows what is taking long: the open stages, and a thread that draws them.
+
+    It is one line and the cursor stays visible, so even a kill leaves the terminal in order.
+    """
+
+    def __init__(self) -> None:
+        self._stages: list[Stage] = []
+        self._lock = threading.RLock()
+        self._drawn = False
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        stop = threading.Event()
+        threading.Thread(target=self._draw_until, args=(stop,), daemon=True).start()
+        try:
+            yield
+        finally:
+            with self.cleared():
+                stop.set()
+
+    @contextmanager
+    def stage(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
+        stage = Stage(label, total)
+        self._stages.append(stage)
+        try:
+            yield stage.advance
+        finally:
+            self._stages.remove(stage)
+            if not self._stages:
+                self._erase()
+
+    @contextmanager
+    def cleared(self) -> Iterator[None]:
+        """Keep the line away while something else is written."""
+        with self._lock:
+            self._erase()
+            yield
+
+    def _erase(self) -> None:
+        with self._lock:
+            if self._drawn:
+                self._drawn = False
+                print(ERASE, end="", file=sys.stderr, flush=True)
+
+    def _draw_until(self, stop: threading.Event) -> None:
+        while not stop.wait(TICK):
+            stages = self._stages.copy()
+            if stages and time.monotonic() - stages[0].start > PATIENCE:
+                line = _render(stages)
+                with self._lock:
+                    if line and stages[0] in self._stages and not stop.is_set():
+                        self._drawn = True
+                        print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _render(stages: list[Stage]) -> str:
+    """A bar for the stage that counts its steps, or else a spinner for the innermost one."""
+    from rich.console import Console
+    from rich.progress_bar import ProgressBar
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    if console.is_dumb_terminal:
+        return ""
+    stage = next((stage for stage in stages if stage.total), stages[-1])
+    elapsed = time.monotonic() - stages[0].start
+    frames = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏" if console.encoding.startswith("utf") else "|/-\\"
+    parts: list[Text | ProgressBar] = [Text(frames[int(elapsed / TICK) % len(frames)], "green")]
+    parts.append(Text(stage.label[:1].upper() + stage.label[1:]))
+    if stage.total:
+        parts.append(ProgressBar(stage.total, stage.done, width=30))
+        parts.append(Text(f"{stage.done:,}/{stage.total:,}"))
+    parts.append(Text(f"{elapsed:.0f} s", "dim"))
+    row = Table.grid(*(Column(no_wrap=True) for _ in parts), padding=(0, 1))
+    row.add_row(*parts)
+    with console.capture() as capture:
+        console.print(row, width=console.width - 1)
+    return capture.get().partition("\n")[0]
+
 
 _progress = ProgressLine()
 

@@ -106,6 +106,15 @@ class PairingGraph:
         with np.errstate(over="ignore"):
             return np.abs(self.death - self.birth).astype(np.float64)
 
+    def lives_beyond(self, tau: float) -> NDArray[np.bool_]:
+        """Which nodes are essential or have a persistence above τ, exactly so for integers."""
+        if tau < EXACT_INTEGERS:
+            return self.essential | (self.persistence > tau)
+        if not self.integral:
+            return self.essential | (self.persistence.astype(object) > tau)
+        ends = zip(self.birth.tolist(), self.death.tolist(), self.essential.tolist(), strict=True)
+        return np.array([forever or abs(int(d) - int(b)) > tau for b, d, forever in ends], bool)
+
     def positions(self, ids: NDArray) -> NDArray[np.intp]:
         """Where the nodes with these ids stand in the node arrays."""
         if len(self) and self.id[-1] == len(self) - 1:

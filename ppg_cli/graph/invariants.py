@@ -45,7 +45,7 @@ def node_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
         lambda k: f"{node(k)}, and {node(k + 1)}",
     )
     if isinstance(tau := graph.selection.get("simplify"), int | float):
-        yield for_all(f"every node lives longer than {tau:g}", graph.persistence > tau, node)
+        yield for_all(f"every node lives longer than {tau:g}", graph.lives_beyond(tau), node)
     born, died, _, _ = graph.places
     if born is not None and died is not None and born.ndim == 2:
         born_in, died_in = ((cells & 1).sum(axis=1) for cells in (born, died))

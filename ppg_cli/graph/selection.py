@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph, Places, Rivals
-from ppg_cli.options.selection import Selection
+from ppg_cli.options.commands import Selection
 from ppg_cli.options.values import NUMBER
 
 
@@ -39,7 +39,7 @@ def select(
         graph = replace(graph, dims=dims)
         keep &= np.isin(graph.dim, dims)
     if min_persistence is not None:
-        keep &= graph.essential | (graph.persistence > min_persistence)
+        keep &= graph.lives_beyond(min_persistence)
     if top is not None:
         persistence = graph.persistence
         for q in np.unique(graph.dim):

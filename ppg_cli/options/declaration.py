@@ -12,12 +12,13 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
+import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self, TypeVar
 
 from ppg_cli.errors import UsageError
-from ppg_cli.options.values import FLAG, Value
+from ppg_cli.options.values import FLAG, NUMBER, Value
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -92,6 +93,8 @@ def spell(name: str, value: object = True) -> str:
     flag = "--" + name.replace("_", "-")
     if value is True:
         return flag
+    if isinstance(value, float) and math.isfinite(value):  # an earlier ppg recorded 1 as 1.0
+        value = NUMBER.convert(value)
     return f"{flag} {','.join(map(str, value)) if isinstance(value, list) else value}"
 
 

@@ -13,8 +13,8 @@ from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.formats.header import convention_in_words
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import select
+from ppg_cli.options.commands import Selection
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import Selection
 from ppg_cli.pipeline.stages import filtration_of, graph_of, reduction_of
 from ppg_cli.pipeline.step import Shown, Step, group
 from ppg_cli.reduction.reduction import Reduction

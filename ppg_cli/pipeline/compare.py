@@ -21,11 +21,10 @@ from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import NOWHERE, PairingGraph
 from ppg_cli.graph.selection import is_thinned, selected
 from ppg_cli.options import values
-from ppg_cli.options.batch import BatchOptions
+from ppg_cli.options.commands import BatchOptions, Selection
 from ppg_cli.options.compare import CompareOptions, Scales
 from ppg_cli.options.declaration import option
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import Selection
 from ppg_cli.pipeline.jobs import Job
 from ppg_cli.pipeline.pairs import GraphsInDim, compare_pairs, require_room_for
 from ppg_cli.pipeline.stages import graph_of, read_input

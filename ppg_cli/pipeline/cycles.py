@@ -18,9 +18,8 @@ from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
 from ppg_cli.images.geometry import Geometry
-from ppg_cli.options.cycles import CycleOptions
+from ppg_cli.options.commands import OF_NODES, CycleOptions, Selection
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import OF_NODES, Selection
 from ppg_cli.pipeline.stages import read_input, reduction_of
 from ppg_cli.pipeline.step import Step, group
 from ppg_cli.reduction.reduction import Reduction

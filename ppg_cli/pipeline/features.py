@@ -25,9 +25,8 @@ from ppg_cli.formats.kinds.features import KIND, read_features
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.images.pixels import Box, Pixels
-from ppg_cli.options.features import FeatureOptions
+from ppg_cli.options.commands import FeatureOptions, Selection
 from ppg_cli.options.recipe import RUNNING, Recipe
-from ppg_cli.options.selection import Selection
 from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input
 from ppg_cli.pipeline.step import Rows, Step, group
 from ppg_cli.runtime import report

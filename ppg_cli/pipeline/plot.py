@@ -13,9 +13,9 @@ from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
 from ppg_cli.options import values
+from ppg_cli.options.commands import Selection
 from ppg_cli.options.declaration import option, spell_all
 from ppg_cli.options.recipe import PLAIN, PREPARING, READING, RUNNING, Recipe
-from ppg_cli.options.selection import Selection
 from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input, reduction_of
 from ppg_cli.pipeline.step import Step, group
 from ppg_cli.reduction.reduction import Reduction

@@ -12,8 +12,8 @@ from ppg_cli.analysis.stability.frequencies import with_frequencies
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import select
+from ppg_cli.options.commands import Longest, Reruns
 from ppg_cli.options.declaration import takes
-from ppg_cli.options.stability import Longest, Reruns
 from ppg_cli.pipeline.stages import graph_of, read_input
 from ppg_cli.pipeline.step import Shown, Step, group
 from ppg_cli.runtime import memory

@@ -20,13 +20,13 @@ from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import selected
+from ppg_cli.options.commands import EVERYTHING, Selection
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import EVERYTHING, Selection
 from ppg_cli.pipeline.agreement import agree_with_filtration, agree_with_graph, agree_with_reduction
 from ppg_cli.pipeline.inputs import TAKEN, is_folder
 from ppg_cli.pipeline.prepare import prepared
 from ppg_cli.reduction.general.basis import change_basis
-from ppg_cli.reduction.reduce import reduce_filtration
+from ppg_cli.reduction.reduce import reduced
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.reduction.simplify import simplified
 from ppg_cli.runtime import memory, report
@@ -103,7 +103,7 @@ def reduction_of(given: Any, recipe: Recipe, *, rebase: bool = False) -> Reducti
     with blame(given.name), memory.limited(recipe.memory), report.stage("Reducing"):
         if given.kind == "reduction":
             return _resume(given.content, recipe, rebase)
-        return _reduce(given.content, recipe)
+        return reduced(given.content, recipe)
 
 
 def graph_of(given: Any, recipe: Recipe, selection: Selection = EVERYTHING) -> PairingGraph:
@@ -113,7 +113,7 @@ def graph_of(given: Any, recipe: Recipe, selection: Selection = EVERYTHING) -> P
         if given.filtration is None:
             return selected(selection, given.content)
         build = _builder(given.filtration, recipe.method)
-        reduction = reduction_of(given, _sparing(recipe, given, selection))
+        reduction = reduction_of(given, _up_to_selected_dims(recipe, given, selection))
         with report.stage("Building the graph"):
             return selected(selection, build(reduction))
 
@@ -141,22 +141,6 @@ def _read(given: Any, kind: str, recipe: Recipe) -> Any:
     return read(given)
 
 
-def _reduce(filtration: Filtration, recipe: Recipe) -> Reduction:
-    return reduce_filtration(
-        filtration,
-        field=recipe.field or 2,
-        max_dim=recipe.max_dim,
-        matrices=recipe.matrices or ("auto" if recipe.needs_v else "compact"),
-        basis=recipe.basis or "standard",
-        add_cycles=recipe.add_cycles,
-        threads=recipe.threads,
-        simplify=recipe.simplify,
-        block=recipe.block,
-        scratch=recipe.scratch,
-        scheduler=recipe.scheduler,
-    )
-
-
 def _resume(reduction: Reduction, recipe: Recipe, rebase: bool) -> Reduction:
     """A stored reduction, with the changes of basis and form that the options ask for."""
     if recipe.simplify and recipe.simplify > reduction.simplify:
@@ -176,11 +160,10 @@ def _resume(reduction: Reduction, recipe: Recipe, rebase: bool) -> Reduction:
     return reduction
 
 
-def _sparing(recipe: Recipe, given: Input, selection: Selection) -> Recipe:
-    """`recipe` that skip the dimensions above the selected ones, where nothing depends on them.
+def _up_to_selected_dims(recipe: Recipe, given: Input, selection: Selection) -> Recipe:
+    """Nodes are numbered by dimension first, so their ids stay when higher ones are skipped.
 
-    Nodes are numbered by dimension first, so their ids stay. A cell complex is verified in every
-    dimension, and a change of basis may concern any.
+    But a cell complex is verified in every dimension, and a change of basis may concern any.
     """
     if (
         given.has_image

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 
 from ppg_cli.errors import PpgError
 from ppg_cli.options import values
-from ppg_cli.options.batch import BATCHES, BatchOptions
+from ppg_cli.options.commands import BATCHES, BatchOptions
 from ppg_cli.options.declaration import Option, Options, option
 from ppg_cli.options.recipe import RUNNING, Recipe
 from ppg_cli.pipeline.output import Output

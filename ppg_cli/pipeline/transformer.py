@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.features.table import Layout, Provenance, Scope
 from ppg_cli.errors import PpgError, blame
+from ppg_cli.options.commands import FeatureOptions
 from ppg_cli.options.declaration import takes
-from ppg_cli.options.features import FeatureOptions
 from ppg_cli.pipeline.features import (
     Description,
     Features,

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from numbers import Integral
+from typing import cast
 
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration, check_field
-from ppg_cli.errors import PpgError
-from ppg_cli.options.recipe import PLAIN, Recipe
+from ppg_cli.options.recipe import Recipe
 from ppg_cli.reduction.cubical.contraction import is_quicker_whole, reduce_image
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
@@ -36,6 +35,7 @@ def reduce_filtration(
     block: int | None = None,
     scratch: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
+    executor: str | None = None,
 ) -> Reduction:
     """The intervals and transition matrix of a filtration over F_field, up to dimension `max_dim`.
 
@@ -43,29 +43,35 @@ def reduce_filtration(
     100,000 cells. `basis` and `add_cycles` are those of `change_basis`, and need the full form.
     Only the intervals longer than `simplify` are computed.
 
-    A large image is reduced in blocks of at most `block` pixels a side, within `memory`: here, with
-    finished blocks kept under `scratch`, or on the workers of a Dask `scheduler`. None of these
-    changes the result.
+    A large image is reduced in blocks of at most `block` pixels a side, within `memory`: by the
+    `executor` "threads" or "processes", or on the workers of a Dask `scheduler`. Finished blocks
+    are kept under `scratch`. None of these changes the result.
     """
-    p, add_cycles = check_field(field), list(add_cycles)
-    if max_dim is not None:
-        if not isinstance(max_dim, Integral) or max_dim < 0:
-            raise PpgError(f"the highest dimension cannot be {max_dim!r}; give 0 or more")
-        max_dim = int(max_dim)
-    if matrices not in ("auto", "full", "compact"):
-        raise PpgError(f"there are no {matrices!r} matrices; use auto, full or compact")
-    needs_v = basis != "standard" or bool(add_cycles)
-    if needs_v and matrices == "compact":
-        raise PpgError("a change of basis needs V; leave out --matrices compact")
+    recipe = Recipe(
+        field=check_field(field),
+        max_dim=max_dim,
+        matrices=matrices,
+        basis=basis,
+        add_cycles=tuple(add_cycles),
+        threads=threads,
+        simplify=simplify,
+        memory=cast(int, memory),
+        block=block,
+        scratch=cast(str, scratch),
+        scheduler=scheduler,
+        executor=executor,
+    )
+    return reduced(filtration, recipe)
 
-    size = {"memory": memory, "block": block, "scratch": scratch, "scheduler": scheduler}
-    is_plain = simplify is None and all(value is None for value in size.values())
-    recipe = PLAIN if is_plain else Recipe.among({"simplify": simplify, **size})
 
-    with limited(threads, filtration.size), memory_limited(recipe.memory):
-        reduction = _compact(filtration, p, max_dim, recipe)
-        if needs_v or matrices == "full" or (matrices == "auto" and filtration.size <= FULL_LIMIT):
-            return change_basis(reduction, basis=basis, add_cycles=add_cycles)
+def reduced(filtration: Filtration, recipe: Recipe) -> Reduction:
+    """The same by a recipe, where the form is compact unless an option needs more."""
+    is_small = recipe.matrices == "auto" and filtration.size <= FULL_LIMIT
+    with limited(recipe.threads, filtration.size), memory_limited(recipe.memory):
+        reduction = _compact(filtration, recipe.field or 2, recipe.max_dim, recipe)
+        if recipe.needs_v or recipe.matrices == "full" or is_small:
+            basis = recipe.basis or "standard"
+            return change_basis(reduction, basis=basis, add_cycles=recipe.add_cycles)
     return reduction
 
 

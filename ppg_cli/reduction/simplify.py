@@ -5,6 +5,7 @@ An edge leads to a longer bar than it leaves, so these nodes keep all their edge
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,7 @@ def simplified(reduction: Reduction, tau: float) -> Reduction:
         reduction,
         intervals=Intervals._make(column[rows] for column in reduction.intervals),
         W=among(reduction.W, keep),
-        simplify=float(tau),
+        simplify=tau,
         ends=[
             Located(names[rows], None if pixels is None else pixels[rows], values[rows])
             for names, pixels, values in (born, died)
@@ -44,8 +45,17 @@ def persistence(birth: NDArray, death: NDArray) -> NDArray[np.float64]:
         return np.subtract(high, low, out=np.zeros(len(low)), where=low != high, dtype=np.float64)
 
 
+def lasts_beyond(birth: NDArray, death: NDArray, tau: float) -> Flags:
+    """Whether the persistence exceeds τ. Neither τ nor a difference of integers is rounded."""
+    if tau < 2**53 or tau == math.inf:
+        return persistence(birth, death) > tau
+    if birth.dtype.kind == "f":
+        return persistence(birth, death).astype(object) > tau
+    return np.abs(death.astype(object) - birth.astype(object)) > tau
+
+
 def long_lived(birth: NDArray, death: NDArray, essential: Flags, tau: float) -> Flags:
-    return essential | (persistence(birth, death) > tau)
+    return essential | lasts_beyond(birth, death, tau)
 
 
 def among(W: Transitions, keep: Flags) -> Transitions:

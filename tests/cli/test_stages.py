@@ -163,19 +163,19 @@ def test_reduce_says_which_form_it_wrote(ppg, shape, options, expected):
 
 
 def test_graph_does_no_more_work_than_it_needs(ppg, volume, monkeypatch):
-    made, original = [], pipeline.reduce_filtration
+    made, original = [], pipeline.reduced
 
     def spy(*arguments, **options):
         made.append(original(*arguments, **options))
         return made[-1]
 
-    monkeypatch.setattr(pipeline, "reduce_filtration", spy)
+    monkeypatch.setattr(pipeline, "reduced", spy)
     ppg("graph", "volume.npy", "--dim", 1)
     assert [(r.factorization, r.max_dim) for r in made] == [(None, 1)]
 
 
 def test_what_is_too_large_for_kronecker_is_refused_before_it_is_reduced(ppg, monkeypatch):
-    monkeypatch.delattr(pipeline, "_reduce")
+    monkeypatch.delattr(pipeline, "reduced")
     np.save("flat.npy", np.zeros((500, 500), np.uint8))
     assert "--method direct" in ppg("graph", "flat.npy", "--method", "kronecker", status=1).err
 
@@ -322,3 +322,23 @@ def test_a_bad_value_is_bad_usage(ppg, options):
 @pytest.mark.parametrize("command", ["filter", "reduce"])
 def test_an_archive_does_not_hide_under_another_suffix(ppg, command):
     assert ".npz" in ppg(command, PANTS, "-o", "x.json", status=2).err
+
+
+def test_simplify_is_recorded_in_one_form_by_every_route(ppg):
+    ppg("reduce", PANTS, "-o", "whole.npz")
+    ppg("reduce", PANTS, "--simplify", "10.0", "-o", "short.npz")
+    routes = [PANTS], [PANTS, "--block", 4], ["whole.npz"], ["short.npz"]
+    [written] = {ppg("graph", *route, "--simplify", 10).out for route in routes}
+    assert '"selection": {"simplify": 10}' in written
+
+
+@pytest.mark.parametrize("option", ["--simplify", "--min-persistence"])
+@pytest.mark.parametrize("route", [[], ["--block", 3]])
+def test_a_threshold_beyond_the_floats_is_not_rounded(ppg, option, route):
+    top = 2**60 + 5  # so the bars last for 2⁶⁰ + 3, + 2 and + 1, which are one float
+    np.save("x.npy", np.array([0, top, 2, top, 3, top, 4], np.int64))
+    ppg("graph", "x.npy", option, 2**60 + 1, *route, "-o", "x.json")
+    graph = json.loads(Path("x.json").read_text())
+    assert [node["birth"] for node in graph["nodes"]] == [0, 2, 3]
+    assert list(graph["graph"]["selection"].values()) == [2**60 + 1]
+    ppg("check", "x.json")

@@ -16,9 +16,9 @@ ESCAPED = r"[bold]a[_]\x1b[31m\x07\u202e"
 SLOW = """
 import sys, time
 from ppg_cli.runtime import report
-from ppg_cli.cli import progress, terminal
+from ppg_cli.cli import terminal
 
-progress.PATIENCE = 0
+terminal.PATIENCE = 0
 with terminal.session(quiet="-q" in sys.argv), report.stage(sys.argv[1], 7) as advance:
     advance()
     deadline = time.monotonic() + float(sys.argv[2])

@@ -264,10 +264,10 @@ def test_auto_keeps_the_matrices_up_to_100_000_cells():
     [
         ({"field": 4}, "not a prime"),
         ({"field": 2**31 + 11}, "not a prime below"),
-        ({"max_dim": -1}, "highest dimension"),
-        ({"matrices": "some"}, "auto, full or compact"),
+        ({"max_dim": -1}, "0 or more"),
+        ({"matrices": "some"}, "auto or full or compact"),
         ({"basis": "other"}, "standard or interval"),
-        ({"basis": "interval", "matrices": "compact"}, "needs V"),
+        ({"basis": "interval", "matrices": "compact"}, "need V"),
         ({"threads": 0}, "1 or more"),
     ],
 )

@@ -20,8 +20,8 @@ from ppg_cli.complexes.cubical import MAX_AXES, CubicalFiltration
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.graph.tensors import as_array, is_tensor, values_at
 from ppg_cli.images.pixels import dimensions
+from ppg_cli.options.commands import Selection
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.selection import Selection
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime.executor import Threads
 

@@ -15,7 +15,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import selected
 from ppg_cli.images.pixels import dimensions
-from ppg_cli.options.selection import Selection
+from ppg_cli.options.commands import Selection
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import report, threads
 from ppg_cli.runtime.kernels import Flags, Ints, Longs

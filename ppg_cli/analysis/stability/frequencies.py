@@ -19,8 +19,8 @@ from ppg_cli.analysis.stability.shaking import Locate, Shaker, rerun_bytes, shak
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.graph.graph import PairingGraph, Rivals, build_graph
 from ppg_cli.graph.selection import select
+from ppg_cli.options.commands import Reruns
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.options.stability import Reruns
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import report, threads
 from ppg_cli.runtime.executor import executor_for

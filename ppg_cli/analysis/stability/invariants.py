@@ -8,7 +8,7 @@ import numpy as np
 
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.invariants import Verdict, for_all
-from ppg_cli.options.stability import Reruns
+from ppg_cli.options.commands import Reruns
 
 _ROUNDING = 1e-9
 

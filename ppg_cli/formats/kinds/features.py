@@ -20,7 +20,7 @@ from ppg_cli.formats.rows import whole, write_csv
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, first_line
 from ppg_cli.graph.graph import Convention
-from ppg_cli.options.features import SETS
+from ppg_cli.options.commands import FEATURE_SETS
 from ppg_cli.options.values import is_prime
 from ppg_cli.runtime.kernels import Floats
 
@@ -107,7 +107,7 @@ def _layout(meta: dict[str, Any]) -> Layout:
     if any(meta.get(name) != samples for name, samples in _samples(ranges).items()):
         raise malformed("its grid or image is not that of its ranges")
     return Layout(
-        tuple(dims), ranges, choice(meta, "set", SETS), choice(meta, "both", (False, True))
+        tuple(dims), ranges, choice(meta, "set", FEATURE_SETS), choice(meta, "both", (False, True))
     )
 
 

@@ -20,6 +20,7 @@ from ppg_cli.formats.kinds.graph.findings import graph_counts
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import endpoints
 from ppg_cli.graph.invariants import recomputed_verdict, reduction_verdicts
+from ppg_cli.options.values import NUMBER
 from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.reduction import (
     Factorization,
@@ -77,7 +78,7 @@ def _reduction_in(archive: Archive) -> Reduction:
     factorization = _read_factorization(archive, filtration, p, max_dim) if full else None
     ends = filtration.located(intervals.birth_cell, intervals.death_cell)
     reduction = Reduction(
-        filtration, p, max_dim, basis, intervals, W, factorization, float(tau), ends
+        filtration, p, max_dim, basis, intervals, W, factorization, NUMBER.convert(tau), ends
     )
     for name, expected in _ends(reduction).items():
         stored = archive.vector(name, len(expected))

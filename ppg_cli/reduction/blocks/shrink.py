@@ -23,7 +23,7 @@ from ppg_cli.reduction.chains import Workspace, length, matrix_of, term
 from ppg_cli.reduction.cubical.components import Ends, elder_rule, find
 from ppg_cli.reduction.general.relations import Cells, run_relations
 from ppg_cli.reduction.reduction import positions_among
-from ppg_cli.reduction.simplify import persistence
+from ppg_cli.reduction.simplify import lasts_beyond
 from ppg_cli.runtime.kernels import Flags, Ints, Longs, kernel
 
 
@@ -86,7 +86,7 @@ def _reduce(problem: Problem, block: Block, q: int, faces: Longs, cofaces: Longs
     killing = classes.low >= 0
     lows = classes.low[killing]
     births, deaths, certain = faces[lows], cofaces[killing], ~exposed[lows]
-    short = persistence(block.values(q, births), block.values(q + 1, deaths)) <= problem.simplify
+    short = ~lasts_beyond(block.values(q, births), block.values(q + 1, deaths), problem.simplify)
     gone = certain & short
 
     # The relation z = r is the column r − z.
@@ -105,9 +105,9 @@ def _contract(
     """The dual graph without its short pairs, whose marks in `links` and `tops` are cleared."""
     d, sinks = problem.top, np.flatnonzero(killer >= 0)
     born = killer[sinks]
-    spans = persistence(block.values(d - 1, born), block.values(d, len(tops) - sinks))
+    tau = problem.simplify if problem.max_dim >= d - 1 else math.inf
     short = np.zeros_like(links)
-    short[born] = spans <= (problem.simplify if problem.max_dim >= d - 1 else math.inf)
+    short[born] = ~lasts_beyond(block.values(d - 1, born), block.values(d, len(tops) - sinks), tau)
     short &= ~block.shared(d - 1)
 
     ends, merged = block.ends * ~negative[:, None], np.arange(len(killer), dtype=np.int32)

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from ppg_cli import CubicalFiltration, PpgError, load, pairing_graph, reduce_filtration
 from ppg_cli.analysis.match.matching import matching_of
-from ppg_cli.options.selection import Selection
+from ppg_cli.options.commands import Selection
 from tests.generators import listed
 from tests.matches import ADDED, CUT, expected_cells, matched_cells, membrane, random_pair
 

@@ -21,7 +21,7 @@ from ppg_cli.analysis.cycles.guards import checked, image_of, require_room, requ
 from ppg_cli.analysis.cycles.regions.flood import Nest, Sites
 from ppg_cli.analysis.cycles.regions.measures import measure
 from ppg_cli.errors import PpgError
-from ppg_cli.options.cycles import CycleOptions
+from ppg_cli.options.commands import CycleOptions
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Intervals, Reduction
 from ppg_cli.runtime import threads

@@ -10,7 +10,7 @@ from ppg_cli.formats.kinds.cycles import chains, mesh, regions
 from ppg_cli.formats.kinds.cycles.records import Representatives
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.vtp import is_vtp
-from ppg_cli.options.cycles import KINDS
+from ppg_cli.options.commands import CYCLE_KINDS
 
 
 def _write(found: Representatives, stream: BinaryIO, format: str) -> None:
@@ -28,7 +28,9 @@ def _examine(source: Source) -> Findings:
     if regions.is_table(source):
         return regions.examine_table(source)
     document = read_document(source, "cycles")
-    return (regions if choice(document, "kind", KINDS) == "region" else chains).examine(document)
+    return (regions if choice(document, "kind", CYCLE_KINDS) == "region" else chains).examine(
+        document
+    )
 
 
 KIND = Kind(

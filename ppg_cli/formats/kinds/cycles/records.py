@@ -31,7 +31,7 @@ from ppg_cli.formats.labels import LabelImage, as_label_image
 from ppg_cli.formats.rows import json_rows
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.images.geometry import Geometry
-from ppg_cli.options.cycles import KINDS
+from ppg_cli.options.commands import CYCLE_KINDS
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory
 
@@ -97,7 +97,7 @@ def unclosed(record: dict[str, Any]) -> bytes:
 def layout_of(meta: dict[str, Any]) -> DoubledGrid | None:
     """None for a cell complex. Settings that make no sense are refused."""
     check_field(meta.get("field"))
-    for name, choices in (("superlevel", (False, True)), ("basis", BASES), ("kind", KINDS)):
+    for name, choices in (("superlevel", (False, True)), ("basis", BASES), ("kind", CYCLE_KINDS)):
         choice(meta, name, choices)
     if not (construction := choice(meta, "construction", CONSTRUCTIONS)):
         return None

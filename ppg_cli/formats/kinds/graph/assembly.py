@@ -23,7 +23,7 @@ from ppg_cli.formats.header import (
     recorded,
 )
 from ppg_cli.graph.graph import Convention, PairingGraph, Places, Rivals
-from ppg_cli.options.stability import Reruns
+from ppg_cli.options.commands import Reruns
 
 NATURALS = range(2**31)
 LARGEST = sys.float_info.max
