@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.header import check_header, malformed
+from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.source import CHANGED, CHUNK_BYTES, Source, Stamp, stamp_of
 from ppg_cli.images.pixels import Box, Lazy, Pixels, is_small, pieces
 from ppg_cli.runtime.boxes import read_box
@@ -28,6 +29,10 @@ from ppg_cli.runtime.memory import require_memory
 
 # The flag of a member that was written without seeking, as ppg writes them and NumPy does not.
 _STREAMED = 8
+# A member's own header, which ends in the lengths of two fields that come before its data.
+_LOCAL_HEADER = struct.Struct("<26xHH")
+_TRAILER_BYTES = 24  # the most that may follow its data
+_DIRECTORY = b"PK\x01\x02"
 
 
 class Archive(NamedTuple):
@@ -70,118 +75,6 @@ class Archive(NamedTuple):
         return array.astype(np.int32 if allowed.stop <= 2**31 else np.int64, copy=False)
 
 
-def write_archive(
-    stream: BinaryIO, meta: Mapping[str, Any], arrays: Mapping[str, ArrayLike | Pixels]
-) -> None:
-    """Write an .npz whose bytes depend on nothing else, be `stream` a file or a pipe.
-
-    It is not compressed: that would take longer than the reduction, and vary with the zlib.
-    """
-    members = {"meta": json.dumps(meta, allow_nan=False), **arrays}
-    with zipfile.ZipFile(_Forward(stream), "w") as archive:
-        for name, array in members.items():
-            member = zipfile.ZipInfo(f"{name}.npy")  # dated 1980
-            member.create_system, member.external_attr = 3, 0o644 << 16
-            with archive.open(member, "w", force_zip64=True) as entry:
-                if isinstance(array, Lazy):
-                    write_pixels(entry, array)
-                else:
-                    npy.write_array(entry, np.asarray(array, order="C"), allow_pickle=False)
-
-
-def read_archive(source: Source, kind: str) -> Archive:
-    """The contents of a ppg-`kind` file, once its version and its arrays' headers have passed."""
-    with blame(source.name), source.open() as stream:
-        with _unzipping():
-            archive = zipfile.ZipFile(stream)
-            members = {m.filename.removesuffix(".npy"): m for m in archive.infolist()}
-        if "meta" not in members:
-            raise PpgError(f"has no 'meta', so it is not a ppg file; give a {kind} file")
-        meta = _parse_meta(_read_members(archive, {"meta": members.pop("meta")})["meta"])
-        check_header(meta, kind)
-        is_untouched = all(member.flag_bits & _STREAMED for member in archive.infolist())
-        image = None
-        if "image" in members:
-            with _unzipping():
-                _declared_bytes(archive, members["image"])
-                if image := left_in_file(source, archive, members["image"]):
-                    del members["image"]
-        return Archive(meta, _read_members(archive, members), is_untouched, image)
-
-
-class _Forward(io.RawIOBase):
-    """A stream that cannot seek, since zipfile lays out its members differently where it can."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        self._stream = stream
-
-    def write(self, data: Any) -> int:
-        return self._stream.write(data)
-
-
-@contextmanager
-def _unzipping() -> Iterator[None]:
-    """zipfile, its codecs and NumPy's header parser meet damage with errors of a dozen types."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (PpgError, MemoryError):
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:100] or type(error).__name__
-        raise PpgError(f"is truncated or damaged ({cause}); copy or make it again") from None
-
-
-def _read_members(
-    archive: zipfile.ZipFile, members: dict[str, zipfile.ZipInfo]
-) -> dict[str, NDArray]:
-    arrays = {}
-    with _unzipping():
-        nbytes = sum(_declared_bytes(archive, member) for member in members.values())
-        require_memory(nbytes, "reading its arrays")
-        for name, member in members.items():
-            with archive.open(member) as entry:
-                array = npy.read_array(entry, allow_pickle=False)
-            arrays[name] = array.astype(array.dtype.newbyteorder("="), order="C", copy=False)
-    return arrays
-
-
-def _declared_bytes(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
-    with archive.open(member) as entry:
-        first = npy.read_magic(entry) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(entry)
-        if dtype.hasobject:
-            raise PpgError(
-                f"{member.filename!r} is a pickle, which is never loaded; save plain arrays, "
-                "and a sparse matrix M as M_data, M_indices and M_indptr"
-            )
-        nbytes = math.prod(shape) * dtype.itemsize
-        if nbytes != member.file_size - entry.tell() or not dtype.itemsize:
-            raise malformed(f"{member.filename!r} does not have the size that its header gives")
-    return nbytes
-
-
-def _parse_meta(array: NDArray) -> dict[str, Any]:
-    try:
-        meta = json.loads(array.item(), parse_constant=_finite, parse_float=_finite)
-    except (ValueError, TypeError, RecursionError, SystemError):
-        meta = None
-    if not isinstance(meta, dict):
-        raise malformed("'meta' is not a JSON object in a string")
-    return meta
-
-
-def _finite(text: str) -> float:
-    """Only what could be written again is read."""
-    if not math.isfinite(number := float(text)):
-        raise ValueError(text)
-    return number
-
-
-# A member's own header, which ends in the lengths of two fields that come before its data.
-_LOCAL_HEADER = struct.Struct("<26xHH")
-
-
 @dataclass(frozen=True, eq=False)
 class StoredImage:
     """`Pixels` that lie in row-major order from `offset` on."""
@@ -199,29 +92,26 @@ class StoredImage:
             return read_box(stream, self.offset, self.shape, self.dtype, box)
 
 
-def left_in_file(
-    source: Source, archive: zipfile.ZipFile, member: zipfile.ZipInfo
-) -> Pixels | None:
-    """A large array that is stored plainly, once its checksum has passed. None for any other."""
-    with archive.open(member) as entry:
-        if member.compress_type != zipfile.ZIP_STORED or npy.read_magic(entry) != (1, 0):
-            return None
-        shape, is_column_major, dtype = npy.read_array_header_1_0(entry)
-        if is_column_major or is_small(shape, dtype):
-            return None
-        start = entry.tell()
-        while entry.read(CHUNK_BYTES):  # zipfile verifies it at the end
-            pass
-    with source.open() as stream:
-        stream.seek(member.header_offset)
-        start += sum(_LOCAL_HEADER.unpack(stream.read(_LOCAL_HEADER.size))) + stream.tell()
-    stamp = None
-    if isinstance(source.content, Path):  # a worker may be in another folder
-        stamp, source = stamp_of(source.content), Source(source.name, source.content.absolute())
-    return StoredImage(source, stamp, start, shape, dtype)
+def write_archive(
+    stream: BinaryIO, meta: Mapping[str, Any], arrays: Mapping[str, ArrayLike | Pixels]
+) -> None:
+    """Write an .npz whose bytes depend on nothing else, be `stream` a file or a pipe.
+
+    It is not compressed: that would take longer than the reduction, and vary with the zlib.
+    """
+    members = {"meta": json.dumps(meta, allow_nan=False), **arrays}
+    with zipfile.ZipFile(_Forward(stream), "w") as archive:
+        for name, array in members.items():
+            member = zipfile.ZipInfo(f"{name}.npy")  # dated 1980
+            member.create_system, member.external_attr = 3, 0o644 << 16
+            with archive.open(member, "w", force_zip64=True) as entry:
+                if isinstance(array, Lazy):
+                    _write_pixels(entry, array)
+                else:
+                    npy.write_array(entry, np.asarray(array, order="C"), allow_pickle=False)
 
 
-def write_pixels(stream: IO[bytes], image: Pixels) -> None:
+def _write_pixels(stream: IO[bytes], image: Pixels) -> None:
     """The bytes that NumPy would save of the whole image."""
     header = {
         "descr": npy.dtype_to_descr(image.dtype),
@@ -231,6 +121,137 @@ def write_pixels(stream: IO[bytes], image: Pixels) -> None:
     npy.write_array_header_1_0(stream, header)
     for box in pieces(image.shape):
         stream.write(image[box].reshape(-1).view(np.uint8).data)
+
+
+def read_archive(source: Source, kind: str) -> Archive:
+    """The contents of a ppg-`kind` file, every byte of which has passed its checksum."""
+    stamp = stamp_of(source.content) if isinstance(source.content, Path) else None
+    with blame(source.name), source.open() as stream:
+        with _unzipping():
+            archive = zipfile.ZipFile(stream)
+            starts = _starts(archive, stream)
+        entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
+        if "meta" not in entries:
+            raise PpgError(f"has no 'meta', so it is not a ppg file; give a {kind} file")
+        meta = _parse_meta(_read_members(archive, {"meta": entries.pop("meta")})["meta"])
+        check_header(meta, kind)
+        is_untouched = all(entry.flag_bits & _STREAMED for entry in archive.infolist())
+        image = None
+        if (entry := entries.get("image")) and (found := _large_and_plain(archive, entry)):
+            if isinstance(source.content, Path):  # a worker may be in another folder
+                source = Source(source.name, source.content.absolute())
+            offset = starts[entries.pop("image")] + found.start
+            image = StoredImage(source, stamp, offset, found.shape, found.dtype)
+        return Archive(meta, _read_members(archive, entries), is_untouched, image)
+
+
+def _starts(archive: zipfile.ZipFile, stream: BinaryIO) -> dict[zipfile.ZipInfo, int]:
+    """Where each member's data begin.
+
+    The directory has no checksum, and a flipped bit there can hide members from zipfile. So those
+    that it lists must have their own names, and fill the file.
+    """
+    starts, end = {}, 0
+    for entry in sorted(archive.infolist(), key=lambda entry: entry.header_offset):
+        if not 0 <= entry.header_offset - end <= _TRAILER_BYTES:
+            raise zipfile.BadZipFile(f"its directory does not list what precedes {entry.filename}")
+        archive.open(entry).close()  # which compares the names
+        stream.seek(entry.header_offset)
+        starts[entry] = sum(_LOCAL_HEADER.unpack(stream.read(_LOCAL_HEADER.size))) + stream.tell()
+        end = starts[entry] + entry.compress_size
+    stream.seek(end)
+    if _DIRECTORY not in stream.read(_TRAILER_BYTES + len(_DIRECTORY)):
+        raise zipfile.BadZipFile("its directory does not list its last arrays")
+    return starts
+
+
+class _Forward(io.RawIOBase):
+    """A stream that cannot seek, since zipfile lays out its members differently where it can."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+
+    def write(self, data: Any) -> int:
+        return self._stream.write(data)
+
+
+@contextmanager
+def _unzipping() -> Iterator[None]:
+    with guarded(".npz"), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def _read_members(
+    archive: zipfile.ZipFile, members: dict[str, zipfile.ZipInfo]
+) -> dict[str, NDArray]:
+    arrays = {}
+    with _unzipping():
+        nbytes = sum(_header_of(archive, member).nbytes for member in members.values())
+        require_memory(nbytes, "reading its arrays")
+        for name, member in members.items():
+            with archive.open(member) as entry:
+                array = npy.read_array(entry, allow_pickle=False)
+            arrays[name] = array.astype(array.dtype.newbyteorder("="), order="C", copy=False)
+    return arrays
+
+
+class _Header(NamedTuple):
+    """What an .npy says of its values, which follow from byte `start` on."""
+
+    shape: tuple[int, ...]
+    is_column_major: bool
+    dtype: np.dtype
+    start: int
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+def _header_of(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> _Header:
+    with archive.open(member) as entry:
+        first = npy.read_magic(entry) == (1, 0)
+        read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+        found = _Header(*read(entry), entry.tell())
+    if found.dtype.hasobject:
+        raise PpgError(
+            f"{member.filename!r} is a pickle, which is never loaded; save plain arrays, "
+            "and a sparse matrix M as M_data, M_indices and M_indptr"
+        )
+    # Or else reading it would stop short of its end, where zipfile tests the checksum.
+    if found.start + found.nbytes != member.file_size or not found.dtype.itemsize:
+        raise malformed(f"{member.filename!r} does not have the size that its header gives")
+    return found
+
+
+def _large_and_plain(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> _Header | None:
+    """That of an array which can be left in its file, once its checksum has passed."""
+    with _unzipping():
+        found = _header_of(archive, member)
+        is_plain = member.compress_type == zipfile.ZIP_STORED and not found.is_column_major
+        if not is_plain or is_small(found.shape, found.dtype):
+            return None
+        with archive.open(member) as entry:
+            while entry.read(CHUNK_BYTES):
+                pass
+    return found
+
+
+def _parse_meta(array: NDArray) -> dict[str, Any]:
+    try:
+        meta = json.loads(array.item(), parse_constant=_finite, parse_float=_finite)
+    except (ValueError, TypeError, RecursionError, SystemError):
+        meta = None
+    if not isinstance(meta, dict):
+        raise malformed("'meta' is not a JSON object in a string")
+    return meta
+
+
+def _finite(text: str) -> float:
+    """Only what could be written again is read."""
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
 
 
 def read_field_matrix(archive: Archive, name: str, size: int, p: int) -> SparseMatrix:

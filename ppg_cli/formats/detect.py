@@ -43,6 +43,9 @@ def kind_of(source: Source) -> str:
         head = source.read(_HEAD_BYTES)
         if not head:
             raise PpgError("the file is empty; check the step that wrote it")
+        # Known by its start, a damaged archive of ppg's cannot pass for someone else's arrays.
+        if head[30:38] == b"meta.npy" and (found := _format_in(head[:512])) in kinds.NAMES:
+            return str(found)
         if head.startswith(b"PK\x03\x04"):
             return _kind_of_archive(source)
         named = _OTHER_SUFFIXES.get(suffix_of(source.name))
@@ -76,9 +79,13 @@ def _kind_of_archive(source: Source) -> str:
             return "array"
         with archive.open("meta.npy") as member:
             stored = member.read(_MAX_META_BYTES)
-    # Others' archives have a `meta` too, so it is searched as text, and never loaded.
-    found = _FORMAT.search(stored.replace(b"\0", b"").decode("latin-1"))
-    return _named_kind(found[1]) if found else "array"
+    return _named_kind(found) if (found := _format_in(stored)) else "array"
+
+
+def _format_in(meta: bytes) -> str | None:
+    """Others' archives have a `meta` too, so it is searched as text, and never loaded."""
+    found = _FORMAT.search(meta.replace(b"\0", b"").decode("latin-1"))
+    return found[1] if found else None
 
 
 def _kind_of_text(head: str, source: Source) -> str | None:

@@ -22,6 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import UNWRITABLE
+from ppg_cli.images.geometry import Geometry
 
 Table = Mapping[str, Any]
 
@@ -43,6 +44,18 @@ class Column(NamedTuple):
 def whole(values: NDArray) -> Column:
     """Floats that are written as integers where they are whole."""
     return Column(values, convert=_as_integers)
+
+
+def world_columns(geometry: Geometry | None, indices: NDArray | None) -> dict[str, Any]:
+    """Where these rows of indices lie. With no `geometry`, they are x, y and z already."""
+
+    def column(k: int) -> Column | None:
+        if indices is None:
+            return None
+        return Column(indices, convert=lambda few: (geometry.world(few) if geometry else few)[:, k])
+
+    columns = {f"world_{axis}": column(k) for k, axis in enumerate("xyz")}
+    return columns | {"unit": geometry.unit if geometry else None}
 
 
 def of_records(records: Sequence[Mapping[str, Any]], names: Iterable[str]) -> Table:
