@@ -132,7 +132,10 @@ def uninterrupted(step: Callable[[], T]) -> T:
         except BaseException as error:
             ended.put((None, error))
 
-    Thread(target=copy_context().run, args=[work], daemon=True).start()
+    try:
+        Thread(target=copy_context().run, args=[work], daemon=True).start()
+    except RuntimeError:  # no room for a thread, under a tight ulimit
+        return step()
     result, error = next_in(ended)
     if error:
         raise error

@@ -1,13 +1,19 @@
 """One volume's blocks on a real scheduler and real workers, on loopback."""
 
+import operator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import current_thread, main_thread
 
 import numpy as np
 import pytest
 import tifffile
 
 from benchmarks import images
+from ppg_cli.images.blocks import map_blocks
+from ppg_cli.images.tiling import Tiling
+from ppg_cli.runtime import report
+from ppg_cli.runtime.executor.cluster import Cluster
 from tests.cli.batch.test_cluster import dask as dask
 from tests.cli.batch.test_cluster import until
 
@@ -43,3 +49,27 @@ def test_blocks_are_sent_to_workers_that_do_not_see_the_file(ppg, dask, monkeypa
     assert run.data == expected and "its blocks are sent" in run.err
     piped = ppg("graph", "-", "--scheduler", dask.address, input=Path("x.npy").read_bytes())
     assert piped.data == expected
+
+
+class Telling:
+    """Pixels that tell, by their values, whether a worker opened them on its event loop."""
+
+    shape, dtype = (4, 4), np.dtype(bool)
+
+    def __init__(self):
+        self.on_loop = False
+
+    def __setstate__(self, state):
+        self.on_loop = current_thread() is main_thread()
+
+    def __getitem__(self, box):
+        return np.full(self.shape, self.on_loop)[box]
+
+
+def test_a_worker_opens_an_image_off_its_event_loop(dask):
+    """Or a slow unpacking would stop its heartbeat, and get it killed."""
+    dask.start_workers(1, PYTHONPATH=str(Path(__file__).parents[2]))
+    tiling = Tiling(Telling.shape, (2, 2))
+    with Cluster(dask.address) as executor, report.collecting_notices() as notices:
+        found = list(map_blocks(operator.is_, [Telling()], tiling, executor, label=""))
+    assert len(found) == 4 and notices == []  # the same pixels, so none had to be sent

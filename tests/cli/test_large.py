@@ -14,6 +14,7 @@ import tifffile
 from benchmarks import images
 from benchmarks.processes import ppg as measured
 from ppg_cli import load, pairing_graph
+from ppg_cli.errors import TooLarge
 from ppg_cli.formats.source import Source
 from ppg_cli.images import pixels as reading
 from ppg_cli.reduction.blocks import run as by_blocks
@@ -177,6 +178,28 @@ def test_blocks_that_no_longer_hold_are_made_again(ppg, scan, monkeypatch, misha
         data[len(data) // 2 :: 50] = bytes(len(data[len(data) // 2 :: 50]))
         path.write_bytes(data)
     assert ppg(*RESUMABLE, *options).data == ppg("graph", "scan.tif", *options).data
+
+
+@pytest.mark.parametrize("mishap", ["full disk", "refused join"])
+def test_saved_blocks_last_until_the_output_exists(ppg, scan, monkeypatch, leaves_reduced, mishap):
+    def refuse(*_):
+        raise TooLarge("allow more")
+
+    with monkeypatch.context() as patch:
+        if mishap == "refused join":
+            patch.setattr(by_blocks, "graph_of", refuse)
+        elif not Path("/dev/full").exists():
+            pytest.skip("there is no device that is always full")
+        assert "work is kept in" in ppg(*RESUMABLE, "-o", "/dev/full", status=1).err
+    run = ppg(*RESUMABLE)
+    assert "27 of 27 blocks done" in run.err and len(leaves_reduced) == 27
+    assert run.data == ppg("graph", "scan.tif").data and not any(Path("scratch").iterdir())
+
+
+@pytest.mark.slow
+def test_every_executor_gives_the_same_bytes(ppg, scan):
+    options = ("graph", "scan.tif", "--smooth", 1, "--signed-distance", 50)
+    assert ppg(*options, "--executor", "processes", "--block", 9).data == ppg(*options).data
 
 
 @pytest.mark.slow

@@ -201,3 +201,45 @@ d = signed_distance(numpy.array([[0, 0, 1], [0, 1, 1]]), 0)
 print((d * abs(d)).round().tolist())
 """
     assert run(MOVED, code)[0] == "[[-2.0, -1.0, 1.0], [-1.0, 1.0, 2.0]]"
+
+
+INTERRUPTED_AT_EACH_LINE = """
+import itertools, sys, threading, numpy
+from ppg_cli.runtime.compiler import build
+from sample import first
+
+def load():
+    return build.obtain(first.__wrapped__)(numpy.array([7], "u2"))
+
+def stop_at(count):
+    lines = itertools.count()
+    def trace(frame, event, _):
+        if not any(name in frame.f_code.co_filename for name in ("compiler", "contextlib")):
+            return None
+        if next(lines) == count:
+            raise KeyboardInterrupt
+        return trace
+    return trace
+
+load()
+held = []  # as a traceback is, on its way up
+for count in itertools.count():
+    sys.settrace(stop_at(count))
+    try:
+        load()
+        break
+    except KeyboardInterrupt as stop:
+        held.append(stop)
+    finally:
+        sys.settrace(None)
+    other = threading.Thread(target=load, daemon=True)
+    other.start()
+    other.join(30)
+    assert not other.is_alive(), f"deadlock after {count} lines"
+print(len(held) > 10)
+"""
+
+
+@slow
+def test_ctrl_c_at_any_line_leaves_no_thread_waiting_for_the_compiler(run):
+    assert run(code=INTERRUPTED_AT_EACH_LINE)[0] == "True"

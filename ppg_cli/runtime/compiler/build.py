@@ -10,23 +10,24 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from subprocess import DEVNULL
+from subprocess import DEVNULL, PIPE
 from typing import Any
 
 import numba
 
-from ppg_cli.runtime.compiler import prefetch, public  # noqa: F401
+from ppg_cli.runtime.compiler import public
 from ppg_cli.runtime.compiler.naming import remove_outdated
 from ppg_cli.runtime.compiler.registry import family_of, full_name
 from ppg_cli.runtime.compiler.signatures import Variant, deciding_parameter, variants
 from ppg_cli.runtime.memory import without_collection
 from ppg_cli.runtime.report import notice, stage
-from ppg_cli.runtime.threads import cores
+from ppg_cli.runtime.threads import cores, uninterrupted
 
 # With fewer kernels to compile, a second process is not ready in time to help.
 _WORTH_HELP = 6
 _HELPER = """
-import pkgutil, sys
+import os, pkgutil, sys, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
 sys.path[:] = sys.argv[2:]
 from ppg_cli.runtime.compiler import build
 named = (name.split(":") for name in sys.argv[1].split())
@@ -49,16 +50,21 @@ def obtain(function: Callable) -> Callable:
 
 def _obtain(variant: Variant) -> Callable:
     """Most users have one sort of image, so the family is compiled for one type at a time."""
-    with _compiling():
-        if not _load(variant):
-            family = map(variants, family_of(variant.function))
-            _prepare([next((v for v in own if v.dtype == variant.dtype), own[0]) for own in family])
-        return _compiled[variant]
+
+    def load_or_compile() -> Callable:
+        with _compiling():
+            if not _load(variant):
+                family, dtype = map(variants, family_of(variant.function)), variant.dtype
+                _prepare([next((v for v in own if v.dtype == dtype), own[0]) for own in family])
+            return _compiled[variant]
+
+    return uninterrupted(load_or_compile)
 
 
 def prepare(functions: Sequence[Callable]) -> None:
     """Have these kernels saved, for every type. Those that are need not be loaded."""
-    _prepare([v for f in functions for v in variants(f) if v not in _compiled and not _is_saved(v)])
+    wanted = [v for f in functions for v in variants(f) if v not in _compiled and not _is_saved(v)]
+    uninterrupted(lambda: _prepare(wanted))
 
 
 def _prepare(wanted: Sequence[Variant]) -> None:
@@ -118,6 +124,7 @@ def _helped(wanted: Sequence[Variant]) -> Iterator[None]:
     """Meanwhile, have another process fill the cache from the last kernel backwards.
 
     The compiler uses one core. Nothing depends on that process, so it may fail or be cut short.
+    It ends when its input closes, as it does however this one ends.
     """
     with ExitStack() as running:
         can_start = sys.executable and not hasattr(sys, "frozen")
@@ -125,7 +132,7 @@ def _helped(wanted: Sequence[Variant]) -> Iterator[None]:
             names = " ".join(f"{full_name(f)}:{dtype}" for f, dtype in reversed(wanted))
             command = [sys.executable, "-c", _HELPER, names, *map(str, sys.path)]
             with suppress(OSError):
-                child = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+                child = subprocess.Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL)
                 running.enter_context(child)
                 running.callback(child.kill)
         yield

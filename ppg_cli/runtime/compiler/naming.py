@@ -96,7 +96,7 @@ def _names(code: CodeType) -> Iterator[str]:
 @functools.cache
 def _compiler() -> str:
     """The files that say how to compile."""
-    files = ("direct.py", "public.py", "prefetch.py")
+    files = ("direct.py", "public.py")
     return _digest([Path(__file__).with_name(file).read_bytes() for file in files])
 
 

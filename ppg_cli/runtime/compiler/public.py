@@ -1,4 +1,4 @@
-"""The slower route, by Numba's public functions alone."""
+"""What Numba's public functions do: the slower route, and `prefetch` and `publish` for both."""
 
 from __future__ import annotations
 
@@ -6,12 +6,15 @@ import functools
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numba
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 from ppg_cli.runtime.compiler.naming import renamed
-from ppg_cli.runtime.compiler.registry import declare_subroutines
+from ppg_cli.runtime.compiler.registry import declare_subroutines, prefetch, publish
 from ppg_cli.runtime.compiler.signatures import Variant
 
 
@@ -52,3 +55,32 @@ def _declare(function: Callable) -> Callable:
     integers = [name for name, hint in function.__annotations__.items() if hint in (int, "int")]
     widened = {name: numba.int64 for name in integers if name != "return"}
     return register_jitable(error_model="numpy", locals=widened)(function)
+
+
+@type_callable(prefetch)
+def _type_prefetch(_: Any) -> Callable:
+    return lambda array, position: types.none
+
+
+@lower_builtin(prefetch, types.Array, types.Integer)
+def _lower_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    address, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+    function = builder.module.declare_intrinsic(
+        "llvm.prefetch", [address], ir.FunctionType(ir.VoidType(), [address, flag, flag, flag])
+    )
+    # For reading, into every level of the cache, as data.
+    entry = builder.bitcast(builder.gep(array.data, [args[1]]), address)
+    builder.call(function, [entry, flag(0), flag(3), flag(1)])
+    return context.get_dummy_value()
+
+
+@type_callable(publish)
+def _type_publish(_: Any) -> Callable:
+    return lambda: types.none
+
+
+@lower_builtin(publish)
+def _lower_publish(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.fence("release")
+    return context.get_dummy_value()

@@ -145,6 +145,7 @@ class Cluster(Executor):
             workers = self._census()
         threads = sum(worker["nthreads"] for worker in workers)
         self.slots = min(threads, self._jobs or threads)
+        self.backlog = 0 if self._jobs else 2 * threads
         self.memory = sum(worker["memory_limit"] or math.inf for worker in workers)
         self._workers_are_shared = threads > len(workers)
         self._counted = time.monotonic()

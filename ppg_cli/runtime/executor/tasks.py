@@ -68,7 +68,7 @@ class Executor(ABC):
     slots: int  # how many tasks can run at once
     memory: float  # how many bytes they may take together
     cap: int | None = None  # if given, each task is held to its part of this
-    backlog = 0  # so many more tasks stand ready, so that no worker waits for its next
+    backlog = 0  # so many more tasks of a `stream` stand ready, so that no worker waits
     shares_memory = False  # whether items and results are passed as they are, and not pickled
     is_local = True  # whether its workers have this working folder
 
@@ -77,7 +77,7 @@ class Executor(ABC):
     ) -> Generator[Outcome, None, None]:
         """How each task ended, as they end. One that raises, or whose worker dies, fails alone."""
         with report.stage(label, len(items)) as advance:
-            for outcome in self._run(function, items, len(items), cost, deque()):
+            for outcome in self._run(function, items, len(items), cost, deque(), backlog=0):
                 advance()
                 yield outcome.explained()
 
@@ -98,7 +98,7 @@ class Executor(ABC):
         Meanwhile the caller may put further items in `urgent`, which go first.
         """
         told = set()
-        with closing(self._run(function, items, count, cost, urgent)) as outcomes:
+        with closing(self._run(function, items, count, cost, urgent, self.backlog)) as outcomes:
             for position, value, error, notices in outcomes:
                 for notice in notices:
                     if notice not in told:
@@ -109,7 +109,13 @@ class Executor(ABC):
                 yield position, value
 
     def _run(
-        self, function: Function, items: Iterable[Any], count: int, cost: Cost | None, urgent: deque
+        self,
+        function: Function,
+        items: Iterable[Any],
+        count: int,
+        cost: Cost | None,
+        urgent: deque,
+        backlog: int,
     ) -> Generator[Outcome, None, None]:
         rest, ready = iter(items), deque[tuple[Any, int]]()
         running: dict[int, int] = {}  # the bytes set aside for each
@@ -123,7 +129,7 @@ class Executor(ABC):
 
         def start_what_fits() -> None:
             nonlocal started
-            while len(running) < self.slots + self.backlog and has_next():
+            while len(running) < self.slots + backlog and has_next():
                 need = self._part(ready[0][1])
                 if running and need and sum(running.values()) + need > self._room:
                     return

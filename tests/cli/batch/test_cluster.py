@@ -18,8 +18,7 @@ import pytest
 
 import ppg_cli
 from ppg_cli.errors import PpgError
-from ppg_cli.runtime.workers import cluster, scheduler
-from ppg_cli.runtime.workers.runner import Pool, run_tasks
+from ppg_cli.runtime.executor import cluster
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -106,11 +105,11 @@ def test_a_batch_outlives_a_worker_and_compare_runs_there_too(ppg, ppg_process, 
 
 def test_a_cluster_that_cannot_serve_is_a_clear_message(ppg, ppg_process, dask, many, monkeypatch):
     arguments = ("graph", "many", "-o", "out", "--scheduler", dask.address)
-    monkeypatch.setattr(scheduler, "WORKER_TIMEOUT", 0)
+    monkeypatch.setattr(cluster, "WORKER_TIMEOUT", 0)
     assert "had no worker" in ppg(*arguments, status=1).err
 
     dask.start_workers(1)
-    monkeypatch.setattr(scheduler, "__version__", "99")
+    monkeypatch.setattr(cluster, "__version__", "99")
     assert "install 99 there" in ppg(*arguments, status=1).err
 
     with ThreadPoolExecutor() as background:
@@ -123,7 +122,7 @@ def test_a_cluster_that_cannot_serve_is_a_clear_message(ppg, ppg_process, dask, 
 
 
 def test_an_unreachable_scheduler(ppg, many, monkeypatch):
-    monkeypatch.setattr(scheduler, "CONNECT_TIMEOUT", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 0.3)
     with socket.socket() as reserved:  # ours, but not listening
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
@@ -138,7 +137,8 @@ def test_a_missing_extra(ppg, many, monkeypatch):
 
 
 def outcomes(dask, function, items):
-    return sorted(run_tasks(function, items, Pool(scheduler=dask.address), label=""))
+    with cluster.Cluster(dask.address) as executor:
+        return sorted(executor.outcomes(function, items, label=""))
 
 
 # Tasks are lines of Python, since the workers cannot import this file.
@@ -172,23 +172,28 @@ def test_a_task_that_died_beside_a_killer_is_tried_alone(dask):
     assert killer.error and other.value
 
 
-@pytest.mark.parametrize("has", ["ppg 0.0.1", "no ppg"])
-def test_a_worker_that_joins_late_is_checked_too(dask, tmp_path, has):
+@pytest.mark.parametrize(
+    ("line", "has"),
+    [
+        ("__version__ = '0.0.1'", "ppg 0.0.1"),
+        ("raise ModuleNotFoundError", "no ppg"),
+        ("# changed", "another build"),
+    ],
+)
+def test_a_worker_that_joins_late_is_checked_too(dask, tmp_path, line, has):
     other = tmp_path / "ppg_cli"
     shutil.copytree(Path(ppg_cli.__file__).parent, other, ignore=lambda *_: ["__pycache__"])
-    first_line = "__version__ = '0.0.1'" if has != "no ppg" else "raise ModuleNotFoundError"
-    (other / "__init__.py").write_text(first_line)
+    with (other / "__init__.py").open("a") as file:
+        file.write(line)
     [early] = dask.start_workers(1)
     levels = [logging.getLogger(name).level for name in ("distributed.client", "asyncio")]
-    with scheduler.connected(dask.address) as client:
-        seven = scheduler.submit(client, operator.add, 3, 4)
-        assert scheduler.result(scheduler.submit(client, operator.sub, seven, 2)) == 5
+    with cluster.Cluster(dask.address) as executor:
+        assert list(executor.results(abs, [-7], label="")) == [(0, 7)]
         assert levels == [logging.getLogger(n).level for n in ("distributed.client", "asyncio")]
-        del seven
         early.kill()
         dask.start_workers(1, PYTHONPATH=str(tmp_path))
-        with pytest.raises(PpgError, match=f"the worker at .* has {has}; install"):
-            scheduler.result(scheduler.submit(client, abs, -1))
+        with pytest.raises(PpgError, match=f"has {has}.*; install"):
+            list(executor.results(abs, [-1], label=""))
 
 
 def test_no_bytecode_travels(dask, monkeypatch):

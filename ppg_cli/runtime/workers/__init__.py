@@ -1,1 +1,0 @@
-"""Many tasks at once, on this machine's cores or on a Dask cluster."""
