@@ -12,10 +12,21 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from scipy.spatial import KDTree
 
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_values
-from ppg_cli.analysis.compare.transport import Floats, Plan, optimal_transport, spread
+from ppg_cli.analysis.compare.transport import (
+    NODE_BYTES,
+    ROUTE_BYTES,
+    Floats,
+    Plan,
+    distinct_routes,
+    optimal_transport,
+    require_room,
+    spread,
+)
 
 # How many routes a row gains at a time.
 NEIGHBOURS = 4
+# What a maximum flow takes for each route.
+_FLOW_BYTES = 100
 
 
 class Matching(NamedTuple):
@@ -31,6 +42,7 @@ class Matching(NamedTuple):
 
 def bottleneck_matching(a: MeasuredGraph, b: MeasuredGraph) -> Matching:
     """A matching whose longest move, in the Chebyshev distance, is as short as can be."""
+    require_room(NODE_BYTES * (len(a) + len(b)))
     n = len(a)
     ends = np.column_stack([pooled_values(a.birth, b.birth), pooled_values(a.death, b.death)])
     points = _as_floats(ends)
@@ -88,7 +100,8 @@ def _match_finite(x: Floats, y: Floats, radius: float) -> tuple[NDArray, NDArray
         rows, columns = (np.arange(len(side.points)) for side in (cover.rows, cover.columns))
         cover.add_routes(rows, columns, radius, spread=1)
     routes = np.hstack([covers[0].within(radius), covers[1].within(radius)[::-1]])
-    plan = _least_squares(first, second, np.unique(routes, axis=1), radius)
+    require_room(ROUTE_BYTES * (routes.shape[1] + len(x) + len(y)))
+    plan = _least_squares(first, second, distinct_routes(*routes), radius)
     # The diagonal is each side's last group, and its members are numbered after the nodes.
     ones = np.ones(len(x) + len(y))
     left = np.concatenate([first_members, len(x) + np.arange(len(y))])
@@ -222,8 +235,8 @@ class Cover:
 
         Without the samples, all rows of a dense cluster would ask for the same few columns.
         """
-        m = len(self.columns.points)
-        found = [self.routes[0] * m + self.routes[1]]
+        require_room(_FLOW_BYTES * (self.routes.shape[1] + spread * NEIGHBOURS * len(rows)))
+        found = [self.routes]
         for samples in 8 ** np.arange(spread):
             # A third coordinate sets the samples further apart than the radius.
             x, y = (
@@ -232,8 +245,8 @@ class Cover:
             )
             lengths, nearest = KDTree(y).query(x, NEIGHBOURS, p=np.inf)
             row, k = np.nonzero(lengths <= radius)
-            found.append(rows[row] * m + columns[nearest[row, k]])
-        self.routes = np.array(np.divmod(np.unique(np.concatenate(found)), max(m, 1)))
+            found.append(np.array([rows[row], columns[nearest[row, k]]]))
+        self.routes = distinct_routes(*np.hstack(found))
 
     def _nearest(self, rows: NDArray, columns: NDArray) -> Floats:
         """The distance from each row to these columns; inf if there are none."""

@@ -11,12 +11,15 @@ import numpy as np
 
 from ppg_cli.analysis.compare.discrepancy import NO_PLAN, Discrepancy, discrepancy
 from ppg_cli.analysis.compare.fused import IDLE_SHARE
+from ppg_cli.analysis.compare.invariants import EXACT_PAIRS
 from ppg_cli.analysis.compare.matched import matched_bound
 from ppg_cli.analysis.compare.measured import MeasuredGraph
-from ppg_cli.analysis.compare.transport import Plan
+from ppg_cli.analysis.compare.transport import NODE_BYTES, PAIR_BYTES, ROUTE_BYTES, Plan
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.runtime import report
+
+_LIBRARY_BYTES = 80 * 10**6  # SciPy and POT
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,13 @@ def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Metho
         and 0 < method.alpha * found.edge_reach <= IDLE_SHARE * found.value
     )
     return PairResult(columns | more, found.coupling, idle)
+
+
+def pair_bytes(a: MeasuredGraph, b: MeasuredGraph, method: Method) -> int:
+    """The most that `compare_pair` is likely to ask for. Each of its steps makes sure of its own."""
+    entries = min(3 * len(a) * len(b), EXACT_PAIRS)
+    per_node = NODE_BYTES + method.matched * 10 * ROUTE_BYTES
+    return _LIBRARY_BYTES + PAIR_BYTES * entries + per_node * (len(a) + len(b))
 
 
 def _match(

@@ -13,7 +13,7 @@ from ppg_cli.analysis.compare.grouping import solve_large
 from ppg_cli.analysis.compare.heirs import Heirs, solve_heirs
 from ppg_cli.analysis.compare.isomorphism import isomorphism
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_scale
-from ppg_cli.analysis.compare.transport import MARGINAL_TOLERANCE, Plan
+from ppg_cli.analysis.compare.transport import MARGINAL_TOLERANCE, NODE_BYTES, Plan, require_room
 from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
@@ -92,6 +92,7 @@ def discrepancy(
     if not len(a) or not len(b):
         value = float(len(a) != len(b))
         return Discrepancy(alpha, scale, value, value, value, value, NO_PLAN)
+    require_room(NODE_BYTES * (len(a) + len(b)))
     # Solving in an order of the graphs' own makes the result the same for (b, a), to the last bit.
     swapped = b.content < a.content
     objective = MEASURES[measure](*((b, a) if swapped else (a, b)), alpha, scale)

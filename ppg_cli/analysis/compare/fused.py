@@ -19,7 +19,14 @@ from scipy.spatial.distance import cdist
 
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_values
 from ppg_cli.analysis.compare.objective import Gradient, Objective
-from ppg_cli.analysis.compare.transport import Floats, Plan, fused_plan, optimal_transport
+from ppg_cli.analysis.compare.transport import (
+    PAIR_BYTES,
+    Floats,
+    Plan,
+    fused_plan,
+    optimal_transport,
+    require_room,
+)
 
 # Edges are idle if they cannot move the discrepancy by more than this share of it.
 IDLE_SHARE = 0.01
@@ -113,6 +120,7 @@ class Minimum(NamedTuple):
 
 def solve_small(objective: Fused) -> tuple[Plan, float]:
     """A good coupling, by descents on the whole cost matrix, and a lower bound for every one."""
+    require_room(3 * PAIR_BYTES * len(objective.a) * len(objective.b))
     plan, bound = objective.transport()
     return Plan.from_dense(_search(objective, plan, bound).plan), bound
 

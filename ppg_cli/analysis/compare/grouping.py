@@ -13,10 +13,12 @@ from scipy.spatial import KDTree
 
 from ppg_cli.analysis.compare.objective import Gradient, Objective
 from ppg_cli.analysis.compare.transport import (
+    PAIR_BYTES,
     SLIVER,
     Floats,
     Plan,
     optimal_transport,
+    require_room,
     spread,
     totals,
 )
@@ -96,12 +98,13 @@ def _move_surplus(objective: Objective, centres: Floats, surplus: Floats) -> tup
     givers, takers = np.flatnonzero(surplus > 0), np.flatnonzero(surplus < 0)
     if not len(givers) or not len(takers):
         return Plan(givers[:0], takers[:0], surplus[:0]), np.zeros(len(centres))
-    costs = objective.metric(centres, centres[takers])
+    require_room(PAIR_BYTES * len(givers) * len(takers))
+    costs = objective.metric(centres[givers], centres[takers])
     total = surplus[givers].sum()
-    plan, v = optimal_transport(surplus[givers] / total, -surplus[takers] / total, costs[givers])
+    plan, v = optimal_transport(surplus[givers] / total, -surplus[takers] / total, costs)
     source, target, mass = Plan.from_dense(plan)
-    costs -= v - v.max()
-    return Plan(givers[source], takers[target], mass * total), costs.min(axis=1)
+    potential = _least_cone(objective, centres, centres[takers], v.max() - v)
+    return Plan(givers[source], takers[target], mass * total), potential
 
 
 def _apexes(

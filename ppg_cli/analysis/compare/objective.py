@@ -16,7 +16,13 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_values
-from ppg_cli.analysis.compare.transport import Floats, Plan, optimal_transport
+from ppg_cli.analysis.compare.transport import (
+    PAIR_BYTES,
+    Floats,
+    Plan,
+    optimal_transport,
+    require_room,
+)
 
 # Gives the block of a matrix at these rows and columns.
 Gradient = Callable[[NDArray, NDArray], Floats]
@@ -79,6 +85,7 @@ class Objective(ABC):
 
     def transport(self) -> tuple[Floats, float]:
         """The dense T of least ⟨d, T⟩, and a lower bound for every coupling's value."""
+        require_room(PAIR_BYTES * len(self.a) * len(self.b))
         mu, nu, costs = self.a.mass, self.b.mass, self.metric(*self.points)
         plan, potential = optimal_transport(mu, nu, costs)
         # The dual value, with the other potential made feasible, holds whatever the solver rounded.

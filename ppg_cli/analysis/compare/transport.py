@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import warnings
 from functools import cache, partial
 from threading import Lock
@@ -12,12 +13,17 @@ from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import threads
+from ppg_cli.runtime.memory import NEGLIGIBLE, require_memory
 
 # POT's own cap, 100,000 pivots, stops problems of a few thousand nodes short of their optimum.
 MAX_PIVOTS = 2**40
 # Entries below this share of the whole mass are what rounding leaves of a zero.
 SLIVER = 1e-15
 MARGINAL_TOLERANCE = 1e-9
+# What it takes to solve for each entry of a dense matrix, and for each of a sparse one.
+PAIR_BYTES, ROUTE_BYTES = 44, 250
+# What the arrays of a comparison take for each node of either graph.
+NODE_BYTES = 400
 _OPTIMAL = 1
 _QUICK = 1500  # nodes
 # Thread pools and warning filters belong to the process. If two threads changed them at once, each
@@ -62,6 +68,19 @@ class Plan(NamedTuple):
 def totals(labels: NDArray, mass: Floats, count: int = 0) -> Floats:
     """The mass under each label, for at least `count` labels."""
     return np.asarray(np.bincount(labels, mass, count), np.float64)
+
+
+def distinct_routes(source: NDArray, target: NDArray) -> NDArray[np.int64]:
+    """These two rows, sorted and without repeats."""
+    places = np.unique(source.astype(np.int64) << 32 | target)
+    return np.array([places >> 32, places & 0xFFFFFFFF])
+
+
+def require_room(nbytes: float) -> None:
+    """Refuse a step of a comparison. A smaller problem in its place would give another value."""
+    if nbytes > NEGLIGIBLE:
+        importlib.import_module("ot")  # now, as it takes memory too
+    require_memory(nbytes, "comparing them", "allow more, or compare fewer nodes with --top")
 
 
 def optimal_transport(mu: Floats, nu: Floats, cost: Any) -> tuple[Any, Floats]:
