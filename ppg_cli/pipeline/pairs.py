@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ppg_cli.analysis.compare.collection import Method, PairResult, compare_pair
+from ppg_cli.analysis.compare.collection import Method, PairResult, compare_pair, pair_bytes
 from ppg_cli.analysis.compare.discrepancy import NO_PLAN
 from ppg_cli.analysis.compare.measured import MeasuredGraph
 from ppg_cli.analysis.compare.transport import Plan
@@ -62,7 +62,8 @@ def compare_pairs(
     has_company = len(names) > 1 and min(recipe.jobs or threads.allowed(), len(tasks)) > 1
     is_apart = recipe.scheduler or has_company
     with executor_for(recipe, inputs=len(tasks)) if is_apart else Threads(1) as executor:
-        results = _run(executor, partial(_compare, method, keep_plans), tasks)
+        work, cost = partial(_compare, method, keep_plans), partial(_memory, method)
+        results = _run(executor, work, cost, tasks)
     keys = ({"a": a, "b": b, "dim": each.dim} for a, b in names for each in by_dim)
     rows = [key | each.columns for key, each in zip(keys, results, strict=True)]
     _remark(rows, results, method, len(names))
@@ -91,13 +92,13 @@ def _compare(method: Method, keep_plans: bool, task: Task) -> list[PairResult]:
     return done
 
 
-def _memory(task: Task) -> int:
-    """A generous estimate: the dense matrices between groups, and the arrays per node."""
-    nodes = max(len(pair.a) + len(pair.b) for pair in task)
-    return 25 * min(nodes, 5000) ** 2 + 600 * nodes
+def _memory(method: Method, task: Task) -> int:
+    return max(pair_bytes(pair.a, pair.b, method) for pair in task)
 
 
-def _run(executor: Executor, work: partial, tasks: Sequence[Task]) -> list[PairResult]:
+def _run(
+    executor: Executor, work: partial, cost: partial, tasks: Sequence[Task]
+) -> list[PairResult]:
     """A worker's task gets a second try: a killed worker would otherwise cost the whole matrix."""
     done: dict[int, list[PairResult]] = {}
     errors: list[PpgError] = []
@@ -106,7 +107,7 @@ def _run(executor: Executor, work: partial, tasks: Sequence[Task]) -> list[PairR
         if left and errors:
             report.notice(f"trying {plural(len(left), 'failed task')} again")
         waiting = [tasks[k] for k in left]
-        for k, value, error, _ in executor.outcomes(work, waiting, label="Comparing", cost=_memory):
+        for k, value, error, _ in executor.outcomes(work, waiting, label="Comparing", cost=cost):
             if error is None:
                 done[left[k]] = value
             elif executor.shares_memory:

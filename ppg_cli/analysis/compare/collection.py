@@ -71,7 +71,7 @@ def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Metho
 
 
 def pair_bytes(a: MeasuredGraph, b: MeasuredGraph, method: Method) -> int:
-    """The most that `compare_pair` is likely to ask for. Each of its steps makes sure of its own."""
+    """The most that `compare_pair` is likely to ask for."""
     entries = min(3 * len(a) * len(b), EXACT_PAIRS)
     per_node = NODE_BYTES + method.matched * 10 * ROUTE_BYTES
     return _LIBRARY_BYTES + PAIR_BYTES * entries + per_node * (len(a) + len(b))

@@ -32,7 +32,8 @@ WHOLE = 2**24
 
 def working_bytes(pixels: int, d: int) -> int:
     """The most that it takes to reduce so many pixels at once, as noise does."""
-    return 25 * 2**d * pixels
+    # Along one axis, every second pixel may be a minimum, and so a node.
+    return (150 if d == 1 else 25 * 2**d) * pixels
 
 
 def is_quicker_whole(filtration: CubicalFiltration) -> bool:
