@@ -78,6 +78,17 @@ def random_complex(rng):
     )
 
 
+def wound(turns, times=1):
+    """A document of loops on one vertex. Each dies when `turns` of it are glued to the one before
+    (to minus the first), and so its weight on the first is −1/turns, −1/turns², …"""
+    cells = [{"id": "v", "dim": 0, "value": 0}, {"id": "loop0", "dim": 1, "value": 1}]
+    for k in range(1, times + 1):
+        glued = {f"loop{k}": turns, f"loop{k - 1}": 1 if k == 1 else -1}
+        cells.append({"id": f"loop{k}", "dim": 1, "value": 2 * k})
+        cells.append({"id": f"band{k}", "dim": 2, "value": 2 * times + k, "boundary": glued})
+    return {"cells": cells}
+
+
 def random_simplices(rng):
     """Simplices of mixed sizes, some of them twice, and values for these vertices and a stray one.
 
@@ -150,5 +161,7 @@ def columns(matrix):
 def listed(graph):
     """A graph in the form that `oracle_graph` gives."""
     nodes = zip(graph.dim.tolist(), graph.birth.tolist(), graph.death.tolist(), strict=True)
-    edges = zip(graph.source.tolist(), graph.target.tolist(), graph.weight.tolist(), strict=True)
+    edges = zip(
+        graph.source.tolist(), graph.target.tolist(), graph.exact_weight.tolist(), strict=True
+    )
     return list(nodes), list(edges)

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ppg_cli.complexes.field import elements, field_name
 from ppg_cli.complexes.filtration import Located, OrderedComplex, matrix_arrays
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
@@ -77,13 +78,13 @@ class ListedFiltration(ABC):
         ]
 
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
-        """The cells that enter, up to `max_dim`, with their boundary matrix over F_p."""
+        """The cells that enter, up to `max_dim`, with their boundaries in characteristic p."""
         kept = self._enters() if max_dim is None else self._enters() & (self.dims <= max_dim)
         cells = np.flatnonzero(kept)
         D = self.boundary
         if not kept.all():
             D = D.take(cells).renumbered(np.cumsum(kept, dtype=np.int32) - 1)
-        D = D._replace(data=D.data % np.int32(p))
+        D = D._replace(data=elements(D.data, p))
         return OrderedComplex(cells, self.dims[cells], self.values[cells], D.keep(D.data != 0))
 
     def euler_curve(self) -> tuple[NDArray, NDArray[np.int64]]:
@@ -163,8 +164,8 @@ class CellFiltration(ListedFiltration):
         return self.ids[cells]
 
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
-        if (cell := first_marked(self.defects % p != 0)) is not None:
-            raise self._not_a_cycle(cell, f"in F_{p}")
+        if (cell := first_marked(elements(self.defects, p) != 0)) is not None:
+            raise self._not_a_cycle(cell, f"in {field_name(p)}")
         return super().ordered(p, max_dim)
 
     def arrays(self) -> dict[str, NDArray]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.field import elements
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.images.pixels import Box, Pixels, piece_shape, pieces, wrapped
 
@@ -126,7 +127,7 @@ class DoubledGrid(NamedTuple):
             odd, stride = np.flatnonzero(x & 1), math.prod(self.extents[axis + 1 :])
             for step in (-1, 1) if extent > 2 else ():  # round one pixel, the two facets cancel
                 facets = numbers[odd] + stride * ((x[odd] + step) % extent - x[odd]).astype(int)
-                entries.append((position[facets], odd, step * sign[odd] % p))
+                entries.append((position[facets], odd, elements(step * sign[odd], p)))
             sign[odd] *= -1
         rows, columns, data = map(np.concatenate, zip(*entries, strict=True))
         return SparseMatrix.from_entries(rows, columns, data, len(numbers))

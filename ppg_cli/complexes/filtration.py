@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from numbers import Integral
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.errors import PpgError
 from ppg_cli.images.pixels import Pixels
-from ppg_cli.options.values import is_prime
 
 
 class Located(NamedTuple):
@@ -24,7 +21,7 @@ class Located(NamedTuple):
 
 
 class OrderedComplex(NamedTuple):
-    """The cells σ_0 ≺ σ_1 ≺ … that enter, with the boundary matrix D over F_p.
+    """The cells σ_0 ≺ σ_1 ≺ … that enter, with the boundary matrix D in characteristic p.
 
     `cells[i]` is the number by which the filtration knows σ_i.
     """
@@ -78,7 +75,7 @@ class Filtration(Protocol):
         """For each list of cells. The number −1 is no cell, and has any value."""
 
     def ordered(self, p: int, max_dim: int | None = None) -> OrderedComplex:
-        """The cells that enter, up to dimension `max_dim`, with their boundaries over F_p."""
+        """The cells that enter, up to dimension `max_dim`, with boundaries in characteristic p."""
 
     def euler_curve(self) -> tuple[NDArray, NDArray[np.int64]]:
         """The values t in the order in which they enter, and χ(K_t) at each."""
@@ -93,13 +90,6 @@ class Filtration(Protocol):
 
     def claims(self) -> Iterator[tuple[str, str | None]]:
         """What makes it a filtration, each with its fault if it fails."""
-
-
-def check_field(p: object) -> int:
-    """`p` as an int, if it is a prime below 2³¹."""
-    if isinstance(p, Integral) and is_prime(int(p)):
-        return int(p)
-    raise PpgError(f"the field's order {p!r} is not a prime below 2^31; use 2, 3, 5, 7, ...")
 
 
 def matrix_arrays(**matrices: SparseMatrix) -> dict[str, NDArray]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.complexes.cellular import ListedFiltration, entering_key, first_marked
 from ppg_cli.complexes.closure import MAX_SIMPLICES, Closure, closure_of
+from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.keys import key_function, stable_order
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
@@ -84,6 +85,11 @@ class SimplicialFiltration(ListedFiltration):
         cells = np.flatnonzero(self.dims == 0)
         cells = cells[np.argsort(self.vertices[cells, 0])]
         return np.where(numbers < 0, -1, cells[np.searchsorted(self.vertices[cells, 0], numbers)])
+
+
+def has_points(filtration: Filtration) -> TypeGuard[SimplicialFiltration]:
+    """For what only a complex that lies in space allows, such as a picture."""
+    return isinstance(filtration, SimplicialFiltration) and filtration.points is not None
 
 
 def simplicial_complex(

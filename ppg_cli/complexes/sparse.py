@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 class SparseMatrix(NamedTuple):
     """Column j has the entries `data[k]` in the rows `indices[k]`, for k in indptr[j]:indptr[j+1].
 
-    Rows ascend within a column. Over F_p the entries lie in 1…p−1.
+    Rows ascend within a column. Over F_p the entries lie in 1…p−1, and over Q they may be objects.
     """
 
     indptr: NDArray[np.int64]
     indices: NDArray[np.int32]
-    data: NDArray[np.int32]
+    data: NDArray[np.int32]  # as kernels take it
 
     @classmethod
     def from_entries(
@@ -24,11 +24,11 @@ class SparseMatrix(NamedTuple):
     ) -> SparseMatrix:
         """The matrix of `width` columns with these entries, no two in one place."""
         rows, columns = np.asarray(rows, np.int32), np.asarray(columns, np.int64)
-        order = np.argsort(columns << 32 | rows)
+        order, data = np.argsort(columns << 32 | rows), np.asarray(data)
         return cls(
             offsets(np.bincount(columns, minlength=width)),
             rows[order],
-            np.asarray(data, np.int32)[order],
+            data[order] if data.dtype == object else data[order].astype(np.int32, copy=False),
         )
 
     @classmethod
@@ -60,7 +60,7 @@ class SparseMatrix(NamedTuple):
 
     def _last(self, entries: NDArray[np.int32], default: int) -> NDArray[np.int32]:
         nonzero = np.diff(self.indptr) > 0
-        last = np.full(self.width, default, np.int32)
+        last = np.full(self.width, default, entries.dtype)
         last[nonzero] = entries[self.indptr[1:][nonzero] - 1]
         return last
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.field import Field, from_parts, parts
+from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.tensors import values_at
 from ppg_cli.options.recipe import LAYOUT
@@ -24,7 +26,7 @@ EXACT_INTEGERS = 2**53
 class Convention(NamedTuple):
     """The choices that a graph depends on. A cell complex has no construction."""
 
-    field: int = 2
+    field: Field = 2
     construction: str | None = "T"
     superlevel: bool = False
     basis: str = "standard"
@@ -45,6 +47,13 @@ class Places(NamedTuple):
 
 
 NOWHERE = Places()
+
+
+class Points(NamedTuple):
+    """Where in space the nodes of a mesh are born and die: rows of x, y and z, NaN for no death."""
+
+    birth: NDArray[np.float64]
+    death: NDArray[np.float64]
 
 
 class Rivals(NamedTuple):
@@ -69,6 +78,9 @@ class PairingGraph:
     and selected, or is None for all: it tells a dimension that is empty from one left out.
     `preparation` and `selection` record the options that made its image and chose its nodes.
 
+    Over Q an edge's weight is `weight` over `denominator`, in lowest terms. Both are int64, or
+    Python ints if one is too large. A complex whose vertices have coordinates has `points`.
+
     The rest is None unless `stability` made the graph, with the settings in `reruns`. `frequency`
     is the share of reruns that have each edge, and `in_place` that in which each node stayed put.
     """
@@ -81,7 +93,7 @@ class PairingGraph:
     essential: NDArray[np.bool_]
     source: NDArray[np.int32]
     target: NDArray[np.int32]
-    weight: NDArray[np.int32]
+    weight: NDArray
     places: Places = NOWHERE
     integral: bool = False
     dims: tuple[int, ...] | None = None
@@ -91,6 +103,8 @@ class PairingGraph:
     in_place: NDArray[np.float64] | None = None
     rivals: Rivals | None = None
     reruns: Mapping[str, Any] | None = None
+    denominator: NDArray | None = None
+    points: Points | None = None
 
     KIND: ClassVar[str] = "graph"
 
@@ -114,6 +128,13 @@ class PairingGraph:
             return self.essential | (self.persistence.astype(object) > tau)
         ends = zip(self.birth.tolist(), self.death.tolist(), self.essential.tolist(), strict=True)
         return np.array([forever or abs(int(d) - int(b)) > tau for b, d, forever in ends], bool)
+
+    @property
+    def exact_weight(self) -> NDArray:
+        """`weight`, but over Q as Python's integers and fractions."""
+        if self.denominator is None:
+            return self.weight
+        return from_parts(self.weight, self.denominator)
 
     def positions(self, ids: NDArray) -> NDArray[np.intp]:
         """Where the nodes with these ids stand in the node arrays."""
@@ -157,13 +178,16 @@ class PairingGraph:
         graph = networkx.DiGraph(**self.convention._asdict())
         columns = {name: getattr(self, name) for name in ("dim", "birth", "death", "essential")}
         optional = self.places._asdict() | {"in_place": self.in_place}
+        if self.points:
+            optional |= {"birth_point": self.points.birth, "death_point": self.points.death}
         columns |= {name: column for name, column in optional.items() if column is not None}
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         for u, row in zip(self.id.tolist(), rows, strict=True):
             graph.add_node(u, **dict(zip(columns, row, strict=True)))
             if graph.nodes[u]["essential"]:
                 graph.nodes[u].update(death_cell=None, death_pixel=None)
-        edges = np.column_stack([self.source, self.target, self.weight])
+                graph.nodes[u].update({"death_point": None} if self.points else {})
+        edges = np.column_stack([self.source, self.target, self.exact_weight])
         graph.add_weighted_edges_from(edges.tolist())
         if self.frequency is not None:
             shares = np.column_stack([edges[:, :2].astype(object), self.frequency])
@@ -174,9 +198,14 @@ class PairingGraph:
 def build_graph(reduction: Reduction) -> PairingGraph:
     """The graph of a reduction's intervals and transition matrix."""
     filtration, max_dim = reduction.filtration, reduction.max_dim
-    dim, _, death_cell = reduction.intervals
+    dim, birth_cell, death_cell = reduction.intervals
     essential = death_cell < 0
     born, died = reduction.located()
+    source, target, weight = reduction.W
+    weight, denominator = (weight, None) if reduction.p else parts(weight)
+    points = None
+    if has_points(filtration):
+        points = Points(filtration.cell_points(birth_cell), filtration.cell_points(death_cell))
     return PairingGraph(
         Convention(
             reduction.field, filtration.construction, filtration.superlevel, reduction.basis
@@ -185,12 +214,16 @@ def build_graph(reduction: Reduction) -> PairingGraph:
         dim,
         *endpoints(born.values, died.values, essential, filtration.superlevel),
         essential,
-        *reduction.W,
+        source,
+        target,
+        weight,
         Places(born.names, died.names, born.pixels, died.pixels),
         integral=born.values.dtype.kind != "f",
         dims=None if reduction.has_all_homology else tuple(range((max_dim or 0) + 1)),
         preparation={k: v for k, v in filtration.preparation.items() if k not in LAYOUT},
         selection={"simplify": reduction.simplify} if reduction.simplify else {},
+        denominator=denominator,
+        points=points,
     )
 
 

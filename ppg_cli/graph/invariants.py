@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.complexes.cellular import entering_key
+from ppg_cli.complexes.field import are_nonzero, characteristic, field_name
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.reduction.general.basis import from_stored_basis
 from ppg_cli.reduction.general.standard import factorization_faults
@@ -58,13 +59,13 @@ def node_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
 
 def graph_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
     """The theorems on graphs, which hold for every induced subgraph too."""
-    p, _, superlevel, basis = graph.convention
+    (field, _, superlevel, basis), weight = graph.convention, graph.exact_weight
     birth, death = _ascending(graph)
     dim, u, v = graph.dim, graph.positions(graph.source), graph.positions(graph.target)
 
     def edge(k: int) -> str:
         return (
-            f"edge {graph.source[k]} -> {graph.target[k]} of weight {graph.weight[k]} goes from "
+            f"edge {graph.source[k]} -> {graph.target[k]} of weight {weight[k]} goes from "
             f"{_interval(graph, u[k])} to {_interval(graph, v[k])}"
         )
 
@@ -78,13 +79,15 @@ def graph_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
     )
     yield for_all("every edge points to an earlier node", v < u, edge)
     yield for_all(
-        f"every weight is a nonzero element of F_{p}", (graph.weight > 0) & (graph.weight < p), edge
+        f"every weight is a nonzero element of {field_name(field)}",
+        are_nonzero(weight, characteristic(field)),
+        edge,
     )
     if basis == "interval":
         yield for_all("the interval basis gives no edges", np.zeros(len(u), bool), edge)
     if basis == "standard":
         yield _forest_verdict(graph)
-        yield for_all("every weight in dimension 0 is 1", (dim[u] > 0) | (graph.weight == 1), edge)
+        yield for_all("every weight in dimension 0 is 1", (dim[u] > 0) | (weight == 1), edge)
 
 
 def reduction_verdicts(reduction: Reduction) -> Iterator[Verdict]:
@@ -123,7 +126,7 @@ def _forest_verdict(graph: PairingGraph) -> Verdict:
 
 
 def _full_verdicts(reduction: Reduction, factorization: Factorization) -> Iterator[Verdict]:
-    faults = factorization_faults(factorization, reduction.field)
+    faults = factorization_faults(factorization, reduction.p)
     yield Verdict(
         "D^2 = 0, R = DV, R is reduced, V is unitriangular and preserves dimension",
         "; ".join(faults) or None,

@@ -12,11 +12,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.field import elements, quotient
 from ppg_cli.complexes.filtration import Filtration, OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
@@ -30,7 +31,7 @@ from ppg_cli.runtime import report
 MAX_CELLS = 20_000
 
 # The places of a vector's nonzero entries, ascending, and the entries.
-Vector = tuple[NDArray[np.int32], NDArray[np.int32]]
+Vector = tuple[NDArray[np.int32], NDArray]
 
 
 class Bar(NamedTuple):
@@ -55,11 +56,11 @@ class PairingMatrix(NamedTuple):
     active: NDArray[np.bool_]
     p: int
 
-    def evaluate(self, b: int) -> NDArray[np.int64]:
+    def evaluate(self, b: int) -> NDArray:
         """The values of K_t's cocycles on z_b. If b is active, this is column b of P."""
-        return _dense(self.pairings[b], len(self.active)) * self.active
+        return _dense(self.pairings[b], len(self.active), self.p) * self.active
 
-    def solve(self, y: NDArray[np.int64]) -> NDArray[np.int64]:
+    def solve(self, y: NDArray) -> NDArray:
         """c = P⁻¹y, by back substitution.
 
         β_a begins at its birth cell and z_b ends at its own, so P is upper unitriangular.
@@ -68,14 +69,14 @@ class PairingMatrix(NamedTuple):
         while y.any():
             b = int(np.flatnonzero(y)[-1])
             c[b] = y[b]
-            y = (y - c[b] * self.evaluate(b)) % self.p
+            y = elements(y - c[b] * self.evaluate(b), self.p)
         return c
 
 
 def kronecker_graph(reduction: Reduction) -> PairingGraph:
     """The graph of `reduction`'s basis, found without its intervals or its W."""
     check_size(reduction.filtration)
-    p = reduction.field
+    p = reduction.p
     # A compact reduction stands for the standard V.
     complex_, _, V = reduction.factorization or standard_factorization(
         skeleton(reduction.filtration, p, reduction.max_dim), p
@@ -84,7 +85,8 @@ def kronecker_graph(reduction: Reduction) -> PairingGraph:
         bars = list(cohomology_bars(complex_, p, reduction.max_dim))
         pairings = _pairings(bars, V, p)
         edges = sorted(_transitions(bars, pairings, complex_, p))
-    W = Transitions(*np.array(edges, np.int32).reshape(-1, 3).T.copy())
+    source, target, weight = np.array(edges, np.int32 if p else object).reshape(-1, 3).T.copy()
+    W = Transitions(source.astype(np.int32), target.astype(np.int32), weight)
     whole = replace(reduction, intervals=_intervals(bars, complex_), W=W)
     return build_graph(simplified(whole, reduction.simplify))
 
@@ -124,12 +126,12 @@ def _reduce_coboundaries(coboundary: SparseMatrix, cells: NDArray, p: int) -> li
     bars = []
     claimed: dict[int, tuple[Vector, Vector]] = {}
     for birth in cells[::-1].tolist():
-        beta = np.zeros(coboundary.width, np.int64)
+        beta = _zeros(coboundary.width, p)
         beta[birth] = 1
-        delta = _dense(coboundary.column(birth), coboundary.width)
+        delta = _dense(coboundary.column(birth), coboundary.width, p)
         while (death := _oldest(delta)) in claimed:
             other_beta, other_delta = claimed[death]
-            factor = int(delta[death]) * pow(int(other_delta[1][0]), -1, p) % p
+            factor = quotient(delta[death], other_delta[1][0], p)
             _subtract(beta, factor, other_beta, p)
             _subtract(delta, factor, other_delta, p)
         bars.append(Bar(birth, death, _sparse(beta)))
@@ -155,9 +157,10 @@ def _pairings(bars: list[Bar], V: SparseMatrix, p: int) -> list[Vector]:
     for bar in bars:
         support, coefficients = V.column(bar.birth)
         met = on_cell.take(support)
-        y = np.zeros(len(bars), np.int64)
-        np.add.at(y, met.indices, met.data.astype(np.int64) * coefficients[met.entry_columns()] % p)
-        pairings.append(_sparse(y % p))
+        y = _zeros(len(bars), p)
+        terms = met.data.astype(y.dtype) * coefficients[met.entry_columns()]
+        np.add.at(y, met.indices, elements(terms, p))
+        pairings.append(_sparse(elements(y, p)))
     return pairings
 
 
@@ -188,24 +191,31 @@ def _intervals(bars: list[Bar], complex_: OrderedComplex) -> Intervals:
     return Intervals(complex_.dims[birth], cells[birth], np.where(death < 0, -1, cells[death]))
 
 
-def _oldest(cochain: NDArray[np.int64]) -> int:
+def _oldest(cochain: NDArray) -> int:
     """The first cell on which a cochain is not zero, or −1."""
     first = int(np.argmax(cochain != 0))
     return first if cochain[first] else -1
 
 
-def _subtract(target: NDArray[np.int64], factor: int, vector: Vector, p: int) -> None:
+def _subtract(target: NDArray, factor: Any, vector: Vector, p: int) -> None:
     places, entries = vector
-    target[places] = (target[places] - factor * entries.astype(np.int64)) % p
+    target[places] = elements(target[places] - factor * entries.astype(target.dtype), p)
 
 
-def _dense(vector: Vector, length: int) -> NDArray[np.int64]:
+def _zeros(length: int, p: int) -> NDArray:
+    """With room for the product of two elements of the field."""
+    return np.zeros(length, np.int64 if p else object)
+
+
+def _dense(vector: Vector, length: int, p: int) -> NDArray:
     places, entries = vector
-    dense = np.zeros(length, np.int64)
+    dense = _zeros(length, p)
     dense[places] = entries
     return dense
 
 
-def _sparse(dense: NDArray[np.int64]) -> Vector:
+def _sparse(dense: NDArray) -> Vector:
     places = np.flatnonzero(dense != 0)
-    return places.astype(np.int32), dense[places].astype(np.int32)
+    return places.astype(np.int32), dense[places].astype(
+        object if dense.dtype == object else np.int32
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
-from ppg_cli.graph.graph import PairingGraph, Places, Rivals
+from ppg_cli.graph.graph import PairingGraph, Places, Points, Rivals
 from ppg_cli.options.commands import Selection
 from ppg_cli.options.values import NUMBER
 
@@ -75,6 +75,7 @@ def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
         essential=graph.essential[keep],
         places=Places(*(_kept(column, keep) for column in graph.places)),
         in_place=_kept(graph.in_place, keep),
+        points=graph.points and Points._make(column[keep] for column in graph.points),
     )
 
 
@@ -102,6 +103,7 @@ def _with_edges(graph: PairingGraph, test: Callable[[Any], NDArray[np.bool_]]) -
         source=graph.source[keep],
         target=graph.target[keep],
         weight=graph.weight[keep],
+        denominator=_kept(graph.denominator, keep),
         frequency=_kept(graph.frequency, keep),
         rivals=rivals and Rivals._make(column[test(rivals)] for column in rivals),
     )

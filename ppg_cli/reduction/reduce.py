@@ -7,9 +7,11 @@ from collections.abc import Iterable
 from typing import cast
 
 from ppg_cli.complexes.cubical import has_pixels
-from ppg_cli.complexes.filtration import Filtration, check_field
+from ppg_cli.complexes.field import Field, characteristic, check_field
+from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.reduction.cubical.contraction import is_quicker_whole, reduce_image
+from ppg_cli.reduction.general import rational
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.reduction import Reduction, join, skeleton
@@ -24,7 +26,7 @@ FULL_LIMIT = 100_000
 def reduce_filtration(
     filtration: Filtration,
     *,
-    field: int = 2,
+    field: Field = 2,
     max_dim: int | None = None,
     matrices: str = "auto",
     basis: str = "standard",
@@ -37,11 +39,11 @@ def reduce_filtration(
     scheduler: str | None = None,
     executor: str | None = None,
 ) -> Reduction:
-    """The intervals and transition matrix of a filtration over F_field, up to dimension `max_dim`.
+    """The intervals and transition matrix of a filtration, up to dimension `max_dim`.
 
-    `matrices` is "full" to keep R = DV too, "compact" not to, or "auto" to keep it for at most
-    100,000 cells. `basis` and `add_cycles` are those of `change_basis`, and need the full form.
-    Only the intervals longer than `simplify` are computed.
+    `field` is a prime, or "Q" for the rationals. `matrices` is "full" to keep R = DV too, "compact"
+    not to, or "auto" to keep it for at most 100,000 cells. `basis` and `add_cycles` are those of
+    `change_basis`, and need the full form. Only the intervals longer than `simplify` are computed.
 
     A large image is reduced in blocks of at most `block` pixels a side, within `memory`: by the
     `executor` "threads" or "processes", or on the workers of a Dask `scheduler`. Finished blocks
@@ -75,11 +77,15 @@ def reduced(filtration: Filtration, recipe: Recipe) -> Reduction:
     return reduction
 
 
-def _compact(filtration: Filtration, p: int, max_dim: int | None, recipe: Recipe) -> Reduction:
-    """Any filtration can be written out cell by cell. An image has two quicker ways."""
-    if not has_pixels(filtration):
+def _compact(
+    filtration: Filtration, field: Field, max_dim: int | None, recipe: Recipe
+) -> Reduction:
+    """Any filtration can be written out cell by cell. An image has quicker ways, modulo p."""
+    if not (p := characteristic(field)):
+        rational.check_size(filtration.size)
+    if not (p and has_pixels(filtration)):
         layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
-        whole = Reduction(filtration, p, max_dim, "standard", *join(layers))
+        whole = Reduction(filtration, field, max_dim, "standard", *join(layers))
     elif not (recipe.block or recipe.scheduler or recipe.executor) and is_quicker_whole(filtration):
         whole = reduce_image(filtration, p, max_dim)
     else:

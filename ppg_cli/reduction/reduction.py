@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.field import Field, characteristic
 from ppg_cli.complexes.filtration import Filtration, Located, OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
@@ -31,7 +32,7 @@ class Transitions(NamedTuple):
 
     source: NDArray[np.int32]
     target: NDArray[np.int32]
-    weight: NDArray[np.int32]
+    weight: NDArray  # int32, or over Q integers and fractions
 
 
 class Factorization(NamedTuple):
@@ -44,7 +45,7 @@ class Factorization(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A filtration with its intervals and transition matrix W over F_p, up to `max_dim`.
+    """A filtration with its intervals and transition matrix W over a `field`, up to `max_dim`.
 
     The full form has a `factorization`, of the (max_dim + 1)-skeleton; the compact form has none.
     `basis` is "standard", "interval" or "custom". Only the intervals longer than `simplify` are
@@ -52,7 +53,7 @@ class Reduction:
     """
 
     filtration: Filtration
-    field: int
+    field: Field
     max_dim: int | None
     basis: str
     intervals: Intervals
@@ -65,6 +66,11 @@ class Reduction:
 
     def __post_init__(self, ends: list[Located] | None) -> None:
         vars(self)["_ends"] = ends
+
+    @property
+    def p(self) -> int:
+        """The field's characteristic."""
+        return characteristic(self.field)
 
     @property
     def has_all_homology(self) -> bool:
@@ -107,8 +113,9 @@ def join(layers: dict[int, Layer]) -> tuple[Intervals, Transitions]:
     nodes = sum(len(layer.birth_cell) for layer in layers.values())
     size = sum(len(layer.W.source) for layer in layers.values())
     intervals = Intervals(np.empty(nodes, np.int32), *(np.empty(nodes, np.int64) for _ in range(2)))
-    W, own, edges = Transitions(*(np.empty(size, np.int32) for _ in range(3))), slice(0), slice(0)
-    parts = []
+    weights = np.result_type(np.int32, *(layer.W.weight for layer in layers.values()))
+    W = Transitions(*(np.empty(size, dtype) for dtype in (np.int32, np.int32, weights)))
+    own, edges, parts = slice(0), slice(0), []
     for q in sorted(layers):
         own = slice(own.stop, own.stop + len(layers[q].birth_cell))
         edges = slice(edges.stop, edges.stop + len(layers[q].W.source))

@@ -49,7 +49,7 @@ def cycles(reduction: Reduction, nodes: Iterable[int], kind: str = "birth") -> l
     else:
         chains = _from_reduction(reduction, wanted, kind)
     dim = reduction.intervals.dim
-    return [Cycle(node, int(dim[node]), *_by_cell(*chains[node])) for node in ids]
+    return [Cycle(node, int(dim[node]), *_tidied(*chains[node], reduction.p)) for node in ids]
 
 
 def _from_reduction(reduction: Reduction, wanted: Longs, kind: str) -> dict[int, Chain]:
@@ -71,9 +71,10 @@ def _from_reduction(reduction: Reduction, wanted: Longs, kind: str) -> dict[int,
     return chains
 
 
-def _by_cell(cells: Longs, coefficients: Ints) -> Chain:
+def _tidied(cells: Longs, coefficients: Ints, p: int) -> Chain:
+    """By cell, and over Q always with Python's numbers."""
     order = np.argsort(cells)
-    return cells[order], coefficients[order]
+    return cells[order], coefficients[order] if p else coefficients[order].astype(object)
 
 
 def _chains(matrix: SparseMatrix, cells: Longs) -> list[Chain]:
@@ -88,7 +89,7 @@ def _kernel_terms(reduction: Reduction, nodes: Longs) -> SparseMatrix:
     return SparseMatrix.from_entries(
         np.append(nodes, target[edges]),
         np.append(np.arange(len(nodes)), np.searchsorted(nodes, source[edges])),
-        np.append(np.ones(len(nodes), np.int32), reduction.field - weight[edges]),
+        np.append(np.ones(len(nodes), np.int32), reduction.p - weight[edges]),
         len(nodes),
     )
 
@@ -99,7 +100,7 @@ def _death_columns(reduction: Reduction, nodes: Longs) -> list[Chain]:
     if reduction.factorization is not None:
         complex, R, _ = reduction.factorization
     else:
-        filtration, p = reduction.filtration, reduction.field
+        filtration, p = reduction.filtration, reduction.p
         require_room(
             reduction,
             nodes,
@@ -118,7 +119,7 @@ def _death_columns(reduction: Reduction, nodes: Longs) -> list[Chain]:
 def _birth_cycle_sums(reduction: Reduction, nodes: Longs) -> CycleSums:
     """The way to sum this reduction's birth cycles, up to the dimension of the last node."""
     top = int(reduction.intervals.dim[nodes[-1]])
-    filtration, p, births = reduction.filtration, reduction.field, reduction.intervals.birth_cell
+    filtration, p, births = reduction.filtration, reduction.p, reduction.intervals.birth_cell
     if reduction.factorization is not None:
         complex, _, V = reduction.factorization
         Z = V.take(complex.positions(births))
@@ -126,7 +127,7 @@ def _birth_cycle_sums(reduction: Reduction, nodes: Longs) -> CycleSums:
     if top == 0:
         return lambda _, terms: _chains(terms, births)
     births = births[reduction.intervals.dim <= top]
-    if has_pixels(filtration) and not filtration.periodic:
+    if p and has_pixels(filtration) and not filtration.periodic:
         per_pixel = 12 + peak_bytes(filtration.shape, np.uint32) / math.prod(filtration.shape)
         require_room(reduction, nodes[::-1], per_pixel, "finding cycles")
         return _image_sums(filtration, births, top, p)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.guards import crop_cure
 from ppg_cli.analysis.stability.partners import REACH, PlacedBars, distances, partners
 from ppg_cli.analysis.stability.shaking import Locate, Shaker, rerun_bytes, shaker_of
+from ppg_cli.complexes.field import Field
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.graph.graph import PairingGraph, Rivals, build_graph
 from ppg_cli.graph.selection import select
@@ -106,7 +107,7 @@ class _Rerun:
 
     shaker: Shaker
     bars: PlacedBars
-    field: int
+    field: Field
     seed: int
 
     @classmethod

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import entering_key
-from ppg_cli.complexes.filtration import Filtration, check_field, matrix_arrays
+from ppg_cli.complexes.field import check_field
+from ppg_cli.complexes.filtration import Filtration, matrix_arrays
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.archive import Archive, read_archive, read_field_matrix, write_archive

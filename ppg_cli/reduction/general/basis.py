@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.field import elements, quotient
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.general.relations import complex_layers
@@ -37,7 +38,7 @@ def change_basis(
     add_cycles = list(add_cycles)
     for u, v, _ in add_cycles:
         _check_admissible(reduction, u, v)
-    p, factorization = reduction.field, reduction.factorization
+    p, factorization = reduction.p, reduction.factorization
     if factorization is None or (basis is not None and reduction.basis != "standard"):
         complex = skeleton(reduction.filtration, p, reduction.max_dim)
         factorization = standard_factorization(complex, p)
@@ -49,8 +50,9 @@ def change_basis(
         V = V.with_columns(*_interval_cycles(R, p))
     births = complex.positions(reduction.intervals.birth_cell)
     for u, v, a in add_cycles:
-        if a % p:
-            combination = SparseMatrix.from_entries(births[[u, v]], [0, 0], [1, a % p], 1)
+        if factor := elements(int(a), p):
+            factors = np.array([1, factor], V.data.dtype)
+            combination = SparseMatrix.from_entries(births[[u, v]], [0, 0], factors, 1)
             V = V.with_columns([births[u]], multiply(V, combination, V.width, p))
     return _in_basis(reduction, Factorization(complex, R, V), basis or reduction.basis)
 
@@ -61,14 +63,14 @@ def from_stored_basis(reduction: Reduction) -> Reduction:
         if reduction.basis != "standard":
             raise PpgError(f"it claims the {reduction.basis} basis but has no V; reduce again")
         return reduction
-    if faults := factorization_faults(reduction.factorization, reduction.field):
+    if faults := factorization_faults(reduction.factorization, reduction.p):
         raise PpgError(f"{', and '.join(faults)}; undo the edit, or reduce again")
     return _in_basis(reduction, reduction.factorization, reduction.basis)
 
 
 def _in_basis(reduction: Reduction, factorization: Factorization, claimed: str) -> Reduction:
     """Write each R_j in the birth cycles. Those columns then stand in for D."""
-    (complex, R, V), p = factorization, reduction.field
+    (complex, R, V), p = factorization, reduction.p
     is_positive = R.lows() < 0
     positive, row = np.flatnonzero(is_positive), positions_among(is_positive)
     # A cycle is known by its entries on positive cells, where the birth cycles are unitriangular.
@@ -80,7 +82,7 @@ def _in_basis(reduction: Reduction, factorization: Factorization, claimed: str) 
     holds = {"standard": len(Z.data) == Z.width, "interval": V.take(paired).equals(cycles)}
     basis = next((name for name in (claimed, *holds) if holds.get(name)), "custom")
     whole = Reduction(
-        reduction.filtration, p, reduction.max_dim, basis, intervals, W, factorization
+        reduction.filtration, reduction.field, reduction.max_dim, basis, intervals, W, factorization
     )
     return simplified(whole, reduction.simplify)
 
@@ -89,9 +91,9 @@ def _interval_cycles(R: SparseMatrix, p: int) -> tuple[NDArray[np.int32], Sparse
     """For each pair (i, j): i, and R_j scaled to be 1 on σ_i."""
     cycles = R.take(np.flatnonzero(R.lows() >= 0))
     pivots, which = np.unique(cycles.pivots(), return_inverse=True)
-    inverses = np.array([pow(int(pivot), -1, p) for pivot in pivots], np.int64)[which]
-    scaled = cycles.data * inverses[cycles.entry_columns()] % p
-    return cycles.lows(), cycles._replace(data=scaled.astype(np.int32))
+    inverses = np.array([quotient(1, pivot, p) for pivot in pivots], R.data.dtype)[which]
+    scaling = SparseMatrix.units(np.arange(cycles.width))._replace(data=inverses)
+    return cycles.lows(), multiply(cycles, scaling, R.width, p)
 
 
 def _check_admissible(reduction: Reduction, u: int, v: int) -> None:

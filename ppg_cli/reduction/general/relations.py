@@ -36,6 +36,7 @@ from ppg_cli.reduction.chains import (
     workspace,
     youngest,
 )
+from ppg_cli.reduction.general import rational
 from ppg_cli.reduction.reduction import Layer, Transitions, positions_among
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel, prefetch, subroutine
@@ -92,6 +93,8 @@ def reduce_relations(
 
     `boundaries` has a column for each coface and a row for each positive cell.
     """
+    if not p:
+        return _over_q(boundaries, positive, cofaces)
     work, classes = run_relations(boundaries, positive.keys, cofaces.keys, p)
     negative = classes.low >= 0
     is_node = (classes.row != NONE) | (classes.relation == NONE)
@@ -116,6 +119,17 @@ def reduce_relations(
         W, death = threads.together(rows, deaths)
     edges = Transitions(W.entry_columns(), W.indices, W.data)  # each column is a row of W
     return Layer(positive.names[nodes], death, edges), negative
+
+
+def _over_q(boundaries: SparseMatrix, positive: Cells, cofaces: Cells) -> tuple[Layer, Flags]:
+    low, rows = rational.run_relations(boundaries, positive.keys, cofaces.keys)
+    negative, death = low >= 0, np.full(len(positive.keys), -1, np.int64)
+    death[low[negative]] = cofaces.names[negative]
+    is_node = death < 0
+    is_node[list(rows)] = True
+    W = rational.matrix_of([rows.get(u, {}) for u in np.flatnonzero(is_node).tolist()])
+    edges = Transitions(W.entry_columns(), positions_among(is_node)[W.indices], W.data)
+    return Layer(positive.names[is_node], death[is_node], edges), negative
 
 
 def run_relations(

@@ -1,4 +1,7 @@
-"""The standard reduction R = DV, its verification, and the matrix algebra over F_p they need."""
+"""The standard reduction R = DV, its verification, and the matrix algebra that they need.
+
+Kernels work modulo p. In characteristic 0, `rational` does the same in plain Python.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +30,7 @@ from ppg_cli.reduction.chains import (
     times,
     workspace,
 )
+from ppg_cli.reduction.general import rational
 from ppg_cli.reduction.reduction import Factorization
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Ints, Longs, Table, kernel, prefetch, subroutine
@@ -73,6 +77,8 @@ def _differing_columns(A: SparseMatrix, B: SparseMatrix) -> NDArray[np.intp]:
 
 def reduce_columns(D: SparseMatrix, height: int, p: int) -> tuple[SparseMatrix, SparseMatrix]:
     """R and the unitriangular U = V⁻¹, so that D = RU. The rows of U are left unsorted."""
+    if not p:
+        return rational.reduce_columns(D)
     R, U = np.zeros(D.width, np.int32), np.zeros(D.width, np.int32)
     pivots = np.full((height, 3), -1, np.int32)
     heap = np.empty(height, np.int64)
@@ -89,6 +95,8 @@ def reduce_columns(D: SparseMatrix, height: int, p: int) -> tuple[SparseMatrix, 
 
 def invert(U: SparseMatrix, p: int) -> SparseMatrix:
     """The inverse of an upper unitriangular matrix."""
+    if not p:
+        return rational.invert(U)
     V = np.zeros(U.width, np.int32)
     work = workspace(p, U.width, 8 * len(U.data))
     return sorted_matrix_of(run(lambda work, done: _invert(work, U, V, done), work, U.width), V)
@@ -96,6 +104,8 @@ def invert(U: SparseMatrix, p: int) -> SparseMatrix:
 
 def multiply(A: SparseMatrix, B: SparseMatrix, height: int, p: int) -> SparseMatrix:
     """AB, where A has `height` rows."""
+    if not p:
+        return rational.multiply(A, B)
     product = np.zeros(B.width, np.int32)
     work = workspace(p, height, 4 * len(B.data))
     work = run(lambda work, done: _multiply(work, A, B, product, done), work, B.width)

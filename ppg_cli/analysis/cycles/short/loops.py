@@ -14,6 +14,7 @@ from ppg_cli.analysis.cycles.cycle import Chain
 from ppg_cli.analysis.cycles.guards import require_room, require_stored
 from ppg_cli.analysis.cycles.short.lattice import lattice_loops
 from ppg_cli.complexes.cubical import has_pixels
+from ppg_cli.complexes.field import Rational, quotient
 from ppg_cli.complexes.filtration import OrderedComplex
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.reduction import Reduction
@@ -27,7 +28,7 @@ Neighbours = dict[int, list[tuple[int, int, int]]]
 
 def short_loops(reduction: Reduction, nodes: Longs) -> list[Chain]:
     """The short cycle of each of these nodes, with the coefficient 1 on its birth edge."""
-    filtration, p, (dim, birth_cell, _) = reduction.filtration, reduction.field, reduction.intervals
+    filtration, p, (dim, birth_cell, _) = reduction.filtration, reduction.p, reduction.intervals
     if len(others := nodes[dim[nodes] != 1]):
         raise PpgError(
             f"node {others[0]} has dimension {dim[others[0]]}, and only a loop, of dimension 1, "
@@ -39,7 +40,10 @@ def short_loops(reduction: Reduction, nodes: Longs) -> list[Chain]:
     require_stored(bool((filtration.cell_dims(edges) == 1).all()))
     if has_pixels(filtration):
         require_room(reduction, nodes, _BYTES_PER_PIXEL, "finding short cycles")
-        return lattice_loops(filtration, edges, p)
+        if p:
+            return lattice_loops(filtration, edges, p)
+        # Every coefficient is ±1, which F_3 tells apart.
+        return [(cells, 3 - 2 * signs) for cells, signs in lattice_loops(filtration, edges, 3)]
     complex = filtration.ordered(p, 1)
     neighbours = _neighbours(complex)
     return [_loop(complex, neighbours, edge, p) for edge in complex.positions(edges).tolist()]
@@ -57,7 +61,8 @@ def _neighbours(complex: OrderedComplex) -> Neighbours:
 
 def _loop(complex: OrderedComplex, neighbours: Neighbours, birth: int, p: int) -> Chain:
     """With ∂ birth = c·(head − tail), the way from head to tail must have the opposite boundary."""
-    (ends, incidences), chain = complex.D.column(birth), {birth: 1}
+    ends, incidences = complex.D.column(birth)
+    chain: dict[int, Rational] = {birth: 1}
     if len(ends):
         (tail, head), c = ends.tolist(), int(incidences[1])
         came, queue = {head: (birth, tail, c)}, deque([head])
@@ -72,5 +77,5 @@ def _loop(complex: OrderedComplex, neighbours: Neighbours, birth: int, p: int) -
                     queue.append(other)
         while tail != head:
             edge, tail, incidence = came[tail]
-            chain[edge] = c * pow(incidence, -1, p) % p
-    return complex.cells[list(chain)], np.array(list(chain.values()), np.int32)
+            chain[edge] = quotient(c, incidence, p)
+    return complex.cells[list(chain)], np.array(list(chain.values()), np.int32 if p else object)

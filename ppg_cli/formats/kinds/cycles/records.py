@@ -15,7 +15,8 @@ from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
 from ppg_cli.complexes.doubled import DoubledGrid
-from ppg_cli.complexes.filtration import Filtration, check_field
+from ppg_cli.complexes.field import check_field
+from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import (
     BASES,

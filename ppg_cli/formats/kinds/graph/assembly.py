@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import DIMENSIONS
-from ppg_cli.complexes.filtration import check_field
+from ppg_cli.complexes.field import check_field
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.header import (
     BASES,
