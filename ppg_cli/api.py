@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.complexes.field import Field
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.source import Source
@@ -44,7 +45,7 @@ def pairing_graph(
     array: ArrayLike,
     construction: str = "T",
     superlevel: bool = False,
-    field: int = 2,
+    field: Field = 2,
     max_dim: int | None = None,
     threads: int | None = None,
     **options: Any,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.field import parts
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.images.pixels import Pixels
 
@@ -93,6 +94,19 @@ class Filtration(Protocol):
 
 
 def matrix_arrays(**matrices: SparseMatrix) -> dict[str, NDArray]:
-    """Each matrix M as M_data, M_indices and M_indptr, the arrays of SciPy's CSC form."""
-    parts = ("data", "indices", "indptr")
-    return {f"{name}_{part}": getattr(M, part) for name, M in matrices.items() for part in parts}
+    """Each matrix M as M_data, M_indices and M_indptr, the arrays of SciPy's CSC form.
+
+    Rational entries are M_data over M_denominator.
+    """
+    arrays: dict[str, NDArray] = {}
+    for name, (indptr, indices, data) in matrices.items():
+        own = {"data": data, "indices": indices, "indptr": indptr}
+        if data.dtype == object:
+            numerators, denominators = parts(data)
+            as_stored = str if numerators.dtype == object else np.int64  # objects need a pickle
+            own |= {
+                "data": numerators.astype(as_stored),
+                "denominator": denominators.astype(as_stored),
+            }
+        arrays |= {f"{name}_{part}": array for part, array in own.items()}
+    return arrays

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
+from ppg_cli.complexes.field import from_parts, rational
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.header import check_header, malformed
@@ -73,6 +74,24 @@ class Archive(NamedTuple):
                     f"{name!r} holds {entry}, outside {allowed.start}…{allowed.stop - 1}"
                 )
         return array.astype(np.int32 if allowed.stop <= 2**31 else np.int64, copy=False)
+
+    def rationals(self, name: str, denominator: str, length: int | None = None) -> NDArray:
+        """The vector `name` over the vector `denominator`, which is 1 if it is left out."""
+        above = self._exact(name, length)
+        below = self._exact(denominator, len(above)) if denominator in self.arrays else above**0
+        if (below <= 0).any():
+            raise malformed(f"{denominator!r} holds a number that is not positive")
+        return from_parts(above, below)
+
+    def _exact(self, name: str, length: int | None) -> NDArray:
+        """Integers of any size. Those beyond 64 bits are stored as text."""
+        array = self.array(name)
+        if array.dtype.kind != "U" or array.ndim != 1 or length not in (None, len(array)):
+            return self.integers(name, range(-(2**63), 2**63), length)
+        numbers = list(map(rational, array.tolist()))
+        if not all(type(number) is int for number in numbers):
+            raise malformed(f"{name!r} holds text that is no integer")
+        return np.array(numbers, object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,13 +274,20 @@ def _finite(text: str) -> float:
 
 
 def read_field_matrix(archive: Archive, name: str, size: int, p: int) -> SparseMatrix:
-    matrix = read_matrix(archive, name, size, range(p))
+    if p:
+        matrix = read_matrix(archive, name, size, range(p))
+    else:
+        data = archive.rationals(f"{name}_data", f"{name}_denominator")
+        matrix = _with_entries(archive, name, size, data)
     return matrix if matrix.data.all() else matrix.keep(matrix.data != 0)
 
 
 def read_matrix(archive: Archive, name: str, size: int, entries: range) -> SparseMatrix:
     """A `size` × `size` matrix in CSC form. As in SciPy, a column's rows may come in any order."""
-    data = archive.integers(f"{name}_data", entries)
+    return _with_entries(archive, name, size, archive.integers(f"{name}_data", entries))
+
+
+def _with_entries(archive: Archive, name: str, size: int, data: NDArray) -> SparseMatrix:
     indices = archive.integers(f"{name}_indices", range(size), len(data))
     indptr = archive.integers(f"{name}_indptr", range(len(data) + 1), size + 1).astype(np.int64)
     if indptr[0] != 0 or indptr[-1] != len(data) or (np.diff(indptr) < 0).any():

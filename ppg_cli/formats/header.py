@@ -7,13 +7,14 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ppg_cli.complexes.field import field_name
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_json
 
 VERSION = 1
 # The kinds that have later versions. A file has the oldest version that cannot be misread.
-NEWER = {"filtration": 3, "reduction": 3}
+NEWER = dict.fromkeys(("filtration", "reduction", "graph", "cycles"), 3)
 
 CONSTRUCTIONS = ("T", "V", None)
 BASES = ("standard", "interval", "custom")
@@ -21,6 +22,16 @@ BASES = ("standard", "interval", "custom")
 
 def header(kind: str) -> dict[str, Any]:
     return {"format": f"ppg-{kind}", "version": VERSION}
+
+
+def versioned(kind: str, meta: Mapping[str, Any]) -> dict[str, Any]:
+    """`meta` under a header with the oldest version that cannot be misread."""
+    version = VERSION
+    if meta.get("field") == "Q" or "simplicial" in meta:
+        version = 3
+    elif kind in ("filtration", "reduction") and meta.keys() & {"periodic", "simplify"}:
+        version = 2
+    return {**header(kind), "version": version, **meta}
 
 
 def check_header(meta: Mapping[str, Any], kind: str) -> None:
@@ -62,7 +73,7 @@ def convention_in_words(choices: Mapping[str, Any]) -> str:
         "superlevel" if choices.get("superlevel") else "sublevel",
     ]
     if "field" in choices:
-        words += [f"F_{choices['field']}", f"{choices.get('basis')} basis"]
+        words += [field_name(choices["field"]), f"{choices.get('basis')} basis"]
     return ", ".join(words)
 
 

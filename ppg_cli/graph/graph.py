@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.field import Field, from_parts, parts
+from ppg_cli.complexes.field import Field, from_parts, legible, parts
 from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.tensors import values_at
@@ -135,6 +135,12 @@ class PairingGraph:
         if self.denominator is None:
             return self.weight
         return from_parts(self.weight, self.denominator)
+
+    def legible_weights(self, edges: slice = slice(None)) -> list[str]:
+        """The weights of some edges, as a person would write them."""
+        own = self.weight[edges]
+        exact = own if self.denominator is None else from_parts(own, self.denominator[edges])
+        return legible(exact, self.convention.field)
 
     def positions(self, ids: NDArray) -> NDArray[np.intp]:
         """Where the nodes with these ids stand in the node arrays."""

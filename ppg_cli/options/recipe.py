@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from ppg_cli.errors import UsageError
 from ppg_cli.options import values
@@ -81,7 +81,9 @@ class Recipe(Options):
         values.PERIODIC, "These axes, from 0, wrap round."
     )
 
-    field: int | None = reduction(values.PRIME, "Work modulo this prime (default 2).")
+    field: int | Literal["Q"] | None = reduction(
+        values.FIELD, "Work modulo this prime (default 2), or exactly over the rationals."
+    )
     max_dim: int | None = reduction(values.NATURAL, "Skip homology above dimension Q.", metavar="Q")
     simplify: float | None = reduction(
         values.NONNEGATIVE, "Compute only the nodes of persistence > TAU.", metavar="TAU"

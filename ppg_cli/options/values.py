@@ -133,7 +133,7 @@ NUMBER = Value("X", "a finite number", _finite)
 NONNEGATIVE = Value("X", "a finite number of 0 or more", within(_finite, lambda x: x >= 0))
 # Adding 0.0 turns −0.0 into 0.0.
 SHARE = Value("X", "a number from 0 to 1", within(lambda x: float(x) + 0.0, lambda x: 0 <= x <= 1))
-PRIME = Value("P", "a prime below 2^31", within(_integer, is_prime))
+FIELD = Value("P|Q", "a prime below 2^31, or Q", _word_or(("Q",), within(_integer, is_prime)))
 SIZE = Value("SIZE", "a size such as 4G or 1500M", within(_size, lambda n: n >= 10**6))
 ADDRESS = Value(
     "ADDRESS",

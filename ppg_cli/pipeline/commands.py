@@ -141,7 +141,8 @@ def _node_row(graph: PairingGraph, u: int) -> tuple[object, ...]:
 
 
 def _target(graph: PairingGraph, edge: int) -> str:
-    notes = [f"weight {graph.weight[edge]}"] if graph.weight[edge] != 1 else []
+    [weight] = graph.legible_weights(slice(edge, edge + 1))
+    notes = [f"weight {weight}"] if weight != "1" else []
     if graph.frequency is not None:
         notes.append(f"{graph.frequency[edge]:.0%}")
     return f"{graph.target[edge]} ({', '.join(notes)})" if notes else str(graph.target[edge])

@@ -12,6 +12,7 @@ from ppg_cli.analysis.cycles.regions.regions import has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats import labels
 from ppg_cli.formats.kinds.cycles.records import Representatives
@@ -89,7 +90,9 @@ def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> 
     if filtration.shape is None:
         if options.kind == "region":
             raise PpgError("a cell complex has no pixels, and so no regions; use another --kind")
-        if format != "json":
+        if has_points(filtration) and format not in ("json", "vtp"):
+            raise PpgError("a mesh has no pixels to label; write JSON or .vtp instead")
+        if not has_points(filtration) and format != "json":
             raise PpgError("a cell complex has no pixels to label or draw; write JSON instead")
         if options.spacing is not None:
             raise PpgError("--spacing is for arrays, not cell complexes; leave it out")

@@ -152,7 +152,9 @@ def _part_of(reduction: Reduction, stored: Input) -> PairingGraph:
     columns = [(getattr(graph, n), getattr(own, n)) for n in ("id", "dim", "birth", "death")]
     columns += zip(graph.places, own.places, strict=True)
     edges, own_edges = (
-        set(zip(each.source.tolist(), each.target.tolist(), each.weight.tolist(), strict=True))
+        set(
+            zip(each.source.tolist(), each.target.tolist(), each.exact_weight.tolist(), strict=True)
+        )
         for each in (graph, own)
     )
     if not (

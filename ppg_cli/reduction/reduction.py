@@ -113,7 +113,7 @@ def join(layers: dict[int, Layer]) -> tuple[Intervals, Transitions]:
     nodes = sum(len(layer.birth_cell) for layer in layers.values())
     size = sum(len(layer.W.source) for layer in layers.values())
     intervals = Intervals(np.empty(nodes, np.int32), *(np.empty(nodes, np.int64) for _ in range(2)))
-    weights = np.result_type(np.int32, *(layer.W.weight for layer in layers.values()))
+    weights = np.result_type(np.int32, *(layer.W.weight.dtype for layer in layers.values()))
     W = Transitions(*(np.empty(size, dtype) for dtype in (np.int32, np.int32, weights)))
     own, edges, parts = slice(0), slice(0), []
     for q in sorted(layers):

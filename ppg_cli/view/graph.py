@@ -111,7 +111,8 @@ def _count(shown: int, total: int) -> str:
 def caption(convention: Convention) -> str:
     field, construction, superlevel, basis = convention
     direction = "Superlevel" if superlevel else "Sublevel"
-    parts = [f"{direction} filtration", f"field {subscript('F', field)}", f"{basis} basis"]
+    named = field if field == "Q" else subscript("F", field)
+    parts = [f"{direction} filtration", f"field {named}", f"{basis} basis"]
     if construction:
         parts.insert(1, f"{construction}-construction")
     return ", ".join(parts)

@@ -37,7 +37,7 @@ class RankedNodes(NamedTuple):
     essential: NDArray[np.bool_]
     source: NDArray[np.intp]
     target: NDArray[np.intp]
-    weight: NDArray[np.int32]
+    weight: list[str]
     opacity: NDArray[np.float64]
 
     @classmethod
@@ -54,7 +54,7 @@ class RankedNodes(NamedTuple):
             graph.essential[order],
             rank[graph.positions(graph.source)],
             rank[graph.positions(graph.target)],
-            graph.weight,
+            graph.legible_weights(),
             _FAINTEST + (1 - _FAINTEST) * frequency,
         )
 
@@ -149,10 +149,10 @@ def _draw_edges(axes: Axes, nodes: RankedNodes, ends: NDArray, bends: NDArray, g
             clip_on=False,
         )
         axes.add_patch(arrow)
-        if weight != 1 and nodes.names:
+        if weight != "1" and nodes.names:
             inside = (-3 * np.sign(bend), 0)  # of the bow
             centred: dict[str, Any] = {"ha": "center", "va": "center", "size": 6.5}
-            axes.annotate(str(weight), (0.5, 0.45), inside, arrow, "offset points", **centred)
+            axes.annotate(weight, (0.5, 0.45), inside, arrow, "offset points", **centred)
 
 
 def _name(graph: PairingGraph, u: int) -> str:

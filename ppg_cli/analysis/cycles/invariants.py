@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.analysis.cycles.regions.measures import scaled
+from ppg_cli.complexes.field import are_nonzero, elements, field_name
 from ppg_cli.graph.invariants import Verdict, for_all
 
 
@@ -70,16 +72,20 @@ def scaling_verdict(found: Measures, listed: Sequence[NDArray], lengths: NDArray
 
 
 def chain_verdicts(
-    chains: Sequence[ListedCycle], p: int, grid_shape: tuple[int, ...] | None, short: bool
+    chains: Sequence[ListedCycle],
+    p: int,
+    grid_shape: tuple[int, ...] | None,
+    short: bool,
+    simplicial: bool = False,
 ) -> Iterator[Verdict]:
-    """Coordinates tell a cell's faces. Ids do not, so less is verified without a grid."""
+    """Coordinates tell a cell's faces, and so do a simplex's vertices. Other ids do not."""
 
     def verdict(claim: str, holds: ArrayLike) -> Verdict:
         return for_all(claim, holds, lambda k: f"not for node {chains[k].node}")
 
     yield verdict(
-        f"every coefficient is a nonzero element of F_{p}",
-        [((chain.coefficients > 0) & (chain.coefficients < p)).all() for chain in chains],
+        f"every coefficient is a nonzero element of {field_name(p)}",
+        [are_nonzero(chain.coefficients, p).all() for chain in chains],
     )
     cells = [_numbers(chain.cells, grid_shape) if grid_shape else chain.cells for chain in chains]
     yield verdict(
@@ -88,6 +94,12 @@ def chain_verdicts(
     )
     if short:
         yield verdict("every short cycle is a loop", [chain.dim == 1 for chain in chains])
+    if simplicial:
+        yield verdict(
+            "every cell has its node's dimension",
+            [all(name.count(",") == chain.dim for name in chain.cells) for chain in chains],
+        )
+        yield verdict("every cycle has the boundary 0", [_is_closed(chain, p) for chain in chains])
     if grid_shape:
         yield verdict(
             "every cell has its node's dimension",
@@ -113,6 +125,16 @@ def _is_cycle(chain: ListedCycle, grid_shape: tuple[int, ...], p: int) -> bool:
         terms += [signed[odd], -signed[odd]]
         signed[odd] *= -1
     distinct, place = np.unique(np.concatenate(faces), return_inverse=True)
-    boundary = np.zeros(len(distinct), np.int64)
+    boundary = np.zeros(len(distinct), np.int64 if p else object)
     np.add.at(boundary, place, np.concatenate(terms))
-    return not (boundary % p).any()
+    return not elements(boundary, p).any()
+
+
+def _is_closed(chain: ListedCycle, p: int) -> bool:
+    """Whether simplices, named as "0,4,7", have the boundary 0."""
+    boundary: Counter[tuple[str, ...]] = Counter()
+    for name, coefficient in zip(chain.cells, chain.coefficients.tolist(), strict=True):
+        vertices = name.split(",")
+        for k in range(len(vertices) if chain.dim else 0):
+            boundary[(*vertices[:k], *vertices[k + 1 :])] += (-1) ** k * coefficient
+    return not any(elements(total, p) for total in boundary.values())

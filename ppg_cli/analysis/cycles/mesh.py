@@ -1,4 +1,4 @@
-"""Cycles, and the outlines of regions, as points, lines and squares in space."""
+"""Cycles, and the outlines of regions, as points, lines and polygons in space."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.simplicial import SimplicialFiltration, has_points
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime.memory import require_memory
 
@@ -21,6 +22,7 @@ _BYTES_PER_CELL = 500
 
 class Mesh(NamedTuple):
     """Pixel i is centred on the coordinate i. What crosses a periodic seam is cut there.
+    A complex's own points are kept as they are.
 
     `corners[q]` has a row of points for each q-cell. `owner`, the position of a cell's cycle or
     region, and `coefficient` go through the cells of dimension 0, 1 and 2 in turn.
@@ -29,7 +31,7 @@ class Mesh(NamedTuple):
     points: NDArray[np.float64]
     corners: tuple[NDArray[np.int64], ...]
     owner: NDArray
-    coefficient: NDArray[np.int32]
+    coefficient: NDArray  # floats over Q
 
 
 def cycle_mesh(filtration: Filtration, cycles: Sequence[Cycle], p: int) -> Mesh:
@@ -38,10 +40,14 @@ def cycle_mesh(filtration: Filtration, cycles: Sequence[Cycle], p: int) -> Mesh:
             f"the cycle of node {solid[0].node} is a solid, which a mesh cannot hold; "
             "choose other nodes with --dim"
         )
-    cells = [filtration.cell_names(cycle.cells) for cycle in cycles]
     coefficient = np.concatenate([np.empty(0, np.int32), *(cycle.coefficients for cycle in cycles)])
+    coefficient = coefficient if p else coefficient.astype(np.float64)
+    reverse = coefficient > p // 2 if p else coefficient < 0
+    if has_points(filtration):
+        return _of_simplices(filtration, cycles, coefficient, reverse)
+    cells = [filtration.cell_names(cycle.cells) for cycle in cycles]
     shape, top = filtration.shape or (), filtration.construction == "T"
-    return _mesh(shape, top, cells, coefficient, reverse=2 * coefficient.astype(np.int64) > p)
+    return _mesh(shape, top, cells, coefficient, reverse)
 
 
 def region_mesh(regions: Regions) -> Mesh:
@@ -59,14 +65,35 @@ def region_mesh(regions: Regions) -> Mesh:
 
 
 def has_loose_end(mesh: Mesh, owners: NDArray) -> NDArray[np.bool_]:
-    """Whether some line's end, or some square's side, is on no other cell of the same owner."""
+    """Whether some line's end, or some polygon's side, is on no other cell of the same owner."""
     vertices, lines, squares = mesh.corners
     _, of_line, of_square = np.split(mesh.owner, np.cumsum([len(vertices), len(lines)]))
     sides = np.sort([squares.ravel(), np.roll(squares, 1, axis=1).ravel()], axis=0)
-    ends = np.hstack([[of_line.repeat(2), *[lines.ravel()] * 2], [of_square.repeat(4), *sides]])
+    ends = np.hstack(
+        [[of_line.repeat(2), *[lines.ravel()] * 2], [of_square.repeat(squares.shape[1]), *sides]]
+    )
     ends = ends[:, np.lexsort(ends)]
     is_new = np.pad((ends[:, 1:] != ends[:, :-1]).any(axis=0), 1, constant_values=True)
     return np.isin(owners, ends[0, (is_new[:-1] & is_new[1:])[: ends.shape[1]]])
+
+
+def _of_simplices(
+    filtration: SimplicialFiltration,
+    cycles: Sequence[Cycle],
+    coefficient: NDArray,
+    reverse: NDArray,
+) -> Mesh:
+    assert filtration.points is not None
+    cells = np.concatenate([np.empty(0, np.int64), *(cycle.cells for cycle in cycles)])
+    owner = np.repeat(np.arange(len(cycles)), [len(cycle.cells) for cycle in cycles])
+    dims, rows = filtration.dims[cells], np.pad(filtration.vertices[cells], [(0, 0), (0, 2)])
+    corners = []
+    for q in range(3):
+        own = rows[dims == q, : q + 1]
+        corners.append(np.where(reverse[dims == q, None], own[:, ::-1], own))
+    used, order = np.unique(np.concatenate(corners, axis=None)), np.argsort(dims, kind="stable")
+    indexed = tuple(np.searchsorted(used, each) for each in corners)
+    return Mesh(filtration.points[used], indexed, owner[order], coefficient[order])
 
 
 def _mesh(

@@ -11,6 +11,7 @@ import numpy as np
 from ppg_cli.analysis.features.bars import Ranges
 from ppg_cli.analysis.features.invariants import table_verdicts
 from ppg_cli.analysis.features.table import LARGEST, FeatureTable, Layout, Provenance
+from ppg_cli.complexes.field import check_field
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import header as headers
 from ppg_cli.formats.archive import read_archive, write_archive
@@ -21,7 +22,6 @@ from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, first_line
 from ppg_cli.graph.graph import Convention
 from ppg_cli.options.commands import FEATURE_SETS
-from ppg_cli.options.values import is_prime
 from ppg_cli.runtime.kernels import Floats
 
 # Also as a spreadsheet or pandas saves it again.
@@ -61,8 +61,7 @@ def provenance_record(made: Provenance) -> dict[str, Any]:
 
 
 def provenance_of(record: dict[str, Any]) -> Provenance:
-    if type(field := record.get("field")) is not int or not is_prime(field):
-        raise malformed("its field is not a prime")
+    field = check_field(record.get("field"))
     choices = {"construction": headers.CONSTRUCTIONS, "superlevel": (False, True)}
     chosen = (choice(record, *each) for each in (choices | {"basis": headers.BASES}).items())
     options = (recorded(record, name) for name in ("preparation", "selection"))

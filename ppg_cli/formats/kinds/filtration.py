@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,9 @@ from ppg_cli.formats.header import (
     CONSTRUCTIONS,
     choice,
     convention_in_words,
-    header,
     malformed,
     recorded,
+    versioned,
 )
 from ppg_cli.formats.kinds import Findings, Kind, provenance_facts, title
 from ppg_cli.formats.source import Source
@@ -32,12 +32,6 @@ _INT32 = range(-(2**31), 2**31)
 
 def write_filtration(filtration: Filtration, stream: BinaryIO, format: str = "npz") -> None:
     write_archive(stream, versioned("filtration", filtration.meta()), filtration.arrays())
-
-
-def versioned(kind: str, meta: dict[str, Any]) -> dict[str, Any]:
-    """`meta` under a header with the oldest version that cannot be misread."""
-    version = 3 if "simplicial" in meta else 2 if meta.keys() & {"periodic", "simplify"} else 1
-    return header(kind) | {"version": version} | meta
 
 
 def read_filtration(source: Source) -> Filtration:

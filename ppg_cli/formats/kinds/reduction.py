@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import entering_key
-from ppg_cli.complexes.field import check_field
+from ppg_cli.complexes.field import characteristic, check_field
 from ppg_cli.complexes.filtration import Filtration, matrix_arrays
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.archive import Archive, read_archive, read_field_matrix, write_archive
-from ppg_cli.formats.header import BASES, choice, malformed
+from ppg_cli.formats.header import BASES, choice, malformed, versioned
 from ppg_cli.formats.kinds import Findings, Kind, title
-from ppg_cli.formats.kinds.filtration import filtration_facts, filtration_in, versioned
+from ppg_cli.formats.kinds.filtration import filtration_facts, filtration_in
 from ppg_cli.formats.kinds.graph.findings import graph_counts
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import endpoints
@@ -64,7 +64,7 @@ def read_reduction(source: Source) -> Reduction:
 
 def _reduction_in(archive: Archive) -> Reduction:
     """A reduction whose parts fit its filtration."""
-    p = check_field(archive.meta.get("field"))
+    p = characteristic(field := check_field(archive.meta.get("field")))
     basis = choice(archive.meta, "basis", BASES)
     full = choice(archive.meta, "matrices", ("full", "compact")) == "full"
     max_dim = archive.meta.get("max_dim")
@@ -79,7 +79,7 @@ def _reduction_in(archive: Archive) -> Reduction:
     factorization = _read_factorization(archive, filtration, p, max_dim) if full else None
     ends = filtration.located(intervals.birth_cell, intervals.death_cell)
     reduction = Reduction(
-        filtration, p, max_dim, basis, intervals, W, factorization, NUMBER.convert(tau), ends
+        filtration, field, max_dim, basis, intervals, W, factorization, NUMBER.convert(tau), ends
     )
     for name, expected in _ends(reduction).items():
         stored = archive.vector(name, len(expected))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.invariants import ListedCycle, chain_verdicts
 from ppg_cli.analysis.cycles.regions.regions import Regions
 from ppg_cli.complexes.cellular import DIMENSIONS
+from ppg_cli.complexes.field import characteristic, rational
 from ppg_cli.formats.header import malformed, objects
 from ppg_cli.formats.kinds import Findings, facts_of, title
 from ppg_cli.formats.kinds.cycles.records import (
@@ -46,19 +47,25 @@ def write_json(found: Representatives, stream: BinaryIO) -> None:
 def examine(document: dict[str, Any]) -> Findings:
     layout = layout_of(document)
     grid_shape = layout.extents if layout else None
-    chains = [_chain(record, grid_shape) for record in objects(document, "cycles")]
+    p, is_simplicial = characteristic(document["field"]), document.get("simplicial") is True
+    chains = [_chain(record, grid_shape, p) for record in objects(document, "cycles")]
     facts = facts_of(document) | {"cells": f"{sum(len(chain.cells) for chain in chains):,}"}
-    if grid_shape is None:
+    if grid_shape is None and not is_simplicial:
         facts["cells"] += ", by id, so their boundaries are not known here"
-    verdicts = chain_verdicts(chains, document["field"], grid_shape, document["kind"] == "short")
-    return Findings(title("cycles"), facts, {"cycles": [chain.dim for chain in chains]}, verdicts)
+    verdicts = chain_verdicts(chains, p, grid_shape, document["kind"] == "short", is_simplicial)
+    return Findings(
+        title("cycles", document["version"]),
+        facts,
+        {"cycles": [chain.dim for chain in chains]},
+        verdicts,
+    )
 
 
-def _chain(record: dict[str, Any], grid_shape: tuple[int, ...] | None) -> ListedCycle:
+def _chain(record: dict[str, Any], grid_shape: tuple[int, ...] | None, p: int) -> ListedCycle:
     node, dim, cells = record.get("node"), record.get("dim"), record.get("cells")
     if type(node) is not int or type(dim) is not int or node < 0 or dim not in DIMENSIONS:
         raise malformed("a cycle has no valid node and dim")
-    coefficients = numbers(record.get("coefficients"), (), f"node {node}'s 'coefficients'")
+    coefficients = _coefficients(record.get("coefficients"), p, f"node {node}'s 'coefficients'")
     if grid_shape:
         cells = numbers(cells, (len(grid_shape),), f"node {node}'s 'cells'")
         if ((cells < 0) | (cells >= grid_shape)).any():
@@ -70,10 +77,18 @@ def _chain(record: dict[str, Any], grid_shape: tuple[int, ...] | None) -> Listed
     return ListedCycle(node, dim, np.asarray(cells, None if grid_shape else object), coefficients)
 
 
+def _coefficients(listed: Any, p: int, name: str) -> NDArray:
+    if p:
+        return numbers(listed, (), name)
+    if not isinstance(listed, list) or None in (exact := list(map(rational, listed))):
+        raise malformed(f"{name} is not a list of integers and fractions")
+    return np.array(exact, object)
+
+
 def _items(column: NDArray) -> Iterator[bytes]:
-    """The inside of a JSON list of ids, of integers, or of rows of integers."""
+    """The inside of a JSON list of ids, of numbers, or of rows of integers."""
     if column.dtype == object:
-        yield json.dumps(column.tolist())[1:-1].encode()
+        yield json.dumps(column.tolist(), default=str)[1:-1].encode()
         return
     # One `%` fills thousands of slots several times faster than json.dumps does nested lists.
     slot = b"%d" if column.ndim == 1 else b"[%s]" % b",".join([b"%d"] * column.shape[1])

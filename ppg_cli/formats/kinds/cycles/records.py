@@ -17,15 +17,16 @@ from ppg_cli.complexes.cubical import MAX_AXES, has_pixels
 from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.field import check_field
 from ppg_cli.complexes.filtration import Filtration
+from ppg_cli.complexes.simplicial import SimplicialFiltration
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.header import (
     BASES,
     CONSTRUCTIONS,
     choice,
-    header,
     malformed,
     provenance,
     sides,
+    versioned,
 )
 from ppg_cli.formats.kinds.graph.tables import interval_table
 from ppg_cli.formats.labels import LabelImage, as_label_image
@@ -53,17 +54,18 @@ class Representatives(NamedTuple):
 
 def cycles_meta(found: Representatives) -> dict[str, Any]:
     optional = {
+        "simplicial": isinstance(found.filtration, SimplicialFiltration),
         "periodic": has_pixels(found.filtration) and found.filtration.periodic,
         "voxel": found.voxel and found.voxel.meta()["voxel"],
     }
-    return {
-        **header("cycles"),
+    meta = {
         **found.graph.convention._asdict(),
         "kind": found.kind,
         "shape": found.filtration.shape,
         **{name: value for name, value in optional.items() if value},
         **provenance(found.graph.preparation, {**found.graph.selection, **found.selection}),
     }
+    return versioned("cycles", meta)
 
 
 @as_label_image.register

@@ -35,7 +35,8 @@ from ppg_cli.graph.graph import EXACT_INTEGERS, PairingGraph, Places
 from ppg_cli.runtime.memory import require_memory
 
 _NODES = ("id", "dim", "birth", "death", "essential", "in_place")
-_EDGES = ("source", "target", "weight", "frequency")
+_EDGES = ("source", "target", "weight", "frequency", "denominator")
+_MAY_BE_TEXT = ("birth", "death", "birth_cell", "death_cell", "weight", "denominator")
 _RIVALS = ("source", "target", "frequency")
 
 
@@ -76,7 +77,9 @@ def _storable(array: NDArray) -> NDArray:
     if array.dtype != object:
         return array
     texts = ["" if entry is None else str(entry) for entry in array.tolist()]
-    require_memory(4 * len(texts) * max(map(len, texts)), "padding each id to the longest")
+    require_memory(
+        4 * len(texts) * max(map(len, texts), default=0), "padding each id to the longest"
+    )
     return np.array(texts)
 
 
@@ -85,7 +88,7 @@ def _table(archive: Archive, kind: str, names: tuple[str, ...], prefix: str = ""
     length = len(archive.vector(prefix + names[0]))
     arrays = {n: archive.arrays[prefix + n] for n in names if prefix + n in archive.arrays}
     for name, array in arrays.items():
-        is_text = array.dtype.kind == "U" and name in ("birth", "death", "birth_cell", "death_cell")
+        is_text = array.dtype.kind == "U" and name in _MAY_BE_TEXT
         axes = 2 if name in Places._fields and not is_text else 1
         kinds = "biu" if name == "essential" else "iu" if axes == 2 else "iuf"
         fits = array.ndim == axes and len(array) == length and 0 not in array.shape[1:]
@@ -115,9 +118,14 @@ class _Arrays(Table):
     def integers(self, name: str, allowed: range, default: int | None = None) -> NDArray[np.int32]:
         if default is not None and name not in self.arrays:
             return np.full(self.length, default, np.int32)
-        array = self._array(name)
+        if (array := self._array(name)).dtype.kind == "U":
+            raise malformed(f"{name!r} is text, but should hold integers")
         self.require(_within(array, allowed), name, an_integer(allowed))
         return array.astype(np.int32, copy=False)
+
+    def rational_weights(self) -> NDArray[np.object_]:
+        arrays = {"weight": np.ones(self.length, int)} | self.arrays
+        return Archive(self.meta, arrays, is_untouched=False).rationals("weight", "denominator")
 
     def shares(self, name: str, required: bool = False) -> NDArray[np.float64] | None:
         if name not in self.arrays and not (required and self.length):

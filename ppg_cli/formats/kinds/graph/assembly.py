@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import DIMENSIONS
-from ppg_cli.complexes.field import check_field
+from ppg_cli.complexes.field import check_field, parts
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.header import (
     BASES,
@@ -32,6 +32,7 @@ _DEFAULTS = header("graph") | Convention(construction=None)._asdict()
 
 # What to give instead of a faulty field.
 A_SHARE = "a number from 0 to 1"
+A_RATIONAL = "an integer, or text such as '-1/2'"
 AN_ESSENTIAL = "true if it has no death, and false if it has"
 
 
@@ -59,6 +60,10 @@ class Table(ABC):
     @abstractmethod
     def integers(self, name: str, allowed: range, default: int | None = None) -> NDArray[np.int32]:
         """The field `name` of all; without a `default`, none may lack it."""
+
+    @abstractmethod
+    def rational_weights(self) -> NDArray[np.object_]:
+        """The weights of edges over Q. One that is left out is 1."""
 
     @abstractmethod
     def shares(self, name: str, required: bool = False) -> NDArray[np.float64] | None:
@@ -108,7 +113,10 @@ def assemble(
     dim = nodes.integers("dim", DIMENSIONS)
     birth, death, essential, integral = nodes.intervals(convention.superlevel)
     edges, source, target = _by_ends(edges, ids)
-    weight = edges.integers("weight", _WEIGHTS, default=1)
+    if convention.field == "Q":
+        weight, denominator = parts(edges.rational_weights())
+    else:
+        weight, denominator = edges.integers("weight", _WEIGHTS, default=1), None
     reruns = _reruns(meta)
     return PairingGraph(
         convention,
@@ -123,6 +131,7 @@ def assemble(
         in_place=nodes.shares("in_place", required=bool(reruns) and not len(ids)),
         rivals=None if rivals is None else _rivals(rivals, ids),
         reruns=reruns,
+        denominator=denominator,
     )
 
 

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.analysis.stability.invariants import frequency_verdicts
 from ppg_cli.complexes.cellular import MAX_DIMENSION
+from ppg_cli.complexes.field import rational
 from ppg_cli.formats.header import convention_in_words, malformed
 from ppg_cli.formats.kinds import Findings, provenance_facts, title
-from ppg_cli.formats.kinds.graph.assembly import A_SHARE
+from ppg_cli.formats.kinds.graph.assembly import A_RATIONAL, A_SHARE
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
-from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS
+from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS, graph_meta
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import Row, has_columns, naturals, parsed
 from ppg_cli.graph.graph import PairingGraph
@@ -38,7 +39,7 @@ def graph_findings(graph: PairingGraph) -> Findings:
     dim = graph.dim
     counts = graph_counts(dim, dim[graph.essential], dim[graph.positions(graph.source)])
     verdicts = chain(graph_verdicts(graph), frequency_verdicts(graph))
-    return Findings(title("graph"), facts, counts, verdicts)
+    return Findings(title("graph", graph_meta(graph)["version"]), facts, counts, verdicts)
 
 
 def graph_counts(nodes: ArrayLike, essential: ArrayLike, edges: ArrayLike) -> dict[str, ArrayLike]:
@@ -67,7 +68,10 @@ def _edges(rows: list[Row]) -> Findings:
         share = parsed(row, row.keys() & {"frequency"}, k).get("frequency", 1)
         if type(share) not in (int, float) or not 0 <= share <= 1:
             raise malformed(f"the frequency in row {k + 1} is not {A_SHARE}")
-    columns = (naturals(rows, name) for name in EDGE_COLUMNS)
+    weights = [rational(row["weight"]) for row in rows]
+    if None in weights:
+        raise malformed(f"the weight in row {weights.index(None) + 1} is not {A_RATIONAL}")
+    columns = naturals(rows, "source"), naturals(rows, "target"), np.array(weights, object)
     facts = {"edges": f"{len(rows):,}"}
     return Findings("edges of a graph (CSV)", facts, {}, _edge_verdicts(*columns))
 

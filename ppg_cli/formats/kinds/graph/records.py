@@ -19,8 +19,10 @@ from msgspec import UNSET, UnsetType
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import UNWRITABLE
+from ppg_cli.complexes.field import rational
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.kinds.graph.assembly import (
+    A_RATIONAL,
     A_SHARE,
     AN_ESSENTIAL,
     LARGEST,
@@ -115,6 +117,11 @@ class _Records(Table):
         column = [default if n is UNSET else n for n in column]
         self._each(name, column, lambda n: _is_within(n, allowed), an_integer(allowed))
         return np.array(column, np.int32)
+
+    def rational_weights(self) -> NDArray[np.object_]:
+        weights = [1 if given is UNSET else rational(given) for given in self._column("weight")]
+        self._each("weight", weights, lambda weight: weight is not None, A_RATIONAL)
+        return np.array(weights, object)
 
     def shares(self, name: str, required: bool = False) -> NDArray[np.float64] | None:
         column = self._column(name)

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.formats.header import header, provenance
+from ppg_cli.formats.header import provenance, versioned
 from ppg_cli.formats.rows import Column, Table, whole, write_csv, write_graphml, write_json
 from ppg_cli.graph.graph import PairingGraph
 
@@ -22,6 +22,7 @@ def write_text(graph: PairingGraph, stream: BinaryIO, format: str) -> None:
         write_json(stream, *heads, nodes=node_table(graph), edges=edge_table(graph))
     elif format == "graphml":
         types = dict.fromkeys(("birth", "death"), _value_type(graph))
+        types |= {} if graph.denominator is None else {"weight": "string"}
         write_graphml(stream, _text_meta(graph), node_table(graph), edge_table(graph), types=types)
     else:
         tables = {"nodes-csv": node_table, "edges-csv": edge_table, "events-csv": event_table}
@@ -29,7 +30,7 @@ def write_text(graph: PairingGraph, stream: BinaryIO, format: str) -> None:
 
 
 def graph_meta(graph: PairingGraph) -> dict[str, Any]:
-    meta = header("graph") | graph.convention._asdict()
+    meta = versioned("graph", graph.convention._asdict())
     dims = {} if graph.dims is None else {"dims": list(graph.dims)}
     reruns = {} if graph.reruns is None else {"reruns": dict(graph.reruns)}
     return meta | dims | provenance(graph.preparation, graph.selection) | reruns
@@ -59,7 +60,7 @@ def node_table(graph: PairingGraph) -> Table:
 
 
 def edge_table(graph: PairingGraph) -> Table:
-    table: dict[str, Any] = {name: getattr(graph, name) for name in EDGE_COLUMNS}
+    table = dict(zip(EDGE_COLUMNS, (graph.source, graph.target, graph.exact_weight), strict=True))
     return table if graph.frequency is None else table | {"frequency": graph.frequency}
 
 
