@@ -96,7 +96,7 @@ def draw_image(
         _draw_curve(axes, filtration, cycles)
         return
     plane = Plane.through(filtration.doubled, focus)
-    _draw_pixels(axes, plane.pixels(filtration.pixels), filtration.never)
+    draw_pixels(axes, plane.pixels(filtration.pixels), filtration.never)
     sliced = len(plane.axes) < filtration.dimension
     index = ", ".join(str(plane.at.get(k, ":")) for k in range(len(filtration.shape)))
     axes.set_title(f"Birth cycles, slice [{index}]" if sliced else "Birth cycles")
@@ -114,10 +114,10 @@ def draw_image(
         else:
             section = plane.section(cells) if cycle.dim > 1 else cells[:0]
             edges = section if len(section) else plane.shadow(cells)
-            _draw_edges(axes, segments(edges, plane.grid), colour, width)
+            draw_edges(axes, segments(edges, plane.grid), colour, width)
 
 
-def _draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
+def draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
     rows, columns = pixels.shape
     pixels = pixels[:: -(-rows // MAX_SIDE), :: -(-columns // MAX_SIDE)]
     ruler = Ruler.of(pixels)
@@ -136,26 +136,33 @@ def _draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
 
 def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> None:
     """A single row of pixels as the graph of a function. Its only loop is all of it."""
-    values = filtration.image.ravel()
-    ruler = Ruler.of(values[values != filtration.never], values.dtype.kind != "f")
-    heights = np.where(values == filtration.never, np.nan, ruler(values))
-    axes.plot(heights, color=MUTED, lw=0.7, marker="." if len(values) <= 64 else "", ms=3)
+    heights = draw_values(axes, filtration)
+    axes.set_title("Birth cycles")
     for cycle, colour in zip(cycles, COLOURS, strict=False):
         if cycle.dim:
             axes.plot(heights, color=colour, lw=1.6)
         else:
             pixels = filtration.places(cycle.cells)[1].max(axis=1)
             _draw_dots(axes, pixels, heights[pixels], colour)
+
+
+def draw_values(axes: Axes, filtration: CubicalFiltration) -> NDArray[np.float64]:
+    """The curve of a single row of pixels. Returns its heights."""
+    values = filtration.image.ravel()
+    ruler = Ruler.of(values[values != filtration.never], values.dtype.kind != "f")
+    heights = np.where(values == filtration.never, np.nan, ruler(values))
+    axes.plot(heights, color=MUTED, lw=0.7, marker="." if len(values) <= 64 else "", ms=3)
     ruler.mark(axes.yaxis, "value")
     axes.locator_params("x", nbins=4, integer=True, min_n_ticks=1)
-    axes.set(title="Birth cycles", xlabel="index", ylim=ruler.limits())
+    axes.set(xlabel="index", ylim=ruler.limits())
+    return heights
 
 
 def _draw_dots(axes: Axes, x: NDArray, y: NDArray, colour: str) -> None:
     axes.plot(x, y, "o", color=colour, ms=6, mec="white", mew=0.8, clip_on=False, zorder=4)
 
 
-def _draw_edges(axes: Axes, ends: NDArray, colour: str, width: float) -> None:
+def draw_edges(axes: Axes, ends: NDArray, colour: str, width: float) -> None:
     """One line with gaps, which keeps a vector file small."""
     gaps = np.full((len(ends), 1, 2), np.nan)
     row, column = np.concatenate([ends, gaps], axis=1).reshape(-1, 2).T

@@ -9,16 +9,18 @@ from importlib import resources
 from string import Template
 from typing import Any, ClassVar
 
+_OF_IMAGES = ("common", "shapes", "slices", "facts")
 # For each subject, in the order in which they run. They share one scope.
 _SCRIPTS = {
-    "graph": ("common", "intervals", "shapes", "picture", "space", "details", "graph"),
+    "graph": (*_OF_IMAGES, "intervals", "picture", "space", "details", "graph"),
     "comparison": ("common", "comparison"),
+    "matching": (*_OF_IMAGES, "matching"),
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Page:
-    """`data` is what the scripts for `subject`, "graph" or "comparison", are to show."""
+    """`data` is what the scripts for `subject`, such as "graph", are to show."""
 
     subject: str
     data: dict[str, Any]

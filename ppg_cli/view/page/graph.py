@@ -39,7 +39,7 @@ def graph_page(
 
     layers: list[dict[str, Any]] = [
         {"dim": q, "total": int((graph.dim == q).sum())}
-        | _layer(select(shown, dims=[q]), ruler, levels)
+        | layer_of(select(shown, dims=[q]), ruler, levels)
         for q in np.unique(graph.dim).tolist() or graph.dims or [0]
     ]
     notes: list[str] = []
@@ -79,7 +79,7 @@ def _positions(values: NDArray, ruler: Ruler) -> list[float]:
         return ruler(values.astype(object if values.dtype.kind in "iu" else float)).tolist()
 
 
-def _layer(graph: PairingGraph, ruler: Ruler, levels: Levels) -> dict[str, Any]:
+def layer_of(graph: PairingGraph, ruler: Ruler, levels: Levels) -> dict[str, Any]:
     """The nodes of one dimension, longest first, and edges that refer to them by that rank."""
     order = np.argsort(-graph.persistence, kind="stable")
     rank = np.argsort(order)

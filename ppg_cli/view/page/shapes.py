@@ -32,18 +32,22 @@ _NOUNS = {"region": "regions", "short": "short cycles", "birth": "birth cycles"}
 
 
 def shapes_of(
-    reduction: Reduction, layers: list[NDArray]
+    reduction: Reduction, layers: list[NDArray], *, one_each: bool = False
 ) -> tuple[dict[int, dict[str, Shape]], list[str]]:
     """For each node its shapes by kind, and notes on what is missing.
 
-    `layers` has the ids of each dimension, longest first. The longest are served first.
+    `layers` has the ids of each dimension, longest first. The longest are served first. With
+    `one_each`, a node gets only the first kind that it has.
     """
     ranked = sorted((k, int(u)) for ids in layers for k, u in enumerate(ids[:MAX_NODES]))
     nodes = np.array([u for _, u in ranked], np.int64)
     shapes: dict[int, dict[str, Shape]] = {}
     notes, room = [], MAX_BYTES
     is_whole = len(nodes) == sum(map(len, layers))
+    is_served = np.zeros(len(nodes), bool)
     for kind, able in _kinds(reduction, nodes).items():
+        if one_each:
+            able, is_served = able & ~is_served, able | is_served
         try:
             for node, shape in _found(reduction, nodes[able].tolist(), kind):
                 if (size := len(json.dumps(shape))) > room:

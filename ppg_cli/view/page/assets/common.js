@@ -1,4 +1,4 @@
-// What both pages use. Users' text reaches the page only by `make`, `textContent` and `escaped`.
+// What all pages use. Users' text reaches the page only by `make`, `textContent` and `escaped`.
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -31,6 +31,14 @@ function make(tag, properties, ...children) {
 function fill(element, children) {
   element.replaceChildren();
   for (const child of children) element.append(child);
+}
+
+function on(id, handler) {
+  byId(id).oninput = ({ target }) => handler(target);
+}
+
+function showValue(id, text) {
+  byId(`${id}-text`).textContent = byId(id).ariaValueText = text;
 }
 
 function showFacts(pairs) {

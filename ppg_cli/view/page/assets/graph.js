@@ -82,10 +82,6 @@ async function draw() {
   await Promise.all(panels);
 }
 
-function showValue(id, text) {
-  byId(`${id}-text`).textContent = byId(id).ariaValueText = text;
-}
-
 function showControls({ nodes, node, edges, isFaded }) {
   const { layer, stop } = state;
   const alive = nodes.filter((each) => !isFaded(each)).length;
@@ -120,15 +116,7 @@ function showPictureControls({ node }) {
   byId("clear").hidden = !state.kept.length;
   byId("clear").textContent = `Clear ${state.kept.length} kept`;
   for (const id of ["kind", "zoom", "keep"]) byId(id).disabled = !kinds.length;
-  for (const a of longAxes()) {
-    const [index, step] = [state.pixel[a], data.picture.held.steps[a]];
-    Object.assign(byId(`slice-${a}`), { value: index }).parentElement.hidden =
-      state.axes.includes(a);
-    showValue(
-      `slice-${a}`,
-      index % step ? `${index} (image: ${index - (index % step)})` : `${index}`,
-    );
-  }
+  showSlicing();
 }
 
 /** Let edges hold their nodes, and list how many nodes each stop of least persistence leaves. */
@@ -144,30 +132,10 @@ function link(layer) {
   layer.counts = lastOfEquals.map((node) => node.rank + 1).reverse();
 }
 
-function on(id, handler) {
-  byId(id).oninput = ({ target }) => handler(target);
-}
-
 async function startPicture() {
-  const { shape, held } = data.picture;
+  const { held } = data.picture;
   held.bytes = new Uint8Array(await unpacked(held.pixels));
-  const axes = longAxes().sort();
-  state.axes = longAxes().slice(0, 2).sort();
-  state.pixel = shape.map((n) => Math.floor(n / 2));
-
-  const planes = axes.flatMap((a) => axes.filter((b) => b > a).map((b) => [a, b]));
-  fill(
-    byId("plane"),
-    planes.map((pair) => new Option(`Plane of axes ${pair.join(" and ")}`, pair)),
-  );
-  byId("plane").value = state.axes;
-  for (const a of axes) {
-    const slider = make("input", { id: `slice-${a}`, type: "range", max: shape[a] - 1 });
-    const text = make("output", { id: `slice-${a}-text` });
-    byId("slicing").append(make("label", {}, `Slice on axis ${a}`, slider, text));
-    on(slider.id, ({ value }) => update({ pixel: state.pixel.with(a, +value) }));
-  }
-  on("plane", ({ selectedIndex }) => update({ axes: planes[selectedIndex] }));
+  startSlicing();
   on("zoom", ({ checked }) => update({ zoom: checked }));
   on("kind", ({ value }) => {
     state.kind = value;

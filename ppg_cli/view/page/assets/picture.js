@@ -1,91 +1,20 @@
 // The image, or its slice or its curve, with the nodes on it.
 
-const MASKED = "#f3e3cf";
-const rgb = (colour) => [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
-
-/** The axes that are longer than a pixel, longest first; of equals, the last. */
-function longAxes() {
-  const { shape } = data.picture;
-  const axes = upTo(shape.length).sort((a, b) => shape[b] - shape[a] || b - a);
-  return axes.filter((a, k) => k === 0 || shape[a] > 1);
-}
-
-const slicedAxes = () => longAxes().filter((a) => !state.axes.includes(a));
-
-/** The stop at which each held pixel enters, on the line or the plane through `state.pixel`. */
-function heldSlice() {
-  const { shape, steps, bytes } = data.picture.held;
-  const strides = stridesOf(shape);
-  const offset = slicedAxes().reduce(
-    (sum, a) => sum + Math.floor(state.pixel[a] / steps[a]) * strides[a],
-    0,
-  );
-  const [down, across = 0] = state.axes.map((a) => strides[a]);
-  return (i, j = 0) => bytes[offset + i * down + j * across];
-}
-
-/** How bright the pixels of each stop are, from 0 to 1. */
-function brightness() {
-  const { heights } = data.levels;
-  const [low, high] = [Math.min(...heights), Math.max(...heights)];
-  return heights.map((height) => (high > low ? (height - low) / (high - low) : 0.5));
-}
-
-/** A trace of rows × columns blocks of `steps` pixels, which begin at the pixel `start`. */
-function raster(name, { shape, steps, start }, colourAt) {
-  const [rows, columns] = state.axes.map((a) => shape[a]);
-  const image = new ImageData(columns, rows);
-  for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < columns; j++) image.data.set(colourAt(i, j), 4 * (i * columns + j));
-  }
-  const canvas = make("canvas", { width: columns, height: rows });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  const [dy, dx] = state.axes.map((a) => steps[a]);
-  const [y0, x0] = state.axes.map((a) => (start?.[a] ?? 0) + (steps[a] - 1) / 2);
-  return { name, type: "image", source: canvas.toDataURL(), x0, y0, dx, dy, hoverinfo: "skip" };
-}
-
 let backdrop = {};
 
 /** The slice in grey, and in blue where it has entered. It is kept, as a large one takes a while. */
 function sliceTrace() {
   const key = `${state.axes} ${slicedAxes().map((a) => state.pixel[a])} ${state.stop}`;
   if (backdrop.key !== key) {
-    const shades = brightness().map((light, stop) =>
+    const shades = brightness(data.levels).map((light, stop) =>
       rgb(SKY).map((tint) => (stop <= state.stop ? 0.45 * 255 * light + 0.55 * tint : 255 * light)),
     );
     const palette = [...shades, rgb(MASKED)].map((colour) => Uint8ClampedArray.of(...colour, 255));
-    const stopAt = heldSlice();
+    const stopAt = heldSlice(data.picture.held);
     const trace = raster("slice", data.picture.held, (i, j) => palette[stopAt(i, j)]);
     backdrop = { key, trace: { ...trace, hoverinfo: "none" } };
   }
   return backdrop.trace;
-}
-
-function shapeTraces({ shape, colour }) {
-  const lines = (name, ends, axes, color, width, opacity = 1) => {
-    const [y, x] = axes.map((a) => coordinate(ends, a));
-    return { name, mode: "lines", x, y, line: { color, width }, opacity, hoverinfo: "skip" };
-  };
-  if (shape.lines) {
-    const isNear = (point) => slicedAxes().every((a) => Math.abs(point[a] - state.pixel[a]) <= 0.5);
-    const here = shape.lines.filter((ends) => ends.every(isNear));
-    return [
-      lines("rim", shape.lines, state.axes, "white", 3, 0.6),
-      lines("cycle", shape.lines, state.axes, colour, 1.5),
-      lines("cycle here", here, state.axes, colour, 4),
-    ];
-  }
-  const part = cut(shape.mask, state.axes, state.pixel);
-  if (!part) return [];
-  const [inside, outside] = [
-    [...rgb(colour), 100],
-    [0, 0, 0, 0],
-  ];
-  return [
-    raster("region", shape.mask, (i, j) => (part.has(i, j) ? inside : outside)),
-    lines("outline", outline(part), [0, 1], colour, 2),
-  ];
 }
 
 /** Where a node is marked: at its shape, or else where it is born or filled. */
@@ -95,7 +24,6 @@ function pixelOf(node) {
 }
 
 function sliceFigure(view) {
-  const { shape, voxel } = data.picture;
   const [down, across] = state.axes;
   const isHere = (node) => slicedAxes().every((a) => pixelOf(node)[a] === state.pixel[a]);
   const nodes = view.nodes.filter((node) => view.role(node) !== "other" || isHere(node));
@@ -112,25 +40,13 @@ function sliceFigure(view) {
     symbol: "circle-open",
     size: 20,
   });
-  const aspect = (shape[down] * voxel[down]) / (shape[across] * voxel[across]);
-  const toScale = 1 / 8 <= aspect && aspect <= 8;
-  const tight = { constrain: state.zoom ? "range" : "domain", showline: false };
-  const layout = {
-    xaxis: axis(`axis ${across}`, { ...tight, range: shownRange(view, across) }),
-    yaxis: axis(`axis ${down}`, {
-      ...tight,
-      range: shownRange(view, down).reverse(),
-      scaleanchor: toScale && "x",
-      scaleratio: voxel[down] / voxel[across],
-    }),
-  };
-  return [[sliceTrace(), ...view.drawn.flatMap(shapeTraces), ...dots], layout];
+  return [[sliceTrace(), ...view.drawn.flatMap(shapeTraces), ...dots], sliceLayout(view)];
 }
 
 function curveFigure(view) {
   const [a] = state.axes;
   const { shape, steps } = data.picture.held;
-  const stopAt = heldSlice();
+  const stopAt = heldSlice(data.picture.held);
   const x = upTo(shape[a]).map((i) => i * steps[a]);
   const height = (pixel) => data.levels.heights[stopAt(Math.floor(pixel / steps[a]))] ?? null;
   const curve = (name, color, width, has) => ({
@@ -158,10 +74,6 @@ function curveFigure(view) {
     traces,
     { xaxis: axis("index", { range: shownRange(view, a) }), yaxis: axis(data.levels.label) },
   ];
-}
-
-function shownRange({ shape }, a) {
-  return state.zoom && shape ? rangeOf([shape], a) : [-0.5, data.picture.shape[a] - 0.5];
 }
 
 /** A marker chooses its node, and a pixel the node of the smallest region that holds it. */

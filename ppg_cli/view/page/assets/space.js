@@ -90,7 +90,7 @@ function planeTrace([depth, down, across], [, ...ranges]) {
     const stride = Math.ceil(count / MAX_BLOCKS);
     return upTo(Math.ceil(count / stride)).map((k) => first + k * stride);
   });
-  const [stopAt, light] = [heldSlice(), brightness()];
+  const [stopAt, light] = [heldSlice(data.picture.held), brightness(data.levels)];
   const lightAt = (i, j) =>
     light[stopAt(Math.floor(i / steps[down]), Math.floor(j / steps[across]))];
   return {
