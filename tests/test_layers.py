@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     *("errors", "textbook", "options", "runtime", "images", "complexes", "reduction", "graph"),
-    *("segment", "analysis", "view", "formats", "pipeline", "api", "cli", "__main__"),
+    *("basins", "analysis", "view", "formats", "pipeline", "api", "cli", "__main__"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

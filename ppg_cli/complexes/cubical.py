@@ -111,6 +111,8 @@ class CubicalFiltration:
     preparation: dict[str, Any] = field(default_factory=dict)
     geometry: Geometry = field(default_factory=lambda: Geometry(()))
     periodic: tuple[int, ...] = ()
+    # The grey values from before any smoothing or distance, if they were asked for. Never stored.
+    original: Pixels | None = None
 
     KIND: ClassVar[str] = "filtration"
 

@@ -23,14 +23,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.images.pixels import Pixels, fingerprint, wrapped
+from ppg_cli.images.pixels import Box, Pixels, fingerprint, wrapped
 from ppg_cli.images.tiling import Tile, Tiling, Window, children, descendants, leaf_count, leaves
-from ppg_cli.runtime import report, threads
+from ppg_cli.runtime import memory, report, threads
 from ppg_cli.runtime.executor import Executor
 from ppg_cli.runtime.store import Store, key_of, resumable
 
 # Pixels in a block. Larger ones outgrow the cache, and smaller ones are mostly wall.
 BEST, LEAST, MOST = 2**21, 2**15, 2**27
+# What a pixel of a slice may take while it is worked on, and as much again for all else.
+_SLICE_BYTES = 2 * 32
 # A run on so many pixels is long enough to be worth resuming.
 LONG_RUN = 2**27
 # Images that pickle to more bytes hold their pixels, and not merely the way to them.
@@ -98,6 +100,28 @@ def map_blocks(
             yield tiling.window(tile, halo), value
             for parent, parts in family.completed_by(tile, value):
                 joins.append(_Job(tiling.window(parent), (parts,)))
+
+
+def map_slices(
+    label: str,
+    function: Callable[..., Any],
+    images: Sequence[Pixels],
+    axis: int,
+    most: int,
+    executor: Executor,
+) -> Iterator[tuple[Box, Any]]:
+    """A map over blocks of at most so many pixels, that are cut along one axis alone."""
+    shape = tuple(images[0].shape)
+    area, slots = math.prod(shape) // shape[axis], executor.slots
+    is_large = math.prod(shape) * _SLICE_BYTES > memory.NEGLIGIBLE
+    if is_large:
+        most = int(min(most, executor.memory / (slots * _SLICE_BYTES)))
+    # Several blocks each, so that the workers end together.
+    thickness = max(min(most // area, -(-shape[axis] // (4 * slots - 3))), 1)
+    tiling = Tiling(shape, (*shape[:axis], thickness, *shape[axis + 1 :]))
+    cost = is_large * _SLICE_BYTES * thickness * area
+    for window, value in map_blocks(function, images, tiling, executor, label=label, cost=cost):
+        yield window.box, value
 
 
 def block_side(

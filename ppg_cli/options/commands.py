@@ -116,3 +116,27 @@ class FeatureOptions(Options):
         values.NATURAL, "The control: draw the edges from the barcode alone.", metavar="SEED"
     )
     allow_mixed: bool = option(values.FLAG, "Allow different fields, constructions or directions.")
+
+
+@dataclass(frozen=True)
+class SegmentOptions(Options):
+    min_persistence: float | None = option(
+        values.NONNEGATIVE,
+        "Give a basin to each node of persistence > TAU. A larger TAU merges more. The default is "
+        "half a voxel under a signed distance, and is otherwise chosen from the image.",
+        metavar="TAU",
+    )
+    top: int | None = option(
+        values.NATURAL, "Give a basin to the K nodes of the greatest persistence.", metavar="K"
+    )
+    cut: float | None = option(
+        values.NUMBER,
+        "Label only the pixels below V, or above it under --superlevel. Each part that is still "
+        "apart at V gets a basin. The default is 0 under a signed distance, and otherwise no cut.",
+        metavar="V",
+    )
+    # In place of the recipe's, as here it has a use without a signed distance.
+    spacing: tuple[float, ...] | str | None = option(
+        values.SPACING,
+        "Voxel sizes, for slopes and measures (default: the file's own) and for --signed-distance.",
+    )

@@ -7,21 +7,20 @@ transformed along its own axes. The arrays between the passes are in memory or i
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ppg_cli.images.blocks import map_blocks
+from ppg_cli.images.blocks import map_slices
 from ppg_cli.images.distance import transform
 from ppg_cli.images.distance.phases import ABOVE, BELOW, PORE, SOLID, Solid
 from ppg_cli.images.geometry import voxel_lengths
 from ppg_cli.images.metric import Metric
 from ppg_cli.images.pixels import Box, Pixels
-from ppg_cli.images.tiling import Tiling, Window
+from ppg_cli.images.tiling import Window
 from ppg_cli.images.workspace import Array, Workspace
 from ppg_cli.options.recipe import PLAIN, Recipe
 from ppg_cli.runtime import memory, threads
@@ -30,8 +29,6 @@ from ppg_cli.runtime.scratch import ScratchArray
 
 # The most voxels in a block: few where the cache gains by it, and many where a file does.
 IN_MEMORY, FROM_FILE = 2**19, 2**24
-# What a voxel of a block may take while it is worked on, and as much again for all else.
-_WORKING_BYTES = 2 * 32
 
 
 def signed_distance(
@@ -118,48 +115,26 @@ def _signed_squares(
     if not math.prod(shape):
         return fields[0]
     read = most if isinstance(image, np.ndarray) else FROM_FILE
-    for box, (found, census) in _sliced("Segmenting", solid.segment, [image], 0, read, executor):
+    for box, (found, census) in map_slices("Segmenting", solid.segment, [image], 0, read, executor):
         phases[box], censuses[box[0].start] = found, census
     if solid.check([censuses[start] for start in sorted(censuses)]) & {BELOW, ABOVE}:
         fields.append(new("pores", dtype))
 
     table, *tables = (own.reshape((shape[0], math.prod(shape[1:]))) for own in (phases, *fields))
     along = partial(_along_columns, len(fields), metric.weights[0], 0 in periodic, dtype)
-    for box, strips in _sliced("Measuring along columns", along, [table], 1, most, executor):
+    for box, strips in map_slices("Measuring along columns", along, [table], 1, most, executor):
         for field, strip in zip(tables, strips, strict=True):
             field[box] = strip
 
     # Another process may do a task twice, so there its input must stay as it is.
     squares = fields[0] if executor.shares_memory else new("distance", dtype)
     within = partial(_within_slabs, metric.weights, tuple(periodic))
-    for box, slab in _sliced("Measuring in slabs", within, [phases, *fields], 0, most, executor):
+    for box, slab in map_slices("Measuring in slabs", within, [phases, *fields], 0, most, executor):
         squares[box] = slab
     for spent in (phases, *fields):
         if isinstance(spent, ScratchArray) and spent is not squares:
             spent.path.unlink()
     return squares
-
-
-def _sliced(
-    label: str,
-    function: Callable[..., Any],
-    images: Sequence[Pixels],
-    axis: int,
-    most: int,
-    executor: Executor,
-) -> Iterator[tuple[Box, Any]]:
-    """A map over blocks of at most so many voxels, that are cut along one axis alone."""
-    shape = tuple(images[0].shape)
-    area, slots = math.prod(shape) // shape[axis], executor.slots
-    is_large = math.prod(shape) * _WORKING_BYTES > memory.NEGLIGIBLE
-    if is_large:
-        most = int(min(most, executor.memory / (slots * _WORKING_BYTES)))
-    # Several blocks each, so that the workers end together.
-    thickness = max(min(most // area, -(-shape[axis] // (4 * slots - 3))), 1)
-    tiling = Tiling(shape, (*shape[:axis], thickness, *shape[axis + 1 :]))
-    cost = is_large * _WORKING_BYTES * thickness * area
-    for window, value in map_blocks(function, images, tiling, executor, label=label, cost=cost):
-        yield window.box, value
 
 
 def _along_columns(

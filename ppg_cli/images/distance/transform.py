@@ -171,14 +171,14 @@ def _transform_lines(
                     line[i], line[margin + n + i] = line[n + i], line[margin + i]
                 start = 0
                 while start < len(line):
-                    start = _transform_run(line, start, weight, far, places, heights)
+                    start = transform_run(line, start, weight, far, places, heights)
             for i in range(n):
                 for k in range(count):
                     cube[outer, i, index(first + k)] = lines[k, index(margin + i)]
 
 
 @subroutine
-def _transform_run(
+def transform_run(
     line: Floats, start: int, weight: float, far: float, places: Floats, heights: Floats
 ) -> int:
     """Transform the run of one phase that begins at `start`, and return where it stops."""

@@ -26,7 +26,9 @@ from ppg_cli.runtime import report
 Layout = tuple[tuple[int, ...], np.dtype]
 
 
-def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
+def prepared(
+    pixels: Any, recipe: Recipe = PLAIN, *, with_original: bool = False
+) -> CubicalFiltration:
     """The filtration of a `Volume`, of other `Pixels`, or of whatever NumPy makes an array of."""
     volume = pixels if isinstance(pixels, Volume) else None
     with blame(volume.name) if volume else nullcontext():
@@ -44,21 +46,29 @@ def prepared(pixels: Any, recipe: Recipe = PLAIN) -> CubicalFiltration:
         # An axis that its file calls periodic no longer closes up once it is cut.
         own = [a for a in volume.periodic if sampling.spans(a, volume.shape[a])] if volume else None
         periodic = periodic_axes(recipe.periodic or own, len(sampling.shape))
+        original = None
+        if with_original and (recipe.smooth or recipe.measures_distance):
+            is_mixed = recipe.phase and (sampling.is_binned or recipe.smooth)
+            image = _held(image, recipe)
+            original = None if is_mixed else image
         if recipe.smooth:
             from ppg_cli.images.smoothing import smoothed  # which loads SciPy
 
             image = smoothed(image, recipe.smooth, periodic, recipe)
         if recipe.measures_distance:
             image = _distance(image, recipe, sampling, geometry, periodic)
-        # A cluster's workers read their own blocks.
-        if is_lazy(image) and is_small(image.shape, image.dtype) and not recipe.scheduler:
-            image = np.asarray(image[(slice(None),) * len(image.shape)])
-        elif is_lazy(image):
-            image = Lazy(image)
         preparation = (volume.used if volume else {}) | recipe.given(PREPARING)
+        convention = (recipe.construction or "T", recipe.superlevel)
         return CubicalFiltration(
-            image, recipe.construction or "T", recipe.superlevel, preparation, geometry, periodic
+            _held(image, recipe), *convention, preparation, geometry, periodic, original
         )
+
+
+def _held(image: Pixels, recipe: Recipe) -> Pixels:
+    """An array if it is small. But a cluster's workers read their own blocks."""
+    if is_lazy(image) and is_small(image.shape, image.dtype) and not recipe.scheduler:
+        return np.asarray(image[(slice(None),) * len(image.shape)])
+    return Lazy(image) if is_lazy(image) else image
 
 
 def prepared_layout(path: str | os.PathLike[str] | Source, recipe: Recipe) -> Layout | None:

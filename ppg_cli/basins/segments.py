@@ -1,0 +1,67 @@
+"""The basins of an image with their measures, and the network of throats between them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppg_cli.basins.arrays import Measures
+from ppg_cli.basins.network import pore_network
+from ppg_cli.errors import PpgError
+from ppg_cli.images.pixels import Pixels, pieces
+from ppg_cli.runtime.memory import require_memory
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Segments(Measures):
+    """With the label image, unless they were read from a file."""
+
+    label_pixels: Pixels | None = None
+
+    KIND: ClassVar[str] = "segments"
+
+    def __repr__(self) -> str:
+        return f"<Segments of {len(self)} basins and {len(self.throat_ends)} throats>"
+
+    def label_source(self) -> Pixels:
+        if self.label_pixels is None:
+            raise PpgError("stored segments hold no pixels to label; give the image instead")
+        return self.label_pixels
+
+    def labels(self) -> NDArray:
+        """An image that is k on the basin with the label k, and 0 where there is none."""
+        source, dtype = self.label_source(), np.min_scalar_type(len(self))
+        cure = "write it to a file with --labels, or with save"
+        require_memory(dtype.itemsize * np.prod(self.shape, dtype=float), "the label image", cure)
+        labels = np.empty(self.shape, dtype)
+        for box in pieces(self.shape):
+            labels[box] = source[box]
+        return labels
+
+    def to_networkx(self) -> networkx.Graph:
+        """A node for each label, and an edge for each throat, with their measures."""
+        try:
+            import networkx
+        except ImportError:
+            raise PpgError("to_networkx needs networkx; run: pip install networkx") from None
+        graph = networkx.Graph(unit=self.geometry.unit)
+        graph.add_nodes_from(enumerate(_records(self.arrays("basins")), start=1))
+        throats = {k.removeprefix("throat_"): own for k, own in self.arrays("throats").items()}
+        graph.add_edges_from((*throat.pop("ends"), throat) for throat in _records(throats))
+        return graph
+
+    def to_openpnm(self) -> dict[str, NDArray]:
+        """The pore network, for `openpnm.io.network_from_porespy`."""
+        return pore_network(self)
+
+
+def _records(columns: Mapping[str, NDArray]) -> list[dict[str, Any]]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
