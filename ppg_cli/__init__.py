@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ppg_cli.analysis.compare.discrepancy import compare_graphs
     from ppg_cli.analysis.cycles.regions.regions import regions
-    from ppg_cli.analysis.cycles.representatives import cycles
     from ppg_cli.api import (
         batch,
         check,
@@ -32,6 +31,8 @@ if TYPE_CHECKING:
     from ppg_cli.graph.kronecker import kronecker_graph
     from ppg_cli.graph.selection import select
     from ppg_cli.images.distance import signed_distance
+    from ppg_cli.pipeline.cycles import cycles
+    from ppg_cli.pipeline.features import feature_table
     from ppg_cli.pipeline.stability import stability
     from ppg_cli.pipeline.transformer import GraphFeatures
     from ppg_cli.reduction.general.basis import change_basis
@@ -52,13 +53,14 @@ _HOMES = {
     "page": "api",
     "check": "api",
     "batch": "api",
+    "feature_table": "pipeline.features",
     "GraphFeatures": "pipeline.transformer",
     "PpgError": "errors",
     "CubicalFiltration": "complexes.cubical",
     "signed_distance": "images.distance",
     "reduce_filtration": "reduction.reduce",
     "change_basis": "reduction.general.basis",
-    "cycles": "analysis.cycles.representatives",
+    "cycles": "pipeline.cycles",
     "regions": "analysis.cycles.regions.regions",
     "stability": "pipeline.stability",
     "Reduction": "reduction.reduction",

@@ -2,31 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import os
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from ppg_cli.analysis.provenance import require_one_convention
-from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.field import Field
-from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, UsageError
-from ppg_cli.formats.source import Source
-from ppg_cli.graph.graph import PairingGraph, build_graph
-from ppg_cli.options.commands import Selection
+from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.options.commands import TILE, Selection
 from ppg_cli.options.compare import CompareOptions
 from ppg_cli.options.declaration import takes
-from ppg_cli.options.recipe import RUNNING, Recipe
+from ppg_cli.options.recipe import PLAIN, RUNNING, Recipe
 from ppg_cli.pipeline import COMMANDS, stages, step_named
 from ppg_cli.pipeline.inputs import listed
 from ppg_cli.pipeline.output import Output, endings_of, format_of, write
 from ppg_cli.pipeline.plot import Plot
-from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import report
 
 if TYPE_CHECKING:
@@ -40,43 +31,40 @@ if TYPE_CHECKING:
 PathName = str | os.PathLike[str]
 
 
+# Defaults that can be told from the same values given, and so yield to what an input has fixed.
+_T, _TWO = type("Default", (str,), {})("T"), type("Default", (int,), {})(2)
+
+
 @takes(Recipe)
 def pairing_graph(
-    array: ArrayLike,
-    construction: str = "T",
+    array: Any,
+    construction: str = _T,
     superlevel: bool = False,
-    field: Field = 2,
+    field: Field = _TWO,
     max_dim: int | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> PairingGraph:
     """The persistence pairing graph of an image with 1 to 4 axes, under the standard reduction.
 
+    The image may be a path, or an array of h5py, Zarr or Dask, and is then read by boxes if it is
+    large. A cell complex, a filtration or a reduction will do as well.
+
     Under the construction "T" pixels are top cells, and under "V" they are vertices. A pixel at
     +inf (−inf if `superlevel`) never enters. `field` is a prime below 2³¹. Dimensions above
     `max_dim` are skipped. The result is the same for any number of `threads`, by default all cores.
     """
-    recipe = Recipe(
-        construction=construction,
-        superlevel=superlevel,
-        field=field,
-        max_dim=max_dim,
-        threads=threads,
-        **options,
-    )
-    if options or np.ma.is_masked(array):
-        return stages.graph_of(np.asanyarray(array), recipe)
-    # With nothing to prepare or select, a small image is spared the stages' checks.
-    image = CubicalFiltration(np.asarray(array), recipe.construction or "T", recipe.superlevel)
-    p, max_dim, threads = recipe.field or 2, recipe.max_dim, recipe.threads
-    return build_graph(
-        reduce_filtration(image, field=p, max_dim=max_dim, matrices="compact", threads=threads)
-    )
+    options |= {"construction": construction} if construction is not _T else {}
+    options |= {"field": field} if field is not _TWO else {}
+    if not options and superlevel is False and max_dim is None and threads is None:
+        return stages.graph_of(array, PLAIN)
+    recipe = Recipe(superlevel=superlevel, max_dim=max_dim, threads=threads, **options)
+    return stages.graph_of(array, recipe)
 
 
 @takes(Recipe.up_to("filter"))
 def load(path: PathName, **options: Any) -> Any:
-    """The filtration of an image or a cell complex, or what a stage or `compare` has stored.
+    """The filtration of an image or a cell complex, or the result that a file stores.
 
     A cell complex takes only `superlevel`, and a stored file no option, as it has fixed them.
     """
@@ -88,6 +76,8 @@ def load(path: PathName, **options: Any) -> Any:
     asked = recipe.given().keys() - recipe.given(RUNNING).keys()
     if kind != "array" and asked - ({"superlevel"} if kind == "cells" else set()):
         raise PpgError(f"a {kind} file takes no such options; leave them out", name)
+    if kind == "features":
+        return stages.read_stored(given, kind)
     return stages.read_input(given, recipe, "plot").content
 
 
@@ -101,6 +91,10 @@ def save(content: Any, path: PathName, format: str | None = None) -> None:
         kind = "figure"
     elif isinstance(content, dict) and content.get("format") == "ppg-report":
         kind = "report"
+    elif hasattr(content, "reduction") and kind == "array":
+        from ppg_cli.pipeline.cycles import with_nodes
+
+        content, kind = with_nodes(content), "cycles"
     elif kind == "array":
         raise PpgError(f"cannot write a {type(content).__name__}; give a result of ppg")
     endings = endings_of(kind)
@@ -109,24 +103,7 @@ def save(content: Any, path: PathName, format: str | None = None) -> None:
     write(content, [Output.of(name, kind, format)])
 
 
-def cell_complex(document: Mapping[str, Any], *, superlevel: bool = False) -> Filtration:
-    """The filtration of a dict that is shaped like the YAML, with "cells" or "simplices"."""
-    from ppg_cli.formats.cells import read_cells
-
-    def entries(listed: Any) -> str:
-        is_list = isinstance(listed, list)
-        return "[" + ",\n".join(map(json.dumps, listed)) + "]" if is_list else json.dumps(listed)
-
-    # The reader's rules and messages serve, if each entry has a line.
-    members = _plain(document).items() if isinstance(document, Mapping) else ()
-    text = "{" + ", ".join(f"{json.dumps(key)}: {entries(value)}" for key, value in members) + "}"
-    try:
-        return read_cells(Source("", text.encode()), superlevel)
-    except PpgError as error:
-        raise PpgError(re.sub(r"\bline (?=\d)", "entry ", error.message)) from None
-
-
-@takes(CompareOptions, Selection, Recipe)
+@takes(CompareOptions, Selection, Recipe, TILE)
 def compare_all(
     inputs: Any, *, against: Any = None, couplings: bool = False, **options: Any
 ) -> Comparison:
@@ -138,7 +115,7 @@ def compare_all(
     from ppg_cli.pipeline.compare import Compare
     from ppg_cli.pipeline.jobs import list_jobs
 
-    step = Compare.among({"against": against, **options})
+    step = Compare.for_many({"against": against, **options})
     return step.make(list_jobs(step, inputs), keep_plans=couplings)
 
 
@@ -218,15 +195,5 @@ def batch(
     if command not in COMMANDS or step_named(command).ARITY is None:
         known = (name for name in COMMANDS if step_named(name).ARITY is not None)
         raise UsageError(f"There is no batch of {command!r}; use {' or '.join(known)}.")
-    step = step_named(command).among({"format": format, **options})
+    step = step_named(command).for_many({"format": format, **options})
     return run_batch(step, listed(inputs), os.fspath(output)).report
-
-
-def _plain(node: Any) -> Any:
-    """What JSON can hold of a document, with NumPy's numbers and arrays as Python's."""
-    node = node.tolist() if hasattr(node, "tolist") else node
-    if isinstance(node, Mapping):
-        return {str(key): _plain(value) for key, value in node.items()}
-    if isinstance(node, Iterable) and not isinstance(node, str):
-        return list(map(_plain, node))
-    return node if node is None or isinstance(node, int | float) else str(node)

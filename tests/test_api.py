@@ -49,6 +49,7 @@ PROMISED = {
     "matched_bound": "a b dim alpha scale weights min_persistence top epsilon allow_mixed",
     "regions": "reduction nodes cut",
     "stability": "filtration",
+    "feature_table": "inputs",
     "figure": "content graph",
     "page": "content graph",
     "check": "paths superlevel",
@@ -276,3 +277,70 @@ def test_an_unknown_keyword_is_an_error(call, samples):
 
 def test_a_convention_stays_a_tuple_of_four(pants):
     assert pairing_graph(pants, signed_distance=25).convention == (2, "T", False, "standard")
+
+
+def test_pairing_graph_takes_a_path_a_complex_or_a_stage(samples):
+    complex = load(samples / "pants.yaml")
+    for given in (samples / "pants.csv", str(samples / "pants.yaml"), complex):
+        assert listed(pairing_graph(given)) == KNOWN["pants.csv", 2]
+        assert listed(pairing_graph(given, field=3)) == KNOWN["pants.csv", 3]
+    reduction = reduce_filtration(load(samples / "pants.csv", construction="V"), field=3)
+    assert pairing_graph(reduction).convention == (3, "V", False, "standard")
+    for contrary in ({"field": 2}, {"construction": "T"}):
+        with pytest.raises(PpgError, match="contradicts"):
+            pairing_graph(reduction, **contrary)
+
+
+@pytest.mark.parametrize("library", ["h5py", "zarr", "dask.array"])
+def test_pairing_graph_reads_a_large_chunked_array_by_boxes(library, tmp_path, monkeypatch):
+    module, image = pytest.importorskip(library), np.random.default_rng(0).random((24, 24))
+    if library == "h5py":
+        array = module.File(tmp_path / "x.h5", "w").create_dataset("x", data=image)
+    else:
+        array = module.array(image, chunks=8) if library == "zarr" else module.from_array(image, 8)
+    sizes, read = [], type(array).__getitem__
+
+    def spy(self, box, **more):
+        sizes.append((values := read(self, box, **more)).size)
+        return values
+
+    monkeypatch.setattr("ppg_cli.pipeline.prepare.is_small", lambda *_: False)
+    monkeypatch.setattr(type(array), "__getitem__", spy)
+    found = pairing_graph(array, block=8)
+    assert listed(found) == listed(pairing_graph(image))
+    assert 0 < max(sizes) <= 16 * 16
+
+
+@pytest.mark.parametrize(
+    ("kind", "ending"),
+    [
+        *(("birth", ending) for ending in ("json", "vtp", "tif")),
+        *(("region", ending) for ending in ("json", "csv", "vtp", "npy")),
+    ],
+)
+def test_cycles_and_regions_are_saved_as_the_command_would(samples, tmp_path, kind, ending):
+    reduction, cut = reduce_filtration(load(samples / "pants.csv")), ("--cut", 25)
+    if kind == "region":
+        found = ppg_cli.regions(reduction, [4, 1], cut=25)
+    else:
+        found, cut = ppg_cli.cycles(reduction, [4, 1]), ()
+    save(found, ours := tmp_path / f"ours.{ending}")
+    nodes, theirs = ("--node", 1, "--node", 4), tmp_path / f"theirs.{ending}"
+    run("cycles", samples / "pants.csv", "--kind", kind, *nodes, *cut, "-o", theirs)
+    assert ours.read_bytes() == theirs.read_bytes()
+
+
+@pytest.mark.parametrize("ending", ["csv", "npz"])
+def test_a_feature_table_is_saved_as_the_command_would_and_loads(samples, tmp_path, ending):
+    table = ppg_cli.feature_table(samples / "images", top=3, jobs=1)
+    save(table, path := tmp_path / f"t.{ending}")
+    expected = run("features", samples / "images", "--top", 3, "--format", ending, "-j", 1)
+    assert path.read_bytes() == expected.stdout_bytes
+    assert table.features.shape == (len(table.names), len(table.columns))
+    if ending == "npz":
+        assert np.array_equal(load(path).features, table.features)
+
+
+def test_a_report_is_saved(samples, tmp_path):
+    save(ppg_cli.batch("features", samples / "pants.csv", tmp_path / "t.csv"), tmp_path / "r.json")
+    assert ppg_cli.check(tmp_path / "r.json")[0].ok

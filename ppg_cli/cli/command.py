@@ -85,7 +85,7 @@ def command_of(step: type[Step]) -> Command:
     from ppg_cli.pipeline.run import run
 
     def call(paths: tuple[str, ...], output: str | None, **options: Any) -> None:
-        run(step.among(options), paths, output, _show)
+        run(step.for_many(options), paths, output, _show)
 
     metavar, count = ("A B", 2) if step.ARITY == 2 else ("INPUT...", -1)
     parameters: list[click.Parameter] = [
@@ -111,7 +111,7 @@ def _flag(name: str, option: declaration.Option) -> Option:
         form = {"is_flag": True}
     elif value.choices:
         form["type"] = click.Choice(value.choices)
-    elif metavar.startswith(("PATH", "FILE", "FOLDER")) or value in (values.PATH, values.INPUT):
+    elif option.names_file:
         form["type"] = PATH
     return Option(
         list(filter(None, (option.short, option.flag, name))),

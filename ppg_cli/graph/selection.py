@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph, Places, Points, Rivals
-from ppg_cli.options.commands import Selection
+from ppg_cli.options.commands import EVERYTHING, Selection
 from ppg_cli.options.values import NUMBER
 
 
@@ -54,6 +54,8 @@ def select(
 
 
 def selected(selection: Selection, graph: PairingGraph) -> PairingGraph:
+    if selection is EVERYTHING:
+        return graph
     bounds: dict[str, Any] = vars(selection) | {"dims": selection.dims or None}
     return select(graph, **bounds)
 

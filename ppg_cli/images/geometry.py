@@ -6,6 +6,7 @@ along the last axis, y along the one before, and z along the one before that.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -64,6 +65,7 @@ class Geometry:
         )
 
     @classmethod
+    @functools.cache
     def unknown(cls, axes: int) -> Self:
         """That of an image which says nothing: its world coordinates are its indices."""
         return cls((1.0,) * axes, has_size=False)

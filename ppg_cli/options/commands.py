@@ -41,8 +41,22 @@ OF_NODES = {name: o for name, o in Selection.declared().items() if name != "min_
 
 @dataclass(frozen=True)
 class BatchOptions(Options):
+    """`frames` is what --frame gives when that is no single number."""
+
+    frames: str | None = batching(values.FRAMES, "", flag="--frame")
+    tile: tuple[int, ...] | None = batching(
+        values.FACTORS, "Take each whole box of this size as an input."
+    )
     force: bool = batching(values.FLAG, "Redo the outputs that are up to date, too.")
     report: str | None = batching(values.PATH, "Write how each input fared.", metavar="FILE.json")
+
+    @property
+    def has_parts(self) -> bool:
+        return bool(self.frames or self.tile)
+
+
+# For what takes many inputs, and keeps nothing of them.
+TILE = {"tile": BatchOptions.declared()["tile"]}
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self, TypeVar
 
 from ppg_cli.errors import UsageError
-from ppg_cli.options.values import FLAG, NUMBER, Value
+from ppg_cli.options.values import FLAG, INPUT, NUMBER, PATH, Value
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Recorded beside the name of a mask, which other masks may share. It is no option.
+MASK_DIGEST = "mask_digest"
 
 
 class Option(NamedTuple):
@@ -34,6 +37,10 @@ class Option(NamedTuple):
     repeatable: bool = False
     flag: str | None = None
     short: str | None = None
+
+    @property
+    def names_file(self) -> bool:
+        return self.value.convert in (PATH.convert, INPUT.convert)
 
 
 def option(value: Value, help: str, **more: Any) -> Any:
@@ -99,7 +106,7 @@ def spell(name: str, value: object = True) -> str:
 
 
 def spell_all(recorded: Mapping[str, object]) -> str:
-    return " ".join(spell(name, value) for name, value in recorded.items())
+    return " ".join(spell(name, value) for name, value in recorded.items() if name != MASK_DIGEST)
 
 
 def takes(*groups: type[Options] | dict[str, Option]) -> Callable[[F], F]:

@@ -8,7 +8,7 @@ stored file then decides, or else the default.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 from ppg_cli.errors import UsageError
@@ -56,7 +56,7 @@ class Recipe(Options):
     channel: int | str | None = reading(
         values.CHANNEL, "Channel to read, from 0; or the luma, or a palette's stored values."
     )
-    frame: int | None = reading(values.NATURAL, "Time frame to read, from 0.")
+    frame: int | None = reading(values.FRAME, "Time frame to read, from 0; several make a batch.")
     key: str | None = reading(values.TEXT, "Array, image or series to read, of several.")
     shape: tuple[int, ...] | None = reading(values.SHAPE, "Raw axes, slowest first.")
     dtype: str | None = reading(values.DTYPE, "Raw type: uint8, '>u2', ...")
@@ -142,7 +142,7 @@ class Recipe(Options):
     def needs_v(self) -> bool:
         return self.basis == "interval" or bool(self.add_cycles)
 
-    @property
+    @cached_property
     def preparation(self) -> dict[str, Any]:
         """The options that make an image out of a file, as they are recorded."""
         return self.given(READING, PREPARING)

@@ -100,6 +100,12 @@ def _crop(given: Any) -> str:
     return ",".join(map(_slice, given))
 
 
+def _frames(given: Any) -> str:
+    if isinstance(given, range):
+        given = slice(given.start, given.stop, given.step)
+    return "all" if given == "all" else _slice(given)
+
+
 def _path(given: Any) -> str:
     # An unset shell variable gives an empty name, which would mean the working folder.
     return within(os.fspath, len)(given)
@@ -157,6 +163,10 @@ WIDTHS = Value(
 )
 DTYPE = Value("TYPE", "a type such as uint8, float32 or '>u2'", _dtype)
 CROP = Value("A:B,C:D,...", "a slice for each axis, such as 0:100,:,20:-20", _crop)
+FRAME = Value(
+    "N|all|A:B", "a frame's number; or for a batch, all or a slice such as 0:10", _natural
+)
+FRAMES = FRAME._replace(convert=_frames)
 SPACING = Value(
     "S,S,...|header",
     "a list of positive sizes such as 2.5,1,1, or header",
@@ -171,7 +181,7 @@ INPUT = Value(
     lambda given: _path(given) if isinstance(given, str | os.PathLike) else given,
     lambda given: given if isinstance(given, str) else "in memory",
 )
-# Only the name is recorded, so that no output depends on the folder in which it was made.
+# The folder is not recorded, so that no output depends on where it was made.
 MASK = Value(
     "FILE",
     "the name of an image",

@@ -8,8 +8,9 @@ from typing import Any
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.options.declaration import spell
+from ppg_cli.options.declaration import MASK_DIGEST, spell
 from ppg_cli.options.recipe import FILTRATION, GRAPH, PREPARING, READING, Recipe
+from ppg_cli.pipeline.inputs import mask_digest
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import report
 
@@ -17,6 +18,7 @@ from ppg_cli.runtime import report
 def agree_with_filtration(filtration: Filtration, recipe: Recipe) -> None:
     _agree_on_convention(filtration.construction, filtration.superlevel, recipe)
     _agree(_asked(recipe, len(filtration.shape or ()), PREPARING), filtration.preparation)
+    _agree_on_mask(recipe, filtration.preparation)
     for name, value in recipe.given(READING).items():
         if name in filtration.preparation or (name in ("frame", "level", "stack") and value):
             _agree({name: value}, filtration.preparation)
@@ -53,10 +55,27 @@ def agree_with_graph(graph: PairingGraph, recipe: Recipe, beside_images: bool) -
     axes = cells.shape[-1] if cells is not None else len(graph.preparation.get("periodic", ()))
     for name, value in _asked(recipe, axes, READING, PREPARING, GRAPH).items():
         if value == graph.preparation.get(name):
+            if name == "mask" and not beside_images:
+                _agree_on_mask(recipe, graph.preparation)
             continue
         if name in recipe.given(PREPARING) and not beside_images:
             raise PpgError(f"a graph has no pixels for {spell(name)} to change; give its image")
         report.notice(f"{spell(name, value)} has no effect on a graph file")
+
+
+def _agree_on_mask(recipe: Recipe, preparation: Mapping[str, Any]) -> None:
+    """For a mask of the name that is recorded. The first release recorded no more than that."""
+    if recipe.mask is None:
+        return
+    flag = spell("mask", recipe.mask if isinstance(recipe.mask, str) else "array")
+    recorded = preparation.get(MASK_DIGEST)
+    if not (recorded and (given := mask_digest(recipe.mask))):
+        report.notice(f"it keeps the mask that it was made with; {flag} matches it by name only")
+    elif given != recorded:
+        raise PpgError(
+            f"was made with another mask of that name, which {flag} contradicts; "
+            "leave the option out, or start from an earlier stage"
+        )
 
 
 def _asked(recipe: Recipe, axes: int, *sections: str) -> dict[str, Any]:

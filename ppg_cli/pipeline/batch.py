@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from ppg_cli.errors import Failures, PpgError, UsageError
 from ppg_cli.formats.kinds.report import batch_report
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.inputs import files_read, is_folder
+from ppg_cli.pipeline.inputs import files_read, is_folder, mask_digest
 from ppg_cli.pipeline.jobs import (
     Job,
     input_digest,
@@ -54,6 +54,7 @@ def run_batch(step: Step, paths: Sequence[str], output: str | None) -> Tally:
     path = step.batch.report
     reports = [Output(path, "report", "json", "--report")] if path else []
     _check([*tables, *reports], jobs, step)
+    step = step.fitted_to(each for job in jobs for each in job.inputs)
     tally = Tally(step, jobs, output or "-")
     try:
         with (
@@ -63,7 +64,8 @@ def run_batch(step: Step, paths: Sequence[str], output: str | None) -> Tally:
             batch = _Batch(step, jobs, store, tally)
             batch.work()
             if tables and (table := batch.table()) is not None:
-                write(table, tables)
+                with memory.limited(step.recipe.memory):
+                    write(table, tables)
                 if folder is None:  # whereas batches may share a folder
                     store.keep_only([batch.entry_name(job) for job in jobs])
     finally:
@@ -78,6 +80,7 @@ def table_of(step: Step, inputs: Any) -> Any:
     jobs = _planned(step, list_jobs(step, inputs), None, None)
     if not jobs:
         raise PpgError("there is no input; give one at least")
+    step = step.fitted_to(each for job in jobs for each in job.inputs)
     tally = Tally(step, jobs, "-")
     with scratch_folder(step.recipe.scratch) as kept, Store(kept, *step.ROW_TYPES) as store:
         batch = _Batch(step, jobs, store, tally)
@@ -97,7 +100,8 @@ def _output_folder(paths: Sequence[str], output: str | None, recipe: Recipe) -> 
     may_be_slices = len(paths) == 1 and is_folder(paths[0])
     hint = " To read the folder as one volume, add --stack." * may_be_slices
     if not output or output == "-":
-        raise UsageError(f"Several inputs or a folder make a batch; add -o FOLDER.{hint}")
+        several = "Several inputs or a folder" if hint or len(paths) > 1 else "Frames and tiles"
+        raise UsageError(f"{several} make a batch; add -o FOLDER.{hint}")
     if not is_folder(output) and (Path(output).exists() or promises_format(output)):
         raise UsageError(f"In a batch -o is a folder, but {output!r} names a file.{hint}")
     return output
@@ -158,7 +162,7 @@ def _store_folder(folder: str | None, table: Output, recipe: Recipe) -> Iterator
 
 
 class Done(NamedTuple):
-    """What a worker says of a job. What cannot be read again has no `digest`."""
+    """What a worker says of a job. What may not read the same again has no `digest`."""
 
     digest: str | None
     outputs: list[str]
@@ -168,8 +172,11 @@ class Done(NamedTuple):
 class _Batch:
     def __init__(self, step: Step, jobs: list[Job], store: Store, tally: Tally) -> None:
         self.step, self.jobs, self.store, self.tally = step, jobs, store, tally
-        self.settings = key_of(step.command(), step.settings)
+        mask = step.recipe.mask  # A file counts as a part of each input.
+        held = None if isinstance(mask, str) else mask_digest(mask)
+        self.settings = key_of(step.command(), step.settings, held)
         self.keys: dict[Job, str] = {}  # of the jobs that are done
+        self._digests: dict[tuple[str, ...], str | None] = {}
 
     def entry_name(self, job: Job) -> str:
         """Runs with other options or inputs may share a table, and must not replace its rows."""
@@ -190,7 +197,7 @@ class _Batch:
         label, reducing = f"Running ppg {step.command()}", step.TAKES != "filter"
         outcomes = each_job(
             partial(_do, step),
-            stale,
+            [replace(job, digest=self._digest(job)) if job.part else job for job in stale],
             step.recipe,
             label,
             always_apart=not step.ONLY_TABLE,
@@ -218,15 +225,24 @@ class _Batch:
         def drop(name: Any, error: PpgError) -> None:
             self.tally.enter(jobs[name], "failed", error)
 
-        return self.step.table(Rows(list(jobs), read, drop)) if jobs else None
+        with memory.limited(self.step.recipe.memory):
+            return self.step.table(Rows(list(jobs), read, drop)) if jobs else None
+
+    def _digest(self, job: Job) -> str | None:
+        """Taken once for all the parts of an input."""
+        if (paths := tuple(job.paths)) not in self._digests:
+            self._digests[paths] = None
+            with suppress(OSError, PpgError):
+                self._digests[paths] = input_digest(job, self.step.recipe)
+        return self._digests[paths] if job.is_on_disk else None
 
     def _key(self, job: Job, digest: str) -> str:
         return key_of(self.settings, digest, job.part, [output.format for output in job.outputs])
 
     def _key_if_up_to_date(self, job: Job) -> str | None:
-        if job.is_on_disk and (name := self.entry_name(job)) in self.store:
+        if (name := self.entry_name(job)) in self.store and (digest := self._digest(job)):
             with suppress(OSError, PpgError):
-                key = self._key(job, job.digest or input_digest(job, self.step.recipe))
+                key = self._key(job, digest)
                 entry = self.store.get(name, key)
                 if entry and entry[0] == list(map(output_digest, job.outputs)):
                     return key
@@ -234,17 +250,18 @@ class _Batch:
 
 
 def _do(step: Step, job: Job, recipe: Recipe) -> Done:
-    # Taken first: if the input changes meanwhile, the next run sees that.
-    digest = job.digest
-    if digest is None and (job.is_on_disk or not step.ONLY_TABLE):
-        digest = input_digest(job, recipe)
-    with delivering(), memory.limited(recipe.memory):
+    # A worker takes the digest, unless many parts share it. A table may have rows from pipes.
+    is_own = not job.part and (job.is_on_disk or not step.ONLY_TABLE)
+    digest = input_digest(job, recipe) if is_own else job.digest
+    with delivering():
         result = (step := replace(step, recipe=recipe)).make(job.given)
         for output in job.outputs:
             Path(str(output.path)).parent.mkdir(parents=True, exist_ok=True)
         with threads.limited(recipe.threads):
             write(result, job.outputs)
     step.announce(result)
+    if is_own and digest != input_digest(job, recipe):  # it changed meanwhile
+        digest = None
     return Done(digest, list(map(output_digest, job.outputs)), step.row(result))
 
 

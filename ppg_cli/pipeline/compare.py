@@ -21,7 +21,7 @@ from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import NOWHERE, PairingGraph
 from ppg_cli.graph.selection import is_thinned, selected
 from ppg_cli.options import values
-from ppg_cli.options.commands import BatchOptions, Selection
+from ppg_cli.options.commands import TILE, BatchOptions, Selection
 from ppg_cli.options.compare import CompareOptions, Scales
 from ppg_cli.options.declaration import option
 from ppg_cli.options.recipe import Recipe
@@ -58,7 +58,7 @@ class Compare(Step):
     coupling: str | None = second_output("coupling", "Save the transport plans too.", "FILE.npz")
     measuring: CompareOptions = group(CompareOptions)
     selection: Selection = group(Selection)
-    batch: BatchOptions = group(BatchOptions, ())
+    batch: BatchOptions = group(BatchOptions, TILE)
 
     @property
     def other_inputs(self) -> list[str]:
@@ -74,7 +74,8 @@ class Compare(Step):
             count, pairs = len(jobs), [(name, reference) for name in jobs]
             jobs.setdefault(reference, Job((self.against,), (reference,)))
         elif len(given) < 2:
-            raise UsageError("Give two or more inputs, a folder of them, or --against REF.")
+            cure = "Give two or more inputs, a folder of them, or --against REF."
+            raise (given and given[0].error) or UsageError(cure)
         else:
             count = math.comb(len(jobs), 2)
             pairs = itertools.combinations(jobs, 2) if count else [(given[0].name,) * 2]

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from ppg_cli.analysis.cycles import representatives
+from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.guards import checked
-from ppg_cli.analysis.cycles.regions.regions import has_region, regions
-from ppg_cli.analysis.cycles.representatives import cycles
+from ppg_cli.analysis.cycles.regions.regions import Regions, has_region, regions
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.simplicial import has_points
@@ -84,6 +87,35 @@ class Cycles(Step):
             size = reduction.filtration.size
             with report.stage("Finding the cycles"), threads.limited(recipe.threads, size):
                 return _find(reduction, self.selection, options)._replace(voxel=voxel)
+
+
+class CycleList(list[Cycle]):
+    """With what `save` needs to know of them."""
+
+    reduction: Reduction
+    kind: str
+
+
+@functools.wraps(representatives.cycles, assigned=["__doc__"])
+def cycles(reduction: Reduction, nodes: Iterable[int], kind: str = "birth") -> list[Cycle]:
+    found = CycleList(representatives.cycles(reduction, nodes, kind))
+    found.reduction, found.kind = reduction, kind
+    return found
+
+
+def with_nodes(found: CycleList | Regions) -> Representatives:
+    """What `cycles` or `regions` gave, as the command has it for those --node."""
+    shapes: list[Cycle] | Regions
+    if isinstance(found, Regions):
+        shapes, kind, nodes, cut = found, "region", found.node.tolist(), found.cut
+    else:
+        by_node = {cycle.node: cycle for cycle in found}
+        kind, nodes, cut = found.kind, sorted(by_node), None
+        shapes = [by_node[node] for node in nodes]
+    filtration, graph = found.reduction.filtration, build_graph(found.reduction)
+    chosen: dict[str, Any] = {"nodes": nodes} | ({} if cut is None else {"cut": cut})
+    graph = induced(graph, np.isin(graph.id, nodes))
+    return Representatives(filtration, graph, kind, chosen, shapes, _voxel(filtration, None))
 
 
 def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> None:

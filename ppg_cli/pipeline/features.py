@@ -25,8 +25,10 @@ from ppg_cli.formats.kinds.features import KIND, read_features
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.images.pixels import Box, Pixels
-from ppg_cli.options.commands import FeatureOptions, Selection
+from ppg_cli.options.commands import TILE, FeatureOptions, Selection
+from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import RUNNING, Recipe
+from ppg_cli.pipeline.batch import table_of
 from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input
 from ppg_cli.pipeline.step import Rows, Step, group
 from ppg_cli.runtime import report
@@ -132,6 +134,16 @@ class Features(Step):
             return None
         made = list({repr(provenances[name]): provenances[name] for name in names}.values())
         return FeatureTable(names, layout, features[: len(names)], made, options.null)
+
+
+@takes(Features.keywords(writing=False), TILE)
+def feature_table(inputs: Any, **options: Any) -> FeatureTable:
+    """What `ppg features` gives: the `names` of the rows, the `columns`, and the `features`.
+
+    An input is a path, an image, or a stage's result. They come as a list, a dict by name, or a
+    folder.
+    """
+    return table_of(Features.for_many(options), inputs)
 
 
 def _as_in(like: FeatureTable, options: FeatureOptions, selection: Selection) -> FeatureOptions:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.detect import is_input, kind_of, written_kind
 from ppg_cli.formats.kinds import NAMES, kind_named
 from ppg_cli.formats.output import identity
 from ppg_cli.formats.readers.recognise import files_of, is_one_input, members_among
-from ppg_cli.formats.source import Source, visible_files
+from ppg_cli.formats.source import CHUNK_BYTES, Source, stamp_of, visible_files
+from ppg_cli.images.pixels import is_lazy, pieces
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime import report
 from ppg_cli.runtime.report import plural
@@ -45,6 +49,42 @@ def files_read(paths: Iterable[str], recipe: Recipe) -> Iterator[str]:
     for path in paths:
         own = map(str, files_of(path, recipe))
         yield from own if is_folder(path) else dict.fromkeys([os.path.normpath(path), *own])
+
+
+def digest(files: Iterable[str | Path], folder: str) -> str:
+    """Of the files' names and bytes. A name can pick a reader, or in a `folder` place a chunk."""
+    total = hashlib.sha256()
+    for file in map(Path, files):
+        if file.exists() and not file.is_file():
+            raise PpgError(
+                "is a pipe or a device, which a batch cannot use; run it alone", str(file)
+            )
+        with file.open("rb") as stream:
+            content = hashlib.file_digest(stream, "sha256").digest()
+        name = file.relative_to(folder) if Path(folder) in file.parents else file.name
+        total.update(os.fsencode(name) + b"\0" + content)
+    return total.hexdigest()
+
+
+def mask_digest(mask: Any) -> str | None:
+    """Of a mask's files, or of which pixels an array keeps. None without one, or for a pipe."""
+    if mask is None:
+        return None
+    if not isinstance(mask, str):
+        mask = mask if is_lazy(mask) else np.asarray(mask)
+        total = hashlib.sha256(ascii(tuple(map(int, mask.shape))).encode())
+        for box in pieces(mask.shape):
+            total.update(np.packbits(np.asarray(mask[box]) != 0).data)
+        return total.hexdigest()[:16]
+    files = files_of(mask, Recipe(stack=True)) if mask != "-" else ()
+    if sum(file.stat().st_size for file in files) > CHUNK_BYTES:  # which every tile would read
+        return _unchanged_digest(files, mask, tuple(map(stamp_of, files)))[:16]
+    return digest(files, mask)[:16] if files else None
+
+
+@functools.lru_cache(1)
+def _unchanged_digest(files: tuple[Path, ...], folder: str, stamps: object) -> str:
+    return digest(files, folder)
 
 
 def _entries(folder: Path, recipe: Recipe) -> list[Path]:

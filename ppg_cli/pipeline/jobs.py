@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,10 +13,12 @@ from typing import Any
 
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.output import identity
+from ppg_cli.options.declaration import spell_all
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.inputs import (
     STAGE_ENDING,
     TAKEN,
+    digest,
     files_read,
     inputs_in,
     is_collection,
@@ -24,6 +26,7 @@ from ppg_cli.pipeline.inputs import (
     listed,
 )
 from ppg_cli.pipeline.output import Output
+from ppg_cli.pipeline.parts import parts_of
 from ppg_cli.pipeline.step import Step
 from ppg_cli.runtime import report
 from ppg_cli.runtime.report import plural
@@ -38,6 +41,7 @@ class Job:
     """One input or a pair, each a path or something in memory, with its name in tables.
 
     The outputs' names begin with `stem`, which keeps the subfolders of an input `in_folder`.
+    A frame or a tile has the options of that `part`. An `error` says why the parts cannot be told.
     """
 
     inputs: tuple[Any, ...]
@@ -45,6 +49,7 @@ class Job:
     stem: Path = Path()
     in_folder: bool = False
     part: Mapping[str, Any] = field(default_factory=dict)
+    error: PpgError | None = None
     outputs: tuple[Output, ...] = ()
     digest: str | None = None  # of the inputs, if it has been taken
 
@@ -91,11 +96,37 @@ def list_jobs(step: Step, inputs: Any, outside: str | None = None) -> list[Job]:
     """
     if isinstance(inputs, Mapping):
         named = zip(map(str, inputs), listed(inputs.values()), strict=True)
-        return [Job((given,), (name,)) for name, given in named]
-    each = [_jobs_of(step, given, str(k), outside) for k, given in enumerate(listed(inputs))]
-    if step.ARITY == 2 and len(each) != 2:
-        raise UsageError("Give two inputs, or two folders of them.")
-    return _paired(*each) if step.ARITY == 2 else [job for jobs in each for job in jobs]
+        jobs = [Job((given,), (name,)) for name, given in named]
+    else:
+        each = [_jobs_of(step, given, str(k), outside) for k, given in enumerate(listed(inputs))]
+        if step.ARITY == 2 and len(each) != 2:
+            raise UsageError("Give two inputs, or two folders of them.")
+        jobs = _paired(*each) if step.ARITY == 2 else [job for jobs in each for job in jobs]
+    return _split(step, jobs) if step.batch.has_parts else jobs
+
+
+def _split(step: Step, jobs: list[Job]) -> list[Job]:
+    """A job for each frame and tile. Its name is its input's, with the options that choose it."""
+    split, concerned = [], defaultdict(list)
+    for job in jobs:
+        if any(path == "-" or Path(path).is_fifo() for path in job.paths):
+            raise UsageError("A pipe can be read only once; give a file for frames and tiles.")
+        try:
+            with report.collecting_notices() as notices:
+                parts, *others = (parts_of(each, step.recipe, step.batch) for each in job.inputs)
+            if any(other != parts for other in others):
+                raise PpgError("they differ in their frames or shapes; give images of one grid")
+        except PpgError as error:
+            split.append(replace(job, error=error))
+            continue
+        for notice in dict.fromkeys(notices):
+            concerned[notice].append(job.name)
+        for options, suffix in parts:
+            names = tuple(f"{name} {spell_all(options)}" for name in job.names)
+            split.append(replace(job, names=names, stem=Path(f"{job.stem}{suffix}"), part=options))
+    for notice, (name, *more) in concerned.items():
+        report.notice(name + f" and {len(more):,} more" * bool(more) + f": {notice}")
+    return split
 
 
 def _jobs_of(step: Step, given: Any, name: str, outside: str | None) -> list[Job]:
@@ -204,18 +235,3 @@ def output_digest(output: Output) -> str:
     path = Path(str(output.path))
     files = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
     return digest(files, str(path))
-
-
-def digest(files: Iterable[str | Path], folder: str) -> str:
-    """Of the files' names and bytes. A name can pick a reader, or in a `folder` place a chunk."""
-    total = hashlib.sha256()
-    for file in map(Path, files):
-        if file.exists() and not file.is_file():
-            raise PpgError(
-                "is a pipe or a device, which a batch cannot use; run it alone", str(file)
-            )
-        with file.open("rb") as stream:
-            content = hashlib.file_digest(stream, "sha256").digest()
-        name = file.relative_to(folder) if Path(folder) in file.parents else file.name
-        total.update(os.fsencode(name) + b"\0" + content)
-    return total.hexdigest()

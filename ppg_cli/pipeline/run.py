@@ -69,7 +69,8 @@ def _is_batch(step: Step, paths: Sequence[str], output: str | None) -> bool:
     """One file with a folder for `-o` is a batch too, so that a wildcard may match only one."""
     if step.ARITY is None:
         return False
-    if len(paths) > step.ARITY or any(is_collection(path, step.recipe) for path in paths):
+    is_several = len(paths) > step.ARITY or step.batch.has_parts
+    if is_several or any(is_collection(path, step.recipe) for path in paths):
         return True
     if step.ONLY_TABLE:
         return step.ARITY == 1

@@ -11,19 +11,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.readers.recognise import source_of
-from ppg_cli.formats.readers.volume import open_volume
+from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import selected
 from ppg_cli.options.commands import EVERYTHING, Selection
+from ppg_cli.options.declaration import MASK_DIGEST
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.agreement import agree_with_filtration, agree_with_graph, agree_with_reduction
-from ppg_cli.pipeline.inputs import TAKEN, is_folder
+from ppg_cli.pipeline.inputs import TAKEN, is_folder, mask_digest
 from ppg_cli.pipeline.prepare import prepared
 from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.reduce import reduced
@@ -82,12 +86,19 @@ def identify(given: Any, recipe: Recipe) -> tuple[Any, str, str]:
         given = source_of(given)
     if isinstance(given, Source):
         return given, given.name, kind_of(given)
-    return given, "", kind_in_memory(given)
+    return given, given.name if isinstance(given, Volume) else "", kind_in_memory(given)
 
 
 def kind_in_memory(content: object) -> str:
     """Each result names its kind as `KIND`. Whatever does not is taken for an array."""
     return getattr(content, "KIND", "array")
+
+
+def volume_of(given: Any, recipe: Recipe) -> Volume:
+    """The image in a `Source` or an array, as it is stored."""
+    if recipe.stack and isinstance(given, Source) and not is_folder(given.name):
+        raise PpgError("--stack reads a folder of slices; give the folder, or drop --stack")
+    return open_volume(given, recipe)
 
 
 def filtration_of(given: Any, recipe: Recipe) -> Filtration:
@@ -127,18 +138,29 @@ def _check_stage(name: str, kind: str, stage: str) -> None:
 
 def _read(given: Any, kind: str, recipe: Recipe) -> Any:
     if kind == "array":
-        if recipe.stack and isinstance(given, Source) and not is_folder(given.name):
-            raise PpgError("--stack reads a folder of slices; give the folder, or drop --stack")
-        return prepared(open_volume(given, recipe) if isinstance(given, Source) else given, recipe)
+        return _read_image(given, recipe)
     if not isinstance(given, Source):
         return given
     if kind == "cells":
         from ppg_cli.formats.cells import read_cells
 
         return read_cells(given, recipe.superlevel)
+    return read_stored(given, kind)
+
+
+def read_stored(source: Source, kind: str) -> Any:
     read = kind_named(kind).read
     assert read, "no stage takes a kind that cannot be read"
-    return read(given)
+    return read(source)
+
+
+def _read_image(given: Any, recipe: Recipe) -> CubicalFiltration:
+    if type(given) is np.ndarray and not recipe.preparation:  # quickly, as it may be tiny
+        return CubicalFiltration(given, recipe.construction or "T", recipe.superlevel)
+    filtration = prepared(volume_of(given, recipe) if isinstance(given, Source) else given, recipe)
+    if digest := mask_digest(recipe.mask):
+        filtration.preparation[MASK_DIGEST] = digest
+    return filtration
 
 
 def _resume(reduction: Reduction, recipe: Recipe, rebase: bool) -> Reduction:

@@ -80,11 +80,15 @@ class Step(Options):
     ROW_TYPES: ClassVar[tuple[type, ...]] = ()
 
     recipe: Recipe = group(Recipe)
-    batch: BatchOptions = group(BatchOptions)
+    batch: BatchOptions = group(BatchOptions, ("tile", "force", "report"))
     format: str | None = None  # known by the time that `checked` is called
 
     def checked(self, is_batch: bool) -> Self:
         """Called once before any work, to refuse options and to fill in what follows from them."""
+        return self
+
+    def fitted_to(self, inputs: Iterable[Any]) -> Self:
+        """Called before a batch's work, to fill in what follows from its inputs."""
         return self
 
     def make(self, given: Any) -> Any:
@@ -147,9 +151,9 @@ class Step(Options):
 
     @classmethod
     def keywords(cls, *, writing: bool = True) -> dict[str, Option]:
-        """Every option. Without `writing`, those for a function that returns the result."""
+        """Every option. Without `writing`, those for a function that returns one input's result."""
         found = cls.declared() | {k: o for taken in cls.groups().values() for k, o in taken.items()}
-        left_out = () if writing else (*cls.second_outputs(), "force", "report")
+        left_out = () if writing else (*cls.second_outputs(), *BatchOptions.declared())
         return {name: declared for name, declared in found.items() if name not in left_out}
 
     @classmethod
@@ -165,6 +169,15 @@ class Step(Options):
         for name, taken in cls.groups().items():
             fields[name] = getattr(cls, name).among({k: keywords.get(k) for k in taken})
         return cls(**fields)
+
+    @classmethod
+    def for_many(cls, keywords: Mapping[str, Any]) -> Self:
+        """As `among`, where `frame` may name several."""
+        frame = keywords.get("frame")
+        if not isinstance(frame, slice | range) and str(frame) != "all" and ":" not in str(frame):
+            return cls.among(keywords)
+        step = cls.among({**keywords, "frame": None})
+        return dataclasses.replace(step, batch=dataclasses.replace(step.batch, frames=frame))
 
 
 _COMMON = ("recipe", "batch")

@@ -20,10 +20,12 @@ from ppg_cli.pipeline.features import (
     notice_excess,
     require_alike,
 )
+from ppg_cli.pipeline.workers import PATH_OPTIONS, absolute
 from ppg_cli.runtime import report
 from ppg_cli.runtime.kernels import Floats
 
 try:
+    from joblib import effective_n_jobs
     from sklearn.base import BaseEstimator, TransformerMixin
     from sklearn.utils.parallel import Parallel, delayed
     from sklearn.utils.validation import check_is_fitted
@@ -120,13 +122,20 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         options = {name: getattr(self, name) for name in _OPTIONS}
         # Inputs that run side by side have a thread each.
         options["threads"] = options["threads"] or (None if self.n_jobs in (None, 1) else 1)
+        # joblib reuses its workers, which stay in the folder that they started in.
+        anywhere = absolute if effective_n_jobs(self.n_jobs) > 1 else lambda given: given
+        options |= {name: anywhere(options[name]) for name in PATH_OPTIONS}
         step = Features.among(options).checked(is_batch=True)
         tasks = (
-            delayed(_describe)(f"input {k}", step, given, only_scope)
+            delayed(_describe)(f"input {k}", step, anywhere(given), only_scope)
             for k, given in enumerate(_items(X))
         )
+        try:
+            parallel = Parallel(self.n_jobs, return_as="generator")
+        except ValueError:  # not every back end can give results one by one
+            parallel = Parallel(self.n_jobs)
         noticed = set()
-        for description, notices in Parallel(self.n_jobs, return_as="generator")(tasks):
+        for description, notices in parallel(tasks):
             for notice in notices:
                 if notice not in noticed:
                     noticed.add(notice)

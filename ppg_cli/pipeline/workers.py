@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
+import os
 import zipfile
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
@@ -16,11 +16,13 @@ from numpy.lib import format as npy
 from ppg_cli.complexes.cubical import peak_bytes
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.readers.recognise import files_of, source_of
+from ppg_cli.formats.readers.volume import Volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.jobs import Job
 from ppg_cli.pipeline.prepare import Layout, prepared_layout
-from ppg_cli.runtime import threads
+from ppg_cli.pipeline.stages import volume_of
+from ppg_cli.runtime import memory, threads
 from ppg_cli.runtime.executor import Outcome, Threads, executor_for
 from ppg_cli.runtime.kernels import CORE, warm_up
 from ppg_cli.runtime.report import collecting_notices
@@ -33,6 +35,8 @@ WORTHWHILE = 50 * 10**6
 OVERHEAD = 10**5
 # Bytes of memory for each byte of a file that has no header: a digit and a comma are a pixel.
 EXPANSION = 50
+
+PATH_OPTIONS = [name for name, option in Recipe.declared().items() if option.names_file]
 
 
 def each_job(
@@ -48,7 +52,7 @@ def each_job(
 
     Files go to workers if there is enough to do, or `always_apart`. Pipes and arrays stay here.
     """
-    cost = functools.cache(partial(_cost, recipe))
+    cost = partial(_cost, recipe, {})
     apart = [k for k, job in enumerate(jobs) if job.is_on_disk]
     if not (always_apart or recipe.scheduler):
         totals = itertools.accumulate(cost(jobs[k]) for k in apart)
@@ -56,32 +60,50 @@ def each_job(
         apart = apart if has_company and any(total >= WORTHWHILE for total in totals) else []
     if here := sorted(set(range(len(jobs))) - set(apart)):
         with Threads(1) as executor:
-            alone = partial(_alone, work, recipe, threads.allowed())
+            alone = _Worker(work, recipe, threads.allowed())
             for outcome in executor.outcomes(alone, [jobs[k] for k in here], label=label):
                 yield outcome._replace(position=here[outcome.position])
     if not apart:
         return
     sent, each = [jobs[k] for k in apart], replace(recipe, scheduler=None)
     if recipe.scheduler:  # whose workers have a working folder of their own
-        sent, each = list(map(_from_anywhere, sent)), replace(each, mask=absolute(each.mask))
+        sent = list(map(_from_anywhere, sent))
+        each = replace(each, **{name: absolute(getattr(each, name)) for name in PATH_OPTIONS})
     elif folders := [*CORE * reducing, *["images.distance"] * recipe.measures_distance]:
         warm_up(folders)  # or on a first run each worker would compile
     with executor_for(recipe, inputs=len(sent)) as executor:
-        for outcome in executor.outcomes(partial(_do, work, each), sent, label=label, cost=cost):
+        for outcome in executor.outcomes(_Worker(work, each), sent, label=label, cost=cost):
             yield outcome._replace(position=apart[outcome.position])
 
 
-def _do(work: Work, recipe: Recipe, job: Job) -> Any:
-    return work(job, job.recipe(recipe))
+class _Worker:
+    """It keeps an image open from one tile to the next, as some can only be decoded whole."""
 
+    def __init__(self, work: Work, recipe: Recipe, cores: int | None = None) -> None:
+        self._work, self._recipe, self._cores = work, recipe, cores
+        self._opened: tuple[object, tuple[Volume, ...]] = None, ()
 
-def _alone(work: Work, recipe: Recipe, cores: int, job: Job) -> Any:
-    with threads.limited(cores):
-        return _do(work, recipe, job)
+    def __call__(self, job: Job) -> Any:
+        if job.error:
+            raise job.error
+        recipe = job.recipe(self._recipe)
+        with threads.limited(self._cores), memory.limited(recipe.memory):
+            if "crop" in job.part and job.is_on_disk:
+                job = replace(job, inputs=self._volumes(job, recipe))
+            return self._work(job, recipe)
+
+    def _volumes(self, job: Job, recipe: Recipe) -> tuple[Volume, ...]:
+        key, volumes = self._opened
+        if key != (job.inputs, recipe.frame):
+            volumes = tuple(volume_of(source_of(path), recipe) for path in job.paths)
+            self._opened = (job.inputs, recipe.frame), volumes
+        return volumes
 
 
 def absolute(given: Any) -> Any:
-    return str(Path(given).absolute()) if isinstance(given, str) and given != "-" else given
+    """For a worker in another folder. What is no path stays as it is."""
+    is_path = isinstance(given, str | os.PathLike) and given not in ("", "-")
+    return str(Path(given).absolute()) if is_path else given
 
 
 def _from_anywhere(job: Job) -> Job:
@@ -89,8 +111,11 @@ def _from_anywhere(job: Job) -> Job:
     return replace(job, inputs=tuple(map(absolute, job.inputs)), outputs=outputs)
 
 
-def _cost(recipe: Recipe, job: Job) -> int:
-    return OVERHEAD + sum(memory_needed(path, job.recipe(recipe)) for path in job.paths)
+def _cost(recipe: Recipe, known: dict[tuple, int], job: Job) -> int:
+    """The parts of an image are alike."""
+    if job.inputs not in known:
+        known[job.inputs] = sum(memory_needed(path, job.recipe(recipe)) for path in job.paths)
+    return OVERHEAD + known[job.inputs]
 
 
 def memory_needed(path: str, recipe: Recipe) -> int:

@@ -311,3 +311,27 @@ def test_workers_and_a_cluster_give_the_same_bytes(ppg, scans, dask, monkeypatch
     ways = ("-j", 1), ("-j", 2), ("--scheduler", dask.address)
     alone, local, remote = (ppg(*arguments, *way, status=1) for way in ways)
     assert alone == local == remote
+
+
+def test_runs_with_one_output_keep_each_others_rows(ppg, scans, monkeypatch):
+    expected, table = ppg("features", "scans").data, Features.table
+
+    def overtaken(step, rows):
+        monkeypatch.setattr(Features, "table", table)
+        ppg("features", "scans/0.npy", PANTS, "--top", 2, "-o", "t.csv")
+        ppg("features", "scans/1.npy", "-o", "t.csv")
+        return table(step, rows)
+
+    monkeypatch.setattr(Features, "table", overtaken)
+    ppg("features", "scans", "-o", "t.csv")
+    assert Path("t.csv").read_bytes() == expected
+    assert len(list(Path(".t.csv.ppg-rows").iterdir())) == 3
+
+
+def test_an_input_that_changes_meanwhile_is_not_kept(ppg, scans, monkeypatch):
+    make = Features.make
+    with monkeypatch.context() as patch:
+        patch.setattr(Features, "make", lambda step, x: np.save(x, noise(7)) or make(step, x))
+        ppg("features", "scans/0.npy", "-o", "t.csv")
+    np.save("scans/0.npy", noise(0))
+    assert "1 done" in ppg("features", "scans/0.npy", "-o", "t.csv").err

@@ -14,6 +14,7 @@ import pytest
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
 
+import ppg_cli
 from ppg_cli.pipeline import stages as pipeline
 from tests import oracle
 
@@ -342,3 +343,29 @@ def test_a_threshold_beyond_the_floats_is_not_rounded(ppg, option, route):
     assert [node["birth"] for node in graph["nodes"]] == [0, 2, 3]
     assert list(graph["graph"]["selection"].values()) == [2**60 + 1]
     ppg("check", "x.json")
+
+
+@pytest.mark.parametrize("stage", ["filter", "reduce", "graph"])
+def test_a_mask_is_known_by_its_content(ppg, stage):
+    pants = np.loadtxt(PANTS, delimiter=",")
+    for folder, least in {"a": 10, "b": 20, "copy": 10}.items():
+        Path(folder).mkdir()
+        np.save(f"{folder}/m.npy", pants != least)
+    stored, direct = (ppg(each, PANTS, "--mask", "a/m.npy").data for each in (stage, "graph"))
+    assert ppg("graph", "-", "--mask", "copy/m.npy", input=stored)[1:] == (direct, "")
+    assert "another mask" in ppg("graph", "-", "--mask", "b/m.npy", input=stored, status=1).err
+    assert "by name only" in ppg("graph", "-", "--mask", "gone/m.npy", input=stored).err
+    assert "digest" not in ppg("check", "-", input=stored).out
+
+
+def test_a_mask_that_is_an_array_is_known_by_its_content(folder, inline):
+    pants = np.loadtxt(PANTS, delimiter=",")
+    filtration = ppg_cli.load(PANTS, mask=pants != 10)
+    ppg_cli.pairing_graph(filtration, mask=7 * (pants != 10))
+    with pytest.raises(ppg_cli.PpgError, match="another mask"):
+        ppg_cli.pairing_graph(filtration, mask=pants != 20)
+    reports = [ppg_cli.batch("graph", PANTS, "out", mask=pants != v) for v in (10, 10, 20)]
+    assert [report["done"] for report in reports] == [1, 0, 1]
+    del filtration.preparation["mask_digest"]  # as the first release stored it
+    ppg_cli.save(filtration, "old.npz")
+    ppg_cli.pairing_graph("old.npz", mask=pants != 20)

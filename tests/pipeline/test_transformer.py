@@ -4,7 +4,9 @@ import pickle
 import subprocess
 import sys
 import weakref
+from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,3 +154,18 @@ def test_all_else_works_without_scikit_learn(samples):
     command = [sys.executable, "-c", script, "features", samples / "pants.csv"]
     message, header, _ = subprocess.check_output(command, text=True).splitlines()
     assert "pip install '.[learn]'" in message and header.startswith("input,h0.")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
+def test_workers_follow_the_working_folder_under_any_back_end(backend, tmp_path, monkeypatch):
+    features = GraphFeatures(n_jobs=2, mask="mask.npy")
+    for k, images in enumerate((IMAGES[:3], IMAGES[3:])):
+        (tmp_path / str(k)).mkdir()
+        monkeypatch.chdir(tmp_path / str(k))
+        names, mask = ["a.npy", Path("b.npy")], images[2] > 9
+        for name, image in zip([*names, "mask.npy"], [*images[:2], mask], strict=True):
+            np.save(name, image)
+        with joblib.parallel_config(backend):
+            found = features.fit_transform(names)
+        assert np.array_equal(found, GraphFeatures(mask=mask).fit_transform(images[:2]))

@@ -151,6 +151,10 @@ class FeatureTable:
 
     KIND: ClassVar[str] = "features"
 
+    @property
+    def columns(self) -> list[str]:
+        return self.layout.columns
+
 
 _NO_BARS = Bars(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 

@@ -121,6 +121,7 @@ class Header:
     thickness: float = math.nan  # That of a single slice, in the unit of the voxel's size.
     no_data: float | None = None  # The value, as decoded, that stands for none.
     periodic: tuple[int, ...] = ()  # The axes that wrap round.
+    frames: int = 1  # How many there were, if one has been chosen already.
     watches_files: bool = False  # Whether `decode` itself sees that its files are unchanged.
     used_options: tuple[str, ...] = ()
     notices: list[str] = field(default_factory=list)

@@ -42,6 +42,7 @@ def open_stack(file: Opened, recipe: Recipe) -> Header:
         first, header = slices.first, slices.header()
         header.voxel_size = logged_size(paths[0], first.shape, step) or _size(first, step)
     header.no_data, header.used_options = first.no_data, ("stack", *first.used)
+    header.frames = first.frames
     return header
 
 

@@ -48,8 +48,8 @@ class Volume:
 
     `used` has the reading options that took effect, as they are recorded. `no_data` is the value
     that the file says stands for none, and `periodic` are the axes that it says wrap round.
-    A `piece` is the shape of the least that is decoded at once. Once a file has been written to,
-    what is still to be read from it is refused.
+    A `piece` is the shape of the least that is decoded at once, and `frames` are those that --frame
+    chooses from. Once a file has been written to, what is still to be read from it is refused.
     """
 
     def __init__(self, source: Source, recipe: Recipe) -> None:
@@ -82,6 +82,7 @@ class Volume:
         self.geometry: Geometry = self._grey.voxel_size or Geometry.unknown(len(self.shape))
         self.no_data, self.periodic = header.no_data, header.periodic
         self.thickness = header.thickness
+        self.frames = max(header.length("T" if "T" in header.axes else "P"), header.frames)
         used = {*header.used_options, *self._grey.used_options}
         self.used = {name: value for name, value in recipe.given(READING).items() if name in used}
         self.piece = self.shape if header.decodes_all else self._grey.piece

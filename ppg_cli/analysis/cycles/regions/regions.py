@@ -44,6 +44,8 @@ class Regions:
     box: Longs
     shape: tuple[int, ...]
     _nests: list[tuple[Nest, Longs]]  # with the region that each part is
+    reduction: Reduction
+    cut: float | None
 
     def __len__(self) -> int:
         return len(self.node)
@@ -126,7 +128,7 @@ def regions(
 
     with threads.limited(None, filtration.size):
         nests = threads.each(flood, np.unique(is_void).tolist())
-    return Regions(ids, size, centroid, box, keys.shape, nests)
+    return Regions(ids, size, centroid, box, keys.shape, nests, reduction, cut)
 
 
 def has_region(reduction: Reduction, cut: float | None = None) -> Flags:
