@@ -2,6 +2,7 @@
 
 rock    96 slices of a sandstone, as a micro-CT scanner would write them
 foams   a folder for each of three kinds of foam, with 20 micrographs in each
+tooth   the surface of a molar, as a mesh, and some points measured on the walls of a section
 """
 
 import sys
@@ -56,7 +57,41 @@ def foams(folder, rng):
             Image.fromarray(image).save(folder / kind / f"{k:02}.png")
 
 
+def tooth(folder, rng):
+    """A ball with three cusps above and two roots below, and a section with two canals."""
+    rings, around = 47, 96
+    polar, turn = np.meshgrid(
+        np.linspace(0, np.pi, rings + 2)[1:-1],
+        np.arange(around) * 2 * np.pi / around,
+        indexing="ij",
+    )
+    ball = np.stack([np.sin(polar) * np.cos(turn), np.sin(polar) * np.sin(turn), np.cos(polar)], -1)
+    points = np.vstack([ball.reshape(-1, 3), [[0, 0, 1], [0, 0, -1]]])
+    cusps = [(-0.45, -0.4, 0.8, 0.9), (0.45, -0.4, 0.8, 0.7), (0.45, 0.45, 0.8, 0.8)]
+    roots = [(-0.55, 0, -0.85, -2.0), (0.55, 0, -0.85, -1.6)]
+    for *centre, height in [*cusps, *roots]:
+        nearness = np.exp(-7 * ((ball.reshape(-1, 3) - centre) ** 2).sum(axis=1))
+        points[:-2, 2] += height * nearness
+    points[-2:, 2] = points[:around, 2].mean(), points[-2 - around : -2, 2].mean()
+    number = 1 + np.arange(rings * around).reshape(rings, around)
+    beside, top = np.roll(number, -1, axis=1), rings * around + 1
+    quads = np.stack([number[:-1], number[1:], beside[1:], beside[:-1]], -1).reshape(-1, 4)
+    caps = [(top, a, b) for a, b in zip(number[0], beside[0], strict=True)]
+    caps += [(top + 1, b, a) for a, b in zip(number[-1], beside[-1], strict=True)]
+    with (folder / "molar.obj").open("w") as stream:
+        np.savetxt(stream, 5 * points, "v %.3f %.3f %.3f")
+        np.savetxt(stream, quads, "f %d %d %d %d")
+        np.savetxt(stream, caps, "f %d %d %d")
+
+    walls = []
+    for x, radius, count in ((0, 5, 260), (-2, 1.6, 50), (2.2, 1.2, 25)):
+        angle = np.linspace(0, 2 * np.pi, count, endpoint=False)
+        walls.append([x, 0] + radius * np.column_stack([np.cos(angle), 0.8 * np.sin(angle)]))
+    cloud = np.vstack(walls)
+    np.savetxt(folder / "section.txt", cloud + rng.normal(0, 0.03, cloud.shape), "%.3f")
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:] or ["rock", "foams"]:
         Path(name).mkdir(exist_ok=True)
-        {"rock": rock, "foams": foams}[name](Path(name), np.random.default_rng(0))
+        {"rock": rock, "foams": foams, "tooth": tooth}[name](Path(name), np.random.default_rng(0))

@@ -10,7 +10,7 @@ from pathlib import Path
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import kinds
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.readers.recognise import ZARR_DESCRIPTIONS, is_array_file
+from ppg_cli.formats.readers.recognise import ARRAY_SUFFIXES, ZARR_DESCRIPTIONS, is_array_file
 from ppg_cli.formats.source import Source, suffix_of
 from ppg_cli.formats.text import decode_loosely, is_binary
 from ppg_cli.runtime.memory import require_memory
@@ -22,6 +22,15 @@ _OTHER_SUFFIXES: dict[str, str] = {
     ".graphml": "graph",
 }
 
+MESH_SUFFIXES = (".obj", ".ply", ".stl", ".off")
+# How a mesh in text begins. An OBJ file has no signature, but it has a vertex and few other words.
+_MESH_STARTS = {
+    "PLY": r"ply\s+(format|comment)\s",
+    "STL": r"(?i)\s*solid\b.*\s+facet\s",
+    "OFF": r"(\s|#.*)*+(ST)?C?N?OFF\s",
+    "OBJ": r"(\s|(#|mtllib |usemtl |[ogs] |v[nt] ).*)*+v([ \t]+[-+.\deE]+){3}",
+}
+
 _HEAD_BYTES = 1 << 16
 _MAX_META_BYTES = 1 << 26
 _FORMAT = re.compile(r'"format"\s*:\s*"ppg-([\w-]+)"')
@@ -31,7 +40,7 @@ _CELLS = re.compile(
 
 
 def kind_of(source: Source) -> str:
-    """Either "array", "cells", or the name of a stored kind that says what it is.
+    """Either "array", "cells" (a mesh too), or the name of a stored kind that says what it is.
 
     Whatever is nothing else counts as an array, whose reader says what is wrong with it.
     """
@@ -48,13 +57,28 @@ def kind_of(source: Source) -> str:
             return str(found)
         if head.startswith(b"PK\x03\x04"):
             return _kind_of_archive(source)
-        named = _OTHER_SUFFIXES.get(suffix_of(source.name))
-        if named and head.startswith(b"\x1f\x8b"):
+        named, is_mesh = _OTHER_SUFFIXES.get(suffix_of(source.name)), mesh_format(source)
+        if (named or is_mesh) and head.startswith(b"\x1f\x8b"):
             raise PpgError("only arrays are read gzipped; unpack the file, or pipe it from zcat")
+        if is_mesh:
+            return "cells"
         text = decode_loosely(head)
         if is_binary(text[:256]):
             return "array"
         return _kind_of_text(text.lstrip(), source) or named or "array"
+
+
+def mesh_format(source: Source) -> str | None:
+    """The format of a mesh, such as "PLY". What is named as anything else is none."""
+    suffix = suffix_of(source.name)
+    if suffix in ARRAY_SUFFIXES or suffix in _OTHER_SUFFIXES:
+        return None
+    head = source.read(1 << 12)
+    if source.size == 84 + 50 * int.from_bytes(head[80:84], "little") > 84:
+        return "STL"  # in binary, where only the number of triangles tells
+    text = decode_loosely(head)
+    signed = (form for form, start in _MESH_STARTS.items() if re.match(start, text))
+    return next(signed, suffix[1:].upper() if suffix in MESH_SUFFIXES else None)
 
 
 def written_kind(source: Source) -> str:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
+from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import TooLarge
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import select
@@ -17,6 +18,7 @@ from ppg_cli.view.canvas import MUTED, fitting, heading, panel, styled, subscrip
 from ppg_cli.view.image import draw_image
 from ppg_cli.view.intervals import COLOURS, RankedNodes, draw_bars, draw_diagram
 from ppg_cli.view.ruler import Ruler
+from ppg_cli.view.surface import draw_complex
 
 DEFAULT_TOP = 15
 
@@ -35,7 +37,7 @@ def graph_figure(
     """The `top` longest nodes of each dimension, of those with persistence > `min_persistence`.
 
     An edge leads to a longer node, so none that starts at a node drawn is lost. If the graph's
-    `reduction` is given and is of an image, that is shown with the longest nodes' birth cycles.
+    `reduction` is given and lies in space, that is shown with the longest nodes' birth cycles.
     """
     dims = fitting(np.unique(graph.dim).tolist() or graph.dims or [0])
     graph = select(graph, dims=dims)
@@ -47,17 +49,17 @@ def graph_figure(
     left, foot = 0.0, caption(graph.convention)
     if graph.frequency is not None:
         foot = f"Fainter edges came back in fewer reruns. {foot}"
-    if reduction is not None and has_pixels(reduction.filtration):
+    if reduction is not None and (has_pixels(space := reduction.filtration) or has_points(space)):
         found = _cycles(reduction, [u for nodes in ranked for u in nodes.id[: len(COLOURS)]])
         for row, (q, nodes) in enumerate(zip(dims, ranked, strict=True)):
-            draw_image(
-                panel(figure, 0, row * (_SIDE + _DOWN), _SIDE, _SIDE),
-                reduction.filtration,
-                [cycle for cycle in found if cycle.dim == q],
-                _focus(reduction.filtration, reduction.intervals, nodes),
-            )
+            axes = panel(figure, 0, row * (_SIDE + _DOWN), _SIDE, _SIDE)
+            own = [cycle for cycle in found if cycle.dim == q]
+            if has_pixels(space):
+                draw_image(axes, space, own, _focus(space, reduction.intervals, nodes))
+            elif has_points(space):
+                draw_complex(axes, space, own)
         left = _SIDE + _ACROSS
-        if reduction.filtration.dimension > 2:
+        if has_pixels(space) and space.dimension > 2:
             foot = f"Surfaces that meet the slice are cut, other cycles projected. {foot}"
 
     falling = graph.convention.superlevel

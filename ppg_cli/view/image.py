@@ -110,7 +110,7 @@ def draw_image(
         width = (2.4 if coarse else 1.6) * 0.8**rank
         if cycle.dim == 0:
             row, column = (cells[:, plane.axes].T - corner) / 2
-            _draw_dots(axes, column, row, colour)
+            draw_dots(axes, column, row, colour)
         else:
             section = plane.section(cells) if cycle.dim > 1 else cells[:0]
             edges = section if len(section) else plane.shadow(cells)
@@ -143,7 +143,7 @@ def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycl
             axes.plot(heights, color=colour, lw=1.6)
         else:
             pixels = filtration.places(cycle.cells)[1].max(axis=1)
-            _draw_dots(axes, pixels, heights[pixels], colour)
+            draw_dots(axes, pixels, heights[pixels], colour)
 
 
 def draw_values(axes: Axes, filtration: CubicalFiltration) -> NDArray[np.float64]:
@@ -158,7 +158,7 @@ def draw_values(axes: Axes, filtration: CubicalFiltration) -> NDArray[np.float64
     return heights
 
 
-def _draw_dots(axes: Axes, x: NDArray, y: NDArray, colour: str) -> None:
+def draw_dots(axes: Axes, x: NDArray, y: NDArray, colour: str) -> None:
     axes.plot(x, y, "o", color=colour, ms=6, mec="white", mew=0.8, clip_on=False, zorder=4)
 
 

@@ -17,6 +17,8 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.cells import scalars
 from ppg_cli.formats.cells.document import Entry, Node, entries, entries_of_dict
 from ppg_cli.formats.cells.simplices import from_simplices
+from ppg_cli.formats.detect import mesh_format
+from ppg_cli.formats.meshes import read_mesh
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_text
 from ppg_cli.runtime import report
@@ -30,8 +32,10 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _MEMORY_PER_BYTE = 10
 
 
-def read_cells(source: Source, superlevel: bool = False) -> CellFiltration:
-    """The filtration in a file of `cells:` or `simplices:`."""
+def read_cells(source: Source, superlevel: bool = False, values: Any = None) -> Filtration:
+    """The filtration in a file of `cells:` or `simplices:`, or of a mesh with these `values`."""
+    if mesh_format(source):
+        return read_mesh(source, superlevel, values)
     with blame(source.name), report.stage("Reading the cells"):
         if source.size > MAX_BYTES:
             raise PpgError(
