@@ -156,8 +156,8 @@ def _draw_edges(axes: Axes, nodes: RankedNodes, ends: NDArray, bends: NDArray, g
 
 
 def _name(graph: PairingGraph, u: int) -> str:
-    """A node's id, after that of its birth cell in a cell complex."""
+    """A node's id, after that of its birth cell in a cell complex that cannot be drawn."""
     cells = graph.places.birth_cell
-    if cells is None or cells.dtype != object:
+    if cells is None or cells.dtype != object or graph.points:
         return str(graph.id[u])
     return f"{legible(cells[u])}  {graph.id[u]}"

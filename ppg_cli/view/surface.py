@@ -76,6 +76,6 @@ def _draw_triangles(axes: Axes, corners: NDArray, colour: str, opacity: float) -
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facing = np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1).clip(min=1e-300)
     shades = (0.45 + 0.45 * facing)[:, None] * to_rgb(colour)
-    # Smoothed edges would let the background show between the triangles.
-    look = {"alpha": opacity, "linewidths": 0, "antialiaseds": False, "rasterized": True}
+    # Smoothed edges would let the background show between opaque triangles.
+    look = {"alpha": opacity, "linewidths": 0, "antialiaseds": opacity < 1, "rasterized": True}
     axes.add_collection(PolyCollection(corners[..., :2], facecolors=shades, **look))
