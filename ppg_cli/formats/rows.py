@@ -67,13 +67,16 @@ def of_records(records: Sequence[Mapping[str, Any]], names: Iterable[str]) -> Ta
     return {name: column(name) for name in names}
 
 
-def write_csv(stream: BinaryIO, table: Table, *, quote_all: bool = False) -> None:
+def write_csv(
+    stream: BinaryIO, table: Table, *, quote_all: bool = False, has_header: bool = True
+) -> None:
     """No text can end its field, or be run by a spreadsheet.
 
     What could pass for a formula stands behind an apostrophe. So does what starts with one, so
     that dropping the first always undoes this.
     """
-    stream.write(_encoded(",".join(map(_csv_text, table)) + "\n"))
+    if has_header:
+        stream.write(_encoded(",".join(map(_csv_text, table)) + "\n"))
     syntax = _CSV._replace(text=lambda text: _csv_text(text, quote_all))
     stream.writelines(_lines(table, syntax, "", "\n"))
 

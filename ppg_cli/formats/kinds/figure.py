@@ -6,6 +6,7 @@ of the rest, which vouches for its scripts too.
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import re
@@ -34,7 +35,14 @@ _FIGURES = {
 _END_BYTES = 1 << 20
 
 
-def write_figure(figure: Figure | Page, stream: BinaryIO, format: str = "png") -> None:
+@functools.singledispatch
+def as_drawing(result: Any, interactive: bool) -> Any:
+    """A figure or a page. A kind whose results are written as one registers how they are drawn."""
+    return result
+
+
+def write_figure(result: Any, stream: BinaryIO, format: str = "png") -> None:
+    figure: Figure | Page = as_drawing(result, format == "html")
     if isinstance(figure, Page) != (format == "html"):
         raise PpgError("page() makes HTML, and figure() makes PNG, SVG and PDF; call the other")
     if isinstance(figure, Page):
@@ -69,6 +77,9 @@ def _seal(body: bytes) -> bytes:
 def _summary(data: dict[str, Any]) -> tuple[dict[str, str], dict[str, list[int]]]:
     if data["subject"] == "comparison":
         return {"shows": f"a comparison of {len({*data['down'], *data['across']}):,} graphs"}, {}
+    if data["subject"] == "matching":
+        marked = [int(layer["dim"]) for layer in data["layers"] for _ in layer["nodes"]]
+        return {"shows": "a matching"}, {"unmatched nodes": marked}
     facts = {"shows": "a graph"}
     if picture := data["picture"]:
         whole, held = (sides(map(int, each["shape"])) for each in (picture, picture["held"]))

@@ -41,6 +41,11 @@ _RIVALS = ("source", "target", "frequency")
 
 
 def write_arrays(graph: PairingGraph, stream: BinaryIO) -> None:
+    write_archive(stream, *graph_arrays(graph))
+
+
+def graph_arrays(graph: PairingGraph) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The `meta` and the arrays of its file."""
     arrays = {name: getattr(graph, name) for name in (*_NODES, *_EDGES)}
     if graph.birth.dtype == object:
         ends = _settled(graph.birth.tolist(), graph.death.tolist())
@@ -52,11 +57,14 @@ def write_arrays(graph: PairingGraph, stream: BinaryIO) -> None:
     if graph.rivals is not None:
         arrays |= {f"rival_{name}": getattr(graph.rivals, name) for name in _RIVALS}
     stored = {name: _storable(array) for name, array in arrays.items() if array is not None}
-    write_archive(stream, graph_meta(graph) | {"integral": integral}, stored)
+    return graph_meta(graph) | {"integral": integral}, stored
 
 
 def read_arrays(source: Source) -> PairingGraph:
-    archive = read_archive(source, "graph")
+    return graph_in(read_archive(source, "graph"))
+
+
+def graph_in(archive: Archive) -> PairingGraph:
     nodes = _table(archive, "node", (*_NODES, *Places._fields))
     has_rivals = any(f"rival_{name}" in archive.arrays for name in _RIVALS)
     rivals = _table(archive, "rival", _RIVALS, "rival_") if has_rivals else None
