@@ -102,10 +102,10 @@ def layer_of(graph: PairingGraph, ruler: Ruler, levels: Levels) -> dict[str, Any
         ends = {"source": rank[graph.positions(source)], "target": rank[graph.positions(target)]}
         return _rows(ends | more)
 
-    nodes, rivals = _rows(columns), graph.rivals
+    nodes, rivals, weights = _rows(columns), graph.rivals, np.array(graph.legible_weights())
     return {
         "nodes": [nodes[u] for u in order],
-        "edges": edges(graph.source, graph.target, weight=graph.weight, frequency=graph.frequency),
+        "edges": edges(graph.source, graph.target, weight=weights, frequency=graph.frequency),
         "rivals": edges(rivals.source, rivals.target, frequency=rivals.frequency) if rivals else [],
     }
 
