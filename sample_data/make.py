@@ -4,6 +4,7 @@ Only integers are used, so every machine gets the same pixels.
 """
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,9 @@ IMAGES: dict[str, list[Hill]] = {
     "pairs": [((13, 15), 10, 240), ((13, 30), 9, 150), ((35, 18), 9, 200), ((35, 32), 9, 110)],
 }
 VOLUME: list[Hill] = [((8, 7, 7), 6, 240), ((8, 7, 16), 6, 180), ((8, 14, 11), 5, 120)]
+# Cells of a membrane, by row and column: those whose right wall is cut, and those that are halved.
+CUT = [(0, 0), (1, 3), (2, 1), (4, 4), (5, 0)]
+HALVED = [(0, 4), (2, 5), (3, 0), (3, 3), (5, 3)]
 
 
 def pants() -> NDArray:
@@ -43,6 +47,17 @@ def landscape(shape: tuple[int, ...], hills: list[Hill]) -> NDArray[np.uint8]:
     return heights.astype(np.uint8)
 
 
+def membrane(cut: Sequence = (), halved: Sequence = ()) -> NDArray[np.uint8]:
+    """Walls of 1 round 6×6 cells, each 8 pixels across."""
+    image = np.zeros((49, 49), np.uint8)
+    image[::8] = image[:, ::8] = 1
+    for row, column in cut:
+        image[8 * row + 3 : 8 * row + 6, 8 * column + 8] = 0
+    for row, column in halved:
+        image[8 * row : 8 * row + 8, 8 * column + 4] = 1
+    return image
+
+
 def make(folder: Path) -> None:
     (folder / "images").mkdir(parents=True, exist_ok=True)
     np.savetxt(folder / "pants.csv", pants(), fmt="%d", delimiter=",")
@@ -50,6 +65,12 @@ def make(folder: Path) -> None:
     tifffile.imwrite(folder / "volume.tif", volume, imagej=True, metadata={"axes": "ZYX"})
     for name, hills in IMAGES.items():
         Image.fromarray(landscape((48, 48), hills)).save(folder / "images" / f"{name}.png")
+    predicted = membrane(CUT, HALVED), 255 - landscape((48, 48), IMAGES["chain"][:2])
+    truth = membrane(), 255 * (landscape((48, 48), IMAGES["chain"]) < 100)
+    for kind, images in {"truth": truth, "predicted": predicted}.items():
+        (folder / kind).mkdir(exist_ok=True)
+        Image.fromarray(255 * images[0]).save(folder / kind / "walls.png")
+        Image.fromarray(images[1].astype(np.uint8)).save(folder / kind / "cells.png")
 
 
 if __name__ == "__main__":

@@ -33,19 +33,3 @@ def expected_cells(a, b, construction="T", superlevel=False):
     values = sorted({*a.ravel().tolist(), *b.ravel().tolist()}, reverse=superlevel)
     rank = np.vectorize({value: k for k, value in enumerate(values)}.__getitem__)
     return matching_oracle.matching(rank(a.astype(object)), rank(b.astype(object)), construction)
-
-
-def membrane(cut=(), added=(), cells=6, side=8):
-    """Bright walls round square cells. The wall right of each `cut` cell has a gap, and each
-    `added` cell has a further wall down its middle."""
-    image = np.zeros((cells * side + 1,) * 2, np.uint8)
-    image[::side] = image[:, ::side] = 1
-    for row, column in cut:
-        image[row * side + 3 : row * side + 5, (column + 1) * side] = 0
-    for row, column in added:
-        image[row * side : (row + 1) * side, column * side + side // 2] = 1
-    return image
-
-
-CUT = [(0, 0), (1, 3), (2, 1), (4, 4), (5, 0)]
-ADDED = [(0, 4), (2, 5), (3, 0), (3, 3), (5, 3)]

@@ -23,6 +23,7 @@ ARRAYS = [
     "pants.csv",
     "volume.tif",
     *(f"images/{p.name}" for p in sorted(ROOT.glob("sample_data/images/*.png"))),
+    *(f"{kind}/{name}.png" for kind in ("truth", "predicted") for name in ("cells", "walls")),
 ]
 VERTEX = "{id: a, dim: 0, value: 0}"
 

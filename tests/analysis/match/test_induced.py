@@ -7,8 +7,9 @@ from scipy import ndimage
 from ppg_cli import CubicalFiltration, PpgError, load, pairing_graph, reduce_filtration
 from ppg_cli.analysis.match.matching import matching_of
 from ppg_cli.options.commands import Selection
+from sample_data.make import CUT, HALVED, membrane
 from tests.generators import listed
-from tests.matches import ADDED, CUT, expected_cells, matched_cells, membrane, random_pair
+from tests.matches import expected_cells, matched_cells, random_pair
 
 
 def match(a, b, construction="T", superlevel=False, **options):
@@ -133,7 +134,7 @@ def test_the_results_count_nodes_and_the_edges_among_the_matched():
 
 
 def test_the_unmatched_nodes_of_a_membrane_are_the_cells_at_the_wrong_walls():
-    found = match(membrane(), membrane(CUT, ADDED), superlevel=True)
+    found = match(membrane(), membrane(CUT, HALVED), superlevel=True)
     assert np.array_equal(found.a.diagram(1), found.b.diagram(1))
     missed, invented = (
         (graph.places.death_pixel[found.is_unmatched(side)] // 8).tolist()
@@ -141,7 +142,7 @@ def test_the_unmatched_nodes_of_a_membrane_are_the_cells_at_the_wrong_walls():
     )
     assert len(missed) == 5
     assert all([row, column] in missed or [row, column + 1] in missed for row, column in CUT)
-    assert sorted(map(tuple, invented)) == ADDED
+    assert sorted(map(tuple, invented)) == HALVED
 
 
 def test_a_selection_follows_the_matching_and_keeps_the_ids():

@@ -8,7 +8,8 @@ import pytest
 
 from ppg_cli import PpgError, build_graph, load, pairing_graph, reduce_filtration
 from ppg_cli.analysis.match.loss import matching_loss
-from tests.matches import ADDED, CUT, expected_cells, membrane, random_pair
+from sample_data.make import CUT, HALVED, membrane
+from tests.matches import expected_cells, random_pair
 
 
 def expected_loss(a, b, construction="T", superlevel=False, dims=range(4)):
@@ -35,7 +36,7 @@ def test_the_loss_is_that_of_the_oracles_pairs():
 
 
 def test_each_wrong_wall_of_a_membrane_costs_one():
-    truth, predicted = membrane(), membrane(CUT, ADDED)
+    truth, predicted = membrane(), membrane(CUT, HALVED)
     assert matching_loss(predicted, truth, superlevel=True) == 10
     assert matching_loss(predicted * 200, truth * 200, superlevel=True) == 10 * 200**2
     assert matching_loss(predicted > 0, truth.tolist(), superlevel=True) == 10
@@ -122,7 +123,7 @@ def test_a_diagram_carries_the_gradient(torch):
 @pytest.mark.parametrize("dtype", ["bfloat16", "float16", "float32", "float64"])
 def test_tensors_of_any_type_go_with_any_truth(torch, dtype):
     truth = membrane()
-    predicted = torch.tensor(membrane(CUT, ADDED), dtype=getattr(torch, dtype), requires_grad=True)
+    predicted = torch.tensor(membrane(CUT, HALVED), dtype=getattr(torch, dtype), requires_grad=True)
     for given in (truth, torch.tensor(truth), torch.tensor(truth > 0), torch.tensor(truth * 1.0)):
         loss = matching_loss(predicted, given, superlevel=True)
         assert loss.item() == 10
