@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.field import Field, from_parts, legible, parts
 from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.tensors import values_at
+from ppg_cli.images.geometry import Geometry, unit_of_values
 from ppg_cli.options.recipe import LAYOUT
 from ppg_cli.reduction.reduction import Reduction
 
@@ -80,6 +82,7 @@ class PairingGraph:
 
     Over Q an edge's weight is `weight` over `denominator`, in lowest terms. Both are int64, or
     Python ints if one is too large. A complex whose vertices have coordinates has `points`.
+    An image's graph has its `geometry`, unless the pixels' indices are all there is to say.
 
     The rest is None unless `stability` made the graph, with the settings in `reruns`. `frequency`
     is the share of reruns that have each edge, and `in_place` that in which each node stayed put.
@@ -105,6 +108,7 @@ class PairingGraph:
     reruns: Mapping[str, Any] | None = None
     denominator: NDArray | None = None
     points: Points | None = None
+    geometry: Geometry | None = None
 
     KIND: ClassVar[str] = "graph"
 
@@ -141,6 +145,11 @@ class PairingGraph:
         own = self.weight[edges]
         exact = own if self.denominator is None else from_parts(own, self.denominator[edges])
         return legible(exact, self.convention.field)
+
+    @property
+    def unit(self) -> str | None:
+        """That of the births and deaths, if they are distances and it is known."""
+        return unit_of_values(self.preparation, self.geometry)
 
     def positions(self, ids: NDArray) -> NDArray[np.intp]:
         """Where the nodes with these ids stand in the node arrays."""
@@ -230,6 +239,7 @@ def build_graph(reduction: Reduction) -> PairingGraph:
         selection={"simplify": reduction.simplify} if reduction.simplify else {},
         denominator=denominator,
         points=points,
+        geometry=filtration.spaced().if_known() if has_pixels(filtration) else None,
     )
 
 

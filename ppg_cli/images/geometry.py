@@ -70,6 +70,11 @@ class Geometry:
         """That of an image which says nothing: its world coordinates are its indices."""
         return cls((1.0,) * axes, has_size=False)
 
+    def if_known(self) -> Self | None:
+        """None for one that is `unknown`."""
+        is_known = self.has_size or self.has_place or any(self.offset) or set(self.lengths) != {1}
+        return self if is_known else None
+
     @property
     def origin(self) -> NDArray[np.float64]:
         """The centre of this image's first pixel."""
@@ -147,6 +152,15 @@ class Geometry:
             place = ", or its place is not valid" * (name == "geometry")
             raise ValueError(f"its {name} does not have a length for each axis and a unit{place}")
         return cls(**{k: fields[k] for k in fields.keys() & (shapes | types)})
+
+
+def unit_of_values(preparation: Mapping[str, Any], geometry: Geometry | None) -> str | None:
+    """Grey values have none, and neither has a distance by the numbers of a --spacing."""
+    if preparation.keys().isdisjoint({"signed_distance", "phase"}):
+        return None
+    if "spacing" not in preparation:
+        return "voxels"
+    return geometry.unit if geometry and preparation["spacing"] == "header" else None
 
 
 def unit_symbol(name: str | None) -> str | None:

@@ -115,7 +115,8 @@ class Graph(Step):
         order = np.lexsort((-longest.persistence, longest.dim))
         rows = [_node_row(graph, u) for u in graph.positions(longest.id[order])]
         yield ""
-        yield ["dim", "node", "birth", "death", "edges to"], rows
+        ends = (f"{end} ({graph.unit})" if graph.unit else end for end in ("birth", "death"))
+        yield ["dim", "node", *ends, "edges to"], rows
         if len(longest) < len(graph):
             left = plural(len(graph) - len(longest), "shorter node")
             yield f"... and {left}. --top K shows more; -o X.graph.json writes all."

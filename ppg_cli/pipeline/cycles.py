@@ -18,10 +18,10 @@ from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats import labels
-from ppg_cli.formats.kinds.cycles.records import Representatives
+from ppg_cli.formats.kinds.cycles.writing import Representatives
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
-from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.geometry import Geometry, unit_of_values
 from ppg_cli.options.commands import OF_NODES, CycleOptions, Selection
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.stages import read_input, reduction_of
@@ -82,11 +82,12 @@ class Cycles(Step):
         assert given.filtration is not None
         with blame(given.name), memory.limited(recipe.memory):
             _check_input(given.filtration, self.format or "json", options)
-            voxel = _voxel(given.filtration, options.spacing)
+            geometry = _geometry(given.filtration, options.spacing)
             reduction = reduction_of(given, recipe)
             size = reduction.filtration.size
             with report.stage("Finding the cycles"), threads.limited(recipe.threads, size):
-                return _find(reduction, self.selection, options)._replace(voxel=voxel)
+                found = _find(reduction, self.selection, options)
+        return found._replace(graph=replace(found.graph, geometry=geometry))
 
 
 class CycleList(list[Cycle]):
@@ -115,7 +116,7 @@ def with_nodes(found: CycleList | Regions) -> Representatives:
     filtration, graph = found.reduction.filtration, build_graph(found.reduction)
     chosen: dict[str, Any] = {"nodes": nodes} | ({} if cut is None else {"cut": cut})
     graph = induced(graph, np.isin(graph.id, nodes))
-    return Representatives(filtration, graph, kind, chosen, shapes, _voxel(filtration, None))
+    return Representatives(filtration, graph, kind, chosen, shapes)
 
 
 def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> None:
@@ -134,17 +135,16 @@ def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> 
         labels.require_room_for_labels(filtration.shape, 0, format)
 
 
-def _voxel(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> Geometry | None:
+def _geometry(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> Geometry | None:
     if not has_pixels(filtration):
         return None
-    is_distance = not {"signed_distance", "phase"}.isdisjoint(filtration.preparation)
     is_scaled = filtration.voxel and set(filtration.voxel.lengths) != {1}
-    if is_distance and is_scaled and "spacing" not in filtration.preparation:
+    if is_scaled and unit_of_values(filtration.preparation, None) == "voxels":
         report.notice(
             "births and deaths are in voxels, unlike the scaled measures; "
             "make the signed distance with --spacing header to have one unit"
         )
-    return filtration.scale(spacing)
+    return filtration.spaced(spacing).if_known()
 
 
 def _find(reduction: Reduction, selection: Selection, options: CycleOptions) -> Representatives:

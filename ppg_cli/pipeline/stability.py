@@ -62,7 +62,8 @@ class Stability(Step):
 
     def summary(self, graph: PairingGraph) -> Iterator[Shown]:
         reruns = self.reruns
-        noise = f"noise within {reruns.noise}" if reruns.noise else "ties and orientation only"
+        within = f"{reruns.noise} {graph.unit or ''}".rstrip()
+        noise = f"noise within {within}" if reruns.noise else "ties and orientation only"
         yield f"{plural(len(graph), 'node')}, {plural(reruns.runs, 'rerun')} ({noise})"
         yield ""
         columns = ["dim", "nodes", "in place", "edges", "back in >= 90%", "in < 50%", "rivals"]

@@ -217,7 +217,7 @@ def edge(source, target, weight=1):
         (lambda g: g["edges"].append(edge(2, 1)), "node 2, H0 [20, 30), has 2 edges out"),
         (lambda g: g["graph"].update(basis="interval"), "interval basis gives no edges"),
         (lambda g: g["graph"].update(superlevel=True), "born before it dies"),
-        (lambda g: g["graph"].update(version=2), "version 2"),
+        (lambda g: g["graph"].update(version=4), "version 4"),
         (lambda g: g["edges"].append(edge(5, 6)), "the id of a node"),
         (lambda g: g["edges"].append(edge(5, 4)), "repeated"),
     ],

@@ -100,7 +100,7 @@ def test_a_folder_is_searched_for_what_ppg_wrote(ppg, made, folder):
         ("g.nodes.csv", "5,1,20,30", "4,1,20,30", "id 4 is repeated"),
         ("g.nodes.csv", "20,30,false", "20,30,true", "essential"),
         ("g.nodes.csv", "5,1,20,30", "5,1,x,30", "birth in row 6 is not a number"),
-        ("g.nodes.csv", "5,1,20,30", "5,1,20", "row 6 has 8 fields"),
+        ("g.nodes.csv", "5,1,20,30", "5,1,20", "row 6 has 12 fields"),
         ("g.edges.csv", "4,3,1", "3,4,1", "acyclic: edge 3 -> 4"),
         ("g.edges.csv", "5,4,1", "5,3,1", "none is repeated: edge 5 -> 3"),
         ("g.edges.csv", "5,4,1", "5,4,0", "no weight is 0"),

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ppg_cli.analysis.cycles.regions.measures import scaled
 from ppg_cli.complexes.field import are_nonzero, elements, field_name
 from ppg_cli.graph.invariants import Verdict, for_all
+from ppg_cli.images.geometry import Geometry
 
 
 class ListedCycle(NamedTuple):
@@ -59,14 +60,24 @@ def region_verdicts(
     yield verdict("every centroid lies in its box", inside.all(axis=1))
 
 
-def scaling_verdict(found: Measures, listed: Sequence[NDArray], lengths: NDArray) -> Verdict:
+def scaling_verdict(found: Measures, listed: Sequence[NDArray], geometry: Geometry) -> Verdict:
     agrees = [
         np.isclose(theirs, ours, 1e-9, 0).all(axis=tuple(range(1, ours.ndim)))
-        for theirs, ours in zip(listed, scaled(*found[2:], lengths), strict=True)
+        for theirs, ours in zip(listed, scaled(*found[2:], geometry), strict=True)
     ]
     return for_all(
         "the scaled measures follow from those in pixels and the voxel size",
         np.all(agrees, axis=0),
+        lambda k: f"not for node {found.node[k]}",
+    )
+
+
+def placing_verdict(found: Measures, world: NDArray, geometry: Geometry) -> Verdict:
+    return for_all(
+        "the world coordinates are those of the centroids",
+        np.isclose(world, geometry.world(found.centroid), 1e-9, 1e-9 * min(geometry.lengths)).all(
+            1
+        ),
         lambda k: f"not for node {found.node[k]}",
     )
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ppg_cli.formats.header import VERSION, convention_in_words, malformed, recorded, sides
 from ppg_cli.formats.source import Source
-from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.geometry import Geometry, unit_of_values
 from ppg_cli.options.declaration import spell_all
 
 if TYPE_CHECKING:
@@ -88,38 +88,36 @@ def title(kind: str, version: int = VERSION) -> str:
 
 
 def facts_of(meta: Mapping[str, Any]) -> dict[str, str]:
-    """What a result says of how it was made, and of its image."""
-    facts = {"convention": convention_in_words(meta)} if "construction" in meta else {}
-    if kind := meta.get("kind"):
-        facts["kind"] = "regions" if kind == "region" else f"{kind} cycles"
-    facts |= provenance_facts(recorded(meta, "preparation"), recorded(meta, "selection"))
-    if isinstance(shape := meta.get("shape"), list):
-        facts |= {"image": sides(shape)} | geometry_facts(geometry_in(meta, len(shape)))
-    return facts
+    """What a stored file says of how it was made, and of its image."""
+    preparation, shape = recorded(meta, "preparation"), meta.get("shape")
+    geometry = geometry_in(meta, len(shape) if isinstance(shape, list) else None)
+    kind, unit = meta.get("kind"), unit_of_values(preparation, geometry)
+    facts = {
+        "convention": convention_in_words(meta) if "construction" in meta else "",
+        "kind": "regions" if kind == "region" else kind and f"{kind} cycles",
+        "made with": spell_all(preparation),
+        "selected": spell_all(recorded(meta, "selection")),
+        "image": sides(shape) if isinstance(shape, list) else "",
+        "voxel": geometry.voxel_in_words("x") if geometry.has_size else "",
+        "origin": _origin_in_words(geometry) if geometry.has_place or geometry.origin.any() else "",
+        "values": unit and f"distances, in {unit}",
+    }
+    return {label: fact for label, fact in facts.items() if fact}
 
 
-def geometry_facts(geometry: Geometry | None) -> dict[str, str]:
-    facts = {}
-    if geometry and geometry.has_size:
-        facts["voxel"] = geometry.voxel_in_words("x")
-    if geometry and (geometry.has_place or geometry.origin.any()):
-        origin = ", ".join(f"{x:g}" for x in geometry.origin)
-        facts["origin"] = f"{origin} {geometry.unit or ''}".rstrip()
-    return facts
+def _origin_in_words(geometry: Geometry) -> str:
+    return f"{', '.join(f'{x:g}' for x in geometry.origin)} {geometry.unit or ''}".rstrip()
 
 
-def geometry_in(meta: Mapping[str, Any], axes: int) -> Geometry:
+def geometry_in(meta: Mapping[str, Any], axes: int | None = None) -> Geometry:
+    """That which `Geometry.meta` stored, for an image of so many axes if that is known."""
+    if axes is None:
+        lengths = (recorded(meta, "geometry") or recorded(meta, "voxel")).get("lengths")
+        axes = len(lengths) if isinstance(lengths, list | tuple) and lengths else 1
     try:
         return Geometry.from_meta(meta, axes)
     except ValueError as error:
         raise malformed(str(error)) from None
-
-
-def provenance_facts(
-    preparation: Mapping[str, Any], selection: Mapping[str, Any]
-) -> dict[str, str]:
-    facts = {"made with": spell_all(preparation), "selected": spell_all(selection)}
-    return {label: fact for label, fact in facts.items() if fact}
 
 
 def kind_named(name: str) -> Kind:

@@ -16,7 +16,7 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import header as headers
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.header import choice, header, malformed, objects, provenance, recorded
-from ppg_cli.formats.kinds import Findings, Kind, provenance_facts, title
+from ppg_cli.formats.kinds import Findings, Kind, facts_of, title
 from ppg_cli.formats.rows import whole, write_csv
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, first_line
@@ -139,9 +139,7 @@ def _examine(source: Source) -> Findings:
     low, high, _ = table.layout.ranges
     facts = {"range": f"{low:g} to {high:g}"}
     if len(table.made) == 1:
-        convention, preparation, selection = table.made[0]
-        facts["convention"] = headers.convention_in_words(convention._asdict())
-        facts |= provenance_facts(preparation, selection)
+        facts |= facts_of(provenance_record(table.made[0]))
     if table.null is not None:
         facts["edges"] = f"drawn from the barcode, with the seed {table.null}"
     return _findings(title("features"), table.names, table.layout, table.features, facts)

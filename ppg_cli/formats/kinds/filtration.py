@@ -17,15 +17,13 @@ from ppg_cli.formats.archive import Archive, read_archive, read_matrix, write_ar
 from ppg_cli.formats.header import (
     CONSTRUCTIONS,
     choice,
-    convention_in_words,
     malformed,
     recorded,
     versioned,
 )
-from ppg_cli.formats.kinds import Findings, Kind, provenance_facts, title
+from ppg_cli.formats.kinds import Findings, Kind, facts_of, geometry_in, title
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict
-from ppg_cli.images.geometry import Geometry
 
 _INT32 = range(-(2**31), 2**31)
 
@@ -47,10 +45,7 @@ def filtration_in(archive: Archive) -> Filtration:
         return (_simplices_in if is_simplicial else _cells_in)(archive, superlevel)
     image = archive.lazy_image or archive.array("image")
     preparation, periodic = recorded(archive.meta, "preparation"), archive.meta.get("periodic", [])
-    try:
-        geometry = Geometry.from_meta(archive.meta, axes := len(image.shape))
-    except ValueError as error:
-        raise malformed(str(error)) from None
+    geometry = geometry_in(archive.meta, axes := len(image.shape))
     if type(periodic) is not list or not all(type(a) is int and 0 <= a < axes for a in periodic):
         raise malformed("its periodic is not a list of its image's axes")
     return CubicalFiltration(
@@ -59,12 +54,8 @@ def filtration_in(archive: Archive) -> Filtration:
 
 
 def filtration_facts(filtration: Filtration, **choices: object) -> dict[str, str]:
-    return {
-        "convention": convention_in_words(choices | filtration.meta()),
-        **filtration.facts(),
-        **provenance_facts(filtration.preparation, {}),
-        "cells": f"{filtration.size:,}",
-    }
+    said = facts_of(choices | filtration.meta())
+    return {"convention": "", **filtration.facts(), **said, "cells": f"{filtration.size:,}"}
 
 
 def filtration_findings(filtration: Filtration, name: str) -> Findings:

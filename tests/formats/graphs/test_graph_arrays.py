@@ -229,7 +229,7 @@ def test_the_tables_have_a_column_more(rerun, format, name):
     assert [float(row[name]) for row in rows] == getattr(rerun, name).tolist()
     assert not any(verdict.fault for verdict in examine(source).verdicts)
     with pytest.raises(PpgError, match=name):
-        examine(Source("x", source.content.replace(b",1.0\n", b",1.5\n")))
+        examine(Source("x", source.content.replace(b",1.0", b",1.5")))
 
 
 @pytest.mark.parametrize(

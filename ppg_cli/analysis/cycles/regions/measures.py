@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.regions.flood import Nest
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.runtime.kernels import Ints, Longs, Table, kernel
 
 
@@ -33,10 +34,13 @@ def measure(nest: Nest, periodic: tuple[int, ...]) -> tuple[NDArray, ...]:
     return size, moment / size[:, None] % shape, np.stack([start, stop], axis=2)
 
 
-def scaled(size: NDArray, centroid: NDArray, box: NDArray, lengths: ArrayLike) -> list[NDArray]:
-    """In the scan's units, from the first pixel's centre. A box reaches its pixels' outer faces."""
-    sides = np.asarray(lengths, np.float64)
-    return [size * sides.prod(), centroid * sides, (box - 0.5) * sides[:, None]]
+def scaled(size: NDArray, centroid: NDArray, box: NDArray, geometry: Geometry) -> list[NDArray]:
+    """In the scan's units, from the centre of its first pixel, whatever was cropped or binned.
+
+    A box reaches its pixels' outer faces.
+    """
+    faces = geometry.along_axes(box.swapaxes(1, 2) - 0.5).swapaxes(1, 2)
+    return [size * np.prod(geometry.lengths), geometry.along_axes(centroid), faces]
 
 
 def _unwrap(nest: Nest, axis: int, sums: Sums) -> None:

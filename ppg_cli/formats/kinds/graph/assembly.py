@@ -22,6 +22,7 @@ from ppg_cli.formats.header import (
     malformed,
     recorded,
 )
+from ppg_cli.formats.kinds import geometry_in
 from ppg_cli.graph.graph import Convention, PairingGraph, Places, Rivals
 from ppg_cli.options.commands import Reruns
 
@@ -117,11 +118,13 @@ def assemble(
         weight, denominator = parts(edges.rational_weights())
     else:
         weight, denominator = edges.integers("weight", _WEIGHTS, default=1), None
-    reruns = _reruns(meta)
+    reruns, places = _reruns(meta), nodes.places(essential)
+    axes = None if places.birth_pixel is None else places.birth_pixel.shape[1]
     return PairingGraph(
         convention,
         *(ids, dim, birth, death, essential, source, target, weight),
-        places=nodes.places(essential),
+        places=places,
+        geometry=geometry_in(meta, axes).if_known(),
         integral=integral,
         dims=_dims(meta.get("dims"), dim),
         preparation=recorded(meta, "preparation"),

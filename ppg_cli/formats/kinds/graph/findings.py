@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from ppg_cli.analysis.stability.invariants import frequency_verdicts
 from ppg_cli.complexes.cellular import MAX_DIMENSION
 from ppg_cli.complexes.field import rational
-from ppg_cli.formats.header import convention_in_words, malformed
-from ppg_cli.formats.kinds import Findings, provenance_facts, title
+from ppg_cli.formats.header import malformed
+from ppg_cli.formats.kinds import Findings, facts_of, title
 from ppg_cli.formats.kinds.graph.assembly import A_RATIONAL, A_SHARE
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
 from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS, graph_meta
@@ -24,12 +24,8 @@ from ppg_cli.options.declaration import spell_all
 
 
 def graph_findings(graph: PairingGraph) -> Findings:
-    facts = {
-        "convention": convention_in_words(graph.convention._asdict()),
-        **provenance_facts(graph.preparation, graph.selection),
-        "nodes": f"{len(graph):,}",
-        "edges": f"{len(graph.source):,}",
-    }
+    meta = graph_meta(graph)
+    facts = facts_of(meta) | {"nodes": f"{len(graph):,}", "edges": f"{len(graph.source):,}"}
     if graph.dims is not None:
         facts["dimensions"] = f"only {', '.join(map(str, graph.dims))}"
     if graph.reruns is not None:
@@ -39,7 +35,7 @@ def graph_findings(graph: PairingGraph) -> Findings:
     dim = graph.dim
     counts = graph_counts(dim, dim[graph.essential], dim[graph.positions(graph.source)])
     verdicts = chain(graph_verdicts(graph), frequency_verdicts(graph))
-    return Findings(title("graph", graph_meta(graph)["version"]), facts, counts, verdicts)
+    return Findings(title("graph", meta["version"]), facts, counts, verdicts)
 
 
 def graph_counts(nodes: ArrayLike, essential: ArrayLike, edges: ArrayLike) -> dict[str, ArrayLike]:

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.formats.header import provenance, versioned
-from ppg_cli.formats.rows import Column, Table, whole, write_csv, write_graphml, write_json
+from ppg_cli.formats.rows import (
+    Column,
+    Table,
+    whole,
+    world_columns,
+    write_csv,
+    write_graphml,
+    write_json,
+)
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.images.geometry import Geometry
+from ppg_cli.runtime import report
 
 NODE_COLUMNS = ("id", "dim", "birth", "death", "essential")  # and then the places
 EDGE_COLUMNS = ("source", "target", "weight")
@@ -25,7 +36,7 @@ def write_text(graph: PairingGraph, stream: BinaryIO, format: str) -> None:
         types |= {} if graph.denominator is None else {"weight": "string"}
         write_graphml(stream, _text_meta(graph), node_table(graph), edge_table(graph), types=types)
     else:
-        tables = {"nodes-csv": node_table, "edges-csv": edge_table, "events-csv": event_table}
+        tables = {"nodes-csv": _placed_nodes, "edges-csv": edge_table, "events-csv": event_table}
         write_csv(stream, tables[format](graph), quote_all=graph.convention.construction is None)
 
 
@@ -33,7 +44,8 @@ def graph_meta(graph: PairingGraph) -> dict[str, Any]:
     meta = versioned("graph", graph.convention._asdict())
     dims = {} if graph.dims is None else {"dims": list(graph.dims)}
     reruns = {} if graph.reruns is None else {"reruns": dict(graph.reruns)}
-    return meta | dims | provenance(graph.preparation, graph.selection) | reruns
+    placed = graph.geometry.meta() if graph.geometry else {}
+    return meta | dims | provenance(graph.preparation, graph.selection) | placed | reruns
 
 
 def _text_meta(graph: PairingGraph) -> dict[str, Any]:
@@ -57,6 +69,28 @@ def node_table(graph: PairingGraph) -> Table:
         nowhere = graph.essential if name.startswith("death") else None
         table[name] = None if place is None else Column(place, nowhere)
     return table if graph.in_place is None else table | {"in_place": graph.in_place}
+
+
+def _placed_nodes(graph: PairingGraph) -> Table:
+    """With where each is born."""
+    if (pixels := graph.places.birth_pixel) is not None:
+        world = world_columns(placed_geometry(graph, pixels.shape[1]), pixels)
+    else:
+        world = world_columns(None, graph.points and graph.points.birth)
+    return {**node_table(graph), **world}
+
+
+def placed_geometry(graph: PairingGraph, axes: int) -> Geometry:
+    """That of an image's graph, with a notice if it is from a file that did not keep its crop."""
+    geometry, made = graph.geometry or Geometry.unknown(axes), graph.preparation
+    is_cropped = re.search(r"(^|,)-?[1-9]", str(made.get("crop")))
+    is_binned = re.search(r"[2-9]|\d\d", str(made.get("bin")))
+    if (is_cropped or is_binned) and not any(geometry.offset):
+        report.notice(
+            "an earlier ppg did not store where its crop or bins lie, so world coordinates count "
+            "from its own first pixel; to have the scan's, start from the scan"
+        )
+    return geometry
 
 
 def edge_table(graph: PairingGraph) -> Table:
@@ -85,7 +119,8 @@ def event_table(graph: PairingGraph) -> Table:
 
     by_dim = map(events, np.unique(graph.dim).tolist() or [0])
     table = dict(zip(EVENT_COLUMNS, map(np.concatenate, zip(*by_dim, strict=True)), strict=True))
-    return table | {"value": _values(table["value"], graph)}
+    unit = {} if graph.unit in (None, "voxels") else {"unit": graph.unit}
+    return {**table, "value": _values(table["value"], graph), **unit}
 
 
 def _values(values: NDArray, graph: PairingGraph) -> Column:
