@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import benchmarks.measure as table
 from ppg_cli import pairing_graph, select
-from ppg_cli.analysis.compare.discrepancy import discrepancy
+from ppg_cli.analysis.compare.discrepancy import discrepancy, unbalanced_distance
 from ppg_cli.analysis.compare.fused import Fused
 from ppg_cli.analysis.compare.measured import measure, pooled_scale
 from ppg_cli.analysis.compare.transport import Plan
@@ -98,6 +98,7 @@ def main(_volumes=None):
         fused, fused_seconds = ours(whole, repeats=3)
         row(whole, fused, fused_seconds, np.nan, peer_seconds)
         heirs, heirs_seconds = ours(whole, repeats=3, measure="heirs")
+        sums, sums_seconds = timed(lambda: unbalanced_distance(whole.a, whole.b, 0.5, whole.scale))
     print(
         f"In the last two rows, POT's time is for {LARGE:,} nodes and {LARGE_STEPS} steps at most."
     )
@@ -105,6 +106,9 @@ def main(_volumes=None):
     table.heading(f"The heirs' distance of the whole graphs, {heirs.value:.4f}")
     table.row("time, against the fused", heirs_seconds, fused_seconds, at_most=3)
     table.verdict("certified gap", heirs.value - heirs.lower_bound, at_most=0.01)
+    table.heading(f"The same, unbalanced, {sums.value:.1f}")
+    table.row("time, against the balanced", sums_seconds, heirs_seconds, at_most=3)
+    table.verdict("certified gap, as a share", 1 - sums.lower_bound / sums.value, at_most=0.01)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ PROMISED = {
     "build_graph": "reduction",
     "kronecker_graph": "reduction",
     "select": "graph dims min_persistence top min_frequency",
-    "compare_graphs": "a b dim alpha scale weights allow_mixed",
+    "compare_graphs": "a b dim alpha scale weights allow_mixed measure unbalanced",
     "cell_complex": "document superlevel",
     "simplicial_complex": "simplices values points superlevel",
     "compare_all": "inputs against couplings",

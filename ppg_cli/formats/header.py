@@ -14,7 +14,7 @@ from ppg_cli.formats.text import decode_json
 
 VERSION = 1
 # The kinds that have later versions. A file has the oldest version that cannot be misread.
-NEWER = dict.fromkeys(("filtration", "reduction", "graph", "cycles"), 3)
+NEWER = dict.fromkeys(("filtration", "reduction", "graph", "cycles", "comparison", "coupling"), 3)
 
 CONSTRUCTIONS = ("T", "V", None)
 BASES = ("standard", "interval", "custom")
@@ -27,7 +27,7 @@ def header(kind: str) -> dict[str, Any]:
 def versioned(kind: str, meta: Mapping[str, Any]) -> dict[str, Any]:
     """`meta` under a header with the oldest version that cannot be misread."""
     version = VERSION
-    if meta.get("field") == "Q" or "simplicial" in meta:
+    if meta.get("field") == "Q" or "simplicial" in meta or "unbalanced" in meta.get("settings", ()):
         version = 3
     elif kind in ("filtration", "reduction") and meta.keys() & {"periodic", "simplify"}:
         version = 2

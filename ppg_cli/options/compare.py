@@ -47,6 +47,11 @@ class CompareOptions(Options):
         "edge of each node, which counts at any size.",
         default="fused",
     )
+    unbalanced: bool = option(
+        values.FLAG,
+        "With --measure heirs: make the number of nodes count. Nodes are matched one to one, each "
+        "one left over costs by its persistence, and the costs are summed.",
+    )
     alpha: float = option(
         values.SHARE, "The edge term's share (default 0.5).", default=0.5, metavar="A"
     )
@@ -88,3 +93,13 @@ class CompareOptions(Options):
             raise UsageError("--epsilon belongs to --matched; add it.")
         if self.size_penalty and self.matched:
             raise UsageError("Matched subgraphs have the same size; leave out --size-penalty.")
+        if self.unbalanced:
+            self._check_unbalanced()
+
+    def _check_unbalanced(self) -> None:
+        if self.measure != "heirs":
+            raise UsageError("The measure fused has no --unbalanced form; add --measure heirs.")
+        if self.weights != "uniform":
+            raise UsageError("Under --unbalanced every node counts once; leave out --weights.")
+        if self.matched:
+            raise UsageError("--matched drops the nodes that --unbalanced counts; give only one.")

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -37,8 +37,8 @@ from ppg_cli.runtime import memory, report
 class Compare(Step):
     """Measure the discrepancy between graphs, in each dimension.
 
-    It runs from 0 to 1 and weighs how far the intervals differ against how far the edges do. The
-    true minimum lies between the lower bound and the value given.
+    It runs from 0 to 1, unless it is --unbalanced, and weighs how far the intervals differ against
+    how far the edges do. The true minimum lies between the lower bound and the value given.
 
     Each INPUT is a graph or anything earlier, or a folder of them. All pairs are compared.
     """
@@ -50,6 +50,7 @@ class Compare(Step):
         ppg compare sample_data/pants.csv bare.graph.json --matched --min-persistence 5
         ppg compare sample_data/images --top 50 -o distances.npz
         ppg compare sample_data/images --measure heirs -o heirs.csv
+        ppg compare sample_data/images --measure heirs --unbalanced -o counted.csv
         ppg compare sample_data/images --top 50 --against bare.graph.json --scale distances.npz
     """
     KIND, ARITY = "comparison", None
@@ -90,7 +91,7 @@ class Compare(Step):
             {"name": name} | g.convention._asdict() | provenance(g.preparation, g.selection)
             for name, g in graphs.items()
         ]
-        return Comparison(rows, inputs, asdict(self._method) | {"against": reference}, plans)
+        return Comparison(rows, inputs, self._method.settings | {"against": reference}, plans)
 
     @property
     def _method(self) -> Method:
@@ -104,6 +105,7 @@ class Compare(Step):
             options.matched,
             None if options.epsilon is None else float(options.epsilon),
             options.measure,
+            options.unbalanced,
         )
 
     def _read_graphs(self, jobs: list[Job]) -> tuple[dict[str, PairingGraph], list[int]]:

@@ -140,6 +140,8 @@ def _remarks(row: Row, figures: PairResult, method: Method) -> Iterator[str]:
             "the edge term cannot move the discrepancy by more than 1%; "
             f"to make edges count, use {cure}, or else --measure heirs"
         )
+    if method.unbalanced and method.alpha == 1:
+        yield "at --alpha 1 a node left alone costs nothing, so every distance is 0; lower it"
     if not method.matched:
         return
     if row["bottleneck"] is None:

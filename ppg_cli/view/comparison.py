@@ -49,7 +49,8 @@ def heat_maps(
     maps = []
     for q in fitting(sorted(set(dims)) or held):
         part = [row for row in rows if row["dim"] == q]
-        label = "matched " * ("kept" in part[0]) + _NAMES[measure]
+        label = "matched " * ("kept" in part[0]) + "unbalanced " * ("paired" in part[0])
+        label += _NAMES[measure]
         remark = f"α = {part[0]['alpha']:g}, scale {part[0]['scale']:.4g}"
         maps.append(HeatMap(q, _matrix(part, down, across), label, remark))
     return down, across, maps

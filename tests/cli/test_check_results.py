@@ -35,6 +35,8 @@ OUTPUTS = {
     "m.npz": (f"{PAIR} --matched --min-persistence 999 -o", "comparison (ppg-comparison"),
     "m.csv": (f"{PAIR} --matched --min-persistence 999 -o", "comparison (CSV)"),
     "m.txt": (f"{PAIR} --matched --min-persistence 999 -o", "comparison (table)"),
+    "sums.json": (f"{PAIR} --measure heirs --unbalanced -o", "comparison (ppg-comparison"),
+    "sums.csv": (f"{PAIR} --measure heirs --unbalanced -o", "comparison (CSV)"),
     "plans.npz": (f"{PAIR} --coupling", "coupling (ppg-coupling, version 1)"),
     "report.json": ("graph sample_data/images --jobs 1 -o graphs --report", "report (ppg-report"),
     "p.png": (f"plot {PANTS} -o", "figure (PNG)"),

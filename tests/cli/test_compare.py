@@ -25,6 +25,7 @@ from tests.comparing import dense, literal_value, weighed
 
 PANTS = "sample_data/pants.csv"
 MOEBIUS = "sample_data/moebius.yaml"
+UNBALANCED = "--measure", "heirs", "--unbalanced"
 SCHEMA = json.loads((Path(__file__).parents[2] / "schemas/comparison.schema.json").read_text())
 
 
@@ -272,6 +273,8 @@ def test_every_unreadable_input_is_named_and_nothing_is_written(ppg, scans):
         f"{MOEBIUS} --size-penalty inf",
         f"{MOEBIUS} --size-penalty 1 --matched",
         f"{MOEBIUS} --epsilon 1",
+        f"{MOEBIUS} --unbalanced",
+        f"{MOEBIUS} --unbalanced --measure heirs --matched",
         f"{MOEBIUS} --matched --epsilon inf",
         f"{MOEBIUS} -o x.npz --coupling x.npz",
         f"{MOEBIUS} -o x.png",
@@ -325,6 +328,49 @@ def test_only_the_heirs_distance_must_close_its_gap(ppg, bare):
     assert not any(verdict.fault for verdict in examined().verdicts)
     with pytest.raises(PpgError, match="its measure is 'other'"):
         examined(measure="other")
+
+
+def test_unbalanced_the_pants_leave_their_two_loops_with_heirs_alone(ppg, bare):
+    """To pair one with its bare twin costs 1/2. Alone, both cost its length over twice 90."""
+    done = ppg("compare", PANTS, bare, "--dim", 1, *UNBALANCED, "--coupling", "plans.npz")
+    (row,) = results(done)
+    assert (row["discrepancy"], row["lower_bound"]) == pytest.approx(((70 + 10) / 180,) * 2)
+    assert (row["paired"], row["edge_term"]) == (1, 0)
+    assert done.json()["settings"]["unbalanced"] and done.json()["version"] == 3
+    with np.load("plans.npz") as file:
+        assert [file[name].tolist() for name in ("source", "target", "mass")] == [[3], [3], [1]]
+    assert "no node has two partners" in ppg("check", "plans.npz").out
+    assert "every distance is 0" in ppg("compare", PANTS, bare, *UNBALANCED, "--alpha", 1).err
+    balanced = ppg("compare", PANTS, bare, "--measure", "heirs").json()
+    assert balanced["version"] == 1 and "unbalanced" not in balanced["settings"]
+
+
+@pytest.mark.parametrize("name", ["sums.json", "sums.npz", "sums.csv", "sums.txt"])
+def test_unbalanced_sums_are_stored_checked_and_drawn(ppg, scans, name):
+    ppg("compare", "scans", *UNBALANCED, "--dim", 1, "-j", 1, "-o", name)
+    findings = examine(Source.of(name))
+    assert not any(verdict.fault for verdict in findings.verdicts)
+    if name.endswith(("json", "npz")):
+        expected = compare_all(scans, measure="heirs", unbalanced=True, dims=[1], jobs=1).matrix(1)
+        [axes] = figure(name).axes
+        assert expected.max() > 1 and np.array_equal(axes.images[0].get_array(), expected)
+        assert axes.child_axes[0].get_ylabel() == "unbalanced heirs' distance"
+        assert findings.facts["measure"] == "heirs, unbalanced"
+
+
+@pytest.mark.parametrize(
+    ("damage", "fault"),
+    [
+        ({"paired": 4}, "no more nodes are paired"),
+        ({"paired": None}, "no valid 'paired'"),
+        ({"edge_term": 1.5}, "the number of their summands"),
+        ({"lower_bound": 0.4}, "distance is exact"),
+    ],
+)
+def test_a_false_unbalanced_figure_is_found(ppg, bare, damage, fault):
+    document = ppg("compare", PANTS, bare, "--dim", 1, *UNBALANCED).json()
+    document["results"][0] |= damage
+    assert fault in ppg("check", "-", input=json.dumps(document), status=1).err
 
 
 @pytest.mark.slow

@@ -54,6 +54,16 @@ def test_the_comparison_gives_one_sixth(name):
     assert math.isclose(loops["discrepancy"], 1 / 6)
 
 
+@pytest.mark.parametrize("ending", ["comparison.json", "comparison.npz", "coupling.npz"])
+def test_the_unbalanced_pants_pair_one_loop_and_give_four_ninths(ending):
+    source = Source.of(VERSION_1.with_name("version_3") / f"unbalanced.{ending}")
+    assert {verdict.fault for verdict in examine(source).verdicts} == {None}
+    if ending == "coupling.npz":
+        assert [column.tolist() for column in read_couplings(source)[0].plan] == [[3], [3], [1]]
+    else:
+        assert math.isclose(read_comparison(source).rows[0]["discrepancy"], 4 / 9)
+
+
 def test_the_coupling_pairs_each_node_with_itself():
     _, loops = read_couplings(kept("pants.coupling.npz"))
     assert loops.plan.source.tolist() == loops.plan.target.tolist() == [3, 4, 5]

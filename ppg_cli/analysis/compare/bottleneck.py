@@ -17,6 +17,7 @@ from ppg_cli.analysis.compare.transport import (
     ROUTE_BYTES,
     Floats,
     Plan,
+    distinct_points,
     distinct_routes,
     optimal_transport,
     require_room,
@@ -113,8 +114,8 @@ def _match_finite(x: Floats, y: Floats, radius: float) -> tuple[NDArray, NDArray
 
 def _diagram(points: Floats) -> tuple[Diagram, NDArray]:
     """The distinct points, and all points listed by the one that they equal."""
-    distinct, which, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-    return Diagram(distinct, counts), np.argsort(which.ravel(), kind="stable")
+    distinct, which = distinct_points(points)
+    return Diagram(distinct, np.bincount(which)), np.argsort(which, kind="stable")
 
 
 def _least_squares(first: Diagram, second: Diagram, routes: NDArray, radius: float) -> Plan:

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppg_cli.analysis.compare.discrepancy import NO_PLAN, Discrepancy, discrepancy
+from ppg_cli.analysis.compare.discrepancy import (
+    NO_PLAN,
+    Discrepancy,
+    discrepancy,
+    unbalanced_distance,
+)
 from ppg_cli.analysis.compare.fused import IDLE_SHARE
 from ppg_cli.analysis.compare.invariants import EXACT_PAIRS
 from ppg_cli.analysis.compare.matched import matched_bound
@@ -34,6 +39,12 @@ class Method:
     matched: bool = False
     epsilon: float | None = None
     measure: str = "fused"
+    unbalanced: bool = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As a comparison records them. One that is balanced says nothing of that."""
+        return {name: x for name, x in asdict(self).items() if x or name != "unbalanced"}
 
 
 class PairResult(NamedTuple):
@@ -47,6 +58,9 @@ class PairResult(NamedTuple):
 def compare_pair(a: MeasuredGraph, b: MeasuredGraph, scale: float, method: Method) -> PairResult:
     if method.matched:
         found, more = _match(a, b, scale, method)
+    elif method.unbalanced:
+        found = unbalanced_distance(a, b, method.alpha, scale)
+        more = {"paired": len(found.coupling.mass)}
     else:
         found, more = discrepancy(a, b, method.alpha, scale, measure=method.measure), {}
     penalty = method.size_penalty * abs(len(a) - len(b)) / max(len(a), len(b), 1)

@@ -42,6 +42,10 @@ class Comparison:
         return self.settings["measure"]
 
     @property
+    def unbalanced(self) -> bool:
+        return self.settings.get("unbalanced", False)
+
+    @property
     def names(self) -> list[str]:
         """The inputs that have a row in each `matrix`."""
         if self.settings["against"] is None:

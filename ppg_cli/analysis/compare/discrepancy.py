@@ -13,10 +13,13 @@ from ppg_cli.analysis.compare.grouping import solve_large
 from ppg_cli.analysis.compare.heirs import Heirs, solve_heirs
 from ppg_cli.analysis.compare.isomorphism import isomorphism
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_scale
+from ppg_cli.analysis.compare.objective import Objective
 from ppg_cli.analysis.compare.transport import MARGINAL_TOLERANCE, NODE_BYTES, Plan, require_room
+from ppg_cli.analysis.compare.unbalanced import Unbalanced, solve_unbalanced, to_diagonal
 from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.options.compare import CompareOptions
 
 # Graphs within both limits are solved on their whole cost matrix.
 SMALL_PAIRS = 500_000
@@ -34,7 +37,7 @@ class Discrepancy:
     """The objective's two terms at `coupling`, which goes from a's node ids to b's.
 
     The true minimum lies between `lower_bound` and `value`. No coupling of these graphs has an
-    edge term above `edge_reach`.
+    edge term above `edge_reach`. If unbalanced, the coupling has the mass 1 on each matched pair.
     """
 
     alpha: float
@@ -60,6 +63,7 @@ def compare_graphs(
     weights: str = "uniform",
     allow_mixed: bool = False,
     measure: str = "fused",
+    unbalanced: bool = False,
 ) -> Discrepancy:
     """Minimise (1 − α)·Σ T[u,v]·c(u,v) + α·Σ T[u,v]·T[u′,v′]·|A[u,u′] − B[v,v′]| over couplings T.
 
@@ -70,13 +74,19 @@ def compare_graphs(
 
     That is the measure "fused". Under "heirs" the second sum is Σ T[u,v]·c(heir u, heir v), where a
     node's heir is the first to die of its edges' targets; a missing heir is at 1 from any other.
+
+    If that is `unbalanced`, every node has the mass 1, and so their number counts. T matches some
+    of them one to one, and each of the others costs (1 − α)·min(persistence / 2·scale, 1).
     """
+    if unbalanced:
+        CompareOptions(measure=measure, weights=weights, unbalanced=True)
     if not allow_mixed:
         require_one_convention({"a": a.convention, "b": b.convention})
     pair = measured.measure(a, dim, weights), measured.measure(b, dim, weights)
-    return discrepancy(
-        *pair, alpha, pooled_scale(pair) if scale is None else scale, measure=measure
-    )
+    scale = pooled_scale(pair) if scale is None else scale
+    if unbalanced:
+        return unbalanced_distance(*pair, alpha, scale)
+    return discrepancy(*pair, alpha, scale, measure=measure)
 
 
 def discrepancy(
@@ -102,13 +112,38 @@ def discrepancy(
     misplaced = plan.misplaced(objective.a.mass, objective.b.mass)
     if not misplaced <= MARGINAL_TOLERANCE:
         raise PpgError(f"the transport plan misplaces {misplaced:.1e} of the mass; try --top")
+    return _result(objective, plan, plan, bound, ROUNDING + 2 * misplaced, swapped)
+
+
+def unbalanced_distance(
+    a: MeasuredGraph, b: MeasuredGraph, alpha: float, scale: float
+) -> Discrepancy:
+    """The least cost of a partial matching of measured graphs, whose masses play no part."""
+    check_parameters(alpha, scale, "heirs")
+    if not len(a) or not len(b):
+        alone = math.fsum(to_diagonal(a if len(a) else b, scale))
+        return Discrepancy(alpha, scale, alone, 0.0, (1 - alpha) * alone, 0.0, NO_PLAN)
+    require_room(NODE_BYTES * (nodes := len(a) + len(b)))
+    swapped = b.content < a.content
+    objective = Unbalanced(*((b, a) if swapped else (a, b)), alpha, scale)
+    plan, bound = solve_unbalanced(objective)
+    if misplaced := plan.misplaced(*(np.rint(nodes * mass) for mass in objective.masses)):
+        raise PpgError(f"the transport plan misplaces {misplaced:g} nodes; try --top")
+    return _result(objective, plan, objective.pairs(plan), bound, ROUNDING * nodes, swapped)
+
+
+def _result(
+    objective: Objective, plan: Plan, shown: Plan, bound: float, slack: float, swapped: bool
+) -> Discrepancy:
+    """The terms at `plan`, with the part of it that is `shown` as the coupling."""
+    alpha, scale = objective.alpha, objective.scale
     node_term, edge_term = objective.node_term(plan), objective.edge_term(plan)
     value = (1 - alpha) * node_term + alpha * edge_term
     # Where the gap is closed, rounding and the mass that it misplaces may put the bound above the
     # value. A greater excess would be a fault, and is left for `ppg check` to find.
-    bound = value if value < bound <= value + ROUNDING + 2 * misplaced else max(bound, 0.0)
-    source, target, mass = plan.transposed() if swapped else plan
-    coupling = Plan.sum_of(Plan(a.id[source], b.id[target], mass))
+    bound = value if value < bound <= value + slack else max(bound, 0.0)
+    by_id = Plan(objective.a.id[shown.source], objective.b.id[shown.target], shown.mass)
+    coupling = Plan.sum_of(by_id.transposed() if swapped else by_id)
     return Discrepancy(alpha, scale, node_term, edge_term, bound, objective.edge_reach, coupling)
 
 

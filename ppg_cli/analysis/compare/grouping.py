@@ -17,6 +17,7 @@ from ppg_cli.analysis.compare.transport import (
     SLIVER,
     Floats,
     Plan,
+    distinct_points,
     optimal_transport,
     require_room,
     spread,
@@ -44,9 +45,8 @@ def solve_large(objective: Objective, tighten: bool = False) -> tuple[Plan, floa
     have in a group stays there, and only the groups' surpluses travel. To `tighten` the
     bound is worth its time where the metric is the whole cost, and no relaxation of it.
     """
-    n = len(objective.a)
-    points = np.concatenate(objective.points)
-    mass = np.concatenate([objective.a.mass, objective.b.mass])
+    n = len(objective.points[0])
+    points, mass = np.concatenate(objective.points), np.concatenate(objective.masses)
     count = min(max(len(points) // 4, MIN_GROUPS), MAX_GROUPS)
     order, group = _partition(points * objective.axis_weights, mass, count)
     weight = totals(group, mass)
@@ -131,9 +131,10 @@ def _dual_value(objective: Objective, apexes: Floats, heights: Floats, tighten: 
     As d is a metric, g = f will do. The least g is the c-transform max_u f(u) − d(u, ·): it wins
     back what the groups' widths have cost, but needs the distances of all pairs of nodes.
     """
-    (x, mu), (y, nu) = zip(objective.points, (objective.a.mass, objective.b.mass), strict=True)
+    (x, mu), (y, nu) = zip(objective.points, objective.masses, strict=True)
     if tighten:
-        (x, mu), (y, nu) = _distinct(x, mu), _distinct(y, nu)
+        (x, of_x), (y, of_y) = distinct_points(x), distinct_points(y)
+        mu, nu = totals(of_x, mu), totals(of_y, nu)
     f = _least_cone(objective, x, apexes, heights)
     if tighten and len(x) * len(y) <= TRANSFORM_WORK:
         g = -_least_cone(objective, y, x, -f)
@@ -147,11 +148,6 @@ def _least_cone(objective: Objective, points: Floats, apexes: Floats, heights: F
     rows = 100_000 // len(apexes) + 1
     parts = np.split(points, range(rows, len(points), rows))
     return np.concatenate([(objective.metric(x, apexes) + heights).min(axis=1) for x in parts])
-
-
-def _distinct(points: Floats, mass: Floats) -> tuple[Floats, Floats]:
-    points, which = np.unique(points, axis=0, return_inverse=True)
-    return points, totals(which.ravel(), mass)
 
 
 def _improve(objective: Objective, plan: Plan, bound: float) -> Plan:

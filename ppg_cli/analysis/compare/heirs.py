@@ -32,7 +32,7 @@ class Heirs(Objective):
     def metric(self, x: Floats, y: Floats) -> Floats:
         """(1 − α)·c + α·h, the cost itself."""
         costs = self.node_costs(x, y)
-        costs += weighted_costs(x[:, 2:], y[:, 2:], self.alpha)
+        costs += weighted_costs(x[:, 2:4], y[:, 2:4], self.alpha)
         return costs
 
     def gradient(self, plan: Plan) -> Gradient:
@@ -61,9 +61,8 @@ def solve_heirs(objective: Heirs) -> tuple[Plan, float]:
 
 def _renumbering(objective: Heirs) -> Plan | None:
     """A bijection that keeps intervals, heirs' intervals and masses, if there is one."""
-    a, b = objective.a, objective.b
-    if len(a) != len(b):
+    if len(objective.a) != len(objective.b):
         return None
-    x, y = (np.vstack([p.T, g.mass]) for p, g in zip(objective.points, (a, b), strict=True))
+    x, y = (np.vstack([p.T, m]) for p, m in zip(objective.points, objective.masses, strict=True))
     u, v = np.lexsort(x), np.lexsort(y)
-    return Plan(u, v, a.mass[u]) if np.array_equal(x[:, u], y[:, v]) else None
+    return Plan(u, v, x[-1, u]) if np.array_equal(x[:, u], y[:, v]) else None

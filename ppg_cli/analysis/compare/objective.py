@@ -47,6 +47,11 @@ class Objective(ABC):
         x, y = intervals[: len(a)], intervals[len(a) :]
         return np.hstack([x, self.edge_columns(a, x)]), np.hstack([y, self.edge_columns(b, y)])
 
+    @property
+    def masses(self) -> tuple[Floats, Floats]:
+        """Those of the points. Each side's add up to 1."""
+        return self.a.mass, self.b.mass
+
     @abstractmethod
     def edge_columns(self, graph: MeasuredGraph, intervals: Floats) -> Floats:
         """The last two columns of a graph's points, given the first two."""
@@ -86,7 +91,7 @@ class Objective(ABC):
     def transport(self) -> tuple[Floats, float]:
         """The dense T of least ⟨d, T⟩, and a lower bound for every coupling's value."""
         require_room(PAIR_BYTES * len(self.a) * len(self.b))
-        mu, nu, costs = self.a.mass, self.b.mass, self.metric(*self.points)
+        (mu, nu), costs = self.masses, self.metric(*self.points)
         plan, potential = optimal_transport(mu, nu, costs)
         # The dual value, with the other potential made feasible, holds whatever the solver rounded.
         potential = potential - potential.max()
@@ -102,10 +107,14 @@ def weighted_costs(x: Floats, y: Floats, weight: float) -> Floats:
     return costs
 
 
+def costs_between(x: Floats, y: Floats) -> Floats:
+    """c between the corresponding rows."""
+    return np.minimum(np.abs(x - y).max(axis=1), 1)
+
+
 def mean_cost(x: Floats, y: Floats, plan: Plan) -> float:
     """Σ T[u,v]·c(x[u], y[v])."""
-    distance = np.abs(x[plan.source] - y[plan.target]).max(axis=1)
-    return min(float((plan.mass * np.minimum(distance, 1)).sum()), 1.0)
+    return min(float((plan.mass * costs_between(x[plan.source], y[plan.target])).sum()), 1.0)
 
 
 def _in_scales(values: NDArray, scale: float) -> Floats:

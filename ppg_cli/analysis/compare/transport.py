@@ -70,6 +70,13 @@ def totals(labels: NDArray, mass: Floats, count: int = 0) -> Floats:
     return np.asarray(np.bincount(labels, mass, count), np.float64)
 
 
+def distinct_points(points: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """The distinct rows in order, and which of them each row is."""
+    order = np.lexsort(points.T[::-1])
+    is_new = np.append(True, (points[order[1:]] != points[order[:-1]]).any(axis=1))
+    return points[order[is_new]], (np.cumsum(is_new) - 1)[np.argsort(order)]
+
+
 def distinct_routes(source: NDArray, target: NDArray) -> NDArray[np.int64]:
     """These two rows, sorted and without repeats."""
     places = np.unique(source.astype(np.int64) << 32 | target)

@@ -20,11 +20,11 @@ from ppg_cli.formats.archive import Archive, read_archive, write_archive
 from ppg_cli.formats.header import (
     choice,
     convention_in_words,
-    header,
     malformed,
     objects,
     read_document,
     recorded,
+    versioned,
 )
 from ppg_cli.formats.kinds import Findings, Kind, title
 from ppg_cli.formats.printed import format_table
@@ -45,7 +45,7 @@ from ppg_cli.options.declaration import spell_all
 
 # The figures that an .npz also holds as matrices. Under --matched they may be null.
 FIGURES = ("discrepancy", "lower_bound", "node_term", "edge_term")
-_COUNTS = ("a", "b", "dim", "nodes_a", "nodes_b", "kept")
+_COUNTS = ("a", "b", "dim", "nodes_a", "nodes_b", "kept", "paired")
 # The columns of a printed table.
 _WHOLE = ("nodes_a", "nodes_b", "scale", "discrepancy", "lower_bound", "node_term", "edge_term")
 _MATCHED = ("scale", "bottleneck", "epsilon", "kept", "edge_disagreement", "bound", "discrepancy")
@@ -54,7 +54,7 @@ _PRINTED_HEADER = re.compile(r"(a +b +)? *(?P<numeric>dim +(nodes_a|scale) .*\bd
 
 
 def write_comparison(comparison: Comparison, stream: BinaryIO, format: str = "json") -> None:
-    meta, rows = header("comparison") | comparison.meta, comparison.rows
+    meta, rows = versioned("comparison", comparison.meta), comparison.rows
     if format == "npz":
         write_archive(stream, meta, comparison_arrays(comparison))
     elif format == "table":
@@ -71,6 +71,8 @@ def printed_table(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
     columns = ["dim", *(_MATCHED if "bottleneck" in rows[0] else _WHOLE)]
     if len({(row["a"], row["b"]) for row in rows}) > 1:
         columns = ["a", "b", *columns]
+    if "paired" in rows[0]:
+        columns.append("paired")
     if any(row["size_penalty"] for row in rows):
         columns.append("size_penalty")
     return columns, [[row[column] for column in columns] for row in rows]
@@ -87,10 +89,11 @@ def read_comparison(source: Source) -> Comparison:
             rows = meta.get("results")
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
             raise malformed("its results are not a list of rows")
+        comparison = Comparison(rows, meta.get("inputs", []), stored_settings(meta))
         for k, row in enumerate(rows):
-            if faulty := _faulty_columns(row):
+            if faulty := _faulty_columns(row, comparison.unbalanced):
                 raise malformed(f"result {k} has no valid {faulty[0]!r}")
-        return Comparison(rows, meta.get("inputs", []), stored_settings(meta))
+        return comparison
 
 
 def stored_settings(meta: dict[str, Any]) -> dict[str, Any]:
@@ -98,6 +101,9 @@ def stored_settings(meta: dict[str, Any]) -> dict[str, Any]:
     settings = dict(recorded(meta, "settings"))
     settings.setdefault("measure", "fused")
     choice(settings, "measure", ("fused", "heirs"))
+    if "unbalanced" in settings:
+        possible = (False, True) if settings["measure"] == "heirs" else (False,)
+        choice(settings, "unbalanced", possible)
     return settings
 
 
@@ -146,7 +152,7 @@ def _npz_rows(archive: Archive) -> Any:
         raise malformed("its results do not fit its inputs") from None
 
 
-def _faulty_columns(row: Row) -> list[str]:
+def _faulty_columns(row: Row, unbalanced: bool) -> list[str]:
     def number(value: Any) -> bool:
         return type(value) in (int, float) and 0 <= value <= sys.float_info.max
 
@@ -157,6 +163,7 @@ def _faulty_columns(row: Row) -> list[str]:
         "alpha": number(row.get("alpha")) and row["alpha"] <= 1,
         "scale": number(row.get("scale")) and row["scale"] > 0,
         "size_penalty": number(row.get("size_penalty", 0)),
+        "paired": type(row.get("paired")) is int if unbalanced else "paired" not in row,
     }
     for figure in FIGURES:
         valid[figure] = figure in row and (
@@ -166,10 +173,10 @@ def _faulty_columns(row: Row) -> list[str]:
 
 
 def input_facts(meta: dict[str, Any]) -> dict[str, str]:
-    inputs = objects(meta, "inputs", default=[])
+    inputs, settings = objects(meta, "inputs", default=[]), stored_settings(meta)
     made = (spell_all(recorded(entry, "preparation")) for entry in inputs)
     facts = {
-        "measure": stored_settings(meta)["measure"],
+        "measure": settings["measure"] + ", unbalanced" * settings.get("unbalanced", False),
         "convention": "; ".join(dict.fromkeys(map(convention_in_words, inputs))),
         "made with": "; ".join(dict.fromkeys(filter(None, made))),
         "graphs": f"{len(inputs):,}" if inputs else "",
@@ -191,7 +198,8 @@ def _examine(source: Source) -> Findings:
     if source.read(2) == b"PK":
         verdicts.append(_matrices_verdict(read_archive(source, "comparison"), comparison))
     counts = {"results": [row["dim"] for row in comparison.rows]}
-    return Findings(title("comparison"), input_facts(comparison.meta), counts, verdicts)
+    name = title("comparison", versioned("comparison", comparison.meta)["version"])
+    return Findings(name, input_facts(comparison.meta), counts, verdicts)
 
 
 def _csv_findings(rows: list[Row]) -> Findings:

@@ -11,7 +11,7 @@ from ppg_cli.analysis.compare.invariants import coupling_verdicts
 from ppg_cli.analysis.compare.transport import Plan
 from ppg_cli.errors import blame
 from ppg_cli.formats.archive import read_archive, write_archive
-from ppg_cli.formats.header import header, malformed
+from ppg_cli.formats.header import malformed, versioned
 from ppg_cli.formats.kinds import Findings, Kind, title
 from ppg_cli.formats.kinds.comparison import input_facts, stored_settings
 from ppg_cli.formats.source import Source
@@ -32,7 +32,7 @@ def write_couplings(comparison: Comparison, stream: BinaryIO, format: str = "npz
     source, target, mass = (np.concatenate(column) for column in zip(*plans, strict=True))
     write_archive(
         stream,
-        header("coupling") | comparison.meta,
+        versioned("coupling", comparison.meta),
         {
             **{key: np.array([row[key] for row in rows]) for key in ("a", "b", "dim")},
             "row": np.repeat(np.arange(len(rows), dtype=np.int32), [len(p.mass) for p in plans]),
@@ -64,9 +64,11 @@ def _examine(source: Source) -> Findings:
     couplings, meta = read_couplings(source), read_archive(source, "coupling").meta
     plans = [coupling.plan for coupling in couplings]
     facts = input_facts(meta) | {"entries": f"{sum(len(plan.mass) for plan in plans):,}"}
-    uniform = stored_settings(meta).get("weights") == "uniform"
+    settings = stored_settings(meta)
+    uniform, unbalanced = settings.get("weights") == "uniform", settings.get("unbalanced", False)
     counts = {"plans": [coupling.dim for coupling in couplings]}
-    return Findings(title("coupling"), facts, counts, coupling_verdicts(plans, uniform))
+    verdicts = coupling_verdicts(plans, uniform, unbalanced)
+    return Findings(title("coupling", meta["version"]), facts, counts, verdicts)
 
 
 KIND = Kind(".coupling", {".npz": "npz"}, write_couplings, _examine)
