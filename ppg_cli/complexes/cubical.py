@@ -40,7 +40,7 @@ from ppg_cli.complexes.grid import (
 from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function, stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
-from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.geometry import Geometry, unit_of_values
 from ppg_cli.images.pixels import Lazy, Pixels, checked, is_lazy, is_plain, is_small, pieces
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.memory import require_memory
@@ -172,6 +172,11 @@ class CubicalFiltration:
     def voxel(self) -> Geometry | None:
         """The geometry, if the file gives the voxel's size."""
         return self.geometry if self.geometry.has_size else None
+
+    @property
+    def unit(self) -> str | None:
+        """That of the pixels' values, if they are distances and it is known."""
+        return unit_of_values(self.preparation, self.geometry)
 
     def spaced(self, spacing: tuple[float, ...] | str | None = None) -> Geometry:
         """The geometry with the voxel of `spacing`, or else of its signed distance, or its file."""

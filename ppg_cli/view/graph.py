@@ -42,7 +42,7 @@ def graph_figure(
     dims = fitting(np.unique(graph.dim).tolist() or graph.dims or [0])
     graph = select(graph, dims=dims)
     shown = longest(graph, top, min_persistence, DEFAULT_TOP)
-    ruler = Ruler.of(np.concatenate([shown.birth, shown.death]), graph.integral)
+    ruler = Ruler.of(np.concatenate([shown.birth, shown.death]), graph.integral, graph.unit)
     ranked = [RankedNodes.of(select(shown, dims=[q]), ruler) for q in dims]
 
     figure = Figure((2 * (_SIDE + _ACROSS) + _BARS, len(dims) * (_SIDE + _DOWN)))

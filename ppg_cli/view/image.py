@@ -96,7 +96,7 @@ def draw_image(
         _draw_curve(axes, filtration, cycles)
         return
     plane = Plane.through(filtration.doubled, focus)
-    draw_pixels(axes, plane.pixels(filtration.pixels), filtration.never)
+    draw_pixels(axes, plane.pixels(filtration.pixels), filtration.never, filtration.unit)
     sliced = len(plane.axes) < filtration.dimension
     index = ", ".join(str(plane.at.get(k, ":")) for k in range(len(filtration.shape)))
     axes.set_title(f"Birth cycles, slice [{index}]" if sliced else "Birth cycles")
@@ -117,10 +117,10 @@ def draw_image(
             draw_edges(axes, segments(edges, plane.grid), colour, width)
 
 
-def draw_pixels(axes: Axes, pixels: NDArray, never: float) -> None:
+def draw_pixels(axes: Axes, pixels: NDArray, never: float, unit: str | None = None) -> None:
     rows, columns = pixels.shape
     pixels = pixels[:: -(-rows // MAX_SIDE), :: -(-columns // MAX_SIDE)]
-    ruler = Ruler.of(pixels)
+    ruler = Ruler.of(pixels, unit=unit)
     shown = axes.imshow(
         np.ma.masked_where(pixels == never, ruler(pixels)),
         matplotlib.colormaps["gray"].with_extremes(bad=MASKED),
@@ -149,7 +149,7 @@ def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycl
 def draw_values(axes: Axes, filtration: CubicalFiltration) -> NDArray[np.float64]:
     """The curve of a single row of pixels. Returns its heights."""
     values = filtration.image.ravel()
-    ruler = Ruler.of(values[values != filtration.never], values.dtype.kind != "f")
+    ruler = Ruler.of(values[values != filtration.never], values.dtype.kind != "f", filtration.unit)
     heights = np.where(values == filtration.never, np.nan, ruler(values))
     axes.plot(heights, color=MUTED, lw=0.7, marker="." if len(values) <= 64 else "", ms=3)
     ruler.mark(axes.yaxis, "value")

@@ -27,9 +27,10 @@ class Ruler(NamedTuple):
     high: float
     infinities: tuple[float, ...]
     integral: bool
+    unit: str | None = None
 
     @classmethod
-    def of(cls, values: NDArray, integral: bool = False) -> Ruler:
+    def of(cls, values: NDArray, integral: bool = False, unit: str | None = None) -> Ruler:
         """A ruler for these values, which leaves ordinary ones as they are."""
         finite = values[np.abs(values) < math.inf]
         ends = np.array([finite.min(), finite.max()] if finite.size else [0, 1], values.dtype)
@@ -39,7 +40,7 @@ class Ruler(NamedTuple):
         size = most - least if origin else size
         exponent = math.floor(math.log10(size)) if size and not 1e-3 <= size < 1e5 else 0
         infinities = tuple(end for end in (-math.inf, math.inf) if (values == end).any())
-        ruler = cls(origin, exponent, 0, 0, infinities, integral and not exponent)
+        ruler = cls(origin, exponent, 0, 0, infinities, integral and not exponent, unit)
         low, high = ruler.scaled(ends)
         spare = float(low == high)
         return ruler._replace(low=low - spare, high=high + spare)
@@ -67,7 +68,7 @@ class Ruler(NamedTuple):
             name = f"{name} {'−' if self.origin > 0 else '+'} {abs(self.origin)}"
         if self.exponent:
             name = f"{f'({name})' if self.origin else name} / 1e{self.exponent}"
-        return name
+        return f"{name} ({self.unit})" if self.unit and self.unit.isprintable() else name
 
     def ticks(self) -> tuple[list[float], list[str]]:
         """Where the ticks stand, and what they say."""

@@ -35,7 +35,8 @@ def graph_page(
     picture, levels = None, Levels.of(ends, falling)
     if reduction is not None and has_pixels(reduction.filtration):
         picture, levels = picture_data(reduction.filtration, ends)
-    ruler, of_levels = Ruler.of(ends, graph.integral), Ruler.of(levels.values)
+    ruler = Ruler.of(ends, graph.integral, graph.unit)
+    of_levels = Ruler.of(levels.values, unit=graph.unit)
 
     layers: list[dict[str, Any]] = [
         {"dim": q, "total": int((graph.dim == q).sum())}

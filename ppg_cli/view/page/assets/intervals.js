@@ -94,7 +94,7 @@ function arrows(view, route) {
 function valueAxis(panel, title) {
   const { range, ticks, texts } = data.axis;
   const own = state.zoomed.includes(panel) ? {} : { tickvals: ticks, ticktext: texts };
-  return axis(data.axis[title], { range: [...range], ...own });
+  return axis(escaped(data.axis[title]), { range: [...range], ...own });
 }
 
 function intervalHandlers(panel) {

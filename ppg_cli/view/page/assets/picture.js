@@ -72,7 +72,7 @@ function curveFigure(view) {
   ];
   return [
     traces,
-    { xaxis: axis("index", { range: shownRange(view, a) }), yaxis: axis(data.levels.label) },
+    { xaxis: axis("index", { range: shownRange(view, a) }), yaxis: axis(escaped(data.levels.label)) },
   ];
 }
 
