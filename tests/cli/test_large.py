@@ -14,6 +14,7 @@ import tifffile
 from benchmarks import images
 from benchmarks.processes import ppg as measured
 from ppg_cli import load, pairing_graph
+from ppg_cli.complexes import cubical
 from ppg_cli.errors import TooLarge
 from ppg_cli.formats.source import Source
 from ppg_cli.images import pixels as reading
@@ -252,3 +253,23 @@ def test_memory_bounds_the_peak_of_each_stage(ppg, scan):
         ("graph", "x.npy", "--simplify", 220, "-o", "g.npz"),
     ):
         assert measured(*arguments, "--memory", "400M", rounds=1).megabytes <= 400, arguments
+
+
+def test_no_stage_loads_a_whole_scan_unasked(ppg, scan, lazy, monkeypatch):
+    whole = cubical._Image.__get__
+
+    def held_already(field, filtration, owner):
+        assert filtration is None or isinstance(filtration.pixels, np.ndarray)
+        return whole(field, filtration, owner)
+
+    monkeypatch.setattr(cubical._Image, "__get__", held_already)
+    for command in (
+        "filter scan.tif --mask-value 7 -o f.npz",
+        "reduce f.npz --matrices compact -o r.npz",
+        "graph r.npz -o g.npz",
+        "features f.npz --both",
+        "compare scan.tif g.npz --top 3",
+    ):
+        ppg(*command.split(), "--block", 12)
+    ppg("check", "f.npz")
+    assert not isinstance(load("r.npz").filtration.pixels, np.ndarray)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,10 +39,10 @@ def label_image(filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> NDArr
     hidden; of equals, the first.
     """
     covered = [_covered(filtration, cycle) for cycle in cycles]
-    labels = np.zeros(filtration.image.size, np.min_scalar_type(len(cycles)))
+    labels = np.zeros(math.prod(filtration.shape), np.min_scalar_type(len(cycles)))
     for k in sorted(range(len(cycles)), key=lambda k: (len(covered[k]), k), reverse=True):
         labels[covered[k]] = k + 1
-    return labels.reshape(filtration.image.shape)
+    return labels.reshape(filtration.shape)
 
 
 def _covered(filtration: CubicalFiltration, cycle: Cycle) -> NDArray[np.intp]:
@@ -54,7 +55,7 @@ def _covered(filtration: CubicalFiltration, cycle: Cycle) -> NDArray[np.intp]:
         _, pixels = filtration.places(cycle.cells)
     else:
         pixels = corners(filtration.cell_names(cycle.cells)) // 2
-    indices = np.sort(np.ravel_multi_index(tuple(pixels.T), filtration.image.shape, "wrap"))
+    indices = np.sort(np.ravel_multi_index(tuple(pixels.T), filtration.shape, "wrap"))
     return indices[np.diff(indices, prepend=-1) != 0]
 
 

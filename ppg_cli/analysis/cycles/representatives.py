@@ -156,7 +156,7 @@ def _complex_sums(complex: OrderedComplex, births: Longs, p: int) -> CycleSums:
 
 def _image_sums(filtration: CubicalFiltration, births: Longs, top: int, p: int) -> CycleSums:
     """Close the cycles up in the Morse complex, then lift them through its pairs."""
-    d, grid = filtration.image.ndim, filtration.grid
+    d, grid = len(filtration.shape), filtration.grid
     morse = morse_complex(filtration, d if top == d - 1 > 1 else top)
     negative, ranks = negative_cells(morse, top, p), site_ranks(filtration)
 
