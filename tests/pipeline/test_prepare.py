@@ -11,7 +11,6 @@ from scipy.ndimage import distance_transform_edt
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.images import steps
-from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.prepare import prepared, prepared_layout
 from ppg_cli.runtime.report import collecting_notices
@@ -147,7 +146,7 @@ def test_labels_are_not_averaged_into_another_phase():
 def test_the_header_s_spacing_is_used_or_named(thick):
     filtration, image, notices = prepare(thick, signed_distance=1, spacing="header")
     assert image == pytest.approx(distances(IMAGE > 1, IMAGE <= 1, (0.3, 0.3, 5)))
-    assert (filtration.voxel, notices) == (Geometry((0.3, 0.3, 5)), "")
+    assert (filtration.voxel.lengths, filtration.voxel.unit, notices) == ((0.3, 0.3, 5), None, "")
     _, image, notices = prepare(thick, signed_distance=1)
     assert image == pytest.approx(distances(IMAGE > 1, IMAGE <= 1))
     assert "0.3 × 0.3 × 5" in notices and "--spacing header" in notices

@@ -14,10 +14,11 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.header import Header, Index, Opened
+from ppg_cli.formats.readers.header import Header, Index, Opened, as_box, without_fixed
 from ppg_cli.formats.readers.named import chosen_key
 from ppg_cli.formats.readers.values import stored_values
 from ppg_cli.formats.source import CHUNK_BYTES
+from ppg_cli.images.pixels import Pixels, dimensions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.boxes import read_box
 
@@ -62,6 +63,27 @@ def _has_legend(file: Opened, nbytes: int) -> bool:
     found = b'{"format": "ppg-' in stream.read(256)
     stream.seek(start)
     return found
+
+
+def open_array(array: Pixels, recipe: Recipe) -> Header:
+    """As in text, --shape lays out its values anew, unless it may be meant for raw files."""
+    shape, size = recipe.shape, math.prod(array.shape)
+    is_shaped = shape is not None and math.prod(shape) == size
+    if shape and is_shaped and shape != array.shape:
+        array = np.reshape(array[(slice(None),) * len(array.shape)], shape)
+    elif shape is not None and not is_shaped and recipe.dtype is None:
+        raise PpgError(
+            f"the array has {size:,} values, and {dimensions(shape)} takes {math.prod(shape):,}; "
+            "check --shape"
+        )
+
+    def decode(index: Index) -> np.ndarray:
+        return without_fixed(np.asarray(array[as_box(index)]), index)
+
+    header = Header("array", tuple(array.shape), array.dtype, decode, decodes_all=False)
+    header.used_options = ("shape",) * is_shaped
+    header.notices += ["--stack is ignored: the input is one array"] * recipe.stack
+    return header
 
 
 def open_npz(file: Opened, recipe: Recipe) -> Header:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -36,18 +35,26 @@ class GreyImage:
         self.used_options = ["channel"] * has_channels + ["frame"] * has_frames
 
     @property
-    def voxel_size(self) -> Geometry | None:
-        """The file's, if it gives one along every axis that is longer than a voxel."""
-        if (size := self.header.voxel_size) is None:
-            return None
-        stored = _lengths_by_axis(self.header)
-        lengths = [float(stored[k]) for k in self.kept]
-        known = [length for length in lengths if 0 < length < math.inf]
-        if not known or any(
-            n > 1 and x not in known for n, x in zip(self.shape, lengths, strict=True)
-        ):
-            return None
-        return Geometry(tuple(x if x in known else known[0] for x in lengths), size.unit)
+    def geometry(self) -> Geometry:
+        """The file's along the kept axes. It has a size if every long axis has one."""
+        stored, unknown = self.header.geometry, Geometry.unknown(len(self.kept))
+        if stored is None:
+            return unknown
+        lengths, ways = np.array(stored.lengths)[self.kept], np.array(stored.directions)[self.kept]
+        is_known = (lengths > 0) & (lengths < 1e100)
+        is_missed = ~is_known & np.greater(self.shape, 1)
+        directions = tuple(ways) if ways.any() else ()
+        # An axis without a direction, as of time, needs no length for the rest to have a place.
+        if not is_known.any() or (is_missed.any() and (ways[is_missed].any() or not directions)):
+            return replace(unknown, directions=directions)
+        lengths[~is_known] = np.where(is_missed, 1, lengths[is_known][0])[~is_known]
+        chosen = [self.fixed.get(axis, 0) for axis in self.header.axes]
+        origin = stored.scan_origin + chosen @ np.nan_to_num(stored.steps)
+        has_size = stored.has_size and not is_missed.any()
+        has_place = stored.has_place and bool(directions)
+        return Geometry(
+            tuple(lengths), stored.unit, tuple(origin), directions, (), has_size, has_place
+        )
 
     def decode(self, box: Box) -> np.ndarray:
         """Decode a box of the chosen planes, and bring each pixel's samples to one value."""
@@ -82,27 +89,14 @@ def renamed_axes(header: Header, word: str) -> Header:
             axes[k] = letter if letter in "TC" else "."
     for k in set(but_samples) - set(named):
         axes[k] = "1"
-    size = header.voxel_size
-    if size is not None:
-        lengths = _lengths_by_axis(header)
-        size = Geometry(tuple(lengths[k] for k in every if axes[k] == "."), size.unit)
     return replace(
         header,
         axes="".join(axes),
         rgb=header.rgb and "S" in axes,
         alpha=header.alpha and "S" in axes,
         channel_names=header.channel_names if "C" in header.axes else (),
-        voxel_size=size,
         used_options=(*header.used_options, "axes"),
     )
-
-
-def _lengths_by_axis(header: Header) -> list[float]:
-    given = header.voxel_size.lengths if header.voxel_size else ()
-    # Samples that a palette adds come last, and have none.
-    is_of_all = len(given) > sum(axis in ".P" for axis in header.axes)
-    lengths = iter(given)
-    return [next(lengths, math.nan) if is_of_all or a in ".P" else math.nan for a in header.axes]
 
 
 def _fixed_axes(header: Header, recipe: Recipe) -> dict[str, int]:

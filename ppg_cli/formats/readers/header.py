@@ -117,9 +117,10 @@ class Header:
     channel_names: tuple[str, ...] = ()
     decodes_all: bool = True  # Whether `decode` holds the whole array, whatever the index.
     piece: tuple[int, ...] | None = None
-    voxel_size: Geometry | None = None  # Along all axes, or only "." and "P". NaN is unknown.
+    geometry: Geometry | None = None  # Along the stored axes, as `geometry_of` makes it.
     thickness: float = math.nan  # That of a single slice, in the unit of the voxel's size.
     no_data: float | None = None  # The value, as decoded, that stands for none.
+    no_data_is_default: bool = False  # If so, it is worth a notice only once it is met.
     periodic: tuple[int, ...] = ()  # The axes that wrap round.
     frames: int = 1  # How many there were, if one has been chosen already.
     watches_files: bool = False  # Whether `decode` itself sees that its files are unchanged.

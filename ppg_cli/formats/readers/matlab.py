@@ -19,7 +19,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
 from ppg_cli.formats.readers.encoded import Inflated
 from ppg_cli.formats.readers.header import Header, Index, Opened, mapped
-from ppg_cli.formats.readers.named import choose_array
+from ppg_cli.formats.readers.named import choose_variable
 from ppg_cli.formats.readers.values import not_real, stored_values
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
@@ -29,7 +29,10 @@ CLASSES = dict(enumerate(map(np.dtype, "f8 f4 i1 u1 i2 u2 i4 u4 i8 u8".split()),
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
 _TYPES |= {9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT_CLASS, _COMPLEX_FLAG = 2, 0x800
+_STRUCT_CLASS, _OPAQUE_CLASS, _COMPLEX_FLAG = 2, 17, 0x800
+CELLS, STRUCTS, OBJECT, SPARSE = "a cell array", "an array of structs", "an object", "sparse"
+_UNSEEN = {1: CELLS, _STRUCT_CLASS: STRUCTS, 3: OBJECT, 5: SPARSE, _OPAQUE_CLASS: OBJECT}
+NO_IMAGES = ("char", "string", "datetime", "duration", "function_handle")
 _HEADER_BYTES = 128
 _MAX_FIELD_BYTES = 1 << 20
 
@@ -50,8 +53,11 @@ def open_matlab(file: Opened, recipe: Recipe) -> Header:
     order = {b"IM": "<", b"MI": ">"}.get(head[126:])
     if order is None:
         raise PpgError("it is cut short, or no MATLAB file; in Octave, save it with -v7")
-    arrays = dict(_variables(file.stream, order))
-    name, notices = choose_array({k: array.shape for k, array in arrays.items()}, recipe.key)
+    found = dict(_variables(file.stream, order))
+    arrays = {name: each for name, each in found.items() if isinstance(each, _Array)}
+    unseen = {name: each for name, each in found.items() if isinstance(each, str)}
+    shapes = {name: array.shape for name, array in arrays.items()}
+    name, notices = choose_variable(shapes, unseen, recipe.key)
     array = arrays[name]
     if array.flags & _COMPLEX_FLAG:
         raise not_real()
@@ -68,8 +74,10 @@ def open_matlab(file: Opened, recipe: Recipe) -> Header:
 def _open_version_4(stream: BinaryIO, recipe: Recipe) -> Header:
     from scipy.io import loadmat, whosmat
 
-    shapes = {name: shape for name, shape, kind in whosmat(stream) if kind == "double"}
-    name, notices = choose_array(shapes, recipe.key)
+    listed = whosmat(stream)
+    shapes = {name: shape for name, shape, kind in listed if kind == "double"}
+    unseen = {name: SPARSE for name, _, kind in listed if kind == "sparse"}
+    name, notices = choose_variable(shapes, unseen, recipe.key)
 
     def decode(index: Index) -> np.ndarray:
         values = loadmat(stream, variable_names=[name])[name]
@@ -81,7 +89,7 @@ def _open_version_4(stream: BinaryIO, recipe: Recipe) -> Header:
     return replace(header, notices=notices, used_options=("key",))
 
 
-def _variables(stream: BinaryIO, order: str) -> Iterator[tuple[str, _Array]]:
+def _variables(stream: BinaryIO, order: str) -> Iterator[tuple[str, _Array | str]]:
     start, end = _HEADER_BYTES, stream.seek(0, io.SEEK_END)
     while start < end:
         stream.seek(start)
@@ -93,16 +101,19 @@ def _variables(stream: BinaryIO, order: str) -> Iterator[tuple[str, _Array]]:
         else:
             _tag(unpacked := Inflated(stream), order)
             for name, array in _arrays(unpacked, order):
-                yield name, replace(array, packed_at=start + 8)
+                yield name, array if isinstance(array, str) else replace(array, packed_at=start + 8)
         start += 8 + size
 
 
-def _arrays(stream: Any, order: str, path: str = "") -> Iterator[tuple[str, _Array]]:
-    """The full numeric array at the stream's position, or those in the single struct there."""
+def _arrays(stream: Any, order: str, path: str = "") -> Iterator[tuple[str, _Array | str]]:
+    """The full numeric array at the stream's position, or those in the single struct there.
+
+    For what else might hold an image, it gives the kind.
+    """
     flags = _integers(stream, order)[0]
-    if flags & 0xFF not in (*CLASSES, _STRUCT_CLASS):
+    if flags & 0xFF not in (*CLASSES, *_UNSEEN):
         return
-    shape = _integers(stream, order)
+    shape = (1,) if flags & 0xFF == _OPAQUE_CLASS else _integers(stream, order)
     path += _field(stream, order).decode(errors="replace")
     if flags & 0xFF in CLASSES:
         kind, size = _tag(stream, order)
@@ -111,7 +122,12 @@ def _arrays(stream: Any, order: str, path: str = "") -> Iterator[tuple[str, _Arr
             raise damaged("MATLAB", f"{size:,} bytes do not fit {dimensions(shape)} values")
         if path and size:  # The one without a name is MATLAB's own.
             yield path, _Array(flags, shape, stored, stream.tell())
-    elif math.prod(shape) == 1:
+    elif flags & 0xFF != _STRUCT_CLASS or math.prod(shape) != 1:
+        # An object's own class follows the name of its system of types.
+        own = [_field(stream, order) for _ in range(2 * (flags & 0xFF == _OPAQUE_CLASS))]
+        if math.prod(shape) and not any(name.decode("latin-1") in NO_IMAGES for name in own):
+            yield path, _UNSEEN[flags & 0xFF]
+    else:
         width = _integers(stream, order)[0]
         for name in np.frombuffer(_field(stream, order), f"S{max(width, 1)}"):
             size = _tag(stream, order)[1]

@@ -11,7 +11,9 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.axes import shear_notices, voxel_size
+from ppg_cli.formats.readers.axes import (
+    geometry_of,
+)
 from ppg_cli.formats.readers.encoded import Encoded, data_files, header_lines
 from ppg_cli.formats.readers.header import Header, Opened, rescaled
 from ppg_cli.formats.readers.values import not_real
@@ -49,12 +51,14 @@ def open_metaimage(file: Opened, recipe: Recipe) -> Header:
         file.stream.seek(start if start > 0 else file.stream.tell())
         header = encoded.at(file)
     header.axes = ("." * ndim).ljust(len(header.shape), "S")
-    if len(lengths := fields.numbers("ElementSpacing", "ElementSize")[:ndim]) == ndim:
-        header.voxel_size = voxel_size(
-            "." * ndim, lengths[::-1], [fields.get("DistanceUnits")] * ndim
-        )
-    if len(matrix := fields.numbers("TransformMatrix", "Orientation", "Rotation")) == ndim**2:
-        header.notices += shear_notices(np.reshape(matrix, (ndim, ndim)))
+    lengths = fields.numbers("ElementSpacing", "ElementSize")[:ndim]
+    matrix = fields.numbers("TransformMatrix", "Orientation", "Rotation")
+    ways = np.reshape(matrix, (ndim, ndim)) if len(matrix) == ndim**2 else np.eye(ndim)
+    origin = fields.numbers("Offset", "Position", "Origin") or None
+    has_size, unit = len(lengths) == ndim, fields.get("DistanceUnits")
+    steps = lengths[::-1] if has_size else [1] * ndim
+    geometry = geometry_of(header.axes, steps, unit if has_size else None, ways[::-1], origin)
+    header.geometry = replace(geometry, has_size=has_size)
     slope = float(fields.get("ElementToIntensityFunctionSlope", 1))
     intercept = float(fields.get("ElementToIntensityFunctionOffset", 0))
     return rescaled(header, slope, intercept)

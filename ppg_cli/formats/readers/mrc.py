@@ -10,7 +10,10 @@ from mrcfile import utils
 from mrcfile.dtypes import HEADER_DTYPE
 
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.axes import SHEARED, voxel_size
+from ppg_cli.formats.readers.axes import (
+    SHEARED,
+    geometry_of,
+)
 from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.formats.readers.values import not_real, stored_values
 from ppg_cli.options.recipe import Recipe
@@ -32,7 +35,9 @@ def open_mrc(file: Opened, recipe: Recipe) -> Header:
     if fields.mode == _RGB:
         shape, axes = (*shape, 3), axes + "S"
     offset = HEADER_DTYPE.itemsize + int(fields.nsymbt)
-    header = stored_values("MRC", file, shape, dtype, offset=offset)
+    # Spare bytes may also mean that the rows are longer than it says.
+    is_sure = fields.mx in (0, fields.nx) and fields.my in (0, fields.ny)
+    header = stored_values("MRC", file, shape, dtype, offset=offset, padding=None if is_sure else 0)
     header.axes, header.rgb, header.notices = axes, "S" in axes, notices
     if is_stack and recipe.frame is None:
         notices.append(f"its stack of {shape[0]:,} images is read as one; --frame chooses one")
@@ -44,8 +49,8 @@ def open_mrc(file: Opened, recipe: Recipe) -> Header:
         notices.append(f"its axes are as stored: {', '.join('xyz'[k] for k in order)}")
     cell, counts = fields.cella.item(), (fields.mx, fields.my, fields.mz)
     lengths = [math.nan, *(cell[k] / int(counts[k]) if counts[k] else math.nan for k in order)]
-    space = axes.removesuffix("S")
-    header.voxel_size = voxel_size(space, lengths[-len(space) :], ["Å"] * len(space))
+    count, ways = len(axes.removesuffix("S")), [(), *np.eye(3)[order]]
+    header.geometry = geometry_of(axes, lengths[-count:], "Å", ways[-count:], fields.origin.item())
     if any(angle and abs(angle - 90) > 0.5 for angle in fields.cellb.item()):
         notices.append(SHEARED)
     return header

@@ -5,15 +5,18 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.axes import axis_letters, require_one_of_each, voxel_size
-from ppg_cli.formats.readers.header import Header, rescaled
+from ppg_cli.formats.readers.axes import (
+    axis_letters,
+    geometry_of,
+    require_one_of_each,
+)
+from ppg_cli.formats.readers.header import Header, mapped, rescaled
 from ppg_cli.formats.readers.values import require_real
 from ppg_cli.images.pixels import dimensions
 
@@ -46,6 +49,24 @@ def choose_array(
     return names[0], [notice] if len(shapes) > 1 else []
 
 
+def choose_variable(
+    shapes: Shapes, unseen: Mapping[str, str], key: str | None
+) -> tuple[str, list[str]]:
+    """The same beside `unseen` variables, each of a kind that is not read and may hold an image."""
+    has_image = any(map(_is_image, shapes.values()))
+    for name, kind in unseen.items():
+        if key == name or (key is None and not has_image):
+            other = f", or give --key one of: {_listed(shapes, [*shapes])}" if shapes else ""
+            raise PpgError(
+                f"{one_line(name)} is {kind}, which is not read; save the image as a full, "
+                f"plain array{other}"
+            )
+    name, notices = choose_array(shapes, key)
+    if unseen and key is None:
+        notices.append(f"skipped what is no plain array: {one_line(', '.join(unseen))}")
+    return name, notices
+
+
 def chosen_key(names: Iterable[str], key: str | None) -> str:
     """The same among arrays whose shapes are not known."""
     return choose_array(dict.fromkeys(names), key)[0]
@@ -64,12 +85,14 @@ def with_attributes(header: Header, attributes: Mapping[str, Any], names: Sequen
         header.axes = "".join("1" if length == 1 else "." for length in header.shape)
         header.notices.append(f"of its axes, {dimensions(header.shape)}, those of 1 are dropped")
     if len(lengths) == ndim:
-        header.voxel_size = voxel_size(header.axes, lengths)
+        header.geometry = geometry_of(header.axes, lengths)
     if "element_size_um" in attributes:
         size, count = np.ravel(attributes["element_size_um"]).tolist(), header.axes.count(".")
         if len(size) >= count:  # It is z, y, x, even for a plane.
-            header.voxel_size = voxel_size("." * count, size[-count:], ["µm"] * count)
-    return calibrated(header, attributes)
+            sides = iter(size[len(size) - count :])
+            lengths = [next(sides) if axis == "." else 0 for axis in header.axes]
+            header.geometry = geometry_of(header.axes, lengths, "µm")
+    return _calibrated(header, attributes)
 
 
 def unwritten_notices(written: int, count: int, fill: object) -> list[str]:
@@ -83,8 +106,10 @@ def unwritten_notices(written: int, count: int, fill: object) -> list[str]:
 
 
 def text_of(value: Any) -> str:
-    """An attribute's text, which may be stored as bytes, or in an array of one."""
-    if isinstance(value, np.ndarray) and value.size == 1:
+    """An attribute's text, which may be stored as bytes, in an array of one, or by letters."""
+    if isinstance(value, np.ndarray) and value.dtype == "S1":
+        value = value.tobytes()
+    elif isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
@@ -101,21 +126,32 @@ def _listed(shapes: Shapes, names: list[str]) -> str:
     return ", ".join(entries[:_MAX_LISTED]) + more
 
 
-def calibrated(header: Header, attributes: Mapping[str, Any]) -> Header:
-    """With the scale and the no-data value of the CF conventions, or the scale of NeXus."""
+def scale_in(attributes: Mapping[str, Any]) -> tuple[float, float]:
+    """The slope and the intercept, by the CF conventions or by NeXus."""
+    if factor := _number(attributes, "scaling_factor"):
+        return factor, (_number(attributes, "offset") or 0) * factor  # NeXus adds first.
+    return _number(attributes, "scale_factor") or 1, _number(attributes, "add_offset") or 0
 
-    def number(*names: str) -> Any:
-        values = (np.ravel(attributes[name]) for name in names if name in attributes)
-        return next((v.item() for v in values if v.size == 1 and v.dtype.kind in "iuf"), None)
 
-    slope, intercept = number("scale_factor") or 1, number("add_offset") or 0
-    if factor := number("scaling_factor"):
-        slope, intercept = factor, (number("offset") or 0) * factor  # NeXus adds first.
+def _calibrated(header: Header, attributes: Mapping[str, Any]) -> Header:
+    """With the sign, the scale and the no-data value that the attributes give."""
+    blank, stored = _number(attributes, "_FillValue", "missing_value"), header.dtype
+    kind = {"true": "u", "false": "i"}.get(text_of(attributes.get("_Unsigned")).lower())
+    if kind and stored.kind in "iu":
+        meant = np.dtype(f"{kind}{stored.itemsize}")
+        header = mapped(header, meant, lambda values: values.astype(meant))
+        if isinstance(blank, int):
+            blank = np.array(blank).astype(meant).item()
+    slope, intercept = scale_in(attributes)
     header = rescaled(header, slope, intercept)
-    blank = number("_FillValue", "missing_value")
-    if blank is None or math.isnan(blank):
-        return header
-    return replace(header, no_data=blank * slope + intercept)
+    if blank is not None and not math.isnan(blank):
+        header.no_data = blank * slope + intercept
+    return header
+
+
+def _number(attributes: Mapping[str, Any], *names: str) -> Any:
+    values = (np.ravel(attributes[name]) for name in names if name in attributes)
+    return next((v.item() for v in values if v.size == 1 and v.dtype.kind in "iuf"), None)
 
 
 def require_array(shape: tuple[int, ...] | None, dtype: np.dtype) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -9,6 +10,12 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
+from ppg_cli.formats.readers.axes import (
+    FROM_RAS,
+    SHEARED,
+    geometry_of,
+    is_sheared,
+)
 from ppg_cli.formats.readers.header import Header, Opened, rescaled
 from ppg_cli.formats.readers.values import column_piece, stored_values
 from ppg_cli.images.geometry import Geometry
@@ -34,7 +41,8 @@ def open_nifti(file: Opened, recipe: Recipe) -> Header:
         "NIfTI", file, shape, stored, "F", offset=offset, padding=_MAX_PADDING_BYTES
     )
     header = replace(header, axes=axes, rgb=samples > 0, alpha=samples == 4)
-    header.voxel_size = _voxel_size(fields, axes)
+    header.geometry = _geometry(fields, axes)
+    header.notices += [SHEARED] * bool(fields["sform_code"] and _is_slanted(fields))
     if samples:
         header.piece = (samples, *column_piece(shape[1:]))
     slope, intercept = (None, None) if samples else fields.get_slope_inter()
@@ -62,11 +70,33 @@ def _read_fields(stream: BinaryIO) -> Any:
     return fields
 
 
-def _voxel_size(fields: Any, axes: str) -> Geometry:
+def _geometry(fields: Any, axes: str) -> Geometry:
     # By way of text, the 0.3 of 32 bits becomes that of 64.
     lengths = [abs(float(str(length))) for length in fields["pixdim"][1 : 1 + axes.count(".")]]
     unit = {1: "m", 2: "mm", 3: "µm"}.get(int(fields["xyzt_units"]) & 7)
-    return Geometry((*lengths, *[np.nan] * axes.count("P")), unit)
+    ways, origin = np.eye(3), None
+    if (affine := _affine(fields)) is not None:
+        *steps, origin = affine[:3].T * FROM_RAS
+        ways = steps / np.linalg.norm(steps, axis=1, keepdims=True)
+    colour = axes.count("S")
+    ways = np.vstack([np.zeros((colour, 3)), ways[: len(lengths)]])
+    return geometry_of(axes, [0] * colour + lengths, unit, ways, origin)
+
+
+def _affine(fields: Any) -> np.ndarray | None:
+    """Of the two that a file may have, that which SimpleITK takes."""
+    is_scanners = fields["sform_code"] == 1 and not _is_slanted(fields)
+    if fields["qform_code"] > 0 and not is_scanners:
+        fields = fields.copy()
+        # By the standard, a first entry of 0 counts as 1. The lengths are not needed here.
+        fields["pixdim"][:4] = -1 if fields["pixdim"][0] < 0 else 1, 1, 1, 1
+        with suppress(ValueError):  # Its quaternion is too long.
+            return fields.get_qform()
+    return fields.get_sform() if fields["sform_code"] > 0 else None
+
+
+def _is_slanted(fields: Any) -> bool:
+    return is_sheared(fields.get_sform()[:3, :3].T)
 
 
 def _shape(fields: Any) -> tuple[int, ...]:

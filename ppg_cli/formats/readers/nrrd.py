@@ -13,10 +13,16 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.axes import require_one_of_each, shear_notices, voxel_size
+from ppg_cli.formats.readers.axes import (
+    FROM_RAS,
+    geometry_by_axis,
+    geometry_of,
+    require_one_of_each,
+)
 from ppg_cli.formats.readers.encoded import Encoded, data_files, header_lines
 from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.formats.readers.values import not_real
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.recipe import Recipe
 
 Fields = dict[str, Any]
@@ -25,6 +31,8 @@ _ENCODINGS = {"raw": "raw", "gzip": "gzip", "gz": "gzip", "bzip2": "bzip2", "bz2
 _ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
 # Any other kind of axis holds the components of a value.
 _LETTERS = {"domain": ".", "space": ".", "time": "T", "rgb-color": "S", "rgba-color": "S"}
+_SPACES = dict.fromkeys(("right-anterior-superior", "ras", "rast"), FROM_RAS)
+_SPACES |= dict.fromkeys(("left-anterior-superior", "las", "last"), np.array([1, -1, 1]))
 _UNKNOWN = ("???", "none")
 
 
@@ -40,14 +48,7 @@ def open_nrrd(file: Opened, recipe: Recipe) -> Header:
     letters = [_letter(kind, steps and steps[k] is None) for k, kind in enumerate(kinds)]
     header.axes = require_one_of_each("".join(letters), header.shape)
     header.rgb, header.alpha = "S" in header.axes, "rgba-color" in kinds
-    if steps:
-        lengths = [math.nan if step is None else math.hypot(*step) for step in steps]
-        units = fields.get("spaceunits", [None])[:1] * ndim
-        header.voxel_size = voxel_size(header.axes, lengths, units)
-        header.notices += shear_notices([step for step in steps if step is not None])
-    elif "spacings" in fields:
-        units = fields.get("units", [])[::-1]
-        header.voxel_size = voxel_size(header.axes, fields["spacings"][::-1], units)
+    header.geometry = _geometry(fields, header.axes)
     low, high = fields.get("oldmin", math.nan), fields.get("oldmax", math.nan)
     if low < high:
         header.notices.append(f"values are as stored; they were quantized from {low:g} to {high:g}")
@@ -75,7 +76,15 @@ def _read_fields(stream: BinaryIO, path: Path | None) -> tuple[Fields, list[Path
     for name in ("type", "dimension", "sizes", "encoding"):
         if name not in fields:
             raise damaged("NRRD", f"its header gives no {name}")
-    for name in ("sizes", "kinds", "spacings", "units", "spacedirections"):
+    for name in (
+        "sizes",
+        "kinds",
+        "spacings",
+        "units",
+        "spacedirections",
+        "axismins",
+        "centerings",
+    ):
         if name in fields and len(fields[name]) != fields["dimension"]:
             raise damaged("NRRD", f"its {name} are not one for each axis")
     return fields, paths
@@ -102,6 +111,31 @@ def _dtype(fields: Fields, encoding: str) -> np.dtype:
         return nrrd.read_data(empty | {"encoding": "raw"}, io.BytesIO()).dtype
     except (KeyError, ValueError):
         raise not_real(f"of type {one_line(fields['type'])}") from None
+
+
+def _geometry(fields: Fields, axes: str) -> Geometry | None:
+    if steps := _steps(fields):
+        signs = _SPACES.get(fields.get("space", "").lower().removesuffix("-time"), 1)
+
+        def in_world(vector: Any) -> np.ndarray:
+            return np.array([*vector, 0, 0, 0][:3]) * signs
+
+        lengths = [math.nan if step is None else math.hypot(*step) for step in steps]
+        ways = [in_world(s / x) if x > 0 else () for s, x in zip(steps, lengths, strict=True)]
+        origin = (
+            in_world(fields.get("spaceorigin", ()))
+            if {"space", "spaceorigin"} & {*fields}
+            else None
+        )
+        return geometry_of(axes, lengths, fields.get("spaceunits", [None])[0], ways, origin)
+    if "spacings" not in fields:
+        return None
+    spacings, units = fields["spacings"][::-1], fields.get("units", [])[::-1]
+    if "axismins" not in fields:
+        return geometry_of(axes, spacings, units)
+    # The least coordinate is that of a voxel's edge, unless values are said to lie on nodes.
+    halves = [0.5 * (kind != "node") for kind in fields.get("centerings", axes)[::-1]]
+    return geometry_by_axis(axes, fields["axismins"][::-1] + halves * spacings, spacings, units)
 
 
 def _steps(fields: Fields) -> list[Any]:

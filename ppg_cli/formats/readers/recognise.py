@@ -196,5 +196,7 @@ def _refuse_foreign(head: bytes, suffix: str) -> None:
     signed = [
         what for what, (_, start) in NOT_READ.items() if start and re.match(start, head, re.S)
     ]
-    for what in named if named and not _numbers_in(head) else signed:
-        raise PpgError(f"it is {what}, which ppg does not read; export it as TIFF, .npy or CSV")
+    is_mesh = any("mesh" in what for what in named)  # which may be text of numbers
+    for what in named if is_mesh or (named and not _numbers_in(head)) else signed:
+        cure = "save it as one of those" if "mesh" in what else "export it as TIFF, .npy or CSV"
+        raise PpgError(f"it is {what}, which ppg does not read; {cure}")

@@ -58,6 +58,7 @@ class Reader:
 # These have no signature: options and names decide.
 RAW = Reader("raw", "binary.open_raw", (".raw", ".bin"), in_order=True)
 TEXT = Reader("text", "text.open_text", (".csv", ".tsv", ".txt", ".dat", ".asc"))
+ARRAY = Reader("array", "binary.open_array")  # It is given an array, and no file.
 STACK = Reader("stack", "stack.open_stack", linked="stack.slice_files")
 
 DICOM = Reader(
@@ -177,6 +178,11 @@ NOT_READ = {
     "a Gatan file": (".dm3 .dm4", None),
     "a Scanco file": (".isq .aim", rb"CTDATA-HEADER"),
     "a FITS file": ("", rb"SIMPLE  ="),
+    "a point cloud": (".las .laz .e57 .pcd", rb"LASF|ASTM-E57"),
+    "a mesh of another kind than OBJ, PLY, STL or OFF": (
+        ".msh .mesh .node .ele .inp .vtu .vtp .gltf .glb .wrl .x3d .dae .fbx .3ds .3mf",
+        rb"glTF|Kaydara FBX",
+    ),
     "a PDF document": ("", rb"%PDF-"),
     "an Office document": ("", rb"\xd0\xcf\x11\xe0"),
 }

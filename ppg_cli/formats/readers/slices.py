@@ -10,6 +10,9 @@ from pathlib import Path
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
+from ppg_cli.formats.readers.axes import (
+    geometry_of,
+)
 from ppg_cli.formats.readers.recognise import (
     ARRAY_SUFFIXES,
     PICTURE_SUFFIXES,
@@ -135,5 +138,5 @@ def logged_size(first_slice: Path, shape: Sequence[int], step: int) -> Geometry 
         stated = [fields.get(name) for name in (*names, "Section to Section Step")]
         if stated == [*map(str, shape), str(step)] and "Pixel Size (um)" in fields:
             side = float(fields["Pixel Size (um)"].replace(",", "."))
-            return Geometry((step * side, side, side), "µm")
+            return geometry_of("...", (step * side, side, side), "µm")
     return None

@@ -11,6 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.readers.axes import (
+    geometry_of,
+)
 from ppg_cli.formats.readers.header import Header, Index, Opened, as_box
 from ppg_cli.formats.readers.recognise import PICTURE_SUFFIXES, files_of, members_of
 from ppg_cli.formats.readers.registry import TEXT
@@ -40,7 +43,7 @@ def open_stack(file: Opened, recipe: Recipe) -> Header:
         paths, step, remarks = in_order(paths)
         slices = file.keep(closing(_Slices(paths, opened, notices + remarks)))
         first, header = slices.first, slices.header()
-        header.voxel_size = logged_size(paths[0], first.shape, step) or _size(first, step)
+        header.geometry = logged_size(paths[0], first.shape, step) or _size(first, step)
     header.no_data, header.used_options = first.no_data, ("stack", *first.used)
     header.frames = first.frames
     return header
@@ -57,15 +60,14 @@ def _size(image: Volume, step: int = 1) -> Geometry | None:
     """That which a slice gives. If its numbers skip, so may the slices."""
     if not (size := image.geometry).has_size or step > 1 or not image.thickness > 0:
         return None
-    return Geometry((image.thickness, *size.lengths), size.unit)
+    return geometry_of("...", (image.thickness, *size.lengths), size.unit)
 
 
 def _linked_set(volume: Volume, notices: list[str]) -> Header:
     """Slices whose metadata makes one image of them, and gives their order."""
     header = Header("stack", volume.shape, volume.dtype, lambda index: volume[as_box(index)])
     notices = notices + volume.remarks
-    size = volume.geometry if volume.geometry.has_size else None
-    return replace(header, decodes_all=False, voxel_size=size, notices=notices)
+    return replace(header, decodes_all=False, geometry=volume.geometry, notices=notices)
 
 
 class _Slices:

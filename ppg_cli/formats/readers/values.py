@@ -33,9 +33,11 @@ def stored_values(
     order: Order = "C",
     *,
     offset: int | None = None,
-    padding: float = 0,
+    padding: float | None = 0,
 ) -> Header:
     """The values from `offset`, or from where the stream stands, to `padding` bytes from its end.
+
+    With no limit to the `padding`, any gets a notice.
 
     A packed stream, as from gzip or zip, is read once and to its end, where its checksum is. If it
     is large, that is into a scratch file.
@@ -45,9 +47,12 @@ def stored_values(
     start = stream.tell() if offset is None else offset
     nbytes = math.prod(shape) * dtype.itemsize
     is_held = file.gzipped and is_small(shape, dtype)
+    most = math.inf if padding is None else padding
 
     def require_size(found: int, more: str = "") -> None:
-        if not 0 <= found - nbytes <= padding:
+        if padding is None and found > nbytes:
+            header.notices.append(f"the {found - nbytes:,} bytes after its last value are ignored")
+        if not 0 <= found - nbytes <= most:
             sizes = f"{dimensions(shape)} values take {nbytes:,} bytes, and it has {more}{found:,}"
             if form == "raw":
                 raise PpgError(f"{sizes}; check --shape and --dtype, and that it is not truncated")
@@ -59,7 +64,7 @@ def stored_values(
         while found < nbytes and (chunk := stream.read(min(CHUNK_BYTES, nbytes - found))):
             found += len(chunk)
             yield chunk
-        while found <= nbytes + padding and (chunk := stream.read(CHUNK_BYTES)):
+        while found <= nbytes + most and (chunk := stream.read(CHUNK_BYTES)):
             found += len(chunk)
         require_size(found, "over " * (found - nbytes >= CHUNK_BYTES))
 
@@ -84,7 +89,8 @@ def stored_values(
         return values.view(np.uint8) != 0 if dtype.kind == "b" else values
 
     piece = column_piece(shape) if order == "F" else None
-    return Header(form, shape, dtype, decode, decodes_all=is_held, piece=piece)
+    header = Header(form, shape, dtype, decode, decodes_all=is_held, piece=piece)
+    return header
 
 
 def column_piece(shape: tuple[int, ...]) -> tuple[int, ...]:

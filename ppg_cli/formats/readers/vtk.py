@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import BinaryIO
 from urllib.parse import unquote
 
@@ -12,10 +14,14 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.axes import even_step, voxel_size
+from ppg_cli.formats.readers.axes import (
+    even_step,
+    geometry_of,
+)
 from ppg_cli.formats.readers.encoded import Encoded, words
 from ppg_cli.formats.readers.header import Header, Index, Opened, mapped
 from ppg_cli.formats.readers.named import choose_array
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
 
@@ -27,6 +33,11 @@ _TYPES |= {"signed_char": "i1", "vtkidtype": "i4", "vtktypeint64": "i8", "vtktyp
 _TYPES |= {"float": "f4", "double": "f8", "bit": "u1", "colour": "u1"}
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
 _COMPONENTS |= dict.fromkeys(("GLOBAL_IDS", "PEDIGREE_IDS", "EDGE_FLAGS"), 1)
+# In a ghost's type, the bit 2 hides a point, and 32 a cell.
+_BLANKING: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "vtkValidPointMask": np.logical_not,
+    "vtkGhostType": partial(np.bitwise_and, 2 | 32),
+}
 _MAX_LINE_BYTES = 1 << 12
 
 
@@ -45,7 +56,9 @@ class _Contents:
     file: Opened
     is_text: bool = False
     points: tuple[int, ...] = ()
-    lengths: list[float] = field(default_factory=lambda: [math.nan] * 3)
+    steps: np.ndarray = field(default_factory=lambda: np.full(3, math.nan))
+    first: np.ndarray = field(default_factory=lambda: np.zeros(3))  # The first point's index.
+    origin: np.ndarray = field(default_factory=lambda: np.full(3, math.nan))  # x, y and z.
     shape: tuple[int, ...] = ()  # That of the arrays which come next: of the points or the cells.
     arrays: dict[str, _Array] = field(default_factory=dict)
     scalars: list[str] = field(default_factory=list)
@@ -84,6 +97,28 @@ class _Contents:
             return mapped(shares, dtype, _bytes_of)
         return encoded.at(self.file)
 
+    def geometry(self, array: _Array, axes: str) -> Geometry:
+        """The value of a cell lies at its centre."""
+        count = len(array.shape)
+        start = self.first + np.subtract(self.points, (1, *array.shape)[-3:]) / 2
+        origin = np.nan_to_num(self.origin) + np.nan_to_num(start * self.steps)[::-1]
+        is_placed = not np.isnan(self.origin).any()
+        steps, ways = self.steps[-count:], np.eye(3)[count - 1 :: -1]
+        return geometry_of(axes, steps, None, ways, origin if is_placed else None)
+
+    def blank_notices(self, array: _Array) -> list[str]:
+        """ParaView's Resample To Image marks the points that lie outside what was sampled."""
+        for name, is_blank in _BLANKING.items():
+            for marks in filter(None, map(self.arrays.get, (name, f"{name}+"))):
+                if marks.shape == array.shape and marks is not array:
+                    values = self.values(marks).decode(tuple(slice(0, n) for n in marks.shape))
+                    if count := np.count_nonzero(is_blank(values.astype(np.uint8))):
+                        return [
+                            f"its {name} says that {count:,} voxels have no data, and they are "
+                            "read as values; --mask or --mask-value keeps such pixels out"
+                        ]
+        return []
+
     def _section(self, keyword: str, rest: list[str]) -> None:
         match keyword, rest:
             case "DATASET", [kind]:
@@ -96,9 +131,12 @@ class _Contents:
                 self.points = (int(z), int(y), int(x))
             case "EXTENT", [_, _, _, _, _, _]:
                 self.points = tuple(int(rest[k + 1]) - int(rest[k]) + 1 for k in (4, 2, 0))
+                self.first = np.array([*map(float, rest[4::-2])])
             case "SPACING" | "ASPECT_RATIO", [x, y, z]:
-                self.lengths = [float(z), float(y), float(x)]
-            case "ORIGIN" | "DIRECTION", _:
+                self.steps = np.array([*map(float, (z, y, x))])
+            case "ORIGIN", [_, _, _]:
+                self.origin = np.array([*map(float, rest)])
+            case "DIRECTION", _:
                 pass
             case "X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES", [count, kind]:
                 self._coordinates("ZYX".index(keyword[0]), int(count), kind)
@@ -138,9 +176,11 @@ class _Contents:
     def _coordinates(self, axis: int, count: int, kind: str) -> None:
         array = self._skip(count, 1, kind)
         end = self.stream.tell()
-        self.lengths[axis] = even_step(self.values(array).decode((slice(0, count),)))
+        positions = self.values(array).decode((slice(0, count),))
+        self.steps[axis], self.first[axis] = even_step(positions), 0
+        self.origin[2 - axis] = positions[0] if count else math.nan
         self.stream.seek(end)
-        if count > 1 and math.isnan(self.lengths[axis]):
+        if count > 1 and math.isnan(self.steps[axis]):
             self.notices.append(f"its uneven steps along {'zyx'[axis]} are taken as equal")
 
     def _field(self, count: int) -> None:
@@ -226,11 +266,12 @@ def open_vtk(file: Opened, recipe: Recipe) -> Header:
     shapes = {name: array.shape for name, array in contents.arrays.items()}
     name, notices = choose_array(shapes, recipe.key, contents.scalars)
     array = contents.arrays[name]
+    notices += contents.blank_notices(array)
     header, space = contents.values(array), "." * len(array.shape)
     header.axes = space.ljust(len(header.shape), "S")
     if array.type == "colour":
         header.rgb, header.alpha = array.components in (3, 4), array.components in (2, 4)
-    header.voxel_size = voxel_size(space, contents.lengths[-len(space) :])
+    header.geometry = contents.geometry(array, header.axes)
     header.notices, header.used_options = notices + contents.notices, ("key",)
     return header
 

@@ -8,6 +8,7 @@ import os
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,11 @@ from zarr.storage import LocalStore
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import Damage, damaged, in_member, one_line
-from ppg_cli.formats.readers.axes import axis_letters, require_one_of_each, voxel_size
+from ppg_cli.formats.readers.axes import (
+    axis_letters,
+    geometry_by_axis,
+    require_one_of_each,
+)
 from ppg_cli.formats.readers.channels import numbered
 from ppg_cli.formats.readers.encoded import require_local
 from ppg_cli.formats.readers.header import Header, Opened
@@ -30,6 +35,7 @@ from ppg_cli.formats.readers.named import (
 from ppg_cli.formats.readers.recognise import files_below
 from ppg_cli.formats.readers.tiles import Place, tiled
 from ppg_cli.formats.source import CHANGED, stamp_of
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Box
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
@@ -120,16 +126,22 @@ def _level(group: Node, file: Opened, level: int) -> Header:
     if not isinstance(array := group.get(path), zarr.Array):
         raise damaged("Zarr", f"level {level}, {one_line(path)}, is missing")
     header = _values(array, file)
-    # The first versions have five axes, and the next gives only their names.
-    axes = pyramid.get("axes") or "tczyx"[-array.ndim :]
+    moves = levels[level].get("coordinateTransformations", [])
+    if systems := pyramid.get("coordinateSystems"):
+        # From version 0.6, the axes are those of the system that a level's pixels are taken to.
+        output = moves[0].get("output") if moves else None
+        name = output.get("name") if isinstance(output, dict) else output
+        axes = next((each for each in systems if each.get("name") == name), systems[0])["axes"]
+    else:
+        # The first versions have five axes, and the next gives only their names.
+        axes = pyramid.get("axes") or "tczyx"[-array.ndim :]
+        moves = moves + pyramid.get("coordinateTransformations", [])
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
     if len(axes) != array.ndim:
         raise damaged("Zarr", f"it names {len(axes)} axes, and stores {array.ndim}")
     letters = axis_letters([axis.get("type") or axis["name"] for axis in axes])
     header.axes = require_one_of_each(letters, header.shape)
-    if scales := [*_scales(levels[level]), *_scales(pyramid)]:
-        units = [axis.get("unit") for axis in axes]
-        header.voxel_size = voxel_size(header.axes, np.prod(scales, axis=0), units)
+    header.geometry = _geometry(header.axes, axes, moves)
     channels = _ome(group).get("omero", {}).get("channels", [])
     header.channel_names = tuple(one_line(str(c["label"]), 40) for c in channels if c.get("label"))
     if others:
@@ -140,8 +152,22 @@ def _level(group: Node, file: Opened, level: int) -> Header:
     return header
 
 
-def _scales(entry: dict[str, Any]) -> list[list[float]]:
-    return [step["scale"] for step in entry.get("coordinateTransformations", ()) if "scale" in step]
+def _geometry(letters: str, axes: list[dict[str, Any]], moves: list[Any]) -> Geometry | None:
+    """From scales and translations, which apply in their order."""
+    moves = [part for move in moves for part in move.get("transformations", [move])]
+    if not any("scale" in move for move in moves):
+        return None
+    starts, steps = np.zeros(len(axes)), np.ones(len(axes))
+    for move in moves:
+        scale, shift = move.get("scale", 1), move.get("translation", 0)
+        if any(np.shape(numbers) not in ((), steps.shape) for numbers in (scale, shift)):
+            raise damaged("Zarr", "its scale or translation is not a number for each axis")
+        starts, steps = starts * scale + shift, steps * scale
+    units, names = ([axis.get(key, "") for axis in axes] for key in ("unit", "name"))
+    geometry = geometry_by_axis(letters, starts, steps, units, names)
+    return replace(
+        geometry, has_place=geometry.has_place and any("translation" in m for m in moves)
+    )
 
 
 def _values(array: Any, file: Opened) -> Header:
@@ -153,6 +179,7 @@ def _values(array: Any, file: Opened) -> Header:
     require_memory(3 * nbytes, "one of its chunks", "save it in smaller chunks")
     store, per_file = Path(array.store.root), array.shards or array.chunks
     folder = store / array.path
+    fill = 0 if array.fill_value is None else array.fill_value  # As the library reads it.
     file.watch(files := files_below(folder))
 
     def read(place: Place, box: Box) -> np.ndarray:
@@ -160,9 +187,7 @@ def _values(array: Any, file: Opened) -> Header:
         in_file = tuple(at // length for at, length in zip(corner, per_file, strict=True))
         path = folder / array.metadata.encode_chunk_key(in_file)
         try:
-            return (
-                stored(path, corner, box) if os.path.lexists(path) else np.asarray(array.fill_value)
-            )
+            return stored(path, corner, box) if os.path.lexists(path) else np.asarray(fill)
         finally:  # There may be a million chunks, too many to look at all for each box.
             if stamp_of(path) != file.stamps.get(path):
                 raise PpgError(CHANGED)
@@ -175,11 +200,9 @@ def _values(array: Any, file: Opened) -> Header:
 
     count = math.prod(-(-n // length) for n, length in zip(array.shape, per_file, strict=True))
     written = sum(bool(_CHUNK_NAME.fullmatch(f.relative_to(folder).as_posix())) for f in files)
-    if written < count and array.fill_value is None:
-        raise damaged("Zarr", f"{count - written:,} of its {count:,} chunks are missing")
     header = Header("Zarr", array.shape, array.dtype, tiled(array.chunks, array.dtype, read))
     header.decodes_all, header.watches_files, header.piece = False, True, array.chunks
-    header.notices += unwritten_notices(written, count, array.fill_value)
+    header.notices += unwritten_notices(written, count, fill)
     return header
 
 

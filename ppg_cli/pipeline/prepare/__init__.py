@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from contextlib import nullcontext
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -13,13 +15,14 @@ from ppg_cli.complexes.cubical import CubicalFiltration, check_shape, periodic_a
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.readers.recognise import recognise, source_of
 from ppg_cli.formats.readers.registry import TEXT
-from ppg_cli.formats.readers.volume import Volume, open_volume
+from ppg_cli.formats.readers.volume import Volume, as_pixels, open_volume
 from ppg_cli.formats.source import Source
-from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.geometry import Geometry, voxel_lengths
 from ppg_cli.images.pixels import Lazy, Pixels, is_lazy, is_small
 from ppg_cli.images.sampling import Sampling
 from ppg_cli.images.steps import Binned, Indicator, Masked
-from ppg_cli.options.recipe import PLAIN, PREPARING, Recipe
+from ppg_cli.images.turning import onto_grid
+from ppg_cli.options.recipe import PLAIN, PREPARING, READING, Recipe
 from ppg_cli.pipeline.prepare.mask import mask_for
 from ppg_cli.runtime import report
 
@@ -27,22 +30,34 @@ Layout = tuple[tuple[int, ...], np.dtype]
 
 
 def prepared(
-    pixels: Any, recipe: Recipe = PLAIN, *, with_original: bool = False
+    pixels: Any, recipe: Recipe = PLAIN, *, with_original: bool = False, like: Volume | None = None
 ) -> CubicalFiltration:
-    """The filtration of a `Volume`, of other `Pixels`, or of whatever NumPy makes an array of."""
+    """The filtration of a `Volume`, of other `Pixels`, or of whatever NumPy makes an array of.
+
+    With `like`, it is first turned onto that scan's grid, if both say where they lie.
+    """
+    if recipe.given(READING) and not isinstance(pixels, Volume):
+        pixels = open_volume(pixels, recipe)
     volume = pixels if isinstance(pixels, Volume) else None
     with blame(volume.name) if volume else nullcontext():
-        image = _as_pixels(pixels)
+        image = as_pixels(pixels)
+        whole = volume.geometry if volume else Geometry.unknown(len(image.shape))
+        used = volume.used if volume else {}
         if volume:
             volume.announce()
-            _notice_no_data(volume.no_data, recipe.mask_value)
+        if like and whole.has_place and like.geometry.has_place:
+            image, whole = onto_grid(image, whole, like.shape, like.geometry, "it"), like.geometry
         sampling = Sampling.of(image.shape, recipe)
         check_shape(sampling.shape)
         for notice in sampling.notices:
             report.notice(notice)
-        whole = volume.geometry if volume else Geometry.unknown(len(image.shape))
         geometry = sampling.placed(whole)
-        image = _sampled(image, sampling, recipe)
+        mask = (
+            None
+            if recipe.mask is None
+            else mask_for(recipe.mask, image.shape, whole, sampling, used)
+        )
+        image = _sampled(image, mask, sampling, recipe)
         # An axis that its file calls periodic no longer closes up once it is cut.
         own = [a for a in volume.periodic if sampling.spans(a, volume.shape[a])] if volume else None
         periodic = periodic_axes(recipe.periodic or own, len(sampling.shape))
@@ -57,7 +72,7 @@ def prepared(
             image = smoothed(image, recipe.smooth, periodic, recipe)
         if recipe.measures_distance:
             image = _distance(image, recipe, sampling, geometry, periodic)
-        preparation = (volume.used if volume else {}) | recipe.given(PREPARING)
+        preparation = used | recipe.given(PREPARING)
         convention = (recipe.construction or "T", recipe.superlevel)
         return CubicalFiltration(
             _held(image, recipe), *convention, preparation, geometry, periodic, original
@@ -86,21 +101,10 @@ def prepared_layout(path: str | os.PathLike[str] | Source, recipe: Recipe) -> La
     return sampling.shape, np.result_type(dtype, np.float32) if is_masked else dtype
 
 
-def _as_pixels(given: Any) -> Pixels:
-    if np.ma.is_masked(given):
-        raise PpgError("the array is a masked array; give its data, and mask=~array.mask")
-    is_chunked = isinstance(getattr(given, "dtype", None), np.dtype) and hasattr(given, "chunks")
-    image = given if is_chunked or isinstance(given, Volume) else np.asarray(given)
-    if image.dtype.kind not in "biuf":
-        raise PpgError(f"the array holds {image.dtype} values; give integers or floats")
-    return image
-
-
-def _sampled(whole: Pixels, sampling: Sampling, recipe: Recipe) -> Pixels:
+def _sampled(whole: Pixels, mask: Pixels | None, sampling: Sampling, recipe: Recipe) -> Pixels:
     never = -math.inf if recipe.superlevel else math.inf
     image = sampling.cropped(whole)
-    if recipe.mask is not None or recipe.mask_value is not None:
-        mask = None if recipe.mask is None else sampling.cropped(mask_for(whole, recipe.mask))
+    if mask is not None or recipe.mask_value is not None:
         image = Masked(image, mask, recipe.mask_value, never)
     if recipe.phase and (sampling.is_binned or recipe.smooth):
         # The mean of two labels may be a third.
@@ -130,6 +134,8 @@ def _distance(
 
 def _spacing(recipe: Recipe, geometry: Geometry, sampling: Sampling) -> tuple[float, ...] | None:
     if isinstance(recipe.spacing, tuple):
+        if set(sampling.strides) != {1}:
+            _notice_sampled_spacing(recipe.spacing, sampling.strides)
         return recipe.spacing
     if recipe.spacing == "header":
         if not geometry.has_size:
@@ -152,11 +158,12 @@ def _spacing(recipe: Recipe, geometry: Geometry, sampling: Sampling) -> tuple[fl
     return None
 
 
-def _notice_no_data(value: float | None, masked: float | None) -> None:
-    if value is None or (masked is not None and np.isclose(value, masked, 1e-7, 0, True)):
-        return
-    typed = repr(float(value)).removesuffix(".0")
+def _notice_sampled_spacing(spacing: tuple[float, ...], strides: tuple[int, ...]) -> None:
+    def typed(sizes: Sequence[float]) -> str:
+        return ",".join(f"{size:.12g}" for size in sizes[: 1 if len(set(sizes)) == 1 else None])
+
+    stored = voxel_lengths(spacing, len(strides))
     report.notice(
-        f"its header says that {typed} stands for no data, and it is read as a value; "
-        f"--mask-value {typed} keeps those pixels out"
+        f"--spacing {typed(stored)} is taken as the size of a voxel after --bin and the steps of "
+        f"--crop; if it is that of the scan, give --spacing {typed([*map(mul, stored, strides)])}"
     )

@@ -1,4 +1,4 @@
-"""The image that --mask names, which must have the shape of the scan."""
+"""The image that --mask names, on the grid of the scan."""
 
 from __future__ import annotations
 
@@ -12,31 +12,44 @@ import numpy as np
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.recognise import source_of
 from ppg_cli.formats.readers.volume import Volume, open_volume
-from ppg_cli.images.pixels import Pixels, dimensions
+from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.pixels import Pixels, dimensions, pieces
+from ppg_cli.images.sampling import Sampling
+from ppg_cli.images.turning import onto_grid
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime import report
 
 
-def mask_for(image: Pixels, given: Any) -> Pixels:
-    """`given` is a path or an array."""
+def mask_for(
+    given: Any, shape: tuple[int, ...], grid: Geometry, sampling: Sampling, used: dict[str, Any]
+) -> Pixels:
+    """The part of a mask that `sampling` keeps. `given` is a path or an array.
+
+    The scan has `shape`, lies at `grid`, and was read with the options `used`.
+    """
+    name = "the mask"
     if isinstance(given, str):
-        used = image.used if isinstance(image, Volume) else {}
-        volume = _opened(given, image.shape, used)
-        mask: Pixels = volume
+        name += f" {Path(given).name}"
+        volume = _opened(given, shape, used)
+        mask = onto_grid(volume, volume.geometry, shape, grid, name)
         chosen = {k: v for k, v in volume.used.items() if k in ("key", "frame", "level")}
         alike = [f"it is read with --{name} {value} too" for name, value in chosen.items()]
         for notice in alike + volume.remarks:
-            report.notice(f"the mask {Path(given).name}: {notice}")
+            report.notice(f"{name}: {notice}")
     else:
         mask = np.asarray(given)
         if mask.dtype.kind not in "biuf":
             raise PpgError(f"the mask holds {mask.dtype} values; give booleans or numbers")
-    if mask.shape != image.shape:
+    if mask.shape != shape:
         raise PpgError(
             f"the mask is {dimensions(mask.shape) or 'one value'}, and the image is "
-            f"{dimensions(image.shape)}; give a mask of the whole image's shape, before any crop"
+            f"{dimensions(shape)}; give a mask of the whole image's shape, before any crop"
         )
-    return mask
+    kept = sampling.cropped(mask)
+    if all(np.all(kept[box]) for box in pieces(kept.shape)):
+        where = " within the crop" * (kept is not mask)
+        report.notice(f"{name} keeps every pixel{where}: only a 0 masks one, and it has none")
+    return kept
 
 
 def _opened(path: str, shape: tuple[int, ...], used: dict[str, Any]) -> Volume:
@@ -46,7 +59,8 @@ def _opened(path: str, shape: tuple[int, ...], used: dict[str, Any]) -> Volume:
     plain: dict[str, Any] = {"channel": "luma", "stack": Path(path).is_dir()}
     if used.keys() - plain.keys():
         with suppress(PpgError):
-            if (mask := open_volume(source, Recipe(**plain))).shape == shape:
+            mask = open_volume(source, Recipe(**plain))
+            if sorted(mask.shape) == sorted(shape):
                 return mask
     if "dtype" in used and source.size == math.prod(used.get("shape", ())):
         used = used | {"dtype": "uint8"}  # A raw mask has a byte a pixel, whatever the scan has.

@@ -142,7 +142,7 @@ def test_truncation_is_refused_unless_no_value_is_lost(name):
 @pytest.mark.parametrize("bug", [TypeError, KeyError, IndexError, ValueError, AssertionError])
 @pytest.mark.parametrize("place", ["binary.stored_values", "values.without_fixed"])
 def test_a_bug_of_ours_is_not_called_damage(monkeypatch, bug, place):
-    def fail(*_):
+    def fail(*_, **__):
         raise bug("a slip")
 
     monkeypatch.setattr(f"ppg_cli.formats.readers.{place}", fail)

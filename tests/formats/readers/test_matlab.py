@@ -35,7 +35,7 @@ def test_variables_and_fields(write):
     s.reads_as(path, tiny, key="scan.a")
     s.reads_as(write({"size": 2.5, "a": s.VOLUME}), s.VOLUME, "of its 2 arrays, a 4×6×7 is read")
     s.refused(write(s.VOLUME * 1j), "complex numbers")
-    s.refused(write(others), "no array of numbers")
+    s.refused(write(others), "cell is a cell array, which is not read")
 
 
 def test_version_4(tmp_path):

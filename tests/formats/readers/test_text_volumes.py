@@ -79,7 +79,7 @@ def test_points_of_an_image_and_with_several_values():
     for header in ("x,y,value", "x,y,z", "col,row,value"):
         reads_as(f"{header}\n0,0,5\n1,0,6\n0,1,7\n1,1,8", [[5, 6], [7, 8]], "2×2 grid")
     reads_as(",x,y,v\n0,0,0,5\n1,1,0,6\n2,0,1,7\n3,1,1,8", [[5, 6], [7, 8]], "2×2 grid")
-    reads_as("x,y,z\n1,2,3\n4,5,7", [[1, 2, 3], [4, 5, 7]], "make no grid")
+    refused("x,y,z\n1,2,3\n4,5,7", "make no grid")
     reads_as(points("x,y,z,v,remark", "{x},{y},{z},{v},good"), VOLUME, "grid")
     two = points("x,y,z,a,b", "{x},{y},{z},0,{v}")
     refused(two, r"\(a, b\); choose one with --key")

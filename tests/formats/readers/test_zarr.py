@@ -61,12 +61,12 @@ def test_a_cut_chunk_is_refused_by_name(path, capfd, layout):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_missing_chunk_is_blank_only_if_there_is_a_fill_value(path):
+def test_a_missing_chunk_has_the_fill_value_or_else_0(path):
     s.write_zarr(path, np.ones((2, 8), "u1"), zarr_format=2, fill_value=7)
     (path / "0.1").unlink()
     s.reads_as(path, np.repeat([[1, 7]] * 2, 4, 1), "1 of its 2 chunks are not stored")
     edit(path / ".zarray", fill_value=None)
-    s.refused(path, "1 of its 2 chunks are missing")
+    s.reads_as(path, np.repeat([[1, 0]] * 2, 4, 1), "1 of its 2 chunks are not stored")
 
 
 def edit(path, **changes):

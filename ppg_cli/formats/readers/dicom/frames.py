@@ -6,6 +6,7 @@ spares the further libraries that pydicom would need.
 
 from __future__ import annotations
 
+import io
 import struct
 from itertools import pairwise
 from typing import Any, BinaryIO
@@ -80,6 +81,8 @@ def read_frame(instance: Instance, frame: int) -> np.ndarray:
             return _from_jpeg(instance, _codestream(stream, frame, options))
         if instance.syntax == uid.RLELossless:
             return _from_runs(instance, _codestream(stream, frame, options))
+        if instance.tags.BitsAllocated == 1:
+            return _from_bits(stream, frame, shape)
         decoder = get_decoder(instance.syntax)
         options |= {"pixel_vr": instance.representation, "bits_stored": stored_bits(instance)}
         return decoder.as_array(stream, index=frame, **options)[0].reshape(shape)
@@ -93,6 +96,15 @@ def coloured(indices: np.ndarray, instance: Instance) -> np.ndarray:
 def _codestream(stream: BinaryIO, frame: int, options: dict[str, Any]) -> bytes:
     count, offsets = options["number_of_frames"], options.get("extended_offsets")
     return get_frame(stream, frame, number_of_frames=count, extended_offsets=offsets)
+
+
+def _from_bits(stream: BinaryIO, frame: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Frames follow each other without a gap. pydicom fails on one that starts within a byte."""
+    count = int(np.prod(shape))
+    skipped, start = divmod(frame * count, 8)
+    stream.seek(skipped, io.SEEK_CUR)
+    data = np.frombuffer(stream.read(-(-(start + count) // 8)), np.uint8)
+    return np.unpackbits(data, bitorder="little")[start : start + count].reshape(shape)
 
 
 def _from_runs(instance: Instance, data: bytes) -> np.ndarray:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import in_member
-from ppg_cli.formats.readers.axes import voxel_size
+from ppg_cli.formats.readers.axes import (
+    geometry_of,
+)
 from ppg_cli.formats.readers.dicom.frames import (
     coloured,
     frame_layout,
@@ -61,7 +64,9 @@ def open_dicom(file: Opened, recipe: Recipe) -> Header:
     decode = tiled(frame := (1, 1, *shape[2:]), dtype, read)
     header = Header("DICOM", shape, dtype, decode, axes, rgb=samples == 3, decodes_all=False)
     header.palette, header.piece = is_painted, frame
-    header.voxel_size = voxel_size(axes, [0, volume.gap, *first.pixel_size, 0], ["mm"] * 5)
+    steps, ways = [0, volume.gap, *first.pixel_size], [(), *volume.directions]
+    geometry = geometry_of(axes, steps, "mm", ways, volume.origin)
+    header.geometry = replace(geometry, has_place=geometry.has_place and volume.is_even)
     header.notices = notices + volume.notices + _value_notices(planes)
     if "P" in axes and not folder and recipe.frame is None:
         header.notices.append(

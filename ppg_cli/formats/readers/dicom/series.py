@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -13,7 +14,9 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, in_member, one_line
-from ppg_cli.formats.readers.axes import even_step, shear_notices
+from ppg_cli.formats.readers.axes import (
+    even_step,
+)
 from ppg_cli.formats.readers.dicom import is_dicom
 from ppg_cli.formats.readers.dicom.frames import frame_layout
 from ppg_cli.formats.readers.dicom.instance import Instance, read_instance
@@ -21,7 +24,7 @@ from ppg_cli.formats.source import Source, visible_files
 from ppg_cli.images.pixels import dimensions
 
 _IN_TIME = ("TemporalPositionIdentifier", "EchoNumbers", "AcquisitionNumber", "InstanceNumber")
-_SAME_PLACE_MM = 1e-4
+_SAME_PLACE_MM = 1e-4  # Or a hundredth of a pixel, if that is less.
 Series = list[Instance]
 
 _PREAMBLE_BYTES = 128
@@ -84,6 +87,9 @@ class Arrangement:
     places: list[list[Plane]]
     gap: float = math.nan
     is_space: bool = True
+    is_even: bool = True
+    origin: np.ndarray | None = None
+    directions: Sequence[Any] = ()  # Across the planes, down a column, and along a row.
     notices: list[str] = field(default_factory=list)
 
 
@@ -91,7 +97,7 @@ def arranged(planes: list[Plane]) -> Arrangement:
     """By rising position along the normal of the planes."""
     planes = sorted(planes, key=_moment)
     orientation = planes[0].orientation
-    if len(planes) == 1 or len(orientation) != 6:
+    if len(orientation) != 6:
         return _in_given_order(planes)
     normal = np.cross(orientation[:3], orientation[3:])
     corners: list[Any] = [plane.position(normal) for plane in planes]
@@ -100,12 +106,19 @@ def arranged(planes: list[Plane]) -> Arrangement:
         return _in_given_order(planes)
     heights = np.array(corners) @ normal / np.linalg.norm(normal)
     order = np.argsort(heights, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(heights[order]) > _SAME_PLACE_MM) + 1)
+    near = min([_SAME_PLACE_MM, *(side / 100 for side in planes[0].pixel_size if side > 0)])
+    runs = np.split(order, np.flatnonzero(np.diff(heights[order]) > near) + 1)
     places = [[planes[k] for k in sorted(run)] for run in runs]
     _require_regular(places)
     firsts = [run[0] for run in runs]
-    result = Arrangement(places, even_step(heights[firsts]))
+    result = Arrangement(places, even_step(heights[firsts]), origin=corners[firsts[0]])
+    if len(places) > 1:
+        # Under a tilted gantry this is not the normal, and is longer than the gap.
+        across = corners[firsts[-1]] - corners[firsts[0]]
+        normal = across / np.ptp(heights[firsts])
+    result.directions = [normal, orientation[3:], orientation[:3]]
     if len(places) > 1 and math.isnan(result.gap):
+        result.is_even = False
         gaps = np.diff(heights[firsts])
         result.gap = float(np.sort(gaps)[(len(gaps) - 1) // 2])
         k = int(np.abs(gaps - result.gap).argmax())
@@ -113,8 +126,6 @@ def arranged(planes: list[Plane]) -> Arrangement:
             f"the gaps between slices are uneven: {gaps[k]:.4g} mm from {places[k][0].name} to "
             f"{places[k + 1][0].name}, and usually {result.gap:.4g} mm; they are stacked as if even"
         )
-    across = corners[firsts[-1]] - corners[firsts[0]]
-    result.notices += shear_notices([orientation[:3], orientation[3:], across])
     return result
 
 

@@ -11,12 +11,29 @@ import h5py
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.axes import even_step, voxel_size
+from ppg_cli.formats.libraries import one_line as one_line
+from ppg_cli.formats.readers.axes import FROM_RAS as FROM_RAS
+from ppg_cli.formats.readers.axes import SHEARED as SHEARED
+from ppg_cli.formats.readers.axes import axis_letters as axis_letters
+from ppg_cli.formats.readers.axes import (
+    even_step,
+    geometry_by_axis,
+)
+from ppg_cli.formats.readers.axes import geometry_of as geometry_of
+from ppg_cli.formats.readers.axes import is_sheared as is_sheared
+from ppg_cli.formats.readers.axes import require_one_of_each as require_one_of_each
+from ppg_cli.formats.readers.hdf5.dialects import as_meant, attributes_of, own_signal
 from ppg_cli.formats.readers.hdf5.links import Node, Tree
 from ppg_cli.formats.readers.hdf5.values import dataset_values
 from ppg_cli.formats.readers.header import Header, Opened
-from ppg_cli.formats.readers.matlab import CLASSES
-from ppg_cli.formats.readers.named import choose_array, text_of, with_attributes
+from ppg_cli.formats.readers.matlab import CELLS, CLASSES, NO_IMAGES, OBJECT, SPARSE, STRUCTS
+from ppg_cli.formats.readers.named import (
+    choose_array,
+    choose_variable,
+    scale_in,
+    text_of,
+)
+from ppg_cli.formats.readers.named import with_attributes as with_attributes
 from ppg_cli.formats.readers.values import column_piece, not_real
 from ppg_cli.options.recipe import Recipe
 
@@ -33,12 +50,22 @@ def open_hdf5(file: Opened, recipe: Recipe) -> Header:
     header = dataset_values(tree, dataset, "HDF5")
     header.notices[:0], header.used_options = notices, ("key",)
     names, coordinates = _axes(tree, dataset, tree.find(name.rpartition("/")[0]))
-    header = with_attributes(header, dataset.attrs, names)
-    if header.voxel_size is None:
-        lengths = [math.nan if axis is None else even_step(axis[()]) for axis in coordinates]
-        units = [axis and text_of(axis.attrs.get("units", "")) for axis in coordinates]
-        header.voxel_size = voxel_size(header.axes, lengths, units)
+    header = as_meant(header, tree, dataset, name, names)
+    if header.geometry is None:
+        starts, steps, units = zip(*(_laid_out(tree, axis) for axis in coordinates), strict=True)
+        header.geometry = geometry_by_axis(header.axes, starts, steps, units, names)
     return header
+
+
+def _laid_out(tree: Tree, axis: Node | None) -> tuple[float, float, str | None]:
+    """An axis's first coordinate, its step and their unit."""
+    if axis is None:
+        return math.nan, math.nan, None
+    slope, intercept = scale_in(
+        attributes_of(tree, axis, axis.parent, axis.name.rpartition("/")[2])
+    )
+    positions = axis[()].astype(float) * slope + intercept
+    return positions[0], even_step(positions), text_of(axis.attrs.get("units", ""))
 
 
 def _chosen(tree: Tree, key: str | None) -> tuple[str, list[str]]:
@@ -51,7 +78,7 @@ def _chosen(tree: Tree, key: str | None) -> tuple[str, list[str]]:
     signals = [
         f"{name}/{signal}"
         for name, node in nodes.items()
-        if isinstance(node, h5py.Group) and (signal := _own_signal(tree, node))
+        if isinstance(node, h5py.Group) and (signal := own_signal(tree, node))
     ]
     main = [signal] if (signal := _signal(tree, tree.root)) else signals
     # An array with several names goes by the one that NeXus gives it, or else by its first.
@@ -76,22 +103,10 @@ def _signal(tree: Tree, group: Node) -> str | None:
     for _ in ("root", "entry", "data"):
         if not isinstance(group, h5py.Group):
             break
-        if signal := _own_signal(tree, group):
+        if signal := own_signal(tree, group):
             return path + signal
         step = text_of(group.attrs.get("default", "."))
         path, group = f"{path}{step}/", tree.find(step, group)
-    return None
-
-
-def _own_signal(tree: Tree, group: Node) -> str | None:
-    if text_of(group.attrs.get("NX_class")) != "NXdata":
-        return None
-    if "signal" in group.attrs:
-        return text_of(group.attrs["signal"])
-    for name in group:  # Older files mark the dataset itself.
-        with suppress(PpgError):
-            if (node := tree.find(name, group)) and text_of(node.attrs.get("signal")) == "1":
-                return name
     return None
 
 
@@ -100,7 +115,7 @@ def _axes(tree: Tree, dataset: Node, group: Node) -> tuple[list[str], list[Node 
     listed = np.ravel(dataset.attrs.get("axes", group.attrs.get("axes", [])))
     names = [name for entry in listed for name in re.split("[:,]", text_of(entry))]
     if len(names) == dataset.ndim:
-        coordinates = [_found(tree, name, group) for name in names]
+        coordinates = [tree.get(name, group) for name in names]
     else:
         # The library's own calls for these can crash on attributes that are not as it wrote them.
         labels = np.ravel(dataset.attrs.get("DIMENSION_LABELS", []))
@@ -112,28 +127,21 @@ def _axes(tree: Tree, dataset: Node, group: Node) -> tuple[list[str], list[Node 
     return names, [axis if _is_coordinates(axis) else None for axis in coordinates]
 
 
-def _found(tree: Tree, name: str, group: Node) -> Node | None:
-    with suppress(PpgError):
-        return tree.find(name, group)
-    return None
-
-
 def _is_coordinates(node: Node | None) -> bool:
     if node is None or not _holds_numbers(node) or node.is_virtual or node.external:
         return False
-    return node.ndim == 1 and node.size <= _MAX_COORDINATES
+    return node.ndim == 1 and 0 < node.size <= _MAX_COORDINATES
 
 
 def open_matlab(file: Opened, recipe: Recipe) -> Header:
     """Version 7.3 is HDF5 with the axes in reverse. They are turned back to MATLAB's order."""
     tree = Tree(file)
     # The groups named with "#" hold the contents of cells and objects.
-    arrays: dict[str, Node] = {
-        name.replace("/", "."): node
-        for name, node in tree.walk()
-        if not name.startswith("#") and _is_numeric(node)
-    }
-    name, notices = choose_array({k: node.shape[::-1] for k, node in arrays.items()}, recipe.key)
+    nodes = {name.replace("/", "."): node for name, node in tree.walk() if name[0] != "#"}
+    arrays: dict[str, Node] = {name: node for name, node in nodes.items() if _is_numeric(node)}
+    unseen = {name: kind for name, node in nodes.items() if (kind := _unseen_kind(node))}
+    shapes = {name: node.shape[::-1] for name, node in arrays.items()}
+    name, notices = choose_variable(shapes, unseen, recipe.key)
     if arrays[name].dtype.names:
         raise not_real()
     stored = dataset_values(tree, arrays[name], "MATLAB")
@@ -145,6 +153,16 @@ def open_matlab(file: Opened, recipe: Recipe) -> Header:
         notices=notices + stored.notices,
         used_options=("key",),
     )
+
+
+def _unseen_kind(node: Node | None) -> str | None:
+    if node is None or _is_numeric(node) or "MATLAB_empty" in node.attrs:
+        return None
+    if isinstance(node, h5py.Group):
+        return SPARSE if "MATLAB_sparse" in node.attrs else None
+    if (kind := node.attrs.get("MATLAB_class")) is None:  # It is a part of a larger variable.
+        return STRUCTS if h5py.check_ref_dtype(node.dtype) else None
+    return None if text_of(kind) in NO_IMAGES else CELLS if text_of(kind) == "cell" else OBJECT
 
 
 def _is_numeric(node: Node) -> bool:

@@ -50,6 +50,12 @@ class Tree:
                 node = node[step]
         return node
 
+    def get(self, name: str, group: Node = None) -> Node | None:
+        """As `find`, but a link that is refused leads to None."""
+        with suppress(PpgError):
+            return self.find(name, group)
+        return None
+
     def walk(self) -> Iterator[tuple[str, Node | None]]:
         """Each group and dataset under each of its names. A link that is refused gives None."""
         groups, seen = [("", self.root)], {self.root}

@@ -9,7 +9,7 @@ from contextlib import nullcontext, suppress
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.header import Header, Opened, require_whole_fits
 from ppg_cli.formats.readers.text.grids import read_esri, read_perseus, read_sequence
-from ppg_cli.formats.readers.text.points import read_points
+from ppg_cli.formats.readers.text.points import POINT_CLOUD, read_points
 from ppg_cli.formats.readers.text.table import find_table
 from ppg_cli.formats.source import suffix_of
 from ppg_cli.formats.text import decode_loosely
@@ -18,6 +18,7 @@ from ppg_cli.options.recipe import Recipe
 
 # Parsing holds the text several times over, and eight bytes a value.
 _MEMORY_PER_BYTE = 12
+_POINT_SUFFIXES = (".xyz", ".xyzn", ".xyzrgb", ".pts", ".ptx")
 # These would pass for a table under a title. Each pattern begins one of the first lines.
 _HEADERS = {
     "a legacy VTK file": r"# vtk DataFile|DATASET [A-Z_]+$",
@@ -29,7 +30,10 @@ _HEADERS = {
     "a Surfer grid": r"\ADSAA$",
     "a Tecplot file": r"ZONE\b.*\b[IN] *= *\d",
     "a Netpbm image": r"\AP[123]$",
-    "a mesh or point cloud": r"\A(ply|C?OFF|\$MeshFormat)$|# \.PCD v",
+    "a mesh or point cloud": (
+        r"\A(ply|C?N?OFF|\$MeshFormat)\s*$|# \.PCD v|facet +normal |MeshVersionFormatted"
+        r"|(v( +[-+.\de]+){3,}\s*\n[ \t]*){3}"
+    ),
     "a Gaussian cube file": r"OUTER LOOP: *X",
 }
 
@@ -45,9 +49,13 @@ def open_text(file: Opened, recipe: Recipe) -> Header:
             return _shaped(read_sequence(text, recipe.shape, keep_nan))
     if own := read_esri(text, keep_nan) or _as_perseus(text, suffix, recipe):
         return own
-    table = find_table(text)
-    if points := read_points(table, recipe.key, keep_nan):
-        return points
+    is_cloud = suffix in _POINT_SUFFIXES  # Programs for maps write a grid's points so too.
+    with suppress(PpgError) if is_cloud else nullcontext():
+        table = find_table(text)
+        if points := read_points(table, recipe.key, keep_nan):
+            return points
+    if is_cloud:
+        raise PpgError(f"{POINT_CLOUD}; if they do make one, put the line x,y,z above them")
     values = table.values(keep_nan)
     if recipe.shape is None:
         return Header.of("text", values, table.notices + table.doubts())

@@ -6,10 +6,12 @@ import math
 import re
 
 from ppg_cli.errors import PpgError
+from ppg_cli.formats.readers.axes import (
+    geometry_by_axis,
+)
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.text.numbers import Cells, parse_numbers
 from ppg_cli.formats.readers.text.rows import split_rows
-from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.runtime.memory import require_memory
 
@@ -54,7 +56,10 @@ def read_esri(text: str, keep_nan: bool) -> Header | None:
     header = read_sequence(text[end:], (int(fields["nrows"]), int(fields["ncols"])), keep_nan)
     header.form, header.no_data = "ESRI grid", fields.get("nodata_value")
     side = fields.get("cellsize", math.nan)
-    header.voxel_size = Geometry((fields.get("dy", side), fields.get("dx", side)))
+    dy, dx = fields.get("dy", side), fields.get("dx", side)
+    south = fields.get("yllcenter", fields.get("yllcorner", math.nan) + dy / 2)
+    west = fields.get("xllcenter", fields.get("xllcorner", math.nan) + dx / 2)
+    header.geometry = geometry_by_axis("..", (south + (header.shape[0] - 1) * dy, west), (-dy, dx))
     return header
 
 

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
+from ppg_cli.formats.readers.axes import (
+    geometry_by_axis,
+)
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.named import chosen_key
 from ppg_cli.formats.readers.text.numbers import is_word
 from ppg_cli.formats.readers.text.table import Table
-from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import dimensions
 
 # The names of coordinates, slowest axis first. The third may be absent.
@@ -25,6 +28,7 @@ _COORDINATES = (
     (("points2", "points1", "points0"), "points2"),  # ParaView's
 )
 _TRIMMINGS = re.compile(r"[(\[].*|[_ ]([nuµcm]?m|px|pos|position|coord|index)$|(?<=col)umn|[\W_]")
+POINT_CLOUD = "it is a point cloud, whose points make no grid, and ppg reads only images and meshes"
 _IF_TABLE = "if it is a plain table, remove its header"
 
 
@@ -38,14 +42,11 @@ def read_points(table: Table, key: str | None, keep_nan: bool) -> Header | None:
         if len(axes) < len(names):
             return _grid(table, titles, axes, key, keep_nan)
         # With no further column, the third is a height, or else these are no grid at all.
-        try:
+        with suppress(PpgError):
             heights = _grid(table, titles, [k for k in axes if names[k] != third], key, keep_nan)
             if min(heights.shape) > 1:
                 return heights
-        except PpgError:
-            pass
-        table.notices.append("its points make no grid, so it is read as a table of their numbers")
-        break
+        raise PpgError(f"{POINT_CLOUD}; {_IF_TABLE}")
     return None
 
 
@@ -56,7 +57,8 @@ def _grid(
     first = table.body[0].cells
     others = {name: k for name, k in others.items() if not is_word(first[k])} or others
     name = chosen_key(others, key if len(others) > 1 else None)
-    indices, steps = zip(*(_positions(table.column(k), titles[k]) for k in axes), strict=True)
+    columns = {k: table.column(k) for k in axes}
+    indices, steps = zip(*(_positions(columns[k], titles[k]) for k in axes), strict=True)
     shape = tuple(int(index.max()) + 1 for index in indices)
     values = table.column(others[name], keep_nan)
     if math.prod(shape) != len(values):
@@ -72,7 +74,8 @@ def _grid(
     listed = one_line(", ".join(titles[k] for k in axes))
     notice = f"read as the points of a {dimensions(shape)} grid, whose axes are {listed}"
     header = Header.of("text", values[order].reshape(shape), [*table.notices, notice])
-    header.voxel_size, header.used_options = Geometry(steps), ("key",) * (len(others) > 1)
+    header.geometry = geometry_by_axis(header.axes, [columns[k].min() for k in axes], steps)
+    header.used_options = ("key",) * (len(others) > 1)
     return header
 
 

@@ -13,13 +13,21 @@ import tifffile
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
+from ppg_cli.formats.readers.axes import FROM_RAS as FROM_RAS
+from ppg_cli.formats.readers.axes import SHEARED as SHEARED
+from ppg_cli.formats.readers.axes import axis_letters as axis_letters
+from ppg_cli.formats.readers.axes import even_step as even_step
+from ppg_cli.formats.readers.axes import geometry_by_axis as geometry_by_axis
+from ppg_cli.formats.readers.axes import geometry_of
+from ppg_cli.formats.readers.axes import is_sheared as is_sheared
+from ppg_cli.formats.readers.axes import require_one_of_each as require_one_of_each
 from ppg_cli.formats.readers.channels import fewest_samples
 from ppg_cli.formats.readers.header import Header, Opened, orientation_notices
 from ppg_cli.formats.readers.tiff import imagej, micromanager, ome
 from ppg_cli.formats.readers.tiff.chain import follow_chain
 from ppg_cli.formats.readers.tiff.decoder import Decoder
 from ppg_cli.formats.readers.tiff.layout import find_planes
-from ppg_cli.formats.readers.tiff.planes import Planes, header_axes, tagged_lengths
+from ppg_cli.formats.readers.tiff.planes import Planes, header_axes, measure_by_tags
 from ppg_cli.formats.readers.values import require_real
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.recipe import Recipe
@@ -54,10 +62,10 @@ def open_tiff(file: Opened, recipe: Recipe) -> Header:
         decodes_all=False,
         piece=decoder.piece,
         thickness=planes.lengths.get("Z", math.nan),
-        voxel_size=_voxel_size(planes, tiff),
         used_options=planes.used_options,
         notices=planes.notices + orientation_notices(first.tags.valueof("Orientation")),
     )
+    header.geometry = _geometry(planes, tiff, len(header.axes))
     is_rgb = first.photometric == _RGB or (
         first.photometric == _YCBCR and first.compression in _JPEG
     )
@@ -145,10 +153,10 @@ def _lookup_notices(colours: np.ndarray) -> list[str]:
     return [f"its lookup table is for display, and is not applied: values are as stored{dark}"]
 
 
-def _voxel_size(planes: Planes, tiff: Any) -> Geometry:
-    lengths, unit = planes.lengths, planes.unit
-    if not (any(map(math.isfinite, lengths.values())) or tiff.is_imagej):
-        lengths, unit = tagged_lengths(planes.first)
+def _geometry(planes: Planes, tiff: Any, count: int) -> Geometry:
+    if not (any(map(math.isfinite, planes.lengths.values())) or tiff.is_imagej):
+        measure_by_tags(planes, tiff)
     # Pages of any name may prove to be slices, under --axes.
-    depth = math.nan if "Z" in planes.axes else lengths.get("Z", math.nan)
-    return Geometry(tuple(lengths.get(letter, depth) for letter in planes.axes), unit)
+    depth = math.nan if "Z" in planes.axes else planes.lengths.get("Z", math.nan)
+    lengths = [planes.lengths.get(letter, depth) for letter in planes.axes]
+    return geometry_of("." * count, lengths, planes.unit)

@@ -13,14 +13,15 @@ from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.header import Header, mapped, rescaled
 from ppg_cli.formats.readers.tiff.chain import Chain
 from ppg_cli.formats.readers.tiff.planes import (
+    CENTIMETRE,
     Planes,
-    in_one_unit,
     pixel_lengths,
     plain_pages,
     running_on,
     too_few,
     too_many,
 )
+from ppg_cli.images.geometry import converted
 from ppg_cli.options.recipe import Recipe
 
 _COUNTS = {"T": "frames", "Z": "slices", "C": "channels"}
@@ -35,12 +36,20 @@ def find_planes(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
     planes = _planes(tiff, chain, recipe)
     meta = tiff.imagej_metadata
     lengths = pixel_lengths(planes.first)
-    if "unit" in meta or "spacing" in meta or len(set(lengths.values())) > 1:
+    # It takes inches from a picture's dots per inch.
+    is_measured = "unit" in meta or "spacing" in meta or len(set(lengths.values())) > 1
+    if is_measured and meta.get("unit") not in ("inch", "inches"):
         # It leaves out a spacing of 1. That of any stack is between pages, whatever they are.
-        depth = meta.get("spacing", 1 if planes.outer else math.nan)
-        lengths = {"Y": 1.0, "X": 1.0} | lengths | {"Z": abs(float(depth))}
-        units = {axis: _unit(meta.get(f"{axis.lower()}unit", meta.get("unit"))) for axis in "ZYX"}
-        planes.lengths, planes.unit = in_one_unit(lengths, units)
+        depth = abs(float(meta.get("spacing", 1 if planes.outer else math.nan)))
+        sides = [lengths.get(axis, 1.0) for axis in "YX"]
+        if meta.get("unit") == "um" and planes.first.tags.valueof("ResolutionUnit") == CENTIMETRE:
+            sides = [converted(side, "cm", "µm") for side in sides]
+        # It cuts the pixels per unit to six decimals, which must not make a cube unequal.
+        is_cube = depth > 0 and all(
+            abs(1 / side - 1 / depth) < min(1e-6, 1e-3 / side) for side in sides
+        )
+        units = [_unit(meta.get(f"{axis}unit", meta.get("unit"))) for axis in "zyx"]
+        planes.measure([depth] * 3 if is_cube else [depth, *sides], units)
     return planes
 
 

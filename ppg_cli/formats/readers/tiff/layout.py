@@ -65,8 +65,7 @@ def _chosen_image(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
     if image.kind == "ome":
         ome.describe(planes, tiff, image)
     elif image.kind == "lsm":
-        planes.lengths = {axis: 1e6 * tiff.lsm_metadata[f"VoxelSize{axis}"] for axis in "ZYX"}
-        planes.unit = "µm"
+        planes.measure([1e6 * tiff.lsm_metadata[f"VoxelSize{axis}"] for axis in "ZYX"], "µm")
     if level is not image:
         planes.axes = image.axes if len(image.axes) == len(level.axes) else level.axes
         coarse = dict(zip(planes.axes, planes.shape, strict=True))

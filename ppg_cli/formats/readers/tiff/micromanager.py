@@ -29,7 +29,7 @@ def find_planes(tiff: Any, key: str | None) -> Planes:
     planned = math.prod(int(summary.get(name, 1)) for name in ("Frames", "Slices", "Channels"))
     planes = as_far_as_taken(planes, planned)
     side, step = (abs(float(summary.get(name) or "nan")) for name in ("PixelSize_um", "z-step_um"))
-    planes.lengths, planes.unit = {"Z": step, "Y": side, "X": side}, "µm"
+    planes.measure([step, side, side], "µm")
     planes.channel_names = tuple(
         one_line(str(name), 30) for name in summary.get("ChNames", ())[:20]
     )

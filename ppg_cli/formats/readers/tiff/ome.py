@@ -12,7 +12,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.tiff import micromanager
 from ppg_cli.formats.readers.tiff.chain import Chain
-from ppg_cli.formats.readers.tiff.planes import Planes, in_one_unit, too_few, too_many
+from ppg_cli.formats.readers.tiff.planes import Planes, too_few, too_many
 
 
 def files_by_image(tiff: Any, path: Path) -> list[list[Path]]:
@@ -65,9 +65,9 @@ def describe(planes: Planes, tiff: Any, series: Any) -> None:
         pixels = images[[each is series for each in tiff.series].index(True)]
         names = [channel.get("Name") for channel in pixels.iterfind("{*}Channel")]
         planes.channel_names = tuple(one_line(name, 30) for name in names[:20] if name)
-        planes.lengths, planes.unit = in_one_unit(
-            {axis: float(pixels.get(f"PhysicalSize{axis}") or "nan") for axis in "ZYX"},
-            {axis: pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"},
+        planes.measure(
+            [float(pixels.get(f"PhysicalSize{axis}") or "nan") for axis in "ZYX"],
+            [pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"],
         )
 
 

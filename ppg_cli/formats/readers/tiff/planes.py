@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.axes import in_last_unit
+from ppg_cli.formats.readers.axes import (
+    Units,
+    geometry_of,
+)
 from ppg_cli.formats.readers.tiff.chain import Chain
+from ppg_cli.images.geometry import converted
 from ppg_cli.images.pixels import dimensions
+
+_INCH, CENTIMETRE = 2, 3
+_UNITS = {CENTIMETRE: "cm", 4: "mm", 5: "µm"}
+_DOTS_PER_INCH = (72, 96, 300)
 
 
 @dataclass
@@ -35,6 +44,11 @@ class Planes:
     def first(self) -> Any:
         """The page whose tags hold for all."""
         return next(page for page in self.pages if page is not None).keyframe
+
+    def measure(self, lengths: Iterable[float], units: Units) -> None:
+        """Take the voxel's size along Z, Y and X."""
+        size = geometry_of("...", lengths, units)
+        self.lengths, self.unit = dict(zip("ZYX", size.lengths, strict=True)), size.unit
 
     @property
     def outer(self) -> int:
@@ -128,18 +142,15 @@ def pixel_lengths(page: Any) -> dict[str, float]:
     return {}
 
 
-def tagged_lengths(page: Any) -> tuple[dict[str, float], str | None]:
-    """Those, and their unit, unless they are what writers put when they know none."""
-    lengths = pixel_lengths(page)
-    if set(lengths.values()) in ({1}, {1 / 72}, {1 / 96}):
-        return {}, None
-    units = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
-    return lengths, units.get(page.tags.valueof("ResolutionUnit", 2))
-
-
-def in_one_unit(
-    lengths: dict[str, float], units: dict[str, str | None]
-) -> tuple[dict[str, float], str | None]:
-    """In that of the axis X."""
-    size = in_last_unit([(lengths[axis], units[axis]) for axis in "ZYX"])
-    return dict(zip("ZYX", size.lengths, strict=True)), size.unit
+def measure_by_tags(planes: Planes, tiff: Any) -> None:
+    """By FEI's tag; or by the resolution, unless that is for a screen or a printer."""
+    scan = (tiff.fei_metadata or {}).get("Scan", {})
+    sides = [scan.get(name) for name in ("PixelHeight", "PixelWidth")]
+    lengths = pixel_lengths(planes.first)
+    unit = planes.first.tags.valueof("ResolutionUnit", _INCH)
+    if all(isinstance(side, float) for side in sides):
+        planes.measure([math.nan, *(converted(side, "m", "nm") for side in sides)], "nm")
+    elif lengths and unit != _INCH and set(lengths.values()) != {1}:
+        dots = (2.54 if unit == CENTIMETRE else 1) / lengths["X"]
+        if not any(abs(dots - usual) < 0.1 for usual in _DOTS_PER_INCH):
+            planes.measure([math.nan, *lengths.values()], _UNITS.get(unit))
