@@ -66,7 +66,7 @@ def pairing_graph(
 def load(path: PathName, **options: Any) -> Any:
     """The filtration of an image or a cell complex, or the result that a file stores.
 
-    A cell complex takes only `superlevel`, and a stored file no option, as it has fixed them.
+    A cell complex takes only `superlevel`, and a mesh `values` too. A stored file takes no option.
     """
     has_distance = options.get("signed_distance") is not None or options.get("phase") is not None
     if not has_distance and options.pop("spacing", None) is not None:
@@ -74,7 +74,7 @@ def load(path: PathName, **options: Any) -> Any:
     recipe = Recipe(**options)
     given, name, kind = stages.identify(os.fspath(path), recipe)
     asked = recipe.given().keys() - recipe.given(RUNNING).keys()
-    if kind != "array" and asked - ({"superlevel"} if kind == "cells" else set()):
+    if kind != "array" and asked - ({"superlevel", "values"} if kind == "cells" else set()):
         raise PpgError(f"a {kind} file takes no such options; leave them out", name)
     if kind == "features":
         return stages.read_stored(given, kind)

@@ -7,11 +7,11 @@ from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import Convention
-from ppg_cli.options.declaration import MASK_DIGEST, spell
+from ppg_cli.options.declaration import DIGESTS, spell
 from ppg_cli.runtime import report
 
 # These pick the specimen, so they differ between inputs that are alike.
-_PICKING = ("key", "frame", "crop", "mask", MASK_DIGEST)
+_PICKING = ("key", "frame", "crop", "mask", *DIGESTS)
 
 
 def require_one_convention(conventions: Mapping[str, Convention]) -> None:

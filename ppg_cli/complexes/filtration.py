@@ -100,7 +100,7 @@ def matrix_arrays(**matrices: SparseMatrix) -> dict[str, NDArray]:
     """
     arrays: dict[str, NDArray] = {}
     for name, (indptr, indices, data) in matrices.items():
-        own = {"data": data, "indices": indices, "indptr": indptr}
+        own: dict[str, NDArray] = {"data": data, "indices": indices, "indptr": indptr}
         if data.dtype == object:
             numerators, denominators = parts(data)
             as_stored = str if numerators.dtype == object else np.int64  # objects need a pickle

@@ -122,7 +122,7 @@ def lower_star(
     vertices: NDArray, sizes: NDArray, values: ArrayLike, points: ArrayLike | None, superlevel: bool
 ) -> SimplicialFiltration:
     """Simplices, as `closure_of` takes them, with a value for each vertex."""
-    values = _checked_values(values, "vertex")
+    values = checked_values(values, "vertex")
     count = len(values)
     points = _checked_points(points)
     if points is not None and len(points) != count:
@@ -141,7 +141,7 @@ def with_own_values(
     vertices: NDArray, sizes: NDArray, values: ArrayLike, points: ArrayLike | None, superlevel: bool
 ) -> SimplicialFiltration:
     """Simplices with a value for each. A face that is left out enters with its earliest coface."""
-    values, points = _checked_values(values, "simplex"), _checked_points(points)
+    values, points = checked_values(values, "simplex"), _checked_points(points)
     count = MAX_SIMPLICES if points is None else len(points)
     _check_vertices(vertices, sizes, count, f"there can be {count:,} vertices")
     closure = closure_of(vertices, sizes)
@@ -202,7 +202,7 @@ def _check_vertices(vertices: NDArray, sizes: NDArray, count: int, known: str) -
         )
 
 
-def _checked_values(given: ArrayLike, owner: str) -> NDArray:
+def checked_values(given: ArrayLike, owner: str) -> NDArray:
     """As int64 or float64, which round none."""
     values = _numbers(given, "values")
     if values.ndim != 1:

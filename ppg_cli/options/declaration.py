@@ -22,8 +22,8 @@ from ppg_cli.options.values import FLAG, INPUT, NUMBER, PATH, Value
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Recorded beside the name of a mask, which other masks may share. It is no option.
-MASK_DIGEST = "mask_digest"
+# Recorded beside the name of a file, which other files may share. They are no options.
+MASK_DIGEST, VALUES_DIGEST = DIGESTS = "mask_digest", "values_digest"
 
 
 class Option(NamedTuple):
@@ -106,7 +106,7 @@ def spell(name: str, value: object = True) -> str:
 
 
 def spell_all(recorded: Mapping[str, object]) -> str:
-    return " ".join(spell(name, value) for name, value in recorded.items() if name != MASK_DIGEST)
+    return " ".join(spell(name, value) for name, value in recorded.items() if name not in DIGESTS)
 
 
 def takes(*groups: type[Options] | dict[str, Option]) -> Callable[[F], F]:

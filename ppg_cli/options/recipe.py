@@ -120,6 +120,12 @@ class Recipe(Options):
     )
     scheduler: str | None = running(values.ADDRESS, "Run on this Dask scheduler's workers.")
 
+    # It comes last, as from here on its name hides the module.
+    values: Any = filtration(
+        values.VERTEX_VALUES,
+        "A mesh's value at each vertex: a coordinate (default z), an attribute, or a file.",
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.phase and self.signed_distance is not None:

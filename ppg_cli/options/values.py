@@ -188,6 +188,9 @@ MASK = Value(
     INPUT.convert,
     lambda mask: re.split(r"[/\\]", mask.rstrip("/\\"))[-1] if isinstance(mask, str) else "array",
 )
+VERTEX_VALUES = MASK._replace(
+    metavar="x|y|z|NAME|FILE", expected="a coordinate, an attribute or the name of a file"
+)
 CYCLE_SUM = Value(
     "U V A",
     "two node ids and an integer",

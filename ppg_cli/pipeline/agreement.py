@@ -8,7 +8,7 @@ from typing import Any
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph
-from ppg_cli.options.declaration import MASK_DIGEST, spell
+from ppg_cli.options.declaration import MASK_DIGEST, VALUES_DIGEST, spell
 from ppg_cli.options.recipe import FILTRATION, GRAPH, PREPARING, READING, Recipe
 from ppg_cli.pipeline.inputs import mask_digest
 from ppg_cli.reduction.reduction import Reduction
@@ -19,6 +19,7 @@ def agree_with_filtration(filtration: Filtration, recipe: Recipe) -> None:
     _agree_on_convention(filtration.construction, filtration.superlevel, recipe)
     _agree(_asked(recipe, len(filtration.shape or ()), PREPARING), filtration.preparation)
     _agree_on_mask(recipe, filtration.preparation)
+    _agree_on_values(recipe, filtration.preparation)
     for name, value in recipe.given(READING).items():
         if name in filtration.preparation or (name in ("frame", "level", "stack") and value):
             _agree({name: value}, filtration.preparation)
@@ -41,6 +42,7 @@ def agree_with_reduction(reduction: Reduction, recipe: Recipe) -> None:
 def agree_with_graph(graph: PairingGraph, recipe: Recipe, beside_images: bool) -> None:
     convention = graph.convention
     _agree_on_convention(convention.construction, convention.superlevel, recipe)
+    _agree_on_values(recipe, graph.preparation)
     _agree({"field": recipe.field, "basis": recipe.basis}, convention._asdict())
     if recipe.simplify is not None and recipe.simplify != graph.selection.get("simplify", 0):
         raise PpgError(
@@ -78,6 +80,20 @@ def _agree_on_mask(recipe: Recipe, preparation: Mapping[str, Any]) -> None:
         )
 
 
+def _agree_on_values(recipe: Recipe, preparation: Mapping[str, Any]) -> None:
+    if recipe.values is None:
+        return
+    _agree({"values": recipe.given()["values"]}, preparation)
+    if VALUES_DIGEST in preparation:
+        from ppg_cli.formats.meshes import values_digest
+
+        if values_digest(recipe.values) != preparation[VALUES_DIGEST]:
+            raise PpgError(
+                "was made with other values of that name, which --values contradicts; "
+                "leave the option out, or start from the mesh"
+            )
+
+
 def _asked(recipe: Recipe, axes: int, *sections: str) -> dict[str, Any]:
     """The options of some sections, as a file records them for an image of so many axes."""
     asked = recipe.given(*sections)
@@ -88,10 +104,10 @@ def _asked(recipe: Recipe, axes: int, *sections: str) -> dict[str, Any]:
 
 def _agree_on_convention(construction: str | None, superlevel: bool, recipe: Recipe) -> None:
     for name, value in recipe.given(FILTRATION, READING, PREPARING).items():
-        if construction is None and name != "superlevel":
+        if construction is None and name not in ("superlevel", "values"):
             raise PpgError(f"{spell(name, value)} is for arrays, not cell complexes; leave it out")
     fixed = {"construction": construction, "superlevel": superlevel or None}
-    _agree(recipe.given(FILTRATION), fixed)
+    _agree(recipe.given(FILTRATION) | {"values": None}, fixed)
 
 
 def _agree(asked: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:

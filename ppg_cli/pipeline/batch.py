@@ -174,6 +174,10 @@ class _Batch:
         self.step, self.jobs, self.store, self.tally = step, jobs, store, tally
         mask = step.recipe.mask  # A file counts as a part of each input.
         held = None if isinstance(mask, str) else mask_digest(mask)
+        if not isinstance(values := step.recipe.values, str | None):
+            from ppg_cli.formats.meshes import values_digest
+
+            held = values_digest(values)
         self.settings = key_of(step.command(), step.settings, held)
         self.keys: dict[Job, str] = {}  # of the jobs that are done
         self._digests: dict[tuple[str, ...], str | None] = {}

@@ -171,11 +171,14 @@ def _graphs(given: Any, recipe: Recipe, selection: Selection, both: bool) -> Ite
 
 def _turned(given: Any, read: Input, recipe: Recipe) -> tuple[Any, Recipe]:
     """An input and a recipe that give the graph of the other direction."""
-    if read.kind == "array":
+    is_mesh = read.kind == "cells" and "values" in read.content.preparation
+    if read.kind == "array" or is_mesh:
         return given, replace(recipe, superlevel=not recipe.superlevel)
     if not read.has_image:
         what = "a graph" if read.kind == "graph" else "a cell complex"
-        raise PpgError(f"{what} has only one direction, and --both needs two; give an image")
+        raise PpgError(
+            f"{what} has only one direction, and --both needs two; give an image or a mesh"
+        )
     if read.kind == "reduction":
         stored = read.content
         if stored.basis == "custom":

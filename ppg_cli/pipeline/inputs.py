@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.detect import is_input, kind_of, written_kind
+from ppg_cli.formats.detect import MESH_SUFFIXES, is_input, kind_of, written_kind
 from ppg_cli.formats.kinds import NAMES, kind_named
 from ppg_cli.formats.output import identity
 from ppg_cli.formats.readers.recognise import files_of, is_one_input, members_among
-from ppg_cli.formats.source import CHUNK_BYTES, Source, stamp_of, visible_files
+from ppg_cli.formats.source import CHUNK_BYTES, Source, stamp_of, suffix_of, visible_files
 from ppg_cli.images.pixels import is_lazy, pieces
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime import report
@@ -49,6 +49,14 @@ def files_read(paths: Iterable[str], recipe: Recipe) -> Iterator[str]:
     for path in paths:
         own = map(str, files_of(path, recipe))
         yield from own if is_folder(path) else dict.fromkeys([os.path.normpath(path), *own])
+        if has_values_file(recipe):
+            yield recipe.values
+
+
+def has_values_file(recipe: Recipe) -> bool:
+    """Whether --values may name a file, and not a coordinate or an attribute."""
+    values = recipe.values
+    return isinstance(values, str) and values not in ("x", "y", "z") and Path(values).exists()
 
 
 def digest(files: Iterable[str | Path], folder: str) -> str:
@@ -104,13 +112,19 @@ def inputs_in(
     """The inputs in and below a folder, in sorted order, but for the subfolder `outside`.
 
     Hidden files are passed over. So are, with a notice, those that by their name are no input, and
-    those that ppg wrote and are not of `kinds`, such as a batch's report.
+    those that ppg wrote and are not of `kinds`, such as a batch's report. Under --values meshes
+    count instead of images, and otherwise only if there is no other input.
     """
     files = _entries(Path(folder), recipe)
     if outside and (root := Path(folder).resolve()) in (inner := Path(outside).resolve()).parents:
         excluded = folder / inner.relative_to(root)
         files = [file for file in files if not file.is_relative_to(excluded)]
     wanted = [file for file in files if file.is_dir() or _is_wanted(file, kinds)]
+    # Meshes often lie beside the images that they were made from, or that are their textures.
+    if recipe.values is not None:
+        wanted = [file for file in wanted if _is_wanted(file, set(kinds) - {"array"})]
+    if recipe.values is not None or not wanted:
+        wanted = sorted(wanted + [file for file in files if suffix_of(file) in MESH_SUFFIXES])
     members = members_among(wanted)  # such as the data of a detached header
     mask = identity(recipe.mask) if isinstance(recipe.mask, str) else None
     wanted = [f for f in wanted if f not in members and not (mask and identity(str(f)) == mask)]

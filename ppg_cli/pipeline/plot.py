@@ -14,7 +14,7 @@ from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
 from ppg_cli.options import values
 from ppg_cli.options.commands import Selection
-from ppg_cli.options.declaration import option, spell_all
+from ppg_cli.options.declaration import VALUES_DIGEST, option, spell_all
 from ppg_cli.options.recipe import PLAIN, PREPARING, READING, RUNNING, Recipe
 from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input, reduction_of
 from ppg_cli.pipeline.step import Step, group
@@ -134,6 +134,8 @@ def _completed(recipe: Recipe, kind: str, graph: PairingGraph) -> Recipe:
         made |= {"basis": basis} if basis == "interval" else {}
     if kind in ("array", "cells"):
         made["superlevel"] = superlevel
+    if kind == "cells" and VALUES_DIGEST not in graph.preparation:  # a file must be given again
+        made["values"] = graph.preparation.get("values")
     if kind == "array":
         made["construction"] = construction
         # Of a mask there is only the name, and another solid cannot be added to one that is given.

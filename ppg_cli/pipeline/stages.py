@@ -75,7 +75,9 @@ def read_input(
             agree_with_graph(content, recipe, beside_images)
         elif kind == "reduction":
             agree_with_reduction(content, recipe)
-        elif kind in ("cells", "filtration"):
+        elif kind == "cells":  # whose values were just read, perhaps from a pipe
+            agree_with_filtration(content, replace(recipe, values=None))
+        elif kind == "filtration":
             agree_with_filtration(content, recipe)
     return Input(name, kind, content)
 
@@ -144,7 +146,10 @@ def _read(given: Any, kind: str, recipe: Recipe) -> Any:
     if kind == "cells":
         from ppg_cli.formats.cells import read_cells
 
-        return read_cells(given, recipe.superlevel)
+        filtration = read_cells(given, recipe.superlevel, recipe.values)
+        if recipe.values is None and "values" in filtration.preparation:
+            report.notice("the mesh is filtered by its height z; choose other values with --values")
+        return filtration
     return read_stored(given, kind)
 
 
@@ -155,6 +160,8 @@ def read_stored(source: Source, kind: str) -> Any:
 
 
 def _read_image(given: Any, recipe: Recipe) -> CubicalFiltration:
+    if recipe.values is not None:
+        raise PpgError("--values is for meshes, and an image has its own; leave it out")
     if type(given) is np.ndarray and not recipe.preparation:  # quickly, as it may be tiny
         return CubicalFiltration(given, recipe.construction or "T", recipe.superlevel)
     filtration = prepared(volume_of(given, recipe) if isinstance(given, Source) else given, recipe)

@@ -19,6 +19,7 @@ from ppg_cli.formats.readers.recognise import files_of, source_of
 from ppg_cli.formats.readers.volume import Volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.inputs import has_values_file
 from ppg_cli.pipeline.jobs import Job
 from ppg_cli.pipeline.prepare import Layout, prepared_layout
 from ppg_cli.pipeline.stages import volume_of
@@ -68,7 +69,8 @@ def each_job(
     sent, each = [jobs[k] for k in apart], replace(recipe, scheduler=None)
     if recipe.scheduler:  # whose workers have a working folder of their own
         sent = list(map(_from_anywhere, sent))
-        each = replace(each, **{name: absolute(getattr(each, name)) for name in PATH_OPTIONS})
+        named = [name for name in PATH_OPTIONS if name != "values" or has_values_file(each)]
+        each = replace(each, **{name: absolute(getattr(each, name)) for name in named})
     elif folders := [*CORE * reducing, *["images.distance"] * recipe.measures_distance]:
         warm_up(folders)  # or on a first run each worker would compile
     with executor_for(recipe, inputs=len(sent)) as executor:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -77,5 +78,10 @@ def _draw_triangles(axes: Axes, corners: NDArray, colour: str, opacity: float) -
     facing = np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1).clip(min=1e-300)
     shades = (0.45 + 0.45 * facing)[:, None] * to_rgb(colour)
     # Smoothed edges would let the background show between opaque triangles.
-    look = {"alpha": opacity, "linewidths": 0, "antialiaseds": opacity < 1, "rasterized": True}
-    axes.add_collection(PolyCollection(corners[..., :2], facecolors=shades, **look))
+    look: dict[str, Any] = {
+        "alpha": opacity,
+        "linewidths": 0,
+        "antialiaseds": opacity < 1,
+        "rasterized": True,
+    }
+    axes.add_collection(PolyCollection(list(corners[..., :2]), facecolors=shades, **look))

@@ -37,6 +37,8 @@ def read_cells(source: Source, superlevel: bool = False, values: Any = None) -> 
     if mesh_format(source):
         return read_mesh(source, superlevel, values)
     with blame(source.name), report.stage("Reading the cells"):
+        if values is not None:
+            raise PpgError("--values is for meshes; give this file its values under 'vertices:'")
         if source.size > MAX_BYTES:
             raise PpgError(
                 f"has {source.size:,} bytes, over the limit of {MAX_BYTES:,} for a cell complex; "

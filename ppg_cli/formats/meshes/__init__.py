@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.simplicial import SimplicialFiltration, lower_star
+from ppg_cli.complexes.simplicial import SimplicialFiltration, checked_values, lower_star
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.detect import mesh_format
 from ppg_cli.formats.libraries import one_line
@@ -17,7 +18,8 @@ from ppg_cli.formats.meshes import obj_off
 from ppg_cli.formats.meshes.mesh import Mesh
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
-from ppg_cli.options.values import MASK
+from ppg_cli.options.declaration import VALUES_DIGEST
+from ppg_cli.options.values import VERTEX_VALUES
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory, without_collection
 
@@ -34,11 +36,22 @@ def read_mesh(source: Source, superlevel: bool = False, values: Any = None) -> S
             raise PpgError("the mesh has no vertices; check the step that wrote it")
         if not len(mesh.sizes):
             report.notice("the mesh has no faces, so each of its vertices stands alone")
-        if values is None:
-            report.notice("the mesh is filtered by its height z; choose other values with --values")
-            values = "z"
-        filtration = lower_star(*mesh.simplices(), _values(mesh, values), mesh.points, superlevel)
-        return replace(filtration, preparation={"values": MASK.record(values)})
+        own = dict(zip("xyz", mesh.points.T, strict=True)) | dict(mesh.attributes)
+        given = "z" if values is None else values
+        preparation = {"values": VERTEX_VALUES.record(given)}
+        if isinstance(given, str) and given in own:
+            values = own[given]
+        else:
+            values = _beside(given, own, len(mesh.points))
+            preparation[VALUES_DIGEST] = values_digest(values)
+        filtration = lower_star(*mesh.simplices(), values, mesh.points, superlevel)
+        return replace(filtration, preparation=preparation)
+
+
+def values_digest(given: Any) -> str:
+    """Of the numbers in a file or an array, whatever form they are stored in."""
+    values = checked_values(_in_file(given).ravel() if isinstance(given, str) else given, "vertex")
+    return hashlib.sha256(values.astype(values.dtype.newbyteorder("<")).data).hexdigest()[:16]
 
 
 def _decoded(source: Source) -> Mesh:
@@ -55,23 +68,25 @@ def _decoded(source: Source) -> Mesh:
     return (ply_stl.read_ply if form == "PLY" else ply_stl.read_stl)(source.read())
 
 
-def _values(mesh: Mesh, given: Any) -> NDArray:
-    """A coordinate, an attribute, the numbers in a file, or from Python an array."""
+def _beside(given: Any, own: Collection[str], count: int) -> Any:
+    """The numbers in a file, or from Python an array."""
     if not isinstance(given, str):
         return given
-    own = dict(zip("xyz", mesh.points.T, strict=True)) | dict(mesh.attributes)
-    if given in own:
-        return own[given]
-    if not Path(given).exists():
+    if given != "-" and not Path(given).exists():
         raise PpgError(
             f"its vertices have no {given!r}, and there is no such file; "
             f"give --values a file of numbers, or one of: {one_line(', '.join(own), 300)}"
         )
-    with open_volume(given) as volume:
-        if max(volume.shape) != np.prod(volume.shape) or max(volume.shape) != len(mesh.points):
-            raise PpgError(
-                f"it has {len(mesh.points):,} vertices, but {given} has "
-                f"{'×'.join(f'{n:,}' for n in volume.shape)} values; give one for each vertex"
-            )
+    values = _in_file(given)
+    if values.size != count or count not in values.shape:
+        raise PpgError(
+            f"it has {count:,} vertices, but {given} has "
+            f"{'×'.join(f'{n:,}' for n in values.shape)} values; give one for each vertex"
+        )
+    return values.ravel()
+
+
+def _in_file(path: str) -> NDArray:
+    with open_volume(path) as volume:
         volume.announce()
-        return volume.read().ravel()
+        return volume.read()

@@ -28,7 +28,7 @@ from ppg_cli.formats.kinds.graph.assembly import (
     assemble,
     completed,
 )
-from ppg_cli.formats.kinds.graph.tables import graph_meta
+from ppg_cli.formats.kinds.graph.tables import POINT_COLUMNS, graph_meta
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import number
 from ppg_cli.graph.graph import EXACT_INTEGERS, PairingGraph, Places
@@ -53,6 +53,7 @@ def graph_arrays(graph: PairingGraph) -> tuple[dict[str, Any], dict[str, Any]]:
     # Text files cannot tell the places of no nodes, or the type of no values; so neither does this.
     if len(graph):
         arrays |= graph.places._asdict()
+        arrays |= dict(zip(POINT_COLUMNS, graph.points or (), strict=False))
     integral = graph.integral or not any(map(_has_finite, (graph.birth, graph.death)))
     if graph.rivals is not None:
         arrays |= {f"rival_{name}": getattr(graph.rivals, name) for name in _RIVALS}
@@ -65,7 +66,7 @@ def read_arrays(source: Source) -> PairingGraph:
 
 
 def graph_in(archive: Archive) -> PairingGraph:
-    nodes = _table(archive, "node", (*_NODES, *Places._fields))
+    nodes = _table(archive, "node", (*_NODES, *Places._fields, *POINT_COLUMNS))
     has_rivals = any(f"rival_{name}" in archive.arrays for name in _RIVALS)
     rivals = _table(archive, "rival", _RIVALS, "rival_") if has_rivals else None
     return assemble(completed(archive.meta), nodes, _table(archive, "edge", _EDGES), rivals)
@@ -97,8 +98,8 @@ def _table(archive: Archive, kind: str, names: tuple[str, ...], prefix: str = ""
     arrays = {n: archive.arrays[prefix + n] for n in names if prefix + n in archive.arrays}
     for name, array in arrays.items():
         is_text = array.dtype.kind == "U" and name in _MAY_BE_TEXT
-        axes = 2 if name in Places._fields and not is_text else 1
-        kinds = "biu" if name == "essential" else "iu" if axes == 2 else "iuf"
+        axes = 2 if name in (*Places._fields, *POINT_COLUMNS) and not is_text else 1
+        kinds = "biu" if name == "essential" else "iu" if name in Places._fields else "iuf"
         fits = array.ndim == axes and len(array) == length and 0 not in array.shape[1:]
         if not (fits and (is_text or array.dtype.kind in kinds)):
             entry = "a row of coordinates" if axes == 2 else "one value"
@@ -164,6 +165,13 @@ class _Arrays(Table):
                 columns[born] = self._place(born, np.zeros_like(essential))
                 columns[died] = self._place(died, essential)
         return Places(**columns)
+
+    def coordinates(self, name: str) -> NDArray[np.float64] | None:
+        if (array := self.arrays.get(name)) is None:
+            return None
+        return (
+            array.astype(np.float64) if array.shape[1] == 3 else np.full((self.length, 3), np.nan)
+        )
 
     def _array(self, name: str) -> NDArray:
         if name not in self.arrays:

@@ -23,7 +23,7 @@ from ppg_cli.formats.header import (
     recorded,
 )
 from ppg_cli.formats.kinds import geometry_in
-from ppg_cli.graph.graph import Convention, PairingGraph, Places, Rivals
+from ppg_cli.graph.graph import Convention, PairingGraph, Places, Points, Rivals
 from ppg_cli.options.commands import Reruns
 
 NATURALS = range(2**31)
@@ -76,6 +76,10 @@ class Table(ABC):
     @abstractmethod
     def places(self, essential: NDArray[np.bool_]) -> Places: ...
 
+    @abstractmethod
+    def coordinates(self, name: str) -> NDArray[np.float64] | None:
+        """The field `name` as rows of three, with NaN for what is not so; None if none has it."""
+
     def require(self, holds: NDArray[np.bool_], name: str, wanted: str) -> None:
         if not holds.all():
             raise self.fault(int(holds.argmin()), name, wanted)
@@ -124,6 +128,7 @@ def assemble(
         convention,
         *(ids, dim, birth, death, essential, source, target, weight),
         places=places,
+        points=_points(nodes, essential),
         geometry=geometry_in(meta, axes).if_known(),
         integral=integral,
         dims=_dims(meta.get("dims"), dim),
@@ -164,6 +169,17 @@ def _by_ends(edges: Table, ids: NDArray) -> tuple[Table, NDArray[np.int32], NDAr
         k = repeated[0]
         raise PpgError(f"the {edges.kind} {source[k]} → {target[k]} is repeated; list it once")
     return edges.take(order), source[order], target[order]
+
+
+def _points(nodes: Table, essential: NDArray[np.bool_]) -> Points | None:
+    born, died = nodes.coordinates("birth_point"), nodes.coordinates("death_point")
+    if born is None:
+        return None
+    died = np.where(essential[:, None], np.nan, born * np.nan if died is None else died)
+    wanted = "a list of its x, y and z"
+    nodes.require(np.isfinite(born).all(axis=1), "birth_point", wanted)
+    nodes.require(np.isfinite(died).all(axis=1) | essential, "death_point", wanted)
+    return Points(born, died)
 
 
 def _rivals(rivals: Table, ids: NDArray) -> Rivals:

@@ -60,7 +60,7 @@ _DECODERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("superlevel", "essential"), _boolean),
     **dict.fromkeys(("format", "construction", "basis", *Places._fields), str),
     **dict.fromkeys(("dims", "preparation", "selection", "reruns", "rivals"), _list),
-    **dict.fromkeys(("voxel", "geometry"), _list),
+    **dict.fromkeys(("voxel", "geometry", "birth_point", "death_point"), _list),
 }
 
 

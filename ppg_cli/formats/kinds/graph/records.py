@@ -53,6 +53,8 @@ class Node(msgspec.Struct, gc=False):
     death_cell: _Place = UNSET
     birth_pixel: _Place = UNSET
     death_pixel: _Place = UNSET
+    birth_point: Any = UNSET
+    death_point: Any = UNSET
     in_place: Any = UNSET
 
 
@@ -158,6 +160,12 @@ class _Records(Table):
             columns |= {f"birth_{what}": births, f"death_{what}": deaths}
         return Places(**columns)
 
+    def coordinates(self, name: str) -> NDArray[np.float64] | None:
+        column = self._column(name)
+        if set(map(type, column)) <= {*_NO_VALUE}:
+            return None
+        return np.array([at if _is_point(at) else [math.nan] * 3 for at in column], np.float64)
+
     def _column(self, name: str) -> list[Any]:
         return list(map(attrgetter(name), self.rows))
 
@@ -209,6 +217,11 @@ class _Records(Table):
 def _is_place(at: Any, width: int) -> bool:
     is_row = type(at) in (list, tuple) and len(at) == width
     return is_row and all(type(x) is int and x in NATURALS for x in at)
+
+
+def _is_point(at: Any) -> bool:
+    is_row = type(at) is list and len(at) == 3
+    return is_row and all(type(x) in (int, float) and abs(x) <= LARGEST for x in at)
 
 
 def _is_within(n: Any, allowed: range) -> bool:

@@ -23,6 +23,7 @@ from ppg_cli.images.geometry import Geometry
 from ppg_cli.runtime import report
 
 NODE_COLUMNS = ("id", "dim", "birth", "death", "essential")  # and then the places
+POINT_COLUMNS = ("birth_point", "death_point")
 EDGE_COLUMNS = ("source", "target", "weight")
 EVENT_COLUMNS = ("dim", "value", "dying", "surviving", "edges")
 
@@ -68,6 +69,7 @@ def node_table(graph: PairingGraph) -> Table:
     for name, place in graph.places._asdict().items():
         nowhere = graph.essential if name.startswith("death") else None
         table[name] = None if place is None else Column(place, nowhere)
+    table |= dict(zip(POINT_COLUMNS, graph.points or (), strict=False))
     return table if graph.in_place is None else table | {"in_place": graph.in_place}
 
 

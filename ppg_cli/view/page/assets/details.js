@@ -8,7 +8,7 @@ const sign = (role) =>
 /** A heading, and a button for the node at that `end` of each edge. */
 function relatives(id, heading, edges, end) {
   const buttons = edges.map((edge) => {
-    const weight = edge.weight > 1 ? ` ×${edge.weight}` : "";
+    const weight = edge.weight && edge.weight !== "1" ? ` ×${edge.weight}` : "";
     const frequency = edge.frequency === undefined ? "" : ` (${percent(edge.frequency)})`;
     const onclick = () => {
       byId("node").focus(); // the button is about to go
