@@ -33,6 +33,9 @@ from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input
 from ppg_cli.pipeline.step import Rows, Step, group
 from ppg_cli.runtime import report
 
+# If a typical input spans less of the curves' range than this, it gets only a few samples.
+LEAST_SHARE = 0.1
+
 
 class Description(NamedTuple):
     """With a summary for each direction."""
@@ -230,7 +233,27 @@ def fitted_layout(scopes: Mapping[str, Scope], options: FeatureOptions) -> Layou
     for dim in whole.dims:
         if name := next((n for n, scope in scopes.items() if dim not in scope.dims), ""):
             report.notice(f"not every input has dimension {dim}; those like {name} get zeros")
+    if options.set != "edges":
+        _notice_outliers({name: scope.ranges for name, scope in scopes.items()}, whole.ranges)
     return Layout.fitted(whole, options.set or "all", options.both)
+
+
+def _notice_outliers(ranges: Mapping[str, Ranges], whole: Ranges) -> None:
+    """One hot pixel can stretch the grid so far that the other inputs fall between its samples."""
+    ranges = {name: own for name, own in ranges.items() if own.low < own.high}
+    if len(ranges) < 2:
+        return
+    usual = sorted(ranges.values(), key=lambda own: own.high - own.low)[(len(ranges) - 1) // 2]
+    if usual.high - usual.low < LEAST_SHARE * (whole.high - whole.low):
+        name = max(
+            ranges, key=lambda n: max(ranges[n].high - usual.high, usual.low - ranges[n].low)
+        )
+        report.notice(
+            f"the curves cover the values from {whole.low:g} to {whole.high:g}, as {name} has "
+            f"{ranges[name].low:g} to {ranges[name].high:g}; a typical input has only "
+            f"{usual.low:g} to {usual.high:g}, and so nearly flat curves. Hide stray values with "
+            "--mask-value, or make a table of the others and give that as --like"
+        )
 
 
 def notice_excess(scopes: Mapping[str, Scope], layout: Layout, table: str) -> None:

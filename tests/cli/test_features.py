@@ -335,3 +335,13 @@ def test_an_input_that_changes_meanwhile_is_not_kept(ppg, scans, monkeypatch):
         ppg("features", "scans/0.npy", "-o", "t.csv")
     np.save("scans/0.npy", noise(0))
     assert "1 done" in ppg("features", "scans/0.npy", "-o", "t.csv").err
+
+
+@pytest.mark.parametrize("stray", [65535, -9999])
+def test_the_input_whose_stray_pixel_sets_the_range_is_named(ppg, scans, stray):
+    assert "flat" not in ppg("features", "scans").err
+    image = noise(1)
+    image[4, 4] = stray
+    np.save("scans/1.npy", image)
+    assert "as scans/1.npy has" in ppg("features", "scans", "--set", "bars").err
+    assert "flat" not in ppg("features", "scans", "--set", "edges").err
