@@ -27,9 +27,9 @@ from ppg_cli.options.declaration import option
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.jobs import Job
 from ppg_cli.pipeline.pairs import GraphsInDim, compare_pairs, require_room_for
-from ppg_cli.pipeline.stages import graph_of, read_input
 from ppg_cli.pipeline.step import Step, group, second_output
-from ppg_cli.pipeline.workers import each_job
+from ppg_cli.pipeline.units import first_unit, graph_in_unit, header_unit, read_in_unit
+from ppg_cli.pipeline.workers import Work, each_job
 from ppg_cli.runtime import memory, report
 
 
@@ -80,10 +80,12 @@ class Compare(Step):
         else:
             count = math.comb(len(jobs), 2)
             pairs = itertools.combinations(jobs, 2) if count else [(given[0].name,) * 2]
-        scales = given_scales(options.scale)
+        scales, unit = _given_scales(options.scale)
+        ahead = [self.against, *(job.given for job in given)]
+        unit = unit or first_unit((each for each in ahead if each is not None), self.recipe)
         with memory.limited(self.recipe.memory):
             require_room_for(count, len(set(selection.dims)) or 1)
-            graphs, dims = self._read_graphs(list(jobs.values()))
+            graphs, dims = self._read_graphs(list(jobs.values()), unit)
             require_room_for(count, len(dims))
             by_dim = measured_by_dim(graphs, dims, options.weights, scales, options.scale_quantile)
             rows, plans = compare_pairs(list(pairs), by_dim, self._method, self.recipe, keep_plans)
@@ -91,7 +93,14 @@ class Compare(Step):
             {"name": name} | g.convention._asdict() | provenance(g.preparation, g.selection)
             for name, g in graphs.items()
         ]
-        return Comparison(rows, inputs, self._method.settings | {"against": reference}, plans)
+        settings = self._method.settings | {"against": reference}
+        if unit := unit or next(filter(None, map(header_unit, graphs.values())), None):
+            settings["unit"] = unit
+        return Comparison(rows, inputs, settings, plans)
+
+    def announce(self, comparison: Comparison) -> None:
+        if self.format in ("table", "csv") and "unit" in comparison.settings:
+            report.notice(f"lengths, such as the scale, are in {comparison.settings['unit']}")
 
     @property
     def _method(self) -> Method:
@@ -108,11 +117,13 @@ class Compare(Step):
             options.unbalanced,
         )
 
-    def _read_graphs(self, jobs: list[Job]) -> tuple[dict[str, PairingGraph], list[int]]:
+    def _read_graphs(
+        self, jobs: list[Job], unit: str | None
+    ) -> tuple[dict[str, PairingGraph], list[int]]:
         """Each graph's selected part, with all nodes if it is to be matched, and the dimensions."""
         options, selection = self.measuring, self.selection
         kept = replace(selection, min_persistence=None, top=None) if options.matched else selection
-        read = _read_all(jobs, self.recipe, kept)
+        read = _read_all(partial(_read, kept, unit), jobs, self.recipe)
         graphs = {name: graph for name, (graph, _) in read.items()}
         if not options.allow_mixed:
             require_one_convention({name: graph.convention for name, graph in graphs.items()})
@@ -124,9 +135,9 @@ class Compare(Step):
         return graphs, sorted(set(selection.dims)) or common_dims(graphs, occupied)
 
 
-def _read_all(jobs: list[Job], recipe: Recipe, selection: Selection) -> dict[str, Any]:
+def _read_all(work: Work, jobs: list[Job], recipe: Recipe) -> dict[str, Any]:
     """An input that fails stops the run, once all are tried."""
-    with closing(each_job(partial(_read, selection), jobs, recipe, "Reading")) as outcomes:
+    with closing(each_job(work, jobs, recipe, "Reading")) as outcomes:
         ended = dict(zip((job.name for job in jobs), sorted(outcomes), strict=True))
     for message in dict.fromkeys(n for outcome in ended.values() for n in outcome.notices):
         report.notice(message)
@@ -142,21 +153,25 @@ def _read_all(jobs: list[Job], recipe: Recipe, selection: Selection) -> dict[str
     return {name: outcome.value for name, outcome in ended.items()}
 
 
-def _read(selection: Selection, job: Job, recipe: Recipe) -> tuple[PairingGraph, set[int]]:
-    given = read_input(job.given, recipe, beside_images=True)
-    graph = graph_of(given, recipe, Selection(selection.dims))
+def _read(
+    selection: Selection, unit: str | None, job: Job, recipe: Recipe
+) -> tuple[PairingGraph, set[int]]:
+    given = read_in_unit(job.given, recipe, unit)
+    graph = graph_in_unit(given, recipe, Selection(selection.dims), unit)
     return replace(selected(selection, graph), places=NOWHERE), occupied_dims(graph)
 
 
-def given_scales(options: Iterable[Scales | str]) -> Scales:
-    """The values of `--scale` as one, with earlier comparisons read. A later one wins."""
-    scales: Scales = {}
+def _given_scales(options: Iterable[Scales | str]) -> tuple[Scales, str | None]:
+    """The values of `--scale` as one, in which a later one wins; and an earlier run's unit."""
+    scales, unit = Scales(), None
     for each in options:
         if isinstance(each, str):
-            scales |= {row["dim"]: row["scale"] for row in read_comparison(Source.of(each)).rows}
+            earlier = read_comparison(Source.of(each))
+            scales |= {row["dim"]: row["scale"] for row in earlier.rows}
+            unit = own if isinstance(own := earlier.settings.get("unit"), str) else unit
         else:
             scales |= each
-    return scales
+    return scales, unit
 
 
 def measured_by_dim(

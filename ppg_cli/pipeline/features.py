@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -29,8 +29,9 @@ from ppg_cli.options.commands import TILE, FeatureOptions, Selection
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import RUNNING, Recipe
 from ppg_cli.pipeline.batch import table_of
-from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input
+from ppg_cli.pipeline.stages import Input, identify
 from ppg_cli.pipeline.step import Rows, Step, group
+from ppg_cli.pipeline.units import first_unit, graph_in_unit, header_unit, read_in_unit
 from ppg_cli.runtime import report
 
 # If a typical input spans less of the curves' range than this, it gets only a few samples.
@@ -42,6 +43,7 @@ class Description(NamedTuple):
 
     provenance: Provenance
     summaries: list[Summary]
+    unit: str | None
 
     @property
     def scope(self) -> Scope:
@@ -71,6 +73,7 @@ class Features(Step):
     columns: FeatureOptions = group(FeatureOptions)
     selection: Selection = group(Selection)
     like: FeatureTable | None = None  # the table that --like names, without its rows
+    unit: str | None = None  # to which lengths by --spacing header are brought
 
     def checked(self, is_batch: bool) -> Self:
         options, like = self.columns, None
@@ -82,7 +85,11 @@ class Features(Step):
             raise UsageError("--add-cycle names the nodes of one direction; leave out --both.")
         if options.null is not None and options.set == "bars":
             raise UsageError("--null draws edges, and a table of bars has none; leave it out.")
-        return replace(self, columns=options, like=like)
+        return replace(self, columns=options, like=like, unit=like.unit if like else None)
+
+    def fitted_to(self, inputs: Iterable[Any]) -> Self:
+        unit = self.unit or first_unit(inputs, self.recipe)
+        return self if unit == self.unit else replace(self, unit=unit)
 
     @property
     def other_inputs(self) -> list[str]:
@@ -92,7 +99,8 @@ class Features(Step):
     def settings(self) -> object:
         """The ranges and the table's format come after the rows."""
         stages, options = self.recipe.given_but(RUNNING), self.columns
-        return stages, self.selection.given(), options.set or "all", options.both, options.null
+        columns = options.set or "all", options.both, options.null
+        return stages, self.selection.given(), columns, self.unit
 
     def make(self, given: Any, only_scope: bool = False) -> Description:
         """A fit needs `only_scope`."""
@@ -102,11 +110,23 @@ class Features(Step):
         with blame(name):
             if isinstance(given, Source) and KIND.recognises(given):
                 raise PpgError("is a table of features, and no image; leave it out")
-            for graph in _graphs(given, self.recipe, self.selection, options.both):
+            for graph in self._graphs(given):
                 summaries.append(summarise(graph, wanted, options.null))
                 provenances.append(Provenance(graph.convention, graph.preparation, graph.selection))
+                unit = header_unit(graph)
                 del graph  # before the next is made
-        return Description(provenances[0], summaries)
+        return Description(provenances[0], summaries, unit)
+
+    def _graphs(self, given: Any) -> Iterator[PairingGraph]:
+        recipe, selection, unit = self.recipe, self.selection, self.unit
+        read = read_in_unit(given, recipe, unit)
+        other = _turned(given, read, recipe) if self.columns.both else None
+        yield graph_in_unit(read, recipe, selection, unit)
+        del read
+        if other:
+            given, recipe = other
+            read = given if isinstance(given, Input) else read_in_unit(given, recipe, unit)
+            yield graph_in_unit(read, recipe, selection, unit)
 
     def row(self, description: Description) -> Description:
         return description
@@ -114,9 +134,10 @@ class Features(Step):
     def table(self, rows: Rows) -> FeatureTable | None:
         """Fit the ranges to all, and then sample the curves. One row is in memory at a time."""
         options, like = self.columns, self.like
-        provenances, scopes = {}, {}
+        provenances, scopes, unit = {}, {}, self.unit
         for name, description in rows.items():
             provenances[name], scopes[name] = description.provenance, description.scope
+            unit = unit or description.unit
         if like and options.like:
             require_alike({options.like: like.made[0]} | provenances, options.allow_mixed)
             notice_excess(scopes, layout := like.layout, options.like)
@@ -135,8 +156,10 @@ class Features(Step):
                 advance()
         if not names:
             return None
+        if unit and self.format == "csv":
+            report.notice(f"lengths are in {unit}")
         made = list({repr(provenances[name]): provenances[name] for name in names}.values())
-        return FeatureTable(names, layout, features[: len(names)], made, options.null)
+        return FeatureTable(names, layout, features[: len(names)], made, options.null, unit)
 
 
 @takes(Features.keywords(writing=False), TILE)
@@ -161,15 +184,6 @@ def _as_in(like: FeatureTable, options: FeatureOptions, selection: Selection) ->
     if made:
         raise PpgError(f"was made {made}; leave the option out, or --like", options.like)
     return replace(options, set=layout.set, both=layout.both)
-
-
-def _graphs(given: Any, recipe: Recipe, selection: Selection, both: bool) -> Iterator[PairingGraph]:
-    read = read_input(given, recipe, beside_images=True)
-    other = _turned(given, read, recipe) if both else None
-    yield graph_of(read, recipe, selection)
-    del read
-    if other:
-        yield graph_of(*other, selection)
 
 
 def _turned(given: Any, read: Input, recipe: Recipe) -> tuple[Any, Recipe]:

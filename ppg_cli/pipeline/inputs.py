@@ -39,6 +39,11 @@ def is_folder(path: str) -> bool:
     return path != "-" and Path(path).is_dir()
 
 
+def is_on_disk(path: str) -> bool:
+    """Whether another process, or a later run, can read the same: not so a pipe."""
+    return path != "-" and (Path(path).is_dir() or Path(path).is_file())
+
+
 def is_collection(path: str, recipe: Recipe) -> bool:
     """Whether it is a folder of inputs, and not one image such as a DICOM series."""
     return is_folder(path) and not is_one_input(path, recipe)

@@ -23,6 +23,7 @@ from ppg_cli.pipeline.inputs import (
     inputs_in,
     is_collection,
     is_folder,
+    is_on_disk,
     listed,
 )
 from ppg_cli.pipeline.output import Output
@@ -75,10 +76,7 @@ class Job:
 
     @property
     def is_on_disk(self) -> bool:
-        """Whether another process, or a later run, can read the same: not so a pipe or an array."""
-        return len(self.paths) == len(self.inputs) and all(
-            is_folder(path) or (path != "-" and Path(path).is_file()) for path in self.paths
-        )
+        return len(self.paths) == len(self.inputs) and all(map(is_on_disk, self.paths))
 
     def recipe(self, common: Recipe) -> Recipe:
         return replace(common, **self.part) if self.part else common

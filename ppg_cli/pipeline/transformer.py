@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.features.table import Layout, Provenance, Scope
+from ppg_cli.analysis.features.table import Layout, Provenance
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.options.commands import FeatureOptions
 from ppg_cli.options.declaration import takes
@@ -62,13 +63,13 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         self.set = set
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
-        self._fit((each.provenance, each.scope) for each in self._described(X, only_scope=True))
+        self._fit(list(self._described(X, only_scope=True)))
         return self
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> Floats:
         """As `fit` and then `transform`, but each graph is made once."""
         descriptions = list(self._described(X))
-        self._fit((each.provenance, each.scope) for each in descriptions)
+        self._fit(descriptions)
         return self._rows(descriptions)
 
     def transform(self, X: Iterable[Any]) -> Floats:
@@ -79,7 +80,7 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         provenances, scopes = {_TRAINING: self.provenance_}, {}
 
         def noted() -> Iterator[Description]:
-            for k, each in enumerate(self._described(X)):
+            for k, each in enumerate(self._described(X, unit=self.unit_)):
                 provenances[f"input {k}"], scopes[f"input {k}"] = each.provenance, each.scope
                 yield each
 
@@ -100,15 +101,16 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
     def _options(self) -> FeatureOptions:
         return FeatureOptions.among(vars(self))
 
-    def _fit(self, seen: Iterable[tuple[Provenance, Scope]]) -> None:
+    def _fit(self, seen: list[Description]) -> None:
         named = {f"input {k}": each for k, each in enumerate(seen)}
         if not named:
             raise PpgError("there is nothing to fit to; give one image or graph at least")
         options = self._options()
-        require_alike({name: made for name, (made, _) in named.items()}, options.allow_mixed)
-        scopes = {name: scope for name, (_, scope) in named.items()}
+        require_alike({name: each.provenance for name, each in named.items()}, options.allow_mixed)
+        scopes = {name: each.scope for name, each in named.items()}
         self.layout_: Layout = fitted_layout(scopes, options)
-        self.provenance_: Provenance = named["input 0"][0]
+        self.provenance_: Provenance = seen[0].provenance
+        self.unit_ = next((each.unit for each in seen if each.unit), None)
         self.dims_, self.grid_ = self.layout_.dims, self.layout_.ranges.grid
 
     def _rows(self, descriptions: Iterable[Description]) -> Floats:
@@ -118,24 +120,28 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
                 rows.append(self.layout_.row(description.summaries))
         return np.reshape(rows, (len(rows), len(self.layout_.columns)))
 
-    def _described(self, X: Iterable[Any], only_scope: bool = False) -> Iterator[Description]:
+    def _described(
+        self, X: Iterable[Any], only_scope: bool = False, unit: str | None = None
+    ) -> Iterator[Description]:
         options = {name: getattr(self, name) for name in _OPTIONS}
         # Inputs that run side by side have a thread each.
         options["threads"] = options["threads"] or (None if self.n_jobs in (None, 1) else 1)
         # joblib reuses its workers, which stay in the folder that they started in.
         anywhere = absolute if effective_n_jobs(self.n_jobs) > 1 else lambda given: given
         options |= {name: anywhere(options[name]) for name in PATH_OPTIONS}
-        step = Features.among(options).checked(is_batch=True)
-        tasks = (
-            delayed(_describe)(f"input {k}", step, anywhere(given), only_scope)
-            for k, given in enumerate(_items(X))
-        )
+        step = replace(Features.among(options).checked(is_batch=True), unit=unit)
+
+        def tasks(step: Features) -> Iterator[Any]:
+            for k, given in enumerate(_items(X)):
+                step = step.fitted_to([given])
+                yield delayed(_describe)(f"input {k}", step, anywhere(given), only_scope)
+
         try:
             parallel = Parallel(self.n_jobs, return_as="generator")
         except ValueError:  # not every back end can give results one by one
             parallel = Parallel(self.n_jobs)
         noticed = set()
-        for description, notices in parallel(tasks):
+        for description, notices in parallel(tasks(step)):
             for notice in notices:
                 if notice not in noticed:
                     noticed.add(notice)

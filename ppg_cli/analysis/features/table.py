@@ -148,6 +148,7 @@ class FeatureTable:
     features: Floats
     made: Sequence[Provenance]
     null: int | None = None
+    unit: str | None = None  # of the values, if they are lengths by the files' voxels
 
     KIND: ClassVar[str] = "features"
 

@@ -179,6 +179,7 @@ def input_facts(meta: dict[str, Any]) -> dict[str, str]:
         "measure": settings["measure"] + ", unbalanced" * settings.get("unbalanced", False),
         "convention": "; ".join(dict.fromkeys(map(convention_in_words, inputs))),
         "made with": "; ".join(dict.fromkeys(filter(None, made))),
+        "unit": str(settings.get("unit", "")),
         "graphs": f"{len(inputs):,}" if inputs else "",
     }
     return {label: fact for label, fact in facts.items() if fact}

@@ -48,6 +48,7 @@ def _meta(table: FeatureTable) -> dict[str, Any]:
         "ranges": layout.ranges._asdict(),
         **_samples(layout.ranges),
         "made": list(map(provenance_record, table.made)),
+        **({"unit": table.unit} if table.unit else {}),
     }
 
 
@@ -89,7 +90,9 @@ def read_features(source: Source) -> FeatureTable:
             raise malformed("its null is no seed")
         if not (made := list(map(provenance_of, objects(meta, "made")))):
             raise malformed("it does not say how its graphs were made")
-    return FeatureTable(names.tolist(), layout, features, made, null)
+        if not isinstance(unit := meta.get("unit"), str | None):
+            raise malformed("its unit is no name")
+    return FeatureTable(names.tolist(), layout, features, made, null, unit)
 
 
 def _layout(meta: dict[str, Any]) -> Layout:
@@ -137,7 +140,7 @@ def _examine(source: Source) -> Findings:
         return _findings("features (CSV)", *_read_csv(source), {})
     table = read_features(source)
     low, high, _ = table.layout.ranges
-    facts = {"range": f"{low:g} to {high:g}"}
+    facts = {"range": f"{low:g} to {high:g} {table.unit or ''}".rstrip()}
     if len(table.made) == 1:
         facts |= facts_of(provenance_record(table.made[0]))
     if table.null is not None:
