@@ -25,7 +25,7 @@ MAX_POOL = 2**31 - 2**10  # offsets are 32-bit, and the flow needs some codes be
 SPARE = 64  # words that any pool has
 
 _ABSENT = -1
-_SUPPORT, _USED, _END = range(3)
+_SUPPORT, _USED, _END, _YOUNGEST = range(4)
 
 
 class Workspace(NamedTuple):
@@ -50,7 +50,7 @@ def workspace(p: int, rows: int, room: int) -> Workspace:
         np.empty(rows + 1, np.int32),
         pool,
         np.empty(64 + len(pool) // 16, np.int64),
-        np.array([0, ZERO + 1, len(pool)], np.int64),
+        np.array([0, ZERO + 1, len(pool), 0], np.int64),
     )
 
 
@@ -97,7 +97,7 @@ def _stretch_of(work: Workspace, stretch: slice) -> Workspace:
         coefficient=work.coefficient.copy(),
         support=np.empty_like(work.support),
         stack=np.empty_like(work.stack),
-        counts=np.array([0, stretch.start, stretch.stop], np.int64),
+        counts=np.array([0, stretch.start, stretch.stop, 0], np.int64),
     )
 
 
@@ -230,16 +230,6 @@ def add_chain(work: Workspace, chain: int, factor: int) -> None:
 
 
 @subroutine
-def youngest(work: Workspace) -> int:
-    """The last row of the running sum, or −1 if the sum is zero."""
-    last = -1
-    for k in range(work.counts[_SUPPORT]):
-        row = work.support[k]
-        last = max(last, row | -(work.coefficient[index(row)] == 0))  # −1, without a branch
-    return last
-
-
-@subroutine
 def has_room(work: Workspace, terms: int) -> bool:
     return work.counts[_USED] + 1 + 2 * terms <= work.counts[_END]
 
@@ -263,22 +253,41 @@ def begin(work: Workspace) -> int:
 
 
 @subroutine
-def store(work: Workspace, factor: int) -> int:
-    """Store factor·(the running sum) and start a new sum. Returns NONE if there is no room."""
+def store(work: Workspace) -> int:
+    """Store the running sum and start a new one. Returns NONE if there is no room."""
     if not has_room(work, work.counts[_SUPPORT]):
         return NONE
     chain = end = work.counts[_USED]
+    youngest = -1  # a row, and then its place in the pool
     for k in range(work.counts[_SUPPORT]):
-        row = index(work.support[k])
-        work.pool[index(end + 1)] = row
-        work.pool[index(end + 2)] = times(factor, work.coefficient[row], work.p)
-        end += 2 * (work.coefficient[row] != 0)  # a zero term is written over
-        work.coefficient[row] = _ABSENT
-    work.counts[_SUPPORT] = 0
-    if end == chain:
-        return ZERO
-    work.pool[chain], work.counts[_USED] = (end - chain) >> 1, end + 1
-    return chain
+        row = work.support[k]
+        coefficient, work.coefficient[index(row)] = work.coefficient[index(row)], _ABSENT
+        work.pool[index(end + 1)], work.pool[index(end + 2)] = row, coefficient
+        youngest = max(youngest, row << 32 | end + 1 | -(coefficient == 0))  # −1, without a branch
+        end += 2 * (coefficient != 0)  # a zero term is written over
+    work.counts[_SUPPORT], work.counts[_YOUNGEST] = 0, youngest & 2**32 - 1
+    work.pool[index(chain)], work.counts[_USED] = (end - chain) >> 1, end + (end > chain)
+    return chain if end > chain else ZERO
+
+
+@subroutine
+def split_youngest(work: Workspace, chain: int) -> tuple[int, int, int]:
+    """Of the chain that was just stored: its last row, that row's coefficient, and the rest."""
+    pool, at, end = work.pool, index(work.counts[_YOUNGEST]), index(work.counts[_USED] - 2)
+    row, coefficient = pool[at], pool[at + index(1)]
+    pool[at], pool[at + index(1)] = pool[end], pool[end + index(1)]
+    pool[index(chain)] -= 1
+    is_left = pool[index(chain)] > 0
+    work.counts[_USED] -= 3 - is_left
+    return row, coefficient, chain if is_left else ZERO
+
+
+@subroutine
+def scale(work: Workspace, chain: int, factor: int) -> None:
+    """Multiply a chain that nothing shares yet."""
+    for k in range(length(work, chain) if factor != 1 else 0):
+        at = index(chain + 2 + 2 * k)
+        work.pool[at] = times(factor, work.pool[at], work.p)
 
 
 @subroutine

@@ -312,6 +312,6 @@ def _sum_of_chains(work: Workspace, rules: Rules, memo: Ints, rule: int, at: int
         _, sign, entry = _resolve(rules, memo, rule, at, k)
         add_chain(work, abs(entry), 1 if sign * entry > 0 else work.p - 1)
         k += 1
-    chain = store(work, 1)
+    chain = store(work)
     publish()  # the terms, before the memo names them
     return _NO_ROOM if chain == NONE else 0 if chain == ZERO else chain

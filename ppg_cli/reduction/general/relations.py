@@ -22,6 +22,7 @@ from ppg_cli.complexes.filtration import OrderedComplex
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.chains import (
     NONE,
+    ZERO,
     Workspace,
     add_chain,
     add_term,
@@ -31,10 +32,12 @@ from ppg_cli.reduction.chains import (
     pop,
     push,
     run,
+    scale,
+    split_youngest,
     store,
     term,
+    times,
     workspace,
-    youngest,
 )
 from ppg_cli.reduction.general import rational
 from ppg_cli.reduction.reduction import Layer, Transitions, positions_among
@@ -184,9 +187,7 @@ def _enter(
     for step in range(done, 2 * len(closes)):
         j = step // 2
         if step % 2 == 0:
-            _prefetch_columns(work, boundaries, classes, j)
-            summed = _sum_column(work, boundaries, classes, j, earlier[j])
-            if not (summed and _kill(work, classes, j, earlier[j])):
+            if not _enter_column(work, boundaries, classes, j, earlier[j]):
                 return step
         elif closes[j] and not _close_value(work, earlier, closes, classes, j):
             return step
@@ -194,58 +195,65 @@ def _enter(
 
 
 @subroutine
-def _prefetch_columns(work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int) -> None:
-    """Columns of one value lie all over the image, so fetch what the coming ones will read."""
-    for k in range(boundaries.indptr[j], min(boundaries.indptr[j + 1], len(boundaries.data) - 48)):
-        prefetch(classes.relation, boundaries.indices[k + 48])
-        prefetch(work.pool, classes.relation[boundaries.indices[k + 32]])
-
-
-@subroutine
-def _sum_column(
+def _enter_column(
     work: Workspace, boundaries: SparseMatrix, classes: Classes, j: int, earlier: int
 ) -> bool:
-    """Make the running sum ∂j, written so that its youngest class is a living one."""
-    span = slice(boundaries.indptr[j], boundaries.indptr[j + 1])
-    terms, coefficients = boundaries.indices[span], boundaries.data[span]
-    size, stride = len(terms), 1
-    while True:
-        for k in range(size):
-            i = terms[index(k * stride)]
-            if _is_stale(work, classes, i) and not _update(work, classes, i):
-                return False
-        for k in range(size):
-            _add_class(work, classes, terms[index(k * stride)], coefficients[index(k * stride)])
-        i = youngest(work)
-        if i < earlier or classes.deferred[i] == NONE:
-            return True
-        add_chain(work, classes.deferred[i], work.coefficient[i])
-        work.coefficient[i] = 0
-        chain = store(work, 1)
-        if chain == NONE:
+    """Write ∂j in the living classes. Unless that is zero, column j kills the youngest of them."""
+    rows, last = boundaries.indices, len(boundaries.data) - 1
+    for k in range(boundaries.indptr[j], boundaries.indptr[j + 1]):
+        # Columns of one value lie all over the image, so fetch what the coming ones will read.
+        _prefetch_class(work, classes, rows[index(min(k + 48, last))])
+        prefetch(work.pool, classes.relation[index(rows[index(min(k + 32, last))])])
+        soon = classes.relation[index(rows[index(min(k + 16, last))])]
+        for term_at in (soon + 1, soon + 3):  # beyond a short chain any number will do
+            _prefetch_class(work, classes, work.pool[index(min(term_at, len(work.pool) - 1))])
+        i = rows[index(k)]
+        if _is_stale(work, classes, i) and not _update(work, classes, i):
             return False
-        # In the pool, rows and coefficients alternate.
-        terms, coefficients = work.pool[chain + 1 :], work.pool[chain + 2 :]
-        size, stride = length(work, chain), 2
+    for k in range(boundaries.indptr[j], boundaries.indptr[j + 1]):
+        _add_class(work, classes, rows[index(k)], boundaries.data[index(k)])
+    chain = store(work)
+    while chain > ZERO:
+        i, coefficient, rest = split_youngest(work, chain)
+        if i < earlier or classes.deferred[index(i)] == NONE:
+            scale(work, rest, work.p - inverse(coefficient, work.p))
+            _kill(work, classes, j, i, rest, i >= earlier)
+            return True
+        chain = _with_deferred(work, classes, rest, i, coefficient)
+    return chain == ZERO
 
 
 @subroutine
-def _kill(work: Workspace, classes: Classes, j: int, earlier: int) -> bool:
-    """Unless the running sum is zero, column j kills its youngest class."""
-    i, factor = youngest(work), 1
-    if i >= 0:
-        factor = work.p - inverse(work.coefficient[i], work.p)
-        work.coefficient[i] = 0
-    relation = store(work, factor)
-    if i >= 0 and relation != NONE:
-        classes.low[j] = i
-        if classes.at_death:
-            classes.row[i] = relation
-        if i >= earlier and length(work, relation) > classes.long:
-            classes.deferred[i] = relation
-        else:
-            classes.relation[i] = relation
-    return relation != NONE
+def _prefetch_class(work: Workspace, classes: Classes, i: int) -> None:
+    prefetch(classes.relation, i)
+    prefetch(work.coefficient, i)
+
+
+@subroutine
+def _with_deferred(work: Workspace, classes: Classes, rest: int, i: int, coefficient: int) -> int:
+    """A chain of living classes for `rest` and a multiple of the deferred class i; or NONE."""
+    deferred = classes.deferred[i]
+    for k in range(length(work, deferred)):
+        other, _ = term(work, deferred, k)
+        if _is_stale(work, classes, other) and not _update(work, classes, other):
+            return NONE
+    add_chain(work, rest, 1)
+    for k in range(length(work, deferred)):
+        other, own = term(work, deferred, k)
+        _add_class(work, classes, other, times(coefficient, own, work.p))
+    return store(work)
+
+
+@subroutine
+def _kill(work: Workspace, classes: Classes, j: int, i: int, relation: int, is_new: bool) -> None:
+    """Column j kills class i, which `is_new` if it was born at this value."""
+    classes.low[j] = i
+    if classes.at_death:
+        classes.row[index(i)] = relation
+    if is_new and length(work, relation) > classes.long:
+        classes.deferred[i] = relation
+    else:
+        classes.relation[index(i)] = relation
 
 
 @subroutine
@@ -315,7 +323,7 @@ def _substitute(work: Workspace, classes: Classes, i: int) -> bool:
     for k in range(length(work, classes.relation[i])):
         other, coefficient = term(work, classes.relation[i], k)
         _add_class(work, classes, other, coefficient)
-    relation = store(work, 1)
+    relation = store(work)
     if relation != NONE:
         classes.relation[i] = relation
     return relation != NONE

@@ -159,7 +159,7 @@ def _reduce(
                 size = _add_to_heap(work, heap, size, row, times(p - factor, entry, p))
             low, size = _pop_low(work, heap, size)
         pivot = work.coefficient[low] if low >= 0 else 0
-        R[j] = store(work, 1)
+        R[j] = store(work)
         if R[j] == NONE:
             return j
         if low >= 0:
@@ -206,7 +206,7 @@ def _invert(work: Workspace, U: SparseMatrix, V: Ints, done: int) -> int:
         for k in range(U.indptr[j], U.indptr[j + 1]):
             if U.indices[k] != j:
                 add_chain(work, V[U.indices[k]], work.p - U.data[k])
-        V[j] = store(work, 1)
+        V[j] = store(work)
         if V[j] == NONE:
             return j
     return len(V)
@@ -218,7 +218,7 @@ def _multiply(work: Workspace, A: SparseMatrix, B: SparseMatrix, product: Ints, 
         for k in range(B.indptr[j], B.indptr[j + 1]):
             for i in range(A.indptr[B.indices[k]], A.indptr[B.indices[k] + 1]):
                 add_term(work, A.indices[i], times(B.data[k], A.data[i], work.p))
-        product[j] = store(work, 1)
+        product[j] = store(work)
         if product[j] == NONE:
             return j
     return len(product)
