@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph, Places, Points, Rivals
+from ppg_cli.images.metric import Metric, threshold
 from ppg_cli.options.commands import EVERYTHING, Selection
 from ppg_cli.options.values import NUMBER
 
@@ -39,9 +40,9 @@ def select(
         graph = replace(graph, dims=dims)
         keep &= np.isin(graph.dim, dims)
     if min_persistence is not None:
-        keep &= graph.lives_beyond(min_persistence)
+        keep &= graph.lives_beyond(threshold(min_persistence, graph.preparation))
     if top is not None:
-        persistence = graph.persistence
+        persistence = _for_ranking(graph)
         for q in np.unique(graph.dim):
             nodes = np.flatnonzero(keep & (graph.dim == q))
             keep[nodes[np.argsort(-persistence[nodes], kind="stable")[top:]]] = False
@@ -85,6 +86,14 @@ def is_thinned(graph: PairingGraph) -> bool:
     """Whether nodes may be missing from a dimension that is there, by its record or by its ids."""
     has_gaps = np.any((np.diff(graph.id) > 1) & (np.diff(graph.dim) <= 1))
     return bool(graph.selection.keys() - {"min_frequency"} or has_gaps)
+
+
+def _for_ranking(graph: PairingGraph) -> NDArray[np.float64]:
+    """The persistences. Those of a distance are unscaled, so that equals stay equal."""
+    if "spacing" not in graph.preparation or graph.geometry is None:
+        return graph.persistence
+    in_units = Metric.of(graph.geometry.lengths).in_units
+    return np.abs(in_units(graph.death) - in_units(graph.birth))
 
 
 def _frequent(graph: PairingGraph, least: float) -> PairingGraph:

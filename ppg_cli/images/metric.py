@@ -7,9 +7,9 @@ be a bar. So squares are summed exactly, in a unit that fits the voxel, and are 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,4 +57,15 @@ class Metric(NamedTuple):
     def in_units(self, distances: NDArray) -> NDArray[np.float64]:
         """Signed distances as they are where the unit is 1: to the last bit, if `is_whole`."""
         scaled = np.asarray(distances, float) / self.unit
-        return np.copysign(np.sqrt(np.rint(scaled**2)), scaled) if self.is_whole else scaled
+        if not self.is_whole:
+            return scaled
+        roots = np.copysign(np.sqrt(np.rint(scaled**2)), scaled)
+        return np.where(np.isclose(roots, scaled, SLACK, 0), roots, scaled)
+
+
+def threshold(tau: float, preparation: Mapping[str, Any]) -> float:
+    """What a persistence must exceed to count as more than τ, in an image that was so prepared.
+
+    A bar from 2 to 3 voxels is one voxel long, though 3s − 2s may round to a little more than s.
+    """
+    return tau * (1 + SLACK) if "spacing" in preparation else tau

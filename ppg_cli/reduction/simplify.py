@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.filtration import Located
+from ppg_cli.images.metric import threshold
 from ppg_cli.reduction.reduction import Intervals, Reduction, Transitions, positions_among
 from ppg_cli.runtime.kernels import Flags
 
@@ -21,7 +22,8 @@ def simplified(reduction: Reduction, tau: float) -> Reduction:
     if not tau:
         return reduction
     born, died = reduction.located()
-    keep = long_lived(born.values, died.values, reduction.intervals.death_cell < 0, tau)
+    least = threshold(tau, reduction.filtration.preparation)
+    keep = long_lived(born.values, died.values, reduction.intervals.death_cell < 0, least)
     rows = np.flatnonzero(keep)
     return replace(
         reduction,

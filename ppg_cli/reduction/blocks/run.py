@@ -11,6 +11,7 @@ from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import TooLarge
 from ppg_cli.images.blocks import block_side, block_store, map_blocks
+from ppg_cli.images.metric import threshold
 from ppg_cli.images.pixels import Pixels
 from ppg_cli.images.tiling import Tile, Window, children, leaves
 from ppg_cli.options.recipe import Recipe
@@ -39,7 +40,8 @@ def reduce_blocks(
     """The compact reduction, by the `recipe`'s simplify and its options for running."""
     image, tau, top = filtration.pixels, recipe.simplify or 0, max(filtration.top_homology, 0)
     top = top if max_dim is None else min(max_dim, top)
-    problem = Problem(filtration.doubled, filtration.superlevel, p, top, tau)
+    least = threshold(tau, filtration.preparation)
+    problem = Problem(filtration.doubled, filtration.superlevel, p, top, least)
     with block_store(image, recipe.scratch, problem, Block, Cells, SparseMatrix) as store:
         problem, tops = _climb(problem, image, recipe, store)
         with stage("Joining blocks"):
