@@ -135,7 +135,7 @@ def test_what_needs_the_whole_volume_names_the_crop_that_holds_the_node(ppg, mon
     with monkeypatch.context() as short:
         short.setattr(memory, "available_bytes", lambda: 20 * 10**6)
         refusal = ppg(command[0], "x.npz", *command[1:], "--dim", 1, status=1).err
-    [crop] = re.findall(r"--crop (\S+), which holds the birth and death of node 1", refusal)
+    [crop] = re.findall(r"--crop (\S+), in which node 1 has the same birth and death", refusal)
     ppg(command[0], "x.npy", *command[1:], "--dim", 1, "--crop", crop)
     assert ppg("graph", "x.npy", "--crop", crop, "--dim", 1).json()["nodes"][0]["death"] == 9
 

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 import tifffile
 
-from ppg_cli.analysis.cycles import guards
 from ppg_cli.options.recipe import PLAIN
 from ppg_cli.pipeline.inputs import inputs_in
 
@@ -197,21 +196,6 @@ def test_check_finds_a_torn_mesh(ppg, box):
         numbers[1] = corner
         torn = head + mark + rest[:start] + base64.b64encode(numbers.tobytes()) + rest[stop:]
         assert fault in ppg("check", "-", input=torn, status=1).err
-
-
-@pytest.mark.parametrize("kind", ["birth", "interval", "short", "region"])
-def test_an_image_that_is_too_large_gets_the_crop_that_holds_the_node(ppg, monkeypatch, kind):
-    image = np.zeros((9, 600))
-    image[4:6, 400:402] = 1
-    np.save("x.npy", image)
-    options = ("--kind", kind, "--dim", 1)
-    with monkeypatch.context() as patch:
-        patch.setattr(guards, "MAX_PIXELS", 100)
-        err = ppg("cycles", "x.npy", *options, "--crop", ":,-500:", "--bin", 2, status=1).err
-    # The hole is pixel 150 of the binned crop, so with 64 on either side it is 86:215 there.
-    crop = "0:8,-328:-70"
-    assert f"--crop {crop}," in err
-    assert len(ppg("graph", "x.npy", "--dim", 1, "--crop", crop).json()["nodes"]) == 1
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ an edge, of any weight, from u's partner to v's.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -13,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.cycles.guards import crop_cure
+from ppg_cli.analysis.cycles.guards import Node, require_room_in
 from ppg_cli.analysis.stability.partners import REACH, PlacedBars, distances, partners
 from ppg_cli.analysis.stability.shaking import Locate, Shaker, rerun_bytes, shaker_of
+from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.field import Field
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.graph.graph import PairingGraph, Rivals, build_graph
@@ -25,7 +27,6 @@ from ppg_cli.options.recipe import Recipe
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime import report, threads
 from ppg_cli.runtime.executor import executor_for
-from ppg_cli.runtime.memory import require_memory
 
 # An edge that the graph lacks is listed if it has at least this frequency.
 RIVAL = 0.1
@@ -83,12 +84,14 @@ def _run_all(rerun: _Rerun, runs: range, recipe: Recipe) -> list[RerunResult]:
 
 
 def _require_room(graph: PairingGraph, filtration: Filtration) -> None:
-    """Refuse an image that is too large to rerun, and name the crop round its longest bar."""
-    if filtration.shape is not None:
+    """Refuse an image that is too large to rerun, with a crop for its longest bar."""
+    if has_pixels(filtration):
         k = np.argmax(np.where(graph.essential, -1, graph.persistence))
-        pixels = np.array([ends[k] for ends in _places(graph)])
-        cure = crop_cure(filtration, graph.id[k], pixels)
-        require_memory(rerun_bytes(filtration.shape), "a rerun of this image", cure)
+        names = np.array([ends[k] for ends in graph.places[:2] if ends is not None])
+        cells = np.ravel_multi_index(tuple(names[names[:, 0] >= 0].T), filtration.grid_shape)
+        node = Node(int(graph.id[k]), np.asarray(cells), graph.convention.field)
+        each = rerun_bytes(filtration.shape) / math.prod(filtration.shape)
+        require_room_in(filtration, node, each, "a rerun of this image")
 
 
 def _above_noise(graph: PairingGraph, noise: float) -> PairingGraph:
