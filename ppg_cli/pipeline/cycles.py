@@ -12,6 +12,7 @@ import numpy as np
 from ppg_cli.analysis.cycles import representatives
 from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.guards import checked
+from ppg_cli.analysis.cycles.mesh import refuse_solids
 from ppg_cli.analysis.cycles.regions.regions import Regions, has_region, regions
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration
@@ -86,7 +87,7 @@ class Cycles(Step):
             reduction = reduction_of(given, recipe)
             size = reduction.filtration.size
             with report.stage("Finding the cycles"), threads.limited(recipe.threads, size):
-                found = _find(reduction, self.selection, options)
+                found = _find(reduction, self.selection, options, self.format == "vtp")
         return found._replace(graph=replace(found.graph, geometry=geometry))
 
 
@@ -147,13 +148,20 @@ def _geometry(filtration: Filtration, spacing: tuple[float, ...] | str | None) -
     return filtration.spaced(spacing).if_known()
 
 
-def _find(reduction: Reduction, selection: Selection, options: CycleOptions) -> Representatives:
+def _find(
+    reduction: Reduction, selection: Selection, options: CycleOptions, as_mesh: bool
+) -> Representatives:
     graph, kind, nodes = build_graph(reduction), options.kind, checked(reduction, options.nodes)
     if len(nodes):
         graph, chosen = induced(graph, np.isin(graph.id, nodes)), {"nodes": nodes.tolist()}
     else:
+        if as_mesh and not selection.dims and (solids := int((graph.dim > 2).sum())):
+            report.notice(f"passed over {plural(solids, 'node')}: a mesh cannot hold a solid cycle")
+            graph = induced(graph, graph.dim <= 2)
         graph = replace(_chosen(reduction, graph, selection, options), selection=graph.selection)
         chosen = selection.given()
+    if as_mesh and kind != "region":
+        refuse_solids(graph.id[graph.dim > 2].tolist())
     ids = graph.id.tolist()
     chosen |= {} if (cut := options.cut) is None else {"cut": cut}
     shapes = regions(reduction, ids, cut=cut) if kind == "region" else cycles(reduction, ids, kind)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle
-from ppg_cli.analysis.cycles.representatives import cycles
+from ppg_cli.analysis.cycles.representatives import cycles, require_cheap_births
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import TooLarge
@@ -14,6 +17,7 @@ from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import select
 from ppg_cli.reduction.reduction import Intervals, Reduction
 from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import require_memory
 from ppg_cli.view.canvas import MUTED, fitting, heading, panel, styled, subscript
 from ppg_cli.view.image import draw_image
 from ppg_cli.view.intervals import COLOURS, RankedNodes, draw_bars, draw_diagram
@@ -21,6 +25,8 @@ from ppg_cli.view.ruler import Ruler
 from ppg_cli.view.surface import draw_complex
 
 DEFAULT_TOP = 15
+# What a figure or a page takes: without any node, and for each node and edge.
+_BLANK_BYTES, _MARK_BYTES = 40 * 10**6, 1300
 
 # In inches: the side of the image and of the diagram, the bars' length, and the gaps between.
 _SIDE, _BARS, _ACROSS, _DOWN = 1.8, 2.5, 0.55, 0.7
@@ -50,12 +56,14 @@ def graph_figure(
     if graph.frequency is not None:
         foot = f"Fainter edges came back in fewer reruns. {foot}"
     if reduction is not None and (has_pixels(space := reduction.filtration) or has_points(space)):
-        found = _cycles(reduction, [u for nodes in ranked for u in nodes.id[: len(COLOURS)]])
+        coloured = np.concatenate([nodes.id[: len(COLOURS)] for nodes in ranked])
+        found, titles = _cycles(reduction, coloured)
         for row, (q, nodes) in enumerate(zip(dims, ranked, strict=True)):
             axes = panel(figure, 0, row * (_SIDE + _DOWN), _SIDE, _SIDE)
             own = [cycle for cycle in found if cycle.dim == q]
             if has_pixels(space):
-                draw_image(axes, space, own, _focus(space, reduction.intervals, nodes))
+                title = titles[min(q, 2)]
+                draw_image(axes, space, own, _focus(space, reduction.intervals, nodes), title)
             elif has_points(space):
                 draw_complex(axes, space, own)
         left = _SIDE + _ACROSS
@@ -84,15 +92,25 @@ def longest(
             f"drew the {default} longest nodes per dimension and left out "
             f"{len(graph) - len(shown):,} of {len(graph):,}; --top K draws more"
         )
+    nbytes = _BLANK_BYTES + _MARK_BYTES * (len(shown) + len(shown.source))
+    require_memory(nbytes, f"drawing {len(shown):,} nodes", "allow more, or draw fewer with --top")
     return shown
 
 
-def _cycles(reduction: Reduction, nodes: list[int]) -> list[Cycle]:
+def _cycles(reduction: Reduction, nodes: NDArray) -> tuple[list[Cycle], list[str]]:
+    """The cycles to draw, and a title for those of components, of loops, and of all else."""
+    dim = reduction.intervals.dim[nodes]
     try:
-        return cycles(reduction, nodes)
+        if dim.any():
+            require_cheap_births(reduction)
+        return cycles(reduction, nodes), ["Birth cycles"] * 3
     except TooLarge as refusal:
-        report.notice(f"drew no cycles: {refusal.message}")
-        return []
+        report.notice(f"drew no birth cycles of loops or voids: {refusal.message}")
+    found = cycles(reduction, nodes[dim == 0])
+    with suppress(TooLarge):
+        if has_pixels(reduction.filtration):
+            found += cycles(reduction, nodes[dim == 1], "short")
+    return found, ["Birth cycles", "Short cycles", "Image"]
 
 
 def _focus(filtration: CubicalFiltration, intervals: Intervals, nodes: RankedNodes) -> list[int]:

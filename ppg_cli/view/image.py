@@ -17,6 +17,7 @@ from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.images.pixels import Pixels
+from ppg_cli.runtime.memory import require_memory
 from ppg_cli.view.canvas import MUTED, colour_bar
 from ppg_cli.view.intervals import COLOURS
 from ppg_cli.view.ruler import Ruler
@@ -24,6 +25,7 @@ from ppg_cli.view.ruler import Ruler
 _SIDES = np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
 MASKED = "#f3e3cf"
 MAX_SIDE = 2048  # a longer side is thinned out, as no panel has that many pixels
+MAX_POINTS = 2**18  # of a curve
 MAX_ASPECT = 8  # a narrower image is stretched
 
 
@@ -89,17 +91,22 @@ def _outline(cells: NDArray, grid: DoubledGrid) -> NDArray:
 
 
 def draw_image(
-    axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycle], focus: Sequence[int]
+    axes: Axes,
+    filtration: CubicalFiltration,
+    cycles: Sequence[Cycle],
+    focus: Sequence[int],
+    title: str,
 ) -> None:
     """The image, or its slice through the pixel `focus`, with cycles in `COLOURS`, in order."""
     if np.count_nonzero(np.array(filtration.shape) > 1) <= 1:
         _draw_curve(axes, filtration, cycles)
+        axes.set_title(title)
         return
     plane = Plane.through(filtration.doubled, focus)
     draw_pixels(axes, plane.pixels(filtration.pixels), filtration.never, filtration.unit)
     sliced = len(plane.axes) < filtration.dimension
     index = ", ".join(str(plane.at.get(k, ":")) for k in range(len(filtration.shape)))
-    axes.set_title(f"Birth cycles, slice [{index}]" if sliced else "Birth cycles")
+    axes.set_title(f"{title}, slice [{index}]" if sliced else title)
 
     # Under T the doubled grid begins at the first pixel's corner, and under V at its centre.
     corner = int(filtration.construction == "T")
@@ -137,10 +144,9 @@ def draw_pixels(axes: Axes, pixels: NDArray, never: float, unit: str | None = No
 def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> None:
     """A single row of pixels as the graph of a function. Its only loop is all of it."""
     heights = draw_values(axes, filtration)
-    axes.set_title("Birth cycles")
     for cycle, colour in zip(cycles, COLOURS, strict=False):
         if cycle.dim:
-            axes.plot(heights, color=colour, lw=1.6)
+            axes.plot(*_envelope(heights), color=colour, lw=1.6)
         else:
             pixels = filtration.places(cycle.cells)[1].max(axis=1)
             draw_dots(axes, pixels, heights[pixels], colour)
@@ -149,13 +155,30 @@ def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycl
 def draw_values(axes: Axes, filtration: CubicalFiltration) -> NDArray[np.float64]:
     """The curve of a single row of pixels. Returns its heights."""
     values = filtration.image.ravel()
+    require_memory(
+        (10 + values.itemsize) * len(values), "drawing the signal", "use --bin or --crop"
+    )
     ruler = Ruler.of(values[values != filtration.never], values.dtype.kind != "f", filtration.unit)
-    heights = np.where(values == filtration.never, np.nan, ruler(values))
-    axes.plot(heights, color=MUTED, lw=0.7, marker="." if len(values) <= 64 else "", ms=3)
+    heights = np.empty(len(values))
+    for start in range(0, len(values), MAX_POINTS):
+        part = values[start : start + MAX_POINTS]
+        heights[start:][: len(part)] = np.where(part == filtration.never, np.nan, ruler(part))
+    axes.plot(
+        *_envelope(heights), color=MUTED, lw=0.7, marker="." if len(values) <= 64 else "", ms=3
+    )
     ruler.mark(axes.yaxis, "value")
     axes.locator_params("x", nbins=4, integer=True, min_n_ticks=1)
     axes.set(xlabel="index", ylim=ruler.limits())
     return heights
+
+
+def _envelope(heights: NDArray) -> tuple[NDArray, NDArray]:
+    """A curve's points. A long one keeps just the least and the greatest of each short stretch."""
+    if len(heights) <= MAX_POINTS:
+        return np.arange(len(heights)), heights
+    starts = np.linspace(0, len(heights), 4 * MAX_SIDE, endpoint=False).astype(np.intp)
+    extremes = np.fmin.reduceat(heights, starts), np.fmax.reduceat(heights, starts)
+    return starts.repeat(2), np.column_stack(extremes).ravel()
 
 
 def draw_dots(axes: Axes, x: NDArray, y: NDArray, colour: str) -> None:

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from benchmarks import peers
-from ppg_cli import load
+from ppg_cli import CubicalFiltration, figure, load, page
+from ppg_cli.analysis.cycles import representatives
+from ppg_cli.runtime import report
 from tests import oracle
 from tests.generators import listed, numbered
 from tests.images.test_distance import by_definition
@@ -74,6 +76,30 @@ def test_cycles_of_each_kind_pass_the_check(ppg, box, kind):
     for ending in ("json", "vtp", "tif"):
         ppg("cycles", "box.npy", "--periodic", "all", "--kind", kind, "-o", f"x.{ending}")
     ppg("check", "x.json", "x.vtp", "x.tif")
+
+
+def test_a_mesh_passes_over_the_solid_that_is_the_whole_box(ppg, monkeypatch):
+    np.save("cube.npy", np.random.default_rng(0).integers(0, 30, (4, 4, 4)))
+    command = "cycles", "cube.npy", "--periodic", "all", "-o", "x.vtp"
+    assert "passed over 1 node: a mesh cannot hold a solid" in ppg(*command).err
+    ppg("check", "x.vtp")
+    solid = graph(ppg, "cube.npy", "--periodic", "all").id[-1]
+    monkeypatch.setattr(representatives, "_birth_cycle_sums", None)  # it is refused before that
+    for asked in (("--dim", 3), ("--node", solid)):
+        assert f"node {solid} is a solid" in ppg(*command, *asked, status=1).err
+
+
+def test_a_large_box_is_drawn_without_writing_out_its_cells(monkeypatch):
+    image = np.random.default_rng(0).integers(0, 30, (5, 6, 7))
+    monkeypatch.setattr(representatives, "CHEAP_CELLS", 8 * image.size - 1)
+    monkeypatch.setattr(CubicalFiltration, "ordered", None)
+    with report.collecting_notices() as said:
+        drawn, data = figure(image, periodic="all"), page(image, periodic="all").data
+    assert sum("as the image is periodic" in notice for notice in said) == 2
+    panels = [(axes.get_title("left").partition(",")[0], bool(axes.lines)) for axes in drawn.axes]
+    assert panels[:3] == [("Birth cycles", True), ("Short cycles", True), ("Image", False)]
+    kinds = [{kind for node in each["nodes"] for kind in node["shapes"]} for each in data["layers"]]
+    assert kinds == [{"region"}, {"short"}, {"region"}, set()]
 
 
 def test_a_stripe_is_one_loop_round_its_axis(ppg):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ from ppg_cli.runtime.memory import require_memory
 
 # The steps from a cell's centre to its corners, along the axes on which it extends.
 _CORNERS: list[list[list[int]]] = [[[]], [[-1], [1]], [[-1, -1], [-1, 1], [1, 1], [1, -1]]]
-_BYTES_PER_CELL = 500
+_BYTES_PER_CELL, _BYTES_PER_PIXEL = 500, 16
+_CURE = "allow more, or choose fewer or smaller nodes with --top or --node"
 
 
 class Mesh(NamedTuple):
@@ -34,17 +36,23 @@ class Mesh(NamedTuple):
     coefficient: NDArray  # floats over Q
 
 
-def cycle_mesh(filtration: Filtration, cycles: Sequence[Cycle], p: int) -> Mesh:
-    if solid := [cycle for cycle in cycles if cycle.dim > 2]:
+def refuse_solids(nodes: Sequence[int]) -> None:
+    """These nodes have a dimension above 2."""
+    if nodes:
         raise PpgError(
-            f"the cycle of node {solid[0].node} is a solid, which a mesh cannot hold; "
+            f"the cycle of node {nodes[0]} is a solid, which a mesh cannot hold; "
             "choose other nodes with --dim"
         )
+
+
+def cycle_mesh(filtration: Filtration, cycles: Sequence[Cycle], p: int) -> Mesh:
+    refuse_solids([cycle.node for cycle in cycles if cycle.dim > 2])
     coefficient = np.concatenate([np.empty(0, np.int32), *(cycle.coefficients for cycle in cycles)])
     coefficient = coefficient if p else coefficient.astype(np.float64)
     reverse = coefficient > p // 2 if p else coefficient < 0
     if has_points(filtration):
         return _of_simplices(filtration, cycles, coefficient, reverse)
+    _require_room(len(coefficient))
     cells = [filtration.cell_names(cycle.cells) for cycle in cycles]
     shape, top = filtration.shape or (), filtration.construction == "T"
     return _mesh(shape, top, cells, coefficient, reverse)
@@ -53,15 +61,24 @@ def cycle_mesh(filtration: Filtration, cycles: Sequence[Cycle], p: int) -> Mesh:
 def region_mesh(regions: Regions) -> Mesh:
     """The faces between a region's pixels and others. Seen from outside they run anticlockwise."""
     cells, reverse, d = [], [np.empty(0, bool)], len(regions.shape)
+    count = 0
     for k in range(len(regions)):
+        pixels = math.prod(np.diff(regions.box[k]).ravel().tolist())
+        require_memory(_BYTES_PER_PIXEL * pixels, f"the outline of node {regions.node[k]}", _CURE)
         inside, faces = np.pad(regions.mask(k), 1), []
         for axis, along in enumerate(np.eye(d, dtype=int)):
-            places = np.argwhere(np.diff(inside, axis=axis))
+            changes = np.diff(inside, axis=axis)
+            _require_room(count := count + int(np.count_nonzero(changes)))
+            places = np.argwhere(changes)
             faces.append(2 * (places + regions.box[k, :, 0]) - 1 + along)
             reverse.append(inside[tuple(places.T)] == (axis % 2 == 1))
         cells.append(np.concatenate(faces))
     flips = np.concatenate(reverse)
     return _mesh(regions.shape, True, cells, np.ones(len(flips), np.int32), flips)
+
+
+def _require_room(cells: int) -> None:
+    require_memory(_BYTES_PER_CELL * cells, f"a mesh of {cells:,} cells or more", _CURE)
 
 
 def has_loose_end(mesh: Mesh, owners: NDArray) -> NDArray[np.bool_]:
@@ -100,8 +117,6 @@ def _mesh(
     shape: tuple[int, ...], top: bool, cells: list[NDArray], coefficient: NDArray, reverse: NDArray
 ) -> Mesh:
     """From the doubled-grid coordinates of each owner's cells."""
-    count = len(coefficient)
-    require_memory(_BYTES_PER_CELL * count, f"a mesh of {count:,} cells", "choose fewer with --top")
     owner = np.repeat(np.arange(len(cells)), list(map(len, cells)))
     centres = np.concatenate([np.empty((0, len(shape)), np.int64), *cells])
     dims, grid = (centres & 1).sum(axis=1), [4 * n + 1 for n in shape]  # a box may pass the seam

@@ -18,7 +18,7 @@ from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels, peak_bytes
 from ppg_cli.complexes.filtration import Filtration, OrderedComplex
 from ppg_cli.complexes.grid import addresses_of, numbers_of, without_carriers
 from ppg_cli.complexes.sparse import SparseMatrix
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import PpgError, TooLarge
 from ppg_cli.reduction.cubical.contraction import negative_cells
 from ppg_cli.reduction.cubical.lift import Lifter, site_ranks
 from ppg_cli.reduction.cubical.morse import morse_complex
@@ -27,6 +27,7 @@ from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Ints, Longs
 
 KINDS = ("birth", "kernel", "interval", "short")
+CHEAP_CELLS = 2**21
 
 # Given q and a matrix with a row for each node, the sums of birth cycles that its columns name.
 CycleSums = Callable[[int, SparseMatrix], list[Chain]]
@@ -50,6 +51,17 @@ def cycles(reduction: Reduction, nodes: Iterable[int], kind: str = "birth") -> l
         chains = _from_reduction(reduction, wanted, kind)
     dim = reduction.intervals.dim
     return [Cycle(node, int(dim[node]), *_tidied(*chains[node], reduction.p)) for node in ids]
+
+
+def require_cheap_births(reduction: Reduction) -> None:
+    """For a picture, of which birth cycles are only a part that nobody has asked for."""
+    image = reduction.filtration
+    is_wrapped = has_pixels(image) and bool(image.periodic)
+    if is_wrapped and image.size > CHEAP_CELLS and reduction.factorization is None:
+        raise TooLarge(
+            f"as the image is periodic, they take all its {image.size:,} cells in memory; "
+            "ppg cycles gives them"
+        )
 
 
 def _from_reduction(reduction: Reduction, wanted: Longs, kind: str) -> dict[int, Chain]:

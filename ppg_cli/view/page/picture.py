@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.images.pixels import Pixels, pieces
+from ppg_cli.runtime.memory import require_memory
 from ppg_cli.view.ruler import Ruler
 
 _BYTE = 256
@@ -72,6 +73,9 @@ def picture_data(filtration: CubicalFiltration, ends: NDArray) -> tuple[dict[str
     """The image and its levels, which span the nodes' `ends` even if thinning drops them."""
     ends = ends[np.abs(ends) < np.inf].astype(filtration.pixels.dtype)
     for steps in thinnings(filtration.shape):
+        count = math.prod(_thinned_shape(filtration.shape, steps))
+        nbytes = (2 * filtration.pixels.dtype.itemsize + 17) * count
+        require_memory(nbytes, "the page's image", "allow more, or use --crop or --bin")
         sample = sampled(filtration.pixels, steps)
         levels = Levels.of(np.append(sample, ends), filtration.superlevel)
         pixels = packed(levels.entering(sample).astype(np.uint8))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.regions.regions import has_region, regions
-from ppg_cli.analysis.cycles.representatives import cycles
+from ppg_cli.analysis.cycles.representatives import cycles, require_cheap_births
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.errors import TooLarge
 from ppg_cli.reduction.reduction import Reduction
@@ -49,6 +49,8 @@ def shapes_of(
         if one_each:
             able, is_served = able & ~is_served, able | is_served
         try:
+            if kind == "birth" and able.any():
+                require_cheap_births(reduction)
             for node, shape in _found(reduction, nodes[able].tolist(), kind):
                 if (size := len(json.dumps(shape))) > room:
                     is_whole = False
@@ -57,7 +59,7 @@ def shapes_of(
                 room -= size
         except TooLarge as refusal:
             report.notice(f"the page has no {_NOUNS[kind]}: {refusal.message}")
-            notes.append(f"The input is too large for {_NOUNS[kind]}: plot a --crop to see them.")
+            notes.append(f"The input is too large for {_NOUNS[kind]}: a --crop has its own.")
     if not is_whole:
         notes.append("There was no room for the regions and cycles of the shorter nodes.")
     return shapes, notes
