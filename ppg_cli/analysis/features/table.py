@@ -20,10 +20,13 @@ from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import induced
 from ppg_cli.runtime.kernels import Floats
+from ppg_cli.runtime.memory import require_memory
 from ppg_cli.runtime.report import notice
 
 # Sums of values up to this size stay finite.
 LARGEST = 1e290
+# For each node; and for each node and edge of a dimension.
+_KEPT_BYTES, _WORKING_BYTES = 32, 100
 DIRECTIONS = ("", "other.")
 
 
@@ -76,6 +79,7 @@ def summarise(graph: PairingGraph, set: str | None = "all", null: int | None = N
 
     Without a `set` of columns there is only the scope, which is all that a fit needs.
     """
+    _require_room(graph, set)
     graph, superlevel = _in_floats(graph), graph.convention.superlevel
     scope = Scope(tuple(_dims_of(graph)), graph.dims is None, Ranges.of(graph.birth, graph.death))
     if max(-scope.ranges.low, scope.ranges.high) > LARGEST:
@@ -158,6 +162,16 @@ class FeatureTable:
 
 
 _NO_BARS = Bars(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+
+
+def _require_room(graph: PairingGraph, set: str | None) -> None:
+    """The bars of all dimensions are kept, and one dimension at a time is worked on."""
+    nbytes = _KEPT_BYTES * len(graph)
+    if set is not None and len(graph):
+        largest = np.bincount(graph.dim).max() / len(graph)
+        nbytes += largest * _WORKING_BYTES * (len(graph) + (set != "bars") * len(graph.source))
+    cure = "allow more, or drop the short bars with --min-persistence"
+    require_memory(nbytes, f"describing {len(graph):,} nodes", cure)
 
 
 def _part(bars: Bars, subgraph: Subgraph, set: str) -> DimSummary:
