@@ -51,8 +51,9 @@ def pairing_graph(
     large. A cell complex, a filtration or a reduction will do as well.
 
     Under the construction "T" pixels are top cells, and under "V" they are vertices. A pixel at
-    +inf (−inf if `superlevel`) never enters. `field` is a prime below 2³¹. Dimensions above
-    `max_dim` are skipped. The result is the same for any number of `threads`, by default all cores.
+    +inf (−inf if `superlevel`) never enters. `field` is a prime below 2³¹, or "Q" for the
+    rationals. Dimensions above `max_dim` are skipped. The result is the same for any number of
+    `threads`, by default all cores.
     """
     options |= {"construction": construction} if construction is not _T else {}
     options |= {"field": field} if field is not _TWO else {}

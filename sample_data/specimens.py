@@ -83,11 +83,12 @@ def tooth(folder, rng):
         np.savetxt(stream, quads, "f %d %d %d %d")
         np.savetxt(stream, caps, "f %d %d %d")
 
-    walls = []
-    for x, radius, count in ((0, 5, 260), (-2, 1.6, 50), (2.2, 1.2, 25)):
+    def wall(count, x, across, up, waist=0):
         angle = np.linspace(0, 2 * np.pi, count, endpoint=False)
-        walls.append([x, 0] + radius * np.column_stack([np.cos(angle), 0.8 * np.sin(angle)]))
-    cloud = np.vstack(walls)
+        pinch = 1 - waist * np.exp(-10 * np.cos(angle) ** 2)
+        return np.column_stack([x + across * np.cos(angle), up * pinch * np.sin(angle)])
+
+    cloud = np.vstack([wall(120, -2.9, 2.1, 2), wall(80, 3, 1.8, 1.6), wall(80, 0, 6.2, 3.8, 0.5)])
     np.savetxt(folder / "section.txt", cloud + rng.normal(0, 0.03, cloud.shape), "%.3f")
 
 

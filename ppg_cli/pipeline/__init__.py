@@ -7,8 +7,8 @@ from typing import Any
 
 # Each command, with the module that holds its `Step`, which loads only when it is run.
 COMMANDS = {
-    "filter": ("commands", "Make the filtration of an image or a cell complex."),
-    "reduce": ("commands", "Reduce a filtration over a prime field."),
+    "filter": ("commands", "Make the filtration of an image, a mesh or a cell complex."),
+    "reduce": ("commands", "Reduce a filtration to its bars and edges."),
     "graph": ("commands", "Build the persistence pairing graph."),
     "stability": ("stability", "Say how often each edge comes back under noise."),
     "compare": ("compare", "Measure the fused discrepancy between graphs."),

@@ -27,10 +27,10 @@ TARGETS_SHOWN = 4  # per node
 
 @dataclass(frozen=True)
 class Filter(Step):
-    """Make the filtration of an image or a cell complex.
+    """Make the filtration of an image, a mesh or a cell complex.
 
-    INPUT is an image or array of 1 to 4 dimensions, a cell complex in YAML or JSON, or - for
-    standard input. Several inputs, or a folder, make a batch.
+    INPUT is an image or array of 1 to 4 dimensions, a mesh in OBJ, PLY, STL or OFF, a cell complex
+    in YAML or JSON, or - for standard input. Several inputs, or a folder, make a batch.
     """
 
     OUTPUT = "The filtration, X.filtration.npz; for a batch, a folder."
@@ -50,7 +50,7 @@ class Filter(Step):
 
 @dataclass(frozen=True)
 class Reduce(Step):
-    """Reduce a filtration over a prime field.
+    """Reduce a filtration to its bars and edges.
 
     INPUT is a filtration, or anything that `ppg filter` reads; or a reduction, to change its basis
     or form. The compact form holds the intervals and the transition matrix W, which is all that a

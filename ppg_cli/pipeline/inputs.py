@@ -54,14 +54,17 @@ def files_read(paths: Iterable[str], recipe: Recipe) -> Iterator[str]:
     for path in paths:
         own = map(str, files_of(path, recipe))
         yield from own if is_folder(path) else dict.fromkeys([os.path.normpath(path), *own])
-        if has_values_file(recipe):
+        if is_values_file(recipe.values):
             yield recipe.values
 
 
-def has_values_file(recipe: Recipe) -> bool:
+def is_values_file(values: Any) -> bool:
     """Whether --values may name a file, and not a coordinate or an attribute."""
-    values = recipe.values
-    return isinstance(values, str) and values not in ("x", "y", "z") and Path(values).exists()
+    return (
+        isinstance(values, str | os.PathLike)
+        and values not in ("x", "y", "z")
+        and Path(values).exists()
+    )
 
 
 def digest(files: Iterable[str | Path], folder: str) -> str:

@@ -21,7 +21,7 @@ from ppg_cli.pipeline.features import (
     notice_excess,
     require_alike,
 )
-from ppg_cli.pipeline.workers import PATH_OPTIONS, absolute
+from ppg_cli.pipeline.workers import absolute, path_options
 from ppg_cli.runtime import report
 from ppg_cli.runtime.kernels import Floats
 
@@ -128,7 +128,7 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         options["threads"] = options["threads"] or (None if self.n_jobs in (None, 1) else 1)
         # joblib reuses its workers, which stay in the folder that they started in.
         anywhere = absolute if effective_n_jobs(self.n_jobs) > 1 else lambda given: given
-        options |= {name: anywhere(options[name]) for name in PATH_OPTIONS}
+        options |= {name: anywhere(options[name]) for name in path_options(options["values"])}
         step = replace(Features.among(options).checked(is_batch=True), unit=unit)
 
         def tasks(step: Features) -> Iterator[Any]:

@@ -19,7 +19,7 @@ from ppg_cli.formats.readers.recognise import files_of, source_of
 from ppg_cli.formats.readers.volume import Volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.inputs import has_values_file
+from ppg_cli.pipeline.inputs import is_values_file
 from ppg_cli.pipeline.jobs import Job
 from ppg_cli.pipeline.prepare import Layout, prepared_layout
 from ppg_cli.pipeline.stages import volume_of
@@ -36,8 +36,6 @@ WORTHWHILE = 50 * 10**6
 OVERHEAD = 10**5
 # Bytes of memory for each byte of a file that has no header: a digit and a comma are a pixel.
 EXPANSION = 50
-
-PATH_OPTIONS = [name for name, option in Recipe.declared().items() if option.names_file]
 
 
 def each_job(
@@ -69,7 +67,7 @@ def each_job(
     sent, each = [jobs[k] for k in apart], replace(recipe, scheduler=None)
     if recipe.scheduler:  # whose workers have a working folder of their own
         sent = list(map(_from_anywhere, sent))
-        named = [name for name in PATH_OPTIONS if name != "values" or has_values_file(each)]
+        named = path_options(each.values)
         each = replace(each, **{name: absolute(getattr(each, name)) for name in named})
     elif folders := [*CORE * reducing, *["images.distance"] * recipe.measures_distance]:
         warm_up(folders)  # or on a first run each worker would compile
@@ -100,6 +98,12 @@ class _Worker:
             volumes = tuple(volume_of(source_of(path), recipe) for path in job.paths)
             self._opened = (job.inputs, recipe.frame), volumes
         return volumes
+
+
+def path_options(values: Any) -> list[str]:
+    """The options that name files. These `values` of a mesh may instead name an attribute."""
+    named = [name for name, option in Recipe.declared().items() if option.names_file]
+    return [name for name in named if name != "values" or is_values_file(values)]
 
 
 def absolute(given: Any) -> Any:

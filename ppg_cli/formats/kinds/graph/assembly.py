@@ -177,7 +177,7 @@ def _points(nodes: Table, essential: NDArray[np.bool_]) -> Points | None:
         return None
     died = np.where(essential[:, None], np.nan, born * np.nan if died is None else died)
     wanted = "a list of its x, y and z"
-    nodes.require(np.isfinite(born).all(axis=1), "birth_point", wanted)
+    nodes.require(np.isfinite(born).sum(axis=1) == 3, "birth_point", wanted)
     nodes.require(np.isfinite(died).all(axis=1) | essential, "death_point", wanted)
     return Points(born, died)
 
