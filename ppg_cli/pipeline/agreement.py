@@ -53,6 +53,8 @@ def agree_with_graph(graph: PairingGraph, recipe: Recipe, beside_images: bool) -
         raise PpgError("a graph has no cycles for --add-cycle to change; give its reduction")
     if recipe.max_dim is not None and (graph.dim > recipe.max_dim).any():
         raise PpgError(f"has nodes above --max-dim {recipe.max_dim}; select with --dim instead")
+    if recipe.matrices:
+        report.notice(f"{spell('matrices', recipe.matrices)} has no effect on a graph file")
     cells = graph.places.birth_cell
     axes = cells.shape[-1] if cells is not None else len(graph.preparation.get("periodic", ()))
     for name, value in _asked(recipe, axes, READING, PREPARING, GRAPH).items():

@@ -16,6 +16,7 @@ from ppg_cli.reduction.general.basis import change_basis
 from ppg_cli.reduction.general.relations import complex_layers
 from ppg_cli.reduction.reduction import Reduction, join, skeleton
 from ppg_cli.reduction.simplify import simplified
+from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import limited as memory_limited
 from ppg_cli.runtime.threads import limited
 
@@ -84,6 +85,8 @@ def _compact(
     if not (p := characteristic(field)):
         rational.check_size(filtration.size)
     if not (p and has_pixels(filtration)):
+        if recipe.block:
+            report.notice("--block is ignored: only an image over a prime field goes by blocks")
         layers = complex_layers(skeleton(filtration, p, max_dim), p, max_dim)
         whole = Reduction(filtration, field, max_dim, "standard", *join(layers))
     elif not (recipe.block or recipe.scheduler or recipe.executor) and is_quicker_whole(filtration):
