@@ -12,8 +12,8 @@ from pathlib import Path
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.readers.registry import NOT_READ, RAW, READERS, STACK, TEXT, Reader
-from ppg_cli.formats.source import Source, suffix_of
+from ppg_cli.formats.readers.registry import DICOM, NOT_READ, RAW, READERS, STACK, TEXT, Reader
+from ppg_cli.formats.source import Source, suffix_of, visible_files
 from ppg_cli.formats.text import decode_loosely, is_binary
 from ppg_cli.options.recipe import PLAIN, Recipe
 
@@ -61,6 +61,41 @@ def files_below(folder: Path) -> list[Path]:
     return sorted(Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
 
 
+def is_dicom_series(folder: Path) -> bool:
+    """Whether most of a folder's images are DICOM, and two of them are of one series.
+
+    Otherwise, as with radiographs that are each a series, it is a collection of inputs.
+    """
+    files = visible_files(folder, recursive=False)
+    images = ARRAY_SUFFIXES - TEXT_SUFFIXES - set(DICOM.suffixes)
+    others = sum(suffix_of(path) in images for path in files)
+    members = [path for path in files if is_dicom(path)] if 2 * others <= len(files) else []
+    if len(members) < max(others, 2):
+        return False
+    try:
+        from ppg_cli.formats.readers.dicom.instance import series_of
+    except ModuleNotFoundError:
+        return True  # Reading it will say what to install.
+    seen = set()
+    for series in map(series_of, members):
+        if series in seen:
+            return True
+        seen.add(series)
+    return False
+
+
+def dicom_files(path: Path) -> list[Path]:
+    return [*filter(is_dicom, visible_files(path, recursive=False))] if path.is_dir() else []
+
+
+def is_dicom(path: Path) -> bool:
+    if suffix_of(path) in DICOM.suffixes:
+        return True
+    with suppress(OSError), path.open("rb") as stream:
+        return DICOM.signs(stream.read(_HEAD_BYTES))
+    return False
+
+
 def is_array_file(path: str | os.PathLike[str]) -> bool:
     """Whether a file met in a folder is an image: by its name, or its content if names are rare."""
     if suffix_of(path) in ARRAY_SUFFIXES:
@@ -88,25 +123,24 @@ def members_among(paths: Iterable[Path]) -> set[Path]:
 
 def members_of(path: Path) -> list[Path]:
     """The files that are only further parts of this one."""
-    with suppress(PpgError, OSError):
-        reader, gzipped = recognise(Source(str(path), path))
-        if not gzipped and (function := reader.members or reader.linked):
-            with guarded(reader.name):
-                return [file for file in reader.call(function, path) if file != path]
-    return []
+    return [file for file in _linked(path, PLAIN, only_members=True) if file != path]
 
 
 def _own_files(path: Path, recipe: Recipe) -> tuple[Path, ...]:
     """A file and then those that it names, or the files that count of a folder."""
-    files = [path] if path.is_file() else []
-    if files or path.is_dir():
-        with suppress(PpgError, OSError):  # Reading the input will say what is wrong.
-            reader, gzipped = recognise(Source(str(path), path), recipe)
-            # What is unpacked from gzip has no folder in which to look for more.
-            if reader.linked and not gzipped:
-                with guarded(reader.name):
-                    files += reader.call(reader.linked, path)
-    return tuple(dict.fromkeys(files))
+    if path.is_file():
+        return tuple(dict.fromkeys([path, *_linked(path, recipe)]))
+    return tuple(dict.fromkeys(_linked(path, recipe))) if path.is_dir() else ()
+
+
+def _linked(path: Path, recipe: Recipe, *, only_members: bool = False) -> list[Path]:
+    with suppress(PpgError, OSError):  # Reading the input will say what is wrong.
+        reader, gzipped = recognise(Source(str(path), path), recipe)
+        # What is unpacked from gzip has no folder in which to look for more.
+        if not gzipped and (function := (only_members and reader.members) or reader.linked):
+            with guarded(reader.name):
+                return reader.call(function, path)
+    return []
 
 
 def _folder_reader(folder: Path, recipe: Recipe) -> Reader | None:

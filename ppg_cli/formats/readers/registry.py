@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib
 import re
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from ppg_cli.errors import PpgError
@@ -34,13 +33,9 @@ class Reader:
     picture: bool = False  # Whether scanners save their slices so.
     nameless: bool = False  # Whether its files often have no suffix.
 
-    @cached_property
-    def _pattern(self) -> re.Pattern[bytes]:
-        return re.compile(self.signature or rb"(?!)", re.S)
-
     def signs(self, head: bytes) -> bool:
         """Whether a file that begins so has its signature."""
-        return self._pattern.match(head) is not None
+        return self.signature is not None and re.match(self.signature, head, re.S) is not None
 
     def call(self, function: str, *arguments: Any) -> Any:
         module, _, name = function.rpartition(".")
@@ -63,12 +58,12 @@ STACK = Reader("stack", "stack.open_stack", linked="stack.slice_files")
 
 DICOM = Reader(
     "DICOM",
-    "dicom.image.open_dicom",
+    "dicom.open_dicom",
     (".dcm", ".dicom", ".ima"),
     # Old files have no preamble, and begin with one of the first tags of group 8.
     rb".{128}DICM\x02\0|\x08\0(\0\0(\x04\0\0\0|UL)|\x05\0(\x0a\0\0\0|CS)|\x08\0.{4}(ORIG|DERI))",
-    folder="dicom.is_series",
-    linked="dicom.series_files",
+    folder="recognise.is_dicom_series",
+    linked="recognise.dicom_files",
     extra="formats",
     nameless=True,
 )

@@ -17,9 +17,9 @@ from ppg_cli.formats.libraries import damaged, in_member, one_line
 from ppg_cli.formats.readers.axes import (
     even_step,
 )
-from ppg_cli.formats.readers.dicom import is_dicom
 from ppg_cli.formats.readers.dicom.frames import frame_layout
 from ppg_cli.formats.readers.dicom.instance import Instance, read_instance
+from ppg_cli.formats.readers.recognise import is_dicom
 from ppg_cli.formats.source import Source, visible_files
 from ppg_cli.images.pixels import dimensions
 
