@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ppg_cli.analysis.compare.discrepancy import compare_graphs
     from ppg_cli.analysis.cycles.regions.regions import regions
+    from ppg_cli.analysis.match.loss import matching_loss
     from ppg_cli.api import (
         batch,
         check,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from ppg_cli.images.distance import signed_distance
     from ppg_cli.pipeline.cycles import cycles
     from ppg_cli.pipeline.features import feature_table
+    from ppg_cli.pipeline.match import match
     from ppg_cli.pipeline.stability import stability
     from ppg_cli.pipeline.transformer import GraphFeatures
     from ppg_cli.reduction.general.basis import change_basis
@@ -55,6 +57,8 @@ _HOMES = {
     "batch": "api",
     "feature_table": "pipeline.features",
     "GraphFeatures": "pipeline.transformer",
+    "match": "pipeline.match",
+    "matching_loss": "analysis.match.loss",
     "PpgError": "errors",
     "CubicalFiltration": "complexes.cubical",
     "signed_distance": "images.distance",

@@ -53,6 +53,9 @@ PROMISED = {
     "figure": "content graph",
     "page": "content graph",
     "check": "paths superlevel",
+    "match": "a b",
+    "matching_loss": "prediction truth batch superlevel construction dims min_persistence "
+    "reduction threads",
     "batch": "command inputs output format",
 }
 

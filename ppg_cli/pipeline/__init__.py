@@ -12,6 +12,7 @@ COMMANDS = {
     "graph": ("commands", "Build the persistence pairing graph."),
     "stability": ("stability", "Say how often each edge comes back under noise."),
     "compare": ("compare", "Measure the fused discrepancy between graphs."),
+    "match": ("match", "Find the features that a segmentation missed or invented."),
     "features": ("features", "Make a table of numbers, with a row for each input."),
     "cycles": ("cycles", "Give the cycles that represent a graph's nodes."),
     "plot": ("plot", "Draw a graph or a comparison."),

@@ -28,7 +28,7 @@ TAKEN = {
     "filter": ("array", "cells"),
     "reduce": ("array", "cells", "filtration", "reduction"),
     "graph": ("array", "cells", "filtration", "reduction", "graph"),
-    "plot": ("array", "cells", "filtration", "reduction", "graph", "comparison"),
+    "plot": ("array", "cells", "filtration", "reduction", "graph", "comparison", "matching"),
 }
 
 # Such as the .graph.json of X.graph.json.

@@ -37,6 +37,8 @@ class Plot(Step):
 
     A comparison, as JSON or .npz, is drawn as a heat map for each dimension.
 
+    A matching is drawn as its two images, with the features that only one of them has.
+
     With -o X.html the result is an interactive page that works offline. It holds the 100 longest
     nodes of each dimension; click one to see its region or cycle.
     """
@@ -74,13 +76,15 @@ class Plot(Step):
         if self.graph is not None:
             graph = _stored_graph(self.graph)
             given, name, kind = identify(given, recipe)
-            if kind in ("graph", "comparison"):
+            if kind in ("graph", "comparison", "matching"):
                 raise PpgError(f"is a {kind}, but --graph goes with an image; leave it out", name)
             recipe = _completed(recipe, kind, graph.content)
         given = read_input(given, recipe, "plot")
         with blame(given.name), memory.limited(recipe.memory), report.stage("Drawing"):
             if given.kind == "comparison":
                 return _comparison(given, recipe, self.selection, interactive)
+            if given.kind == "matching":
+                return _matching(given, recipe, self.selection, interactive)
             return _graph(given, recipe, self.selection, graph, interactive)
 
 
@@ -116,6 +120,18 @@ def _comparison(
     if interactive:
         return comparison_page(*chosen, Path(given.name).name)
     return comparison_figure(*chosen)
+
+
+def _matching(
+    given: Input, recipe: Recipe, selection: Selection, interactive: bool
+) -> Figure | Page:
+    from ppg_cli.formats.kinds.matching import drawing_of
+
+    if selection.min_frequency is not None or recipe.given() != recipe.given(RUNNING):
+        raise PpgError(
+            "is a matching, of which only nodes can be selected; give other options to ppg match"
+        )
+    return drawing_of(given.content.selected(selection), interactive)
 
 
 def _stored_graph(given: Any) -> Input:

@@ -58,11 +58,17 @@ class Input:
 
 
 def read_input(
-    given: Any, recipe: Recipe, stage: str = "graph", *, beside_images: bool = False
+    given: Any,
+    recipe: Recipe,
+    stage: str = "graph",
+    *,
+    beside_images: bool = False,
+    like: Volume | None = None,
 ) -> Input:
     """Read what `stage` can take, and hold `recipe` against what that has fixed.
 
-    `beside_images` allows that what is for images may be meant for another input.
+    `beside_images` allows that what is for images may be meant for another input. An image is
+    turned onto the grid of `like`.
     """
     if isinstance(given, Input):
         _check_stage(given.name, given.kind, stage)
@@ -70,7 +76,7 @@ def read_input(
     given, name, kind = identify(given, recipe)
     _check_stage(name, kind, stage)
     with blame(name), memory.limited(recipe.memory), report.stage(f"Reading {name}"):
-        content = _read(given, kind, recipe)
+        content = _read(given, kind, recipe, like)
         if kind == "graph":
             agree_with_graph(content, recipe, beside_images)
         elif kind == "reduction":
@@ -126,7 +132,7 @@ def graph_of(given: Any, recipe: Recipe, selection: Selection = EVERYTHING) -> P
         if given.filtration is None:
             return selected(selection, given.content)
         build = _builder(given.filtration, recipe.method)
-        reduction = reduction_of(given, _up_to_selected_dims(recipe, given, selection))
+        reduction = reduction_of(given, up_to_selected_dims(recipe, given, selection))
         with report.stage("Building the graph"):
             return selected(selection, build(reduction))
 
@@ -138,9 +144,9 @@ def _check_stage(name: str, kind: str, stage: str) -> None:
         raise PpgError(f"is a {kind} file, which is past this stage; {cure}", name)
 
 
-def _read(given: Any, kind: str, recipe: Recipe) -> Any:
+def _read(given: Any, kind: str, recipe: Recipe, like: Volume | None) -> Any:
     if kind == "array":
-        return _read_image(given, recipe)
+        return _read_image(given, recipe, like)
     if not isinstance(given, Source):
         return given
     if kind == "cells":
@@ -159,12 +165,13 @@ def read_stored(source: Source, kind: str) -> Any:
     return read(source)
 
 
-def _read_image(given: Any, recipe: Recipe) -> CubicalFiltration:
+def _read_image(given: Any, recipe: Recipe, like: Volume | None) -> CubicalFiltration:
     if recipe.values is not None:
         raise PpgError("--values is for meshes, and an image has its own; leave it out")
     if type(given) is np.ndarray and not recipe.preparation:  # quickly, as it may be tiny
         return CubicalFiltration(given, recipe.construction or "T", recipe.superlevel)
-    filtration = prepared(volume_of(given, recipe) if isinstance(given, Source) else given, recipe)
+    given = volume_of(given, recipe) if isinstance(given, Source) else given
+    filtration = prepared(given, recipe, like=like)
     if digest := mask_digest(recipe.mask):
         filtration.preparation[MASK_DIGEST] = digest
     return filtration
@@ -189,7 +196,7 @@ def _resume(reduction: Reduction, recipe: Recipe, rebase: bool) -> Reduction:
     return reduction
 
 
-def _up_to_selected_dims(recipe: Recipe, given: Input, selection: Selection) -> Recipe:
+def up_to_selected_dims(recipe: Recipe, given: Input, selection: Selection) -> Recipe:
     """Nodes are numbered by dimension first, so their ids stay when higher ones are skipped.
 
     But a cell complex is verified in every dimension, and a change of basis may concern any.

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ppg_cli.analysis.match.induced import induced_matching
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import PairingGraph, build_graph
-from ppg_cli.graph.selection import selected
+from ppg_cli.graph.selection import induced, selected
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.commands import Selection
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import report, threads
 from ppg_cli.runtime.kernels import Flags, Ints, Longs
+from ppg_cli.runtime.memory import require_memory
+
+_BYTES_PER_PIXEL = 100
 
 SIDES = ("a", "b")
 RESULTS = (
@@ -32,7 +37,8 @@ class Matching:
     """The graphs `a` and `b` of two images on one grid, and which of their nodes are the same.
 
     `pairs` has a row of ids for each, a's and then b's, by a's id. If `a` is the truth, its other
-    nodes were missed, and those of `b` invented. `images` is None where a file left them out.
+    nodes were missed, and those of `b` invented. The `reductions` hold the images, which a
+    JSON file leaves out.
     """
 
     a: PairingGraph
@@ -40,7 +46,7 @@ class Matching:
     pairs: Ints
     shape: tuple[int, ...]
     names: tuple[str, str] = SIDES
-    images: tuple[CubicalFiltration, CubicalFiltration] | None = None
+    reductions: tuple[Reduction, ...] = ()
 
     KIND: ClassVar[str] = "matching"
 
@@ -57,24 +63,26 @@ class Matching:
         return tuple(range(len(self.shape))) if self.a.dims is None else self.a.dims
 
     @property
+    def pair_dims(self) -> Ints:
+        return self.a.dim[self.a.positions(self.pairs[:, 0])]
+
+    @property
     def results(self) -> list[dict[str, int]]:
         """A row of counts for each dimension.
 
         An edge between matched nodes is kept if both graphs have it, lost if only `a` has, and
         gained if only `b` has.
         """
-        size = max(self.dims, default=0) + 1
-        pair_dims = self.a.dim[self.a.positions(self.pairs[:, 0])]
-        matched = np.bincount(pair_dims, minlength=size)
-        only_a, only_b = (np.bincount(own.dim, minlength=size) - matched for own in self.graphs)
-        in_a, in_b = self._edges_among_pairs(0), self._edges_among_pairs(1)
-        kept, of_a, of_b = (
-            np.bincount(pair_dims[edges >> 32], minlength=size)
-            for edges in (np.intersect1d(in_a, in_b, assume_unique=True), in_a, in_b)
-        )
-        columns = matched, only_a, only_b, only_a + only_b, kept, of_a - kept, of_b - kept
-        rows = np.column_stack(columns).tolist()
-        return [dict(zip(RESULTS, [q, *rows[q]], strict=True)) for q in self.dims]
+        in_a, in_b, matched = self._edges_among_pairs(0), self._edges_among_pairs(1), self.pair_dims
+        edges = np.intersect1d(in_a, in_b, assume_unique=True), in_a, in_b
+        counted = [matched, self.a.dim, self.b.dim, *(matched[own >> 32] for own in edges)]
+
+        def row(q: int) -> tuple[int, ...]:
+            pairs, nodes_a, nodes_b, kept, of_a, of_b = (int((dims == q).sum()) for dims in counted)
+            only_a, only_b = nodes_a - pairs, nodes_b - pairs
+            return q, pairs, only_a, only_b, only_a + only_b, kept, of_a - kept, of_b - kept
+
+        return [dict(zip(RESULTS, row(q), strict=True)) for q in self.dims]
 
     def partners(self, side: int) -> Ints:
         """For each node of `a` (side 0) or `b` (side 1), the id of its partner, or else −1."""
@@ -82,6 +90,21 @@ class Matching:
 
     def is_unmatched(self, side: int) -> Flags:
         return self._pair_of(side) < 0
+
+    def unmatched(self, side: int) -> PairingGraph:
+        """The part of one graph that has no partner."""
+        return induced(self.graphs[side], self.is_unmatched(side))
+
+    def labels(self) -> NDArray:
+        """An image that is k on the region or short cycle of the k-th unmatched node, from 1.
+
+        Those of `a` come first, by id, and then those of `b`. Where two overlap, the smaller shows.
+        """
+        from ppg_cli.analysis.match.unmatched import label_nodes
+
+        if not self.reductions:
+            raise PpgError("a matching in JSON has no images to label; store it as .npz")
+        return label_nodes(self.reductions, [self.unmatched(side).id for side in (0, 1)])
 
     def selected(self, selection: Selection) -> Matching:
         """The selected nodes of both graphs. One whose partner is left out becomes unmatched."""
@@ -108,10 +131,13 @@ def matching_of(reductions: Sequence[Reduction], names: tuple[str, str] = SIDES)
     images = matchable([own.filtration for own in reductions], names)
     for own, name in zip(reductions, names, strict=True):
         require_served(own.field, own.simplify, name)
+    if (bases := [own.basis for own in reductions])[0] != bases[1]:
+        cause = f"it is in the {bases[1]} basis, but {names[0]} in the {bases[0]}"
+        raise PpgError(f"{cause}, so their edges cannot be compared; reduce both alike", names[1])
     with threads.limited(None, images[0].size), report.stage("Matching"):
         pairs = induced_matching(*reductions)
     a, b = map(build_graph, reductions)
-    whole = Matching(a, b, pairs, images[0].shape, names, images)
+    whole = Matching(a, b, pairs, images[0].shape, names, tuple(reductions))
     if a.dims == b.dims:
         return whole
     return whole.selected(Selection(dims=min(filter(None, (a.dims, b.dims)), key=len)))
@@ -144,6 +170,7 @@ def matchable(
             f"it is a {_convention(b)}, but {names[0]} is a {_convention(a)}; filter both alike",
             names[1],
         )
+    require_memory(_BYTES_PER_PIXEL * math.prod(a.shape), "the matching", "use --crop or --bin")
     return a, b
 
 

@@ -24,6 +24,7 @@ NAMES = (
     "graph",
     "comparison",
     "coupling",
+    "matching",
     "cycles",
     "labels",
     "figure",

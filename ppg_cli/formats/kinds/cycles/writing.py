@@ -84,11 +84,11 @@ def _as_label_image(found: Representatives) -> LabelImage:
             f"others wholly cover {report.plural(len(hidden), 'region' if is_regions else 'cycle')}"
             f", such as that of node {hidden[0]}; --node {hidden[0]} shows it alone"
         )
-    legend = [{"label": k} | record for k, record in enumerate(_node_records(found.graph), 1)]
+    legend = [{"label": k} | record for k, record in enumerate(node_records(found.graph), 1)]
     return LabelImage(labels, len(shapes), found.geometry, cycles_meta(found) | {"labels": legend})
 
 
-def _node_records(graph: PairingGraph) -> list[dict[str, Any]]:
+def node_records(graph: PairingGraph) -> list[dict[str, Any]]:
     """The nodes' intervals, as a graph's JSON has them."""
     return json.loads(b"[%s]" % b"".join(json_rows(interval_table(graph, "node"))))
 
@@ -108,7 +108,7 @@ def _write_chains(found: Representatives, stream: BinaryIO) -> None:
     """A line for each cycle."""
     assert not isinstance(found.shapes, Regions)
     stream.write(_unclosed(cycles_meta(found)) + b',\n "cycles": [')
-    for k, (record, cycle) in enumerate(zip(_node_records(found.graph), found.shapes, strict=True)):
+    for k, (record, cycle) in enumerate(zip(node_records(found.graph), found.shapes, strict=True)):
         stream.write(b"," * (k > 0) + b"\n  " + _unclosed(record))
         for name, column in (
             (b"cells", found.filtration.cell_names(cycle.cells)),
