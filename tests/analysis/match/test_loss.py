@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
-from ppg_cli import PpgError, build_graph, load, pairing_graph, reduce_filtration
-from ppg_cli.analysis.match.loss import matching_loss
+from ppg_cli import PpgError, build_graph, load, matching_loss, pairing_graph, reduce_filtration
 from sample_data.make import CUT, HALVED, membrane
 from tests.matches import expected_cells, random_pair
 
@@ -141,7 +141,19 @@ def test_a_batch_of_tensors_has_a_gradient_even_with_no_bar(torch):
 
 def test_pytorch_is_not_imported_even_where_it_is_installed(torch):
     code = (
-        "import sys, ppg_cli.analysis.match.loss as m; m.matching_loss([0, 2, 1], [0, 1, 0]); "
+        "import sys, ppg_cli as m; m.matching_loss([0, 2, 1], [0, 1, 0]); "
         "sys.exit('torch' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_descent_mends_the_ring_of_the_example(torch):
+    from examples.ring import images, mend
+
+    def pieces_and_holes(probabilities):
+        solid = probabilities.numpy() > 0.5
+        return ndimage.label(solid, np.ones((3, 3)))[1], ndimage.label(~solid)[1] - 1
+
+    truth, logits = images()
+    assert pieces_and_holes(torch.sigmoid(logits)) == (2, 0)
+    assert pieces_and_holes(mend(truth, logits)) == pieces_and_holes(truth) == (1, 1)
