@@ -54,6 +54,12 @@ def onto_grid(
     Unless both say where they lie, it is left as it is, whatever its shape. `name` is for messages.
     """
     if not (own.has_place and grid.has_place):
+        usual, ours, theirs = map(_axis_names, (Geometry.unknown(len(image.shape)), own, grid))
+        if len(ours) == len(theirs) and ours not in (usual, theirs):
+            report.notice(
+                f"{name} has the axes {ours}, and the scan {theirs}; it is not turned, "
+                "as they do not both say where they lie"
+            )
         return image
     if convertible(own.unit, grid.unit):  # Else one names no unit, and is taken to have the other.
         own = own.in_unit(grid.unit)
@@ -73,6 +79,12 @@ def onto_grid(
         return image
     report.notice(f"{name} is turned to lie on the scan, as the headers say: {'; '.join(changes)}")
     return turned
+
+
+def _axis_names(geometry: Geometry) -> str:
+    return ", ".join(
+        "xyz"[np.abs(way).argmax()] if any(way) else "t" for way in geometry.directions
+    )
 
 
 def _nearest_axes(

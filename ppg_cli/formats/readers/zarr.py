@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import math
 import os
 import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -114,6 +116,9 @@ def _plain(array: Node, file: Opened) -> Header:
     names = attributes.get("_ARRAY_DIMENSIONS")
     if names and array.fill_value:  # That is where xarray keeps it. Other writers put 0 there.
         attributes.setdefault("_FillValue", array.fill_value)
+    if isinstance(fill := attributes.get("_FillValue"), str):  # In Zarr 3 it encodes a float.
+        with suppress(ValueError):
+            attributes["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")
     names = names or getattr(array.metadata, "dimension_names", None) or ()
     return with_attributes(_values(array, file), attributes, [name or "" for name in names])
 

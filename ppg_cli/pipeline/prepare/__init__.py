@@ -45,8 +45,9 @@ def prepared(
         used = volume.used if volume else {}
         if volume:
             volume.announce()
-        if like and whole.has_place and like.geometry.has_place:
-            image, whole = onto_grid(image, whole, like.shape, like.geometry, "it"), like.geometry
+        if like:
+            image = onto_grid(image, whole, like.shape, like.geometry, "it")
+            whole = like.geometry if whole.has_place and like.geometry.has_place else whole
         sampling = Sampling.of(image.shape, recipe)
         check_shape(sampling.shape)
         for notice in sampling.notices:

@@ -46,9 +46,9 @@ def mask_for(
             f"{dimensions(shape)}; give a mask of the whole image's shape, before any crop"
         )
     kept = sampling.cropped(mask)
-    if all(np.all(kept[box]) for box in pieces(kept.shape)):
-        where = " within the crop" * (kept is not mask)
-        report.notice(f"{name} keeps every pixel{where}: only a 0 masks one, and it has none")
+    # The first 0 ends the search, so the rest of a sound mask is seldom read.
+    if all(np.all(part[box]) for part in (kept, mask) for box in pieces(part.shape)):
+        report.notice(f"{name} keeps every pixel: only a 0 masks one, and it has none")
     return kept
 
 

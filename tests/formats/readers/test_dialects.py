@@ -1,5 +1,7 @@
 """What particular programs mean by their files. The samples are made up, with their writers."""
 
+import base64
+import struct
 from pathlib import Path
 
 import h5py
@@ -45,7 +47,7 @@ def test_a_mask_that_keeps_every_pixel():
     mask = np.ones((12, 12, 12))
     mask[-1, -1, -1] = 0
     assert not loaded("tomogram.mrc", mask=mask)[1]
-    assert "every pixel within the crop" in loaded("tomogram.mrc", mask=mask, crop=":5,:,:")[1]
+    assert not loaded("tomogram.mrc", mask=mask, crop=":5,:,:")[1]
 
 
 def test_a_spacing_is_that_of_the_binned_voxel():
@@ -225,3 +227,9 @@ def test_a_keyword_that_an_array_has_no_use_for_is_named(options):
     with collecting_notices() as notices:
         pairing_graph(RGB, **options)
     assert [notice.partition(":")[0] for notice in notices] == [f"--{min(options)} is ignored"]
+
+
+def test_xarray_s_no_data_value_in_zarr_3(tmp_path):
+    encoded = base64.b64encode(struct.pack("<d", -9999)).decode()
+    path = s.write_zarr(tmp_path / "a.zarr", np.ones((2, 2)), attributes={"_FillValue": encoded})
+    assert "-9999 stands for no data" in loaded(path)[1]

@@ -284,3 +284,11 @@ def test_a_mask_on_another_grid_is_refused_with_the_cause(tmp_path, change, caus
     changed = change(mask)
     with pytest.raises(PpgError, match=rf"a\.mha: the mask m\.mha does not lie on .*{cause}"):
         load(scan, mask=written(tmp_path / "m.mha", mask if changed is None else changed))
+
+
+def test_a_mask_whose_axes_run_the_other_way_is_named_if_the_scan_has_no_place(tmp_path):
+    np.save(scan := tmp_path / "a.npy", IMAGE)
+    nibabel.save(nibabel.Nifti1Image(INSIDE, np.eye(4)), mask := tmp_path / "m.nii")
+    values, notices = masked(scan, mask)
+    assert values == sorted(IMAGE[INSIDE > 0])
+    assert "m.nii has the axes x, y, z, and the scan z, y, x; it is not turned" in notices

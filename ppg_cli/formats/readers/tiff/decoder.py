@@ -150,6 +150,8 @@ def _require_whole(page: Any, number: int) -> None:
         raise PpgError(f"plane {number} is missing; choose another --frame or --channel")
     pieces = list(zip(page.dataoffsets, page.databytecounts, strict=False))
     first = page.keyframe
+    if first.dtype is None:
+        raise damaged("TIFF", f"the type of page {number} is not valid")
     is_short = first.is_contiguous and sum(page.databytecounts) < first.nbytes
     is_plain = first.is_final and len(pieces) == 1
     is_partial = len(pieces) < math.prod(first.chunked) and not is_plain
