@@ -40,6 +40,9 @@ class Compare(Step):
     It runs from 0 to 1, unless it is --unbalanced, and weighs how far the intervals differ against
     how far the edges do. The true minimum lies between the lower bound and the value given.
 
+    It ignores position: features that have only moved make no difference. To see which features of
+    two images on one grid are the same, use ppg match.
+
     Each INPUT is a graph or anything earlier, or a folder of them. All pairs are compared.
     """
 
