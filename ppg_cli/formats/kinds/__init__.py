@@ -9,8 +9,19 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppg_cli.formats.header import VERSION, convention_in_words, malformed, recorded, sides
+from ppg_cli.complexes.field import check_field
+from ppg_cli.formats.header import (
+    BASES,
+    CONSTRUCTIONS,
+    VERSION,
+    choice,
+    convention_in_words,
+    malformed,
+    recorded,
+    sides,
+)
 from ppg_cli.formats.source import Source
+from ppg_cli.graph.graph import Convention
 from ppg_cli.images.geometry import Geometry, unit_of_values
 from ppg_cli.options.declaration import spell_all
 
@@ -86,6 +97,15 @@ class Kind(NamedTuple):
 
 def title(kind: str, version: int = VERSION) -> str:
     return f"{kind} (ppg-{kind}, version {version})"
+
+
+def convention_in(meta: Mapping[str, Any]) -> Convention:
+    return Convention(
+        check_field(meta.get("field")),
+        choice(meta, "construction", CONSTRUCTIONS),
+        choice(meta, "superlevel", (False, True)),
+        choice(meta, "basis", BASES),
+    )
 
 
 def facts_of(meta: Mapping[str, Any]) -> dict[str, str]:

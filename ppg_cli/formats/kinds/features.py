@@ -11,16 +11,13 @@ import numpy as np
 from ppg_cli.analysis.features.bars import Ranges
 from ppg_cli.analysis.features.invariants import table_verdicts
 from ppg_cli.analysis.features.table import LARGEST, FeatureTable, Layout, Provenance
-from ppg_cli.complexes.field import check_field
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.formats import header as headers
 from ppg_cli.formats.archive import read_archive, write_archive
 from ppg_cli.formats.header import choice, header, malformed, objects, provenance, recorded
-from ppg_cli.formats.kinds import Findings, Kind, facts_of, title
+from ppg_cli.formats.kinds import Findings, Kind, convention_in, facts_of, title
 from ppg_cli.formats.rows import whole, write_csv
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, first_line
-from ppg_cli.graph.graph import Convention
 from ppg_cli.options.commands import FEATURE_SETS
 from ppg_cli.runtime.kernels import Floats
 
@@ -62,11 +59,8 @@ def provenance_record(made: Provenance) -> dict[str, Any]:
 
 
 def provenance_of(record: dict[str, Any]) -> Provenance:
-    field = check_field(record.get("field"))
-    choices = {"construction": headers.CONSTRUCTIONS, "superlevel": (False, True)}
-    chosen = (choice(record, *each) for each in (choices | {"basis": headers.BASES}).items())
     options = (recorded(record, name) for name in ("preparation", "selection"))
-    return Provenance(Convention(field, *chosen), *options)
+    return Provenance(convention_in(record), *options)
 
 
 def read_features(source: Source) -> FeatureTable:

@@ -23,10 +23,8 @@ from ppg_cli.analysis.cycles.mesh import Mesh, has_loose_end
 from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.complexes.cubical import MAX_AXES
 from ppg_cli.complexes.doubled import DoubledGrid
-from ppg_cli.complexes.field import are_nonzero, characteristic, check_field, field_name, rational
+from ppg_cli.complexes.field import are_nonzero, characteristic, field_name, rational
 from ppg_cli.formats.header import (
-    BASES,
-    CONSTRUCTIONS,
     choice,
     malformed,
     objects,
@@ -34,7 +32,7 @@ from ppg_cli.formats.header import (
     recorded,
     sides,
 )
-from ppg_cli.formats.kinds import Findings, facts_of, geometry_in, title
+from ppg_cli.formats.kinds import Findings, convention_in, facts_of, geometry_in, title
 from ppg_cli.formats.kinds.cycles.writing import MEASURES, measure_names
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, first_line, has_columns, naturals, parsed
@@ -174,10 +172,8 @@ def _mesh_verdicts(mesh: Mesh, nodes: NDArray, p: int, closed: bool) -> Iterator
 
 def _layout_of(meta: dict[str, Any]) -> DoubledGrid | None:
     """None for a cell complex. Settings that make no sense are refused."""
-    check_field(meta.get("field"))
-    for name, choices in (("superlevel", (False, True)), ("basis", BASES), ("kind", CYCLE_KINDS)):
-        choice(meta, name, choices)
-    if not (construction := choice(meta, "construction", CONSTRUCTIONS)):
+    choice(meta, "kind", CYCLE_KINDS)
+    if not (construction := convention_in(meta).construction):
         return None
     shape = _numbers(meta.get("shape"), (), "its shape").tolist()
     if not 0 < len(shape) <= MAX_AXES or min(shape) < 1 or math.prod(shape) > 2**56:

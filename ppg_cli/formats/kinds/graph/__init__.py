@@ -5,29 +5,41 @@ Most runs only write text, so the archive, the readers and the theorems load whe
 
 from __future__ import annotations
 
+import re
 from typing import BinaryIO
 
+from ppg_cli.errors import blame
 from ppg_cli.formats.kinds import Findings, Kind
 from ppg_cli.formats.kinds.graph import tables
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import csv_rows, has_columns
 from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.runtime import report
+from ppg_cli.runtime.memory import without_collection
 
 
 def write_graph(graph: PairingGraph, stream: BinaryIO, format: str = "json") -> None:
     """A little at a time, so that a graph need not fit in memory twice."""
     if format == "npz":
-        from ppg_cli.formats.kinds.graph.arrays import write_arrays
+        from ppg_cli.formats.archive import write_archive
+        from ppg_cli.formats.kinds.graph.arrays import graph_arrays
 
-        write_arrays(graph, stream)
+        write_archive(stream, *graph_arrays(graph))
     else:
         tables.write_text(graph, stream, format)
 
 
 def read_graph(source: Source) -> PairingGraph:
-    from ppg_cli.formats.kinds.graph import reading
+    """Whether it obeys the theorems is not looked at."""
+    from ppg_cli.formats.archive import read_archive
+    from ppg_cli.formats.kinds.graph import arrays, graphml, records
 
-    return reading.read_graph(source)
+    with blame(source.name), report.stage("Reading the graph"), without_collection():
+        if source.read(2) == b"PK":
+            return arrays.graph_in(read_archive(source, "graph"))
+        # The first sign tells the others apart in any encoding.
+        is_xml = re.match(rb"[^{\[<]*<", source.read(4096))
+        return records.graph_from_records((graphml.parse if is_xml else records.parse_json)(source))
 
 
 def _is_table(source: Source) -> bool:

@@ -7,41 +7,25 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import dataclass, replace
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.cellular import UNWRITABLE
-from ppg_cli.errors import PpgError
-from ppg_cli.formats.archive import Archive, read_archive, write_archive
+from ppg_cli.formats.archive import Archive
 from ppg_cli.formats.header import choice, malformed
-from ppg_cli.formats.kinds.graph.assembly import (
-    A_SHARE,
-    AN_ESSENTIAL,
-    LARGEST,
-    NATURALS,
-    Intervals,
-    Table,
-    an_integer,
-    assemble,
-    completed,
-)
+from ppg_cli.formats.kinds.graph.assembly import assemble, completed
+from ppg_cli.formats.kinds.graph.columns import Columns
 from ppg_cli.formats.kinds.graph.tables import POINT_COLUMNS, graph_meta
-from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import number
 from ppg_cli.graph.graph import EXACT_INTEGERS, PairingGraph, Places
 from ppg_cli.runtime.memory import require_memory
 
 _NODES = ("id", "dim", "birth", "death", "essential", "in_place")
+_PLACES = (*Places._fields, *POINT_COLUMNS)
 _EDGES = ("source", "target", "weight", "frequency", "denominator")
 _MAY_BE_TEXT = ("birth", "death", "birth_cell", "death_cell", "weight", "denominator")
 _RIVALS = ("source", "target", "frequency")
-
-
-def write_arrays(graph: PairingGraph, stream: BinaryIO) -> None:
-    write_archive(stream, *graph_arrays(graph))
 
 
 def graph_arrays(graph: PairingGraph) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -61,15 +45,19 @@ def graph_arrays(graph: PairingGraph) -> tuple[dict[str, Any], dict[str, Any]]:
     return graph_meta(graph) | {"integral": integral}, stored
 
 
-def read_arrays(source: Source) -> PairingGraph:
-    return graph_in(read_archive(source, "graph"))
-
-
 def graph_in(archive: Archive) -> PairingGraph:
-    nodes = _table(archive, "node", (*_NODES, *Places._fields, *POINT_COLUMNS))
+    meta = completed(archive.meta)
+    nodes = _columns(archive, "node", (*_NODES, *_PLACES), needed=4)
+    edges = _columns(archive, "edge", _EDGES, needed=2)
+    for born, died in zip(_PLACES[::2], _PLACES[1::2], strict=True):
+        if len({archive.arrays[name].shape for name in nodes.fields.keys() & {born, died}}) > 1:
+            raise malformed(f"{born!r} and {died!r} differ in shape")
+    if meta["field"] == "Q" and "weight" in edges.fields:
+        edges.fields["weight"] = archive.rationals("weight", "denominator")
     has_rivals = any(f"rival_{name}" in archive.arrays for name in _RIVALS)
-    rivals = _table(archive, "rival", _RIVALS, "rival_") if has_rivals else None
-    return assemble(completed(archive.meta), nodes, _table(archive, "edge", _EDGES), rivals)
+    rivals = _columns(archive, "rival", _RIVALS, needed=3) if has_rivals else None
+    integral = choice({"integral": False} | meta, "integral", (False, True))
+    return assemble(meta, nodes, edges, rivals, integral)
 
 
 def _has_finite(values: NDArray) -> bool:
@@ -92,13 +80,16 @@ def _storable(array: NDArray) -> NDArray:
     return np.array(texts)
 
 
-def _table(archive: Archive, kind: str, names: tuple[str, ...], prefix: str = "") -> _Arrays:
-    """The first of `names` must be there, and sets the length of the others."""
-    length = len(archive.vector(prefix + names[0]))
-    arrays = {n: archive.arrays[prefix + n] for n in names if prefix + n in archive.arrays}
-    for name, array in arrays.items():
+def _columns(archive: Archive, kind: str, names: tuple[str, ...], needed: int) -> Columns:
+    """The first `needed` of the `names` must be there. The very first sets the others' length."""
+    prefix = "rival_" * (kind == "rival")
+    length, fields = len(archive.vector(prefix + names[0])), {}
+    for k, name in enumerate(names):
+        if k >= needed and name not in archive.arrays:
+            continue
+        array = archive.array(prefix + name)
         is_text = array.dtype.kind == "U" and name in _MAY_BE_TEXT
-        axes = 2 if name in (*Places._fields, *POINT_COLUMNS) and not is_text else 1
+        axes = 2 if name in _PLACES and not is_text else 1
         kinds = "biu" if name == "essential" else "iu" if name in Places._fields else "iuf"
         fits = array.ndim == axes and len(array) == length and 0 not in array.shape[1:]
         if not (fits and (is_text or array.dtype.kind in kinds)):
@@ -107,118 +98,9 @@ def _table(archive: Archive, kind: str, names: tuple[str, ...], prefix: str = ""
                 f"{prefix + name!r} has shape {array.shape} and type {array.dtype}, "
                 f"but should hold {entry} for each of the {length:,} {kind}s"
             )
-    return _Arrays(kind, arrays, length, archive.meta, prefix)
-
-
-@dataclass
-class _Arrays(Table):
-    kind: str
-    arrays: dict[str, NDArray]
-    length: int
-    meta: dict[str, Any]
-    prefix: str
-
-    def row(self, k: int) -> dict[str, Any]:
-        return {name: array[k].tolist() for name, array in self.arrays.items()}
-
-    def take(self, rows: NDArray[np.intp]) -> _Arrays:
-        return replace(self, arrays={name: array[rows] for name, array in self.arrays.items()})
-
-    def integers(self, name: str, allowed: range, default: int | None = None) -> NDArray[np.int32]:
-        if default is not None and name not in self.arrays:
-            return np.full(self.length, default, np.int32)
-        if (array := self._array(name)).dtype.kind == "U":
-            raise malformed(f"{name!r} is text, but should hold integers")
-        self.require(_within(array, allowed), name, an_integer(allowed))
-        return array.astype(np.int32, copy=False)
-
-    def rational_weights(self) -> NDArray[np.object_]:
-        arrays = {"weight": np.ones(self.length, int)} | self.arrays
-        return Archive(self.meta, arrays, is_untouched=False).rationals("weight", "denominator")
-
-    def shares(self, name: str, required: bool = False) -> NDArray[np.float64] | None:
-        if name not in self.arrays and not (required and self.length):
-            return np.zeros(0) if required else None
-        array = self._array(name)
-        self.require((array >= 0) & (array <= 1), name, A_SHARE)
-        return array.astype(np.float64, copy=False)
-
-    def intervals(self, superlevel: bool) -> Intervals:
-        last = -math.inf if superlevel else math.inf
-        birth, death = self._values("birth", -last), self._values("death", last)
-        if object in (birth.dtype, death.dtype):
-            birth, death = _settled(birth.tolist(), death.tolist())
-        essential = death == last
-        if "essential" in self.arrays:
-            self.require(self.arrays["essential"] == essential, "essential", AN_ESSENTIAL)
-        if integral := choice({"integral": False} | self.meta, "integral", (False, True)):
-            for name, values in (("birth", birth), ("death", death)):
-                self.require(_is_integral(values), name, "an integer, or set integral to false")
-        return Intervals(birth, death, essential, integral)
-
-    def places(self, essential: NDArray[np.bool_]) -> Places:
-        columns: dict[str, NDArray] = {}
-        for born, died in (Places._fields[:2], Places._fields[2:]):
-            if self.length and born in self.arrays and died in self.arrays:
-                if self.arrays[born].shape != self.arrays[died].shape:
-                    raise malformed(f"{born!r} and {died!r} differ in shape")
-                columns[born] = self._place(born, np.zeros_like(essential))
-                columns[died] = self._place(died, essential)
-        return Places(**columns)
-
-    def coordinates(self, name: str) -> NDArray[np.float64] | None:
-        if (array := self.arrays.get(name)) is None:
-            return None
-        return (
-            array.astype(np.float64) if array.shape[1] == 3 else np.full((self.length, 3), np.nan)
-        )
-
-    def _array(self, name: str) -> NDArray:
-        if name not in self.arrays:
-            cure = "put it back or make the file again"
-            raise PpgError(f"the array {self.prefix + name!r} is missing; {cure}")
-        return self.arrays[name]
-
-    def _values(self, name: str, infinity: float) -> NDArray:
-        """float64 if floats were stored, and otherwise exact Python numbers."""
-        array, wanted = self._array(name), f"a finite number, or {infinity}"
-        if array.dtype.kind == "f":
-            with np.errstate(over="ignore"):
-                values = array.astype(np.float64, copy=False)
-            self.require(np.isfinite(values) | (array == infinity), name, wanted)
-            return values
-        exact = [number(str(entry)) for entry in array.tolist()]
-        fine = [type(x) is not str and (abs(x) <= LARGEST or x == infinity) for x in exact]
-        self.require(np.array(fine, bool), name, wanted)
-        return np.array(exact, object)
-
-    def _place(self, name: str, nowhere: NDArray[np.bool_]) -> NDArray:
-        """Ids or coordinates. What stands for no death is not looked at."""
-        array = self.arrays[name]
-        if array.dtype.kind == "U":
-            if array.view(np.uint32).max() > sys.maxunicode:
-                raise malformed(f"{name!r} is not text")
-            fine = [not UNWRITABLE.search(cell) for cell in array.tolist()]
-            self.require(np.array(fine) | nowhere, name, "an id")
-            return np.where(nowhere, np.array(None), array.astype(object))
-        array[nowhere] = 0
-        if not (within := _within(array, NATURALS)).all():
-            k = int(within.argmin()) // array.shape[1]
-            raise self.fault(k, name, f"a list of {array.shape[1]} coordinates")
-        array = array.astype(np.int32, copy=False)
-        array[nowhere] = -1
-        return array
-
-
-def _within(array: NDArray, allowed: range) -> NDArray[np.bool_]:
-    if array.dtype.kind == "f":
-        array = array.astype(np.float64)
-        return (array >= allowed.start) & (array < allowed.stop) & (array == np.floor(array))
-    return (array >= allowed.start) & (array < allowed.stop)
-
-
-def _is_integral(values: NDArray) -> NDArray[np.bool_]:
-    """Whether each is infinite, or an integer that cannot have been rounded."""
-    if values.dtype == object:
-        return np.array([type(x) is int or math.isinf(x) for x in values.tolist()], bool)
-    return np.isinf(values) | ((values == np.floor(values)) & (np.abs(values) <= EXACT_INTEGERS))
+        if is_text and array.view(np.uint32).max(initial=0) > sys.maxunicode:
+            raise malformed(f"{name!r} is not text")
+        fields[name] = array.tolist() if is_text else array
+        if name in ("birth", "death") and array.dtype.kind != "f":
+            fields[name] = [number(str(entry)) for entry in array.tolist()]
+    return Columns(kind, length, fields)

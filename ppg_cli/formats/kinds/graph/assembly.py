@@ -1,99 +1,29 @@
-"""From the tables of a graph file to a graph, refusing whatever a graph's arrays cannot hold."""
+"""From the columns of a graph file to a graph, refusing whatever a graph's arrays cannot hold."""
 
 from __future__ import annotations
 
 import reprlib
-import sys
-from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cellular import DIMENSIONS
-from ppg_cli.complexes.field import check_field, parts
+from ppg_cli.complexes.field import parts
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.header import (
-    BASES,
-    CONSTRUCTIONS,
     check_header,
-    choice,
     header,
     malformed,
     recorded,
 )
-from ppg_cli.formats.kinds import geometry_in
+from ppg_cli.formats.kinds import convention_in, geometry_in
+from ppg_cli.formats.kinds.graph.columns import NATURALS, Columns
 from ppg_cli.graph.graph import Convention, PairingGraph, Places, Points, Rivals
 from ppg_cli.options.commands import Reruns
 
-NATURALS = range(2**31)
-LARGEST = sys.float_info.max
 _WEIGHTS = range(-(2**31), 2**31)
 _DEFAULTS = header("graph") | Convention(construction=None)._asdict()
-
-# What to give instead of a faulty field.
-A_SHARE = "a number from 0 to 1"
-A_RATIONAL = "an integer, or text such as '-1/2'"
-AN_ESSENTIAL = "true if it has no death, and false if it has"
-
-
-class Intervals(NamedTuple):
-    """`integral` says whether all finite values are integers."""
-
-    birth: NDArray
-    death: NDArray
-    essential: NDArray[np.bool_]
-    integral: bool
-
-
-class Table(ABC):
-    """The nodes, the edges or the rivals as a file has them. `kind` is the word for one."""
-
-    kind: str
-
-    @abstractmethod
-    def row(self, k: int) -> dict[str, Any]:
-        """The fields that the k-th has."""
-
-    @abstractmethod
-    def take(self, rows: NDArray[np.intp]) -> Self: ...
-
-    @abstractmethod
-    def integers(self, name: str, allowed: range, default: int | None = None) -> NDArray[np.int32]:
-        """The field `name` of all; without a `default`, none may lack it."""
-
-    @abstractmethod
-    def rational_weights(self) -> NDArray[np.object_]:
-        """The weights of edges over Q. One that is left out is 1."""
-
-    @abstractmethod
-    def shares(self, name: str, required: bool = False) -> NDArray[np.float64] | None:
-        """The field `name` of all, or None if none has it."""
-
-    @abstractmethod
-    def intervals(self, superlevel: bool) -> Intervals: ...
-
-    @abstractmethod
-    def places(self, essential: NDArray[np.bool_]) -> Places: ...
-
-    @abstractmethod
-    def coordinates(self, name: str) -> NDArray[np.float64] | None:
-        """The field `name` as rows of three, with NaN for what is not so; None if none has it."""
-
-    def require(self, holds: NDArray[np.bool_], name: str, wanted: str) -> None:
-        if not holds.all():
-            raise self.fault(int(holds.argmin()), name, wanted)
-
-    def fault(self, k: int, name: str, wanted: str) -> PpgError:
-        row = self.row(k)
-        ends = ("id",) if self.kind == "node" else ("source", "target")
-        label = " → ".join(reprlib.repr(row.get(end)) for end in ends)
-        found = f"the {name} {reprlib.repr(row[name])}" if name in row else f"no {name}"
-        return PpgError(f"{self.kind} {label} has {found}; give it {wanted}")
-
-
-def an_integer(allowed: range) -> str:
-    return f"an integer from {allowed.start} to {allowed.stop - 1}"
 
 
 def completed(meta: object) -> dict[str, Any]:
@@ -106,29 +36,28 @@ def completed(meta: object) -> dict[str, Any]:
 
 
 def assemble(
-    meta: dict[str, Any], nodes: Table, edges: Table, rivals: Table | None
+    meta: dict[str, Any],
+    nodes: Columns,
+    edges: Columns,
+    rivals: Columns | None,
+    integral: bool | None = None,
 ) -> PairingGraph:
-    convention = Convention(
-        check_field(meta["field"]),
-        choice(meta, "construction", CONSTRUCTIONS),
-        choice(meta, "superlevel", (False, True)),
-        choice(meta, "basis", BASES),
-    )
+    convention = convention_in(meta)
     nodes, ids = _by_id(nodes)
     dim = nodes.integers("dim", DIMENSIONS)
-    birth, death, essential, integral = nodes.intervals(convention.superlevel)
+    birth, death, essential, integral = nodes.intervals(convention.superlevel, integral)
     edges, source, target = _by_ends(edges, ids)
     if convention.field == "Q":
-        weight, denominator = parts(edges.rational_weights())
+        weight, denominator = parts(edges.rationals("weight"))
     else:
         weight, denominator = edges.integers("weight", _WEIGHTS, default=1), None
-    reruns, places = _reruns(meta), nodes.places(essential)
-    axes = None if places.birth_pixel is None else places.birth_pixel.shape[1]
+    cells, pixels, points = (nodes.places(what, essential) for what in ("cell", "pixel", "point"))
+    reruns, axes = _reruns(meta), pixels[0].shape[1] if pixels else None
     return PairingGraph(
         convention,
         *(ids, dim, birth, death, essential, source, target, weight),
-        places=places,
-        points=_points(nodes, essential),
+        places=Places(*(cells or (None, None)), *(pixels or (None, None))),
+        points=Points(*points) if points else None,
         geometry=geometry_in(meta, axes).if_known(),
         integral=integral,
         dims=_dims(meta.get("dims"), dim),
@@ -143,7 +72,7 @@ def assemble(
     )
 
 
-def _by_id(nodes: Table) -> tuple[Table, NDArray[np.int32]]:
+def _by_id(nodes: Columns) -> tuple[Columns, NDArray[np.int32]]:
     ids = nodes.integers("id", NATURALS)
     if (ids[:-1] < ids[1:]).all():
         return nodes, ids
@@ -154,7 +83,7 @@ def _by_id(nodes: Table) -> tuple[Table, NDArray[np.int32]]:
     return nodes.take(order), ids
 
 
-def _by_ends(edges: Table, ids: NDArray) -> tuple[Table, NDArray[np.int32], NDArray[np.int32]]:
+def _by_ends(edges: Columns, ids: NDArray) -> tuple[Columns, NDArray[np.int32], NDArray[np.int32]]:
     """The edges by source and then target, and these two."""
     source, target = (edges.integers(end, NATURALS) for end in ("source", "target"))
     is_whole = len(ids) and ids[-1] == len(ids) - 1
@@ -171,18 +100,7 @@ def _by_ends(edges: Table, ids: NDArray) -> tuple[Table, NDArray[np.int32], NDAr
     return edges.take(order), source[order], target[order]
 
 
-def _points(nodes: Table, essential: NDArray[np.bool_]) -> Points | None:
-    born, died = nodes.coordinates("birth_point"), nodes.coordinates("death_point")
-    if born is None:
-        return None
-    died = np.where(essential[:, None], np.nan, born * np.nan if died is None else died)
-    wanted = "a list of its x, y and z"
-    nodes.require(np.isfinite(born).sum(axis=1) == 3, "birth_point", wanted)
-    nodes.require(np.isfinite(died).all(axis=1) | essential, "death_point", wanted)
-    return Points(born, died)
-
-
-def _rivals(rivals: Table, ids: NDArray) -> Rivals:
+def _rivals(rivals: Columns, ids: NDArray) -> Rivals:
     rivals, source, target = _by_ends(rivals, ids)
     frequency = rivals.shares("frequency", required=True)
     assert frequency is not None

@@ -13,7 +13,7 @@ from ppg_cli.complexes.cellular import MAX_DIMENSION
 from ppg_cli.complexes.field import rational
 from ppg_cli.formats.header import malformed
 from ppg_cli.formats.kinds import Findings, facts_of, title
-from ppg_cli.formats.kinds.graph.assembly import A_RATIONAL, A_SHARE
+from ppg_cli.formats.kinds.graph.columns import A_RATIONAL, A_SHARE
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
 from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS, graph_meta
 from ppg_cli.formats.source import Source
