@@ -237,6 +237,12 @@ def test_a_task_outlives_one_worker(ppg, scans, monkeypatch, deaths, status):
     assert ("scans/0.npy and scans/1.npy: its worker was killed" in run.err) == bool(status)
 
 
+def test_more_pairs_than_fit_are_refused_before_any_input_is_read(ppg, monkeypatch):
+    monkeypatch.setattr("ppg_cli.runtime.memory.available_bytes", lambda: 400_000_000)
+    error = ppg("compare", *(f"absent{k}.npy" for k in range(3000)), status=1).err
+    assert "the table of 4,498,500 pairs" in error and "--against" in error
+
+
 def test_an_earlier_comparison_is_held_against_the_memory(ppg, monkeypatch):
     Path("large.json").write_bytes(ppg("compare", PANTS, PANTS).data + b" " * 4_000_000)
     monkeypatch.setattr("ppg_cli.runtime.memory.available_bytes", lambda: 20_000_000)

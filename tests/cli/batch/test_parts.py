@@ -105,6 +105,9 @@ def test_from_python():
     frames = ppg_cli.feature_table("movie.tif", frame=range(3))
     assert np.array_equal(frames.features, ppg_cli.feature_table(MOVIE[:3]).features)
     assert len(ppg_cli.compare_all("still.png", tile=(9, 4)).names) == 3
+    tiles = ppg_cli.feature_table({"m": MOVIE}, axes="TYX", frame="10:", tile=9)
+    assert tiles.names == ["m --frame 10 --crop 0:9,0:9"]
+    assert np.array_equal(tiles.features, ppg_cli.feature_table([MOVIE[10, :, :9]]).features)
     for function in (load, pairing_graph, ppg_cli.figure, ppg_cli.stability):
         with pytest.raises(PpgError, match="for a batch, all"):
             function("movie.tif", frame="all")
