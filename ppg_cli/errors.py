@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 
 class PpgError(ValueError):
@@ -18,14 +17,18 @@ class PpgError(ValueError):
         return f"{self.file}: {self.message}" if self.file else self.message
 
 
-@contextmanager
-def blame(file: str) -> Iterator[None]:
+class blame:
     """Name `file` in any error raised within that names none: the mathematics knows no files."""
-    try:
-        yield
-    except PpgError as error:
-        error.file = error.file or file
-        raise
+
+    def __init__(self, file: str) -> None:
+        self._file = file
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, PpgError):
+            error.file = error.file or self._file
 
 
 class UsageError(PpgError):

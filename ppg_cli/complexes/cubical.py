@@ -109,7 +109,7 @@ class CubicalFiltration:
     construction: str = "T"
     superlevel: bool = False
     preparation: dict[str, Any] = field(default_factory=dict)
-    geometry: Geometry = field(default_factory=lambda: Geometry(()))
+    geometry: Geometry = field(default=Geometry.unknown(0))
     periodic: tuple[int, ...] = ()
     # The grey values from before any smoothing or distance, if they were asked for. Never stored.
     original: Pixels | None = None

@@ -29,14 +29,18 @@ def available_bytes() -> int:
     return max(min(room), 0)
 
 
-@contextmanager
-def limited(nbytes: int | None) -> Iterator[None]:
+class limited:
     """Within, plan for a peak of `nbytes`, with what the process holds. None changes nothing."""
-    token = _limit.set(min(filter(None, (nbytes, _limit.get())), default=None))
-    try:
-        yield
-    finally:
-        _limit.reset(token)
+
+    def __init__(self, nbytes: int | None) -> None:
+        self._nbytes = nbytes
+
+    def __enter__(self) -> None:
+        own, outer = self._nbytes, _limit.get()
+        self._token = _limit.set(min(own, outer) if own and outer else own or outer)
+
+    def __exit__(self, *_: object) -> None:
+        _limit.reset(self._token)
 
 
 def require_memory(

@@ -12,7 +12,8 @@ LOGGER = logging.getLogger("ppg_cli")
 Stage = AbstractContextManager[Callable[[], None]]
 Display = Callable[[str, int | None], Stage]
 
-_display: ContextVar[Display] = ContextVar("display", default=lambda *_: nullcontext(lambda: None))
+_UNSHOWN: Stage = nullcontext(lambda: None)
+_display: ContextVar[Display] = ContextVar("display", default=lambda *_: _UNSHOWN)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
