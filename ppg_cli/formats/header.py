@@ -29,6 +29,8 @@ def versioned(kind: str, meta: Mapping[str, Any]) -> dict[str, Any]:
     version = VERSION
     if meta.get("field") == "Q" or "simplicial" in meta or "unbalanced" in meta.get("settings", ()):
         version = 3
+    elif meta.get("kind") == "region" and any(meta.get("geometry", {}).get("offset", ())):
+        version = 3  # whose scaled measures do not count from its own first pixel
     elif kind in ("filtration", "reduction") and meta.keys() & {"periodic", "simplify"}:
         version = 2
     return {**header(kind), "version": version, **meta}

@@ -282,7 +282,7 @@ def _translation(geometry: Geometry, form: str) -> list[float]:
         f"{form} cannot hold the directions of the scan's axes; "
         "for labels that lie on it in any viewer, write .nii.gz or .nrrd"
     )
-    return geometry.along_axes(np.zeros(axes)).tolist()
+    return [0.0] * axes  # any other would claim a place where the scan is not
 
 
 def _npy(image: LabelImage) -> Iterator[Any]:

@@ -1,8 +1,10 @@
-"""The kept files of a mesh, and those over Q, still open whole."""
+"""The kept files of a mesh, those over Q, and those with a place still open whole."""
 
+import json
 import math
 from fractions import Fraction
 
+import jsonschema
 import pytest
 
 from ppg_cli import check
@@ -32,3 +34,29 @@ def test_a_fraction_stays_one(name):
 def test_every_file_is_sound():
     files = [*VERSION_3.glob("mesh.*"), *VERSION_3.glob("half.*")]
     assert [each.ok for each in check(files)] == [True] * 9
+
+
+@pytest.mark.parametrize(
+    "name", ["filtration.npz", "reduction.npz", "graph.json", "graph.npz", "graph.graphml"]
+)
+def test_a_cropped_scan_keeps_its_place(name):
+    geometry = graph_of(VERSION_3 / f"spot.{name}", Recipe()).geometry
+    assert (geometry.origin.tolist(), geometry.lengths) == ([106, 201, 302], (2, 0.5, 0.5))
+
+
+def test_every_file_with_a_place_is_sound():
+    found = check(VERSION_3.glob("spot.*"))
+    assert [each.findings.facts["origin"].split()[:3] for each in found] == [
+        ["106,", "201,", "302"]
+    ] * 13
+
+
+@pytest.mark.parametrize("kind", ["graph", "cycles"])
+def test_the_schemas_know_the_geometry(kind):
+    schema = json.loads((VERSION_1.parents[2] / f"schemas/{kind}.schema.json").read_text())
+    text = (VERSION_3 / f"spot.{kind}.json").read_text()
+    jsonschema.validate(json.loads(text), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(
+            json.loads(text.replace('"scan_origin": [', '"scan_origin": [0, ')), schema
+        )

@@ -167,7 +167,7 @@ def _examine(source: Source) -> Findings:
     noun = "regions" if legend.get("kind") == "region" else kind
     facts = facts_of(legend) | {"labels": f"{count:,}"}
     counts = {noun: np.array(dims)} if dims else {}
-    return Findings(f"label image of {title(kind)}", facts, counts, verdicts)
+    return Findings(f"label image of {title(kind, legend['version'])}", facts, counts, verdicts)
 
 
 def _strays(labels: NDArray, count: int) -> NDArray:
