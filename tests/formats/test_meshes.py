@@ -161,6 +161,8 @@ def test_values_are_a_coordinate_an_attribute_or_a_file(name, tmp_path):
     assert values(str(tmp_path / "v.npy")) == [2**60 + 1, 3, 2, 1]
     (tmp_path / "v.csv").write_text("curvature\n0.5\n-1\ninf\n2\n")
     assert values(str(tmp_path / "v.csv")) == [0.5, -1, np.inf, 2]
+    (tmp_path / "v.txt").write_text("1\n2\n3\n4\n")  # which would be a Perseus image of 2 pixels
+    assert values(str(tmp_path / "v.txt")) == [1, 2, 3, 4]
     for shape in (3, (2, 2)):
         np.save(tmp_path / "v.npy", np.zeros(shape))
         with pytest.raises(PpgError, match=rf"{name}: it has 4 vertices, but .*v.npy has (3|2×2) "):

@@ -22,7 +22,7 @@ from ppg_cli.formats.meshes import read_mesh
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.text import decode_text
 from ppg_cli.runtime import report
-from ppg_cli.runtime.memory import require_memory
+from ppg_cli.runtime.memory import require_memory, without_collection
 
 MAX_BYTES = 2**30
 
@@ -58,7 +58,8 @@ def _filtration(listed: Iterator[Entry], superlevel: bool) -> CellFiltration:
     if first is None:
         raise PpgError("the list is empty; give it at least a vertex")
     build = _from_cells if first.section == "cells" else from_simplices
-    return build(chain([first], listed), superlevel)
+    with without_collection():
+        return build(chain([first], listed), superlevel)
 
 
 def _from_cells(listed: Iterable[Entry], superlevel: bool) -> CellFiltration:

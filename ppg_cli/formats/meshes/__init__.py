@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.simplicial import SimplicialFiltration, checked_values, lower_star
@@ -16,6 +19,7 @@ from ppg_cli.formats.detect import mesh_format
 from ppg_cli.formats.libraries import one_line
 from ppg_cli.formats.meshes import obj_off
 from ppg_cli.formats.meshes.mesh import Mesh
+from ppg_cli.formats.readers.recognise import source_of
 from ppg_cli.formats.readers.volume import open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.options.declaration import VALUES_DIGEST
@@ -24,6 +28,7 @@ from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory, without_collection
 
 _MEMORY_PER_BYTE = 25
+_BARE_NUMBERS = re.compile(rb"[-+.\d\seinfa]+", re.IGNORECASE)
 
 
 def read_mesh(source: Source, superlevel: bool = False, values: Any = None) -> SimplicialFiltration:
@@ -87,6 +92,14 @@ def _beside(given: Any, own: Collection[str], count: int) -> Any:
 
 
 def _in_file(path: str) -> NDArray:
-    with open_volume(path) as volume:
+    """Bare numbers are just that here, whatever header of an image they may look like."""
+    source = source_of(path)
+    if not Path(path).is_dir() and _BARE_NUMBERS.fullmatch(source.read(1 << 12)):
+        require_memory(_MEMORY_PER_BYTE * source.size, "reading the values")
+        rows = [words for line in source.read().splitlines() if (words := line.split())]
+        for dtype in (np.int64, np.float64):
+            with suppress(ValueError, OverflowError):
+                return np.array(rows).astype(dtype)
+    with open_volume(source) as volume:
         volume.announce()
         return volume.read()
