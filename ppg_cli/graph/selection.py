@@ -15,6 +15,10 @@ from ppg_cli.graph.graph import PairingGraph, Places, Points, Rivals
 from ppg_cli.images.metric import Metric, threshold
 from ppg_cli.options.commands import EVERYTHING, Selection
 from ppg_cli.options.values import NUMBER
+from ppg_cli.runtime.memory import require_memory
+
+# What it takes to rank a node, to copy one with its places, and to sift an edge.
+_RANKING_BYTES, _NODE_BYTES, _EDGE_BYTES = 36, 80, 20
 
 
 def select(
@@ -32,6 +36,8 @@ def select(
     """
     if top is not None and top < 0:
         raise PpgError(f"cannot keep the top {top} nodes; give a count of 0 or more")
+    if top is not None or min_persistence is not None:
+        _require_room(_RANKING_BYTES * len(graph), graph)
     keep = np.ones(len(graph), bool)
     if dims is not None:
         dims = tuple(sorted({int(q) for q in dims}))
@@ -65,6 +71,8 @@ def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
     """The marked nodes and the edges among them."""
     if keep.all():
         return graph
+    copied = _NODE_BYTES * np.count_nonzero(keep)
+    _require_room(copied + _EDGE_BYTES * len(graph.source), graph)
 
     def joins_kept(edges: PairingGraph | Rivals) -> NDArray[np.bool_]:
         return keep[graph.positions(edges.source)] & keep[graph.positions(edges.target)]
@@ -94,6 +102,11 @@ def _for_ranking(graph: PairingGraph) -> NDArray[np.float64]:
         return graph.persistence
     in_units = Metric.of(graph.geometry.lengths).in_units
     return np.abs(in_units(graph.death) - in_units(graph.birth))
+
+
+def _require_room(nbytes: float, graph: PairingGraph) -> None:
+    cure = "allow more, or make the graph with --simplify"
+    require_memory(nbytes, f"choosing among {len(graph):,} nodes", cure)
 
 
 def _frequent(graph: PairingGraph, least: float) -> PairingGraph:

@@ -22,6 +22,7 @@ from ppg_cli.errors import PpgError, TooLarge
 from ppg_cli.reduction.cubical.contraction import negative_cells
 from ppg_cli.reduction.cubical.lift import Lifter, site_ranks
 from ppg_cli.reduction.cubical.morse import morse_complex
+from ppg_cli.reduction.general.relations import layers_and_signs
 from ppg_cli.reduction.general.standard import multiply, reduce_columns, solve
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Ints, Longs
@@ -116,7 +117,7 @@ def _death_columns(reduction: Reduction, nodes: Longs) -> list[Chain]:
         require_room(
             reduction,
             nodes,
-            _every_cell(filtration),
+            2 * _every_cell(filtration),  # and as much again for R
             f"an interval cycle, for which all {filtration.size:,} cells are reduced,",
             otherwise="use --kind kernel, whose cycles are born and die with their nodes too, or ",
         )
@@ -144,23 +145,26 @@ def _birth_cycle_sums(reduction: Reduction, nodes: Longs) -> CycleSums:
         require_room(reduction, nodes[::-1], per_pixel, "finding cycles")
         return _image_sums(filtration, births, top, p)
     require_room(reduction, nodes[::-1], _every_cell(filtration), "finding cycles")
-    return _complex_sums(filtration.ordered(p, top), births, p)
+    return _complex_sums(filtration.ordered(p, top), births, top, p)
 
 
 def _every_cell(filtration: Filtration) -> int:
-    """The bytes for each pixel that it takes to reduce all the cells."""
+    """The bytes for each pixel that it takes to write out all the cells."""
     return 250 * 2**filtration.dimension
 
 
-def _complex_sums(complex: OrderedComplex, births: Longs, p: int) -> CycleSums:
-    D = complex.D
-    negative = np.flatnonzero(reduce_columns(D, D.width, p)[0].lows() >= 0)
+def _complex_sums(complex: OrderedComplex, births: Longs, top: int, p: int) -> CycleSums:
+    _, negative = layers_and_signs(complex, p, top - 1)
     positive = complex.positions(births)
-    require_stored(not np.isin(positive, negative).any())
+    require_stored(not negative[positive].any())
 
     def sums(q: int, terms: SparseMatrix) -> list[Chain]:
-        columns = np.append(positive, negative[complex.dims[negative] == q])
-        closed = _close_up(D.take(columns), terms, len(positive), D.width, p)
+        # Only cells older than the youngest birth cell can take part.
+        older = np.s_[: positive[terms.indices].max()]
+        columns = np.append(positive, np.flatnonzero((negative & (complex.dims == q))[older]))
+        # A boundary is a cycle, and so is 0 once it is 0 on the positive cells.
+        D = complex.D.take(columns)
+        closed = _close_up(D.keep(~negative[D.indices]), terms, len(positive), len(negative), p)
         return _chains(closed, complex.cells[columns])
 
     return sums

@@ -70,6 +70,13 @@ class Classes(NamedTuple):
 
 def complex_layers(complex: OrderedComplex, p: int, max_dim: int | None) -> dict[int, Layer]:
     """The graph in each dimension up to `max_dim`. Of D, only the positive rows are read."""
+    return layers_and_signs(complex, p, max_dim)[0]
+
+
+def layers_and_signs(
+    complex: OrderedComplex, p: int, max_dim: int | None
+) -> tuple[dict[int, Layer], Flags]:
+    """The same, and which cells of dimension up to `max_dim` + 1 are negative."""
     numbers, dims, values, D = complex
     keys = np.zeros(len(values), np.int64)
     np.cumsum(values[1:] != values[:-1], out=keys[1:])
@@ -86,7 +93,7 @@ def complex_layers(complex: OrderedComplex, p: int, max_dim: int | None) -> dict
             layers[q], negative[cofaces] = reduce_relations(
                 D.take(cofaces).renumbered(row), cells.take(positive), cells.take(cofaces), p
             )
-    return layers
+    return layers, negative
 
 
 def reduce_relations(

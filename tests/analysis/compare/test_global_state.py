@@ -1,8 +1,10 @@
 """Comparing graphs leaves the caller's process as it was."""
 
 import os
+import signal
 import subprocess
 import sys
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from ppg_cli import compare_graphs
+from ppg_cli.analysis.compare.transport import optimal_transport
 from tests.comparing import random_graph
 
 # POT loads scikit-learn, which has settings of its own.
@@ -40,3 +43,23 @@ def test_threads_leave_the_thread_pools_and_warning_filters_alone():
         with ThreadPoolExecutor(4) as threads:
             assert list(threads.map(compare, range(12))) == alone
         assert (threadpool_info(), warnings.filters) == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signal")
+def test_a_signal_is_heard_while_a_large_problem_is_solved(monkeypatch):
+    """The solver here is as deaf as POT's, and goes on until the handler has run."""
+    heard = threading.Event()
+
+    def solver(*_, **__):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+        os.kill(os.getpid(), signal.SIGUSR1)
+        is_beside = threading.current_thread() is not threading.main_thread()
+        return is_beside and heard.wait(60), {"result_code": 1, "v": None}
+
+    monkeypatch.setattr("ot.emd", solver)
+    before = signal.signal(signal.SIGUSR1, lambda *_: heard.set())
+    try:
+        assert optimal_transport(np.ones(2000), np.ones(2000), None)[0]
+    finally:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
+        signal.signal(signal.SIGUSR1, before)
