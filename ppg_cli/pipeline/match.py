@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -36,6 +37,7 @@ from ppg_cli.runtime import memory, report, threads
 _TABLES = ("json", "csv", "nodes-csv", "table")
 # One image's range of values may be so many times the other's before that is pointed out.
 _SCALES = 20
+_BYTES_PER_PIXEL = 70  # for two masks; the reducers ask for what others need beyond that
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Match(Step):
     )
     selection: Selection = group(Selection, OF_NODES)
     recipe: Recipe = group(
-        Recipe, [k for k in Recipe.up_to("reduce") if k not in ("matrices", "add_cycles")]
+        Recipe, [k for k in Recipe.up_to("reduce") if k not in ("values", "matrices", "add_cycles")]
     )
 
     def checked(self, is_batch: bool) -> Self:
@@ -96,6 +98,9 @@ class Match(Step):
         with memory.limited(recipe.memory), threads.limited(recipe.threads):
             images = matchable([own.filtration for own in inputs if own.filtration], names)
             _require_one_place(*images, names)
+            needed = _BYTES_PER_PIXEL * math.prod(images[0].shape)
+            with blame(" and ".join(names)):
+                memory.require_memory(needed, "the matching", "use --crop, --bin or --tile")
             for format in {self.format, *(output.format for output in self.further_outputs)}:
                 if format in ENDINGS.values():
                     require_room_for_labels(images[0].shape, 0, str(format))

@@ -60,6 +60,27 @@ def test_earlier_stages_pipes_and_threads_give_the_same(ppg):
     assert ppg("match", *WALLS, "--dim", 0).json()["results"] == whole["results"][:1]
 
 
+def test_images_that_are_reduced_in_blocks_have_the_same_pairs():
+    a, b = np.random.default_rng(5).integers(0, 4, (2, 7, 7, 7))
+    assert matched_cells(ppg_cli.match(a, b, block=3)) == expected_cells(a, b)
+
+
+def test_a_particle_that_has_moved_is_matched_only_by_its_distance():
+    a, b = np.zeros((2, 30))
+    a[0] = b[0] = a[20] = b[23] = 1
+    assert ppg_cli.match(a, b, superlevel=True).results[0]["error"] == 2
+    assert ppg_cli.match(a, b, superlevel=True, signed_distance=0.5).results[0]["error"] == 0
+
+
+def test_a_scan_matches_its_thresholded_self_wherever_that_has_a_feature(public_data):
+    """Each finite bar of the mask is one of the scan's that spans the threshold."""
+    scan = ppg_cli.load(public_data / "volumes" / "engine.nii.gz", bin=2).image
+    found = ppg_cli.match(np.where(scan > 100, scan.max(), 0), scan, superlevel=True)
+    spans = (found.b.birth > 100) & (found.b.death <= 100)
+    assert len(found.a) == spans.sum() > 20
+    assert sorted(found.pairs[:, 1]) == found.b.id[spans].tolist()
+
+
 def test_a_mask_and_a_crop_apply_to_both(ppg):
     a, b, mask = np.random.default_rng(1).random((3, 9, 9))
     found = ppg_cli.match(a, b, mask=mask > 0.2, crop="1:,:8")

@@ -18,16 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.guards import image_of
-from ppg_cli.analysis.match.mixed import mixed_pairs
-from ppg_cli.complexes.cubical import CubicalFiltration
+from ppg_cli.analysis.match.mixed import Pairs, mixed_pairs
+from ppg_cli.complexes.cubical import MAX_AXES, CubicalFiltration
 from ppg_cli.complexes.keys import compact_key_function, stable_order
 from ppg_cli.graph.graph import EXACT_INTEGERS
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import Flags, Ints, Longs
-
-_NOTHING, _NEVER = -1, -2  # what a node reaches, if not the number of a cell
 
 
 def induced_matching(a: Reduction, b: Reduction) -> Ints:
@@ -42,21 +40,25 @@ def induced_matching(a: Reduction, b: Reduction) -> Ints:
     image = CubicalFiltration(np.minimum(*keys), first.construction)
     max_dim = int(min(a.intervals.dim[-1], b.intervals.dim[-1]))
     union = reduce_filtration(image, max_dim=max_dim, matrices="compact")
-    from_a, from_b = threads.together(
-        partial(_reached, a, keys[0], union), partial(_reached, b, keys[1], union)
-    )
-    cells, in_a, in_b = np.intersect1d(from_a, from_b, return_indices=True)
-    pairs = np.column_stack([in_a, in_b])[cells != _NOTHING]
-    return pairs[np.argsort(pairs[:, 0])].astype(np.int32)
+    dims = np.flatnonzero(_has_mortal(a) & _has_mortal(b) & _has_mortal(union)).tolist()
+    pairs = np.zeros((1, 2), np.int32)
+    if dims:
+        (born_a, to_a), (born_b, to_b) = threads.together(
+            partial(_reached, a, keys[0], union, dims), partial(_reached, b, keys[1], union, dims)
+        )
+        in_a, in_b = _shared(to_a, to_b)
+        ids = _ids(a, born_a[in_a]), _ids(b, born_b[in_b])
+        pairs = np.concatenate([pairs, np.column_stack(ids)], dtype=np.int32)
+    return pairs[np.argsort(pairs[:, 0])]
 
 
-def _reached(own: Reduction, keys: NDArray, union: Reduction) -> Longs:
-    """For each node, the death cell of the union's that it reaches."""
-    births, deaths = own.intervals.birth_cell, union.intervals.death_cell[1:]
-    reached = np.full(len(births), _NOTHING, np.int64)
-    reached[0] = _NEVER
-    if len(births) == 1 or not len(deaths):
-        return reached
+def _has_mortal(reduction: Reduction) -> Flags:
+    """For each dimension, whether it has any node but the oldest component."""
+    return np.bincount(reduction.intervals.dim[1:], minlength=MAX_AXES) > 0
+
+
+def _reached(own: Reduction, keys: NDArray, union: Reduction, dims: list[int]) -> Pairs:
+    """The birth cells of the nodes that reach a death cell of the union's, and those cells."""
     image = image_of(union, "matching")
     last_birth = keys[tuple(np.asarray(own.located()[0].pixels).T)].max()
     first_death = union.located()[1].values[1:].min()
@@ -65,12 +67,26 @@ def _reached(own: Reduction, keys: NDArray, union: Reduction) -> Longs:
     rows, columns = mixed_pairs(
         CubicalFiltration(by_row, image.construction),
         CubicalFiltration(by_column, image.construction),
-        max_dim=int(union.intervals.dim[-1]),
+        dims,
     )
-    kept = np.isin(columns, deaths, kind="table")
-    _, nodes, pairs = np.intersect1d(births, rows[kept], assume_unique=True, return_indices=True)
-    reached[nodes] = columns[kept][pairs]
-    return reached
+    kept = _among(rows, own.intervals.birth_cell) & _among(columns, union.intervals.death_cell)
+    return rows[kept], columns[kept]
+
+
+def _among(cells: Longs, others: Longs) -> Flags:
+    return np.isin(cells, others, kind="table")  # a byte for each cell of the grid, and no sorting
+
+
+def _shared(cells: Longs, others: Longs) -> tuple[Longs, Longs]:
+    """Where the cells that are in both lists stand in each, by ascending number."""
+    ours, theirs = np.flatnonzero(_among(cells, others)), np.flatnonzero(_among(others, cells))
+    return ours[np.argsort(cells[ours])], theirs[np.argsort(others[theirs])]
+
+
+def _ids(reduction: Reduction, births: Longs) -> Longs:
+    """Those of the nodes that are born at these cells."""
+    found, ids = _shared(births, reduction.intervals.birth_cell)
+    return ids[np.argsort(found)]
 
 
 def _in_turn(is_early: Flags, early: NDArray, late: NDArray) -> NDArray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -21,9 +20,6 @@ from ppg_cli.options.commands import Selection
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import report, threads
 from ppg_cli.runtime.kernels import Flags, Ints, Longs
-from ppg_cli.runtime.memory import require_memory
-
-_BYTES_PER_PIXEL = 100
 
 SIDES = ("a", "b")
 RESULTS = (
@@ -170,7 +166,6 @@ def matchable(
             f"it is a {_convention(b)}, but {names[0]} is a {_convention(a)}; filter both alike",
             names[1],
         )
-    require_memory(_BYTES_PER_PIXEL * math.prod(a.shape), "the matching", "use --crop or --bin")
     return a, b
 
 

@@ -22,21 +22,25 @@ from ppg_cli.runtime.kernels import Flags
 Pairs = tuple[NDArray, NDArray]  # rows and their columns
 
 
-def mixed_pairs(rows: CubicalFiltration, columns: CubicalFiltration, max_dim: int) -> Pairs:
+def mixed_pairs(rows: CubicalFiltration, columns: CubicalFiltration, dims: list[int]) -> Pairs:
     """The numbers of the paired cells over F₂, but for the pairs that are apparent in both orders.
 
-    The two images have one grid and no mask. Rows have a dimension of at most `max_dim`.
+    The two images have one grid and no mask. The rows are those of the dimensions `dims`.
     """
     grid, d = rows.grid, len(rows.shape)
     gradient = apparent_pairs(grid, rows.keys)[0]
     gradient &= apparent_pairs(grid, columns.keys)[0]
     of_kind = [np.count_nonzero(own[grid.margin : -grid.margin] == CRITICAL) for own in gradient]
     counts = np.bincount(grid.dims, of_kind).astype(int).tolist()
-    by_row, by_column = (sorted_complex(image, gradient, counts) for image in (rows, columns))
+    # The rows' own order tells which of them are negative, and the columns' which are positive.
+    middle = [q for q in dims if 0 < q < d - 1]
+    by_row = sorted_complex(rows, gradient, {q: counts[q] for q in range(dims[-1] + 1)})
+    of_columns = range(dims[0] + 1, (d if d - 2 in middle else dims[-1] + 1) + 1)
+    by_column = sorted_complex(columns, gradient, {q: counts[q] for q in of_columns})
 
     found = []
-    negative = negative_cells(by_row, min(max_dim, d - 2), 2) if d > 2 else {}
-    for q in range(max_dim + 1):
+    negative = negative_cells(by_row, middle[-1], 2) if middle else {}
+    for q in dims:
         mixed = _mixed(by_row, by_column, q)
         if q == 0:
             faces, cofaces = _components(mixed)

@@ -71,15 +71,15 @@ def morse_complex(filtration: CubicalFiltration, top: int) -> MorseComplex:
     grid, keys = filtration.grid, filtration.keys
     with stage("Pairing cells"):
         gradient, counts = apparent_pairs(grid, keys)
-    return sorted_complex(filtration, gradient, counts[: top + 1].tolist())
+    return sorted_complex(filtration, gradient, dict(enumerate(counts[: top + 1].tolist())))
 
 
 def sorted_complex(
-    filtration: CubicalFiltration, gradient: Gradient, sizes: list[int]
+    filtration: CubicalFiltration, gradient: Gradient, sizes: dict[int, int]
 ) -> MorseComplex:
     """That of some of the apparent pairs, which leave `sizes[q]` critical cells in dimension q."""
     grid, keys, mask_key = filtration.grid, filtration.keys, filtration.mask_key
-    _require_room(sum(sizes))
+    _require_room(sum(sizes.values()))
     morse = MorseComplex(grid, gradient, {}, {}, {})
 
     def sort(q: int) -> None:
@@ -89,7 +89,7 @@ def sorted_complex(
 
     with stage("Sorting critical cells"):
         # The largest go first, so that the threads end together.
-        threads.each(sort, sorted(range(len(sizes)), key=sizes.__getitem__, reverse=True))
+        threads.each(sort, sorted(sizes, key=sizes.__getitem__, reverse=True))
     return morse
 
 
