@@ -45,7 +45,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The matching's peer is built only for Linux, and its own requirements are large and not needed.
 bench: $(VENV)/.bench
+	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: topolosses==0.2.0
 	$(BIN)/python -m benchmarks $(VOLUMES) $(addprefix --only=,$(ONLY))
 
 clean:
