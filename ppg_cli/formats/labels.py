@@ -309,6 +309,7 @@ def _nifti(image: LabelImage) -> Iterator[Any]:
     is_reversed = len(geometry.lengths) == 4 and not any(geometry.directions[0])
     order = slice(None, None, -1 if is_reversed else 1)
     shape, steps = image.pixels.shape[order], _spanning(geometry.steps[order][:3], 3)
+    shape += (1,) * (_dimension_of_space(geometry) - len(shape))
     affine = np.eye(4)
     affine[:3] = np.column_stack([*steps, geometry.origin]) * [[-1], [-1], [1]] + 0  # LPS to RAS
 
@@ -323,12 +324,18 @@ def _nifti(image: LabelImage) -> Iterator[Any]:
     is_square = np.allclose(ways @ ways.T, np.eye(3), atol=1e-4)
     header.set_qform(affine, "scanner" if is_square else "unknown")
     header.set_sform(affine, "scanner")
-    header["pixdim"][1 : 1 + len(shape)] = geometry.lengths[order]
+    header["pixdim"][1 : 1 + len(geometry.lengths)] = geometry.lengths[order]
     header["cal_max"] = image.count
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", image.description.encode()))
     header.write_to(held := io.BytesIO())
     yield held.getvalue()
     yield from _row_major(image) if is_reversed else _column_major(image)
+
+
+def _dimension_of_space(geometry: Geometry) -> int:
+    """ITK wants as many axes. So a slice that lies somewhere in space is a volume of one slice."""
+    axes = len(geometry.lengths)
+    return 3 if geometry.steps[:, axes:].any() or geometry.origin[axes:].any() else axes
 
 
 def _spanning(steps: NDArray, size: int) -> NDArray:
@@ -342,27 +349,25 @@ def _spanning(steps: NDArray, size: int) -> NDArray:
 
 
 def _nrrd_header(image: LabelImage) -> bytes:
-    """ITK wants as many axes as space has dimensions, so a flat image gets a plane."""
-    geometry, axes = image.geometry, len(image.pixels.shape)
-    steps, origin = geometry.steps, np.append(geometry.origin, 0)
-    size = axes if not (steps[:, axes:].any() or origin[axes:].any()) else 3
-    is_time = ~steps.any(axis=1)
-    steps = _spanning(steps[:, :size], size)[:axes]
-    steps[is_time] *= np.array(geometry.lengths)[is_time, None]
+    geometry, size = image.geometry, _dimension_of_space(image.geometry)
+    sizes = (*image.pixels.shape[::-1], 1, 1)[:size]
+    steps = _spanning(geometry.steps[::-1, :size], size)
+    for axis in np.flatnonzero(~geometry.steps[::-1].any(axis=1)):  # such as time
+        steps[axis] *= geometry.lengths[::-1][axis]
 
     def vector(numbers: NDArray) -> str:
         return "(" + ",".join(map(repr, (numbers + 0).tolist())) + ")"
 
     fields = {
         "type": f"uint{8 * image.dtype.itemsize}",
-        "dimension": axes,
+        "dimension": size,
         **({"space": "left-posterior-superior"} if size == 3 else {"space dimension": size}),
-        "sizes": " ".join(map(str, image.pixels.shape[::-1])),
-        "space directions": " ".join(map(vector, steps[::-1])),
-        "kinds": " ".join(["domain"] * axes),
+        "sizes": " ".join(map(str, sizes)),
+        "space directions": " ".join(map(vector, steps)),
+        "kinds": " ".join(["domain"] * size),
         "endian": "little",
         "encoding": "gzip",
-        "space origin": vector(origin[:size]),
+        "space origin": vector(np.append(geometry.origin, 0)[:size]),
     }
     if geometry.unit in _OME_UNITS:
         unit = {"µm": "um", "Å": "angstrom"}.get(geometry.unit, geometry.unit)

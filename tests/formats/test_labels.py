@@ -186,6 +186,18 @@ def test_simpleitk_finds_a_label_where_the_geometry_has_it(ending, axes, seed, t
     )
 
 
+@pytest.mark.parametrize("ending", ["nii", "nrrd"])
+def test_a_slice_in_space_is_a_volume_of_one_slice(ending, tmp_path):
+    geometry = Geometry((2, 0.5), "mm", (10, 20, 30), [(0, 0, -1), (0.6, 0.8, 0)], has_place=True)
+    save_labels(
+        image_of(np.pad([[1]], [(3, 0), (5, 1)]), 1, geometry), path := tmp_path / f"x.{ending}"
+    )
+    read = sitk.ReadImage(path)
+    [found] = np.argwhere(sitk.GetArrayFromImage(read))
+    assert read.TransformIndexToPhysicalPoint(found[::-1].tolist()) == pytest.approx([11.5, 22, 24])
+    ppg_cli.check(path)
+
+
 def test_nifti_gets_a_unit_that_it_knows(tmp_path):
     geometry = Geometry((500, 250, 250), "nm")
     save_labels(image_of(random_labels((2, 3, 4)), 9, geometry), tmp_path / "x.nii")

@@ -159,7 +159,9 @@ def _examine(source: Source) -> Findings:
         if type(count) is not int or (dims and count != len(dims)):
             raise malformed("its count is not that of its labels")
         strays = [stray for piece in pieces for stray in _strays(piece, count)[:1]]
-    fits = list(shape) == legend.get("shape")
+    # Axes of length 1 do not count, since a slice in space is written as a volume.
+    own = legend.get("shape")
+    fits = isinstance(own, list) and [n for n in own if n != 1] == [n for n in shape if n != 1]
     verdicts = [
         Verdict("it has the image's shape", None if fits else f"its own is {sides(shape)}"),
         Verdict("every label is in the legend", f"{strays[0]} is not" if strays else None),
