@@ -110,10 +110,11 @@ class Columns:
             return None
         for k in np.flatnonzero(essential).tolist():  # what stands for no death is not looked at
             died[k] = born[k]
-        if isinstance(born, list) and _NO_VALUE & {*map(type, born), *map(type, died)}:
+        types = {*map(type, born), *map(type, died)} if isinstance(born, list) else set()
+        if types & _NO_VALUE:
             return None
-        births = self._place(f"birth_{what}", born, born[0])
-        deaths = self._place(f"death_{what}", died, born[0])
+        births = self._place(f"birth_{what}", born, born[0], types)
+        deaths = self._place(f"death_{what}", died, born[0], types)
         deaths[essential] = {"O": None, "f": math.nan, "i": -1}[deaths.dtype.kind]
         return births, deaths
 
@@ -144,7 +145,7 @@ class Columns:
                 if ends[name][k] is UNSET:
                     raise self._fault(k, name, "a number, or null")
 
-    def _place(self, name: str, column: Any, model: Any) -> NDArray:
+    def _place(self, name: str, column: Any, model: Any, types: set[type]) -> NDArray:
         """Ids of cells, or rows of coordinates, whichever `model` is."""
         if isinstance(model, str) and name.endswith("cell"):
             are_ids = [type(cell) is str and not UNWRITABLE.search(cell) for cell in column]
@@ -154,7 +155,7 @@ class Columns:
         width = 3 if is_point else (is_row and len(model)) or 1
         wanted = f"a list of {width} coordinates"
         if isinstance(column, list):
-            if set(map(type, column)) == {tuple} and set(map(len, column)) == {width}:
+            if types == {tuple} and set(map(len, column)) == {width}:
                 flat = np.fromiter(chain.from_iterable(column), np.int32, width * self.length)
                 return flat.reshape(-1, width)
             are_rows = [type(at) in (list, tuple) and len(at) == width for at in column]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import repeat
-from operator import attrgetter, is_not
+from itertools import chain, repeat
+from operator import is_not
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
 from msgspec import UNSET, UnsetType
+from msgspec.structs import astuple
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.kinds.graph.assembly import assemble, completed
@@ -71,7 +72,9 @@ def _columns(kind: str, rows: object) -> Columns:
     if not isinstance(rows, list) or not (types := set(map(type, rows))) <= {dict, record}:
         raise PpgError(f"its '{kind}s' is not a list of objects; give one, even if it is empty")
     rows = _structs(rows, record) if dict in types else rows
-    fields = {name: list(map(attrgetter(name), rows)) for name in record.__struct_fields__}
+    # One pass over the records, which lie all over the memory.
+    names, flat = record.__struct_fields__, list(chain.from_iterable(map(astuple, rows)))
+    fields = {name: flat[k :: len(names)] for k, name in enumerate(names)}
     given = {
         name: column for name, column in fields.items() if any(map(is_not, column, repeat(UNSET)))
     }
