@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ppg_cli.pipeline.cycles import cycles
     from ppg_cli.pipeline.features import feature_table
     from ppg_cli.pipeline.match import match
+    from ppg_cli.pipeline.segment import segment
     from ppg_cli.pipeline.stability import stability
     from ppg_cli.pipeline.transformer import GraphFeatures
     from ppg_cli.reduction.general.basis import change_basis
@@ -57,6 +58,7 @@ _HOMES = {
     "batch": "api",
     "feature_table": "pipeline.features",
     "GraphFeatures": "pipeline.transformer",
+    "segment": "pipeline.segment",
     "match": "pipeline.match",
     "matching_loss": "analysis.match.loss",
     "PpgError": "errors",

@@ -77,7 +77,7 @@ def load(path: PathName, **options: Any) -> Any:
     asked = recipe.given().keys() - recipe.given(RUNNING).keys()
     if kind != "array" and asked - ({"superlevel", "values"} if kind == "cells" else set()):
         raise PpgError(f"a {kind} file takes no such options; leave them out", name)
-    if kind == "features":
+    if kind in ("features", "segments"):
         return stages.read_stored(given, kind)
     return stages.read_input(given, recipe, "plot").content
 

@@ -53,6 +53,7 @@ PROMISED = {
     "figure": "content graph",
     "page": "content graph",
     "check": "paths superlevel",
+    "segment": "image",
     "match": "a b",
     "matching_loss": "prediction truth batch superlevel construction dims min_persistence "
     "reduction threads",

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.basins.descent import MINIMUM, Frame, Relief, drained, follow, follow_all
+from ppg_cli.basins.descent import MINIMUM, Frame, Relief, drained, follow, follow_all, in_frame
 from ppg_cli.basins.passes import saddle_passes
 from ppg_cli.basins.tree import Landings, MergeTree, spanning_forest
-from ppg_cli.basins.walls import Walls, in_frame, resolve
+from ppg_cli.basins.walls import Walls, flat, resolve
 from ppg_cli.images.blocks import block_side, block_store, map_blocks
 from ppg_cli.images.pixels import Pixels
 from ppg_cli.images.tiling import Tile, Tiling, Window
@@ -123,13 +123,16 @@ class Catchments:
         return Names(table[self.of_blocks[window.tile]], halo)
 
 
-def find_catchments(relief: Relief, image: Pixels, blocks: Blocks, label: str) -> Catchments:
+def find_catchments(
+    relief: Relief, image: Pixels, blocks: Blocks, label: str, cut: float = -math.inf
+) -> Catchments:
+    """Pixels drain by the steepest way below the cut, and by any way from there on."""
     walls = Walls.of(blocks.tiling)
     memory.require_memory(4 * walls.size, "joining the blocks", "allow more, or larger blocks")
     of_walls, surveys, count = np.zeros(walls.size, np.int32), {}, 0
     room = min(memory.available_bytes() // _MINIMUM_BYTES, _MOST_MINIMA)
     # For now, minima are numbered as their blocks end.
-    for window, own in blocks.map(partial(survey, relief, walls), [image], label):
+    for window, own in blocks.map(partial(survey, relief, walls, cut), [image], label):
         for sinks in (own.pass_ends, own.landings.minimum, *own.walls):
             sinks[sinks > 0] += count
         for (_, addresses), sinks in zip(walls.sides(window, halo=False), own.walls, strict=True):
@@ -173,8 +176,8 @@ def find_catchments(relief: Relief, image: Pixels, blocks: Blocks, label: str) -
     return Catchments(relief, walls, tree, entering, of_walls, of_blocks)
 
 
-def survey(relief: Relief, walls: Walls, window: Window, values: NDArray) -> Survey:
-    frame = frame_of(relief, window, values, math.inf)
+def survey(relief: Relief, walls: Walls, cut: float, window: Window, values: NDArray) -> Survey:
+    frame = drained(relief, window, values, cut, math.inf)
     minima, sinks = np.flatnonzero(frame.drains == MINIMUM), np.zeros(frame.shape, np.int32)
     sinks.flat[minima] = np.arange(1, len(minima) + 1)
     for side, addresses in walls.sides(window, halo=True):
@@ -187,7 +190,8 @@ def survey(relief: Relief, walls: Walls, window: Window, values: NDArray) -> Sur
     passes = saddle_passes(frame, relief.has_corners)
     later, ends = passes[:, 0], sinks_of(passes)
     distinct, local = np.unique(ends, return_inverse=True)
-    kept = spanning_forest(frame.heights[later], frame.ranks[later], local, len(distinct))
+    ranks = frame.ranks_of(relief, later)
+    kept = spanning_forest(frame.heights[later], ranks, local, len(distinct))
 
     landings = [Landings(np.empty(0, np.int8), np.empty(0, np.int32), np.empty(0))]
     for face, side in image_faces(relief, window):
@@ -196,23 +200,14 @@ def survey(relief: Relief, walls: Walls, window: Window, values: NDArray) -> Sur
         landings.append(Landings.lowest(face, sinks_of(pixels), frame.heights[pixels]))
     return Survey(
         frame.heights[minima],
-        frame.ranks[minima],
+        frame.ranks_of(relief, minima),
         frame.heights[later[kept]],
-        frame.ranks[later[kept]],
+        ranks[kept],
         ends[kept],
         Landings(*map(np.concatenate, zip(*landings, strict=True))),
         [sinks_of(_places(frame, side)) for side, _ in walls.sides(window, halo=False)],
         int(np.count_nonzero(frame.drains <= MINIMUM)),
     )
-
-
-def frame_of(relief: Relief, window: Window, values: NDArray, cut: float) -> Frame:
-    box = [range(own.start, own.stop) for own in window.box]
-    heights = relief.heights(values)
-    if heights.shape != (shape := tuple(len(own) + 2 for own in box)):
-        heights, within = np.full(shape, math.inf), heights
-        heights[in_frame(window, window.ranges)] = within
-    return drained(relief, box, heights, cut)
 
 
 def painted(frame: Frame, walls: Walls, window: Window, names: Names, cut: float) -> NDArray:
@@ -242,5 +237,4 @@ def image_faces(relief: Relief, window: Window) -> Iterator[tuple[int, tuple[sli
 
 
 def _places(frame: Frame, box: tuple[slice, ...]) -> Longs:
-    spans = (np.arange(own.start, own.stop) for own in box)
-    return np.ravel_multi_index(np.ix_(*spans), frame.shape)
+    return flat([np.arange(own.start, own.stop) for own in box], frame.shape.tolist())

@@ -15,12 +15,14 @@ from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import EXACT_INTEGERS
 from ppg_cli.images.distance.transform import signed_roots
 from ppg_cli.images.metric import SLACK
-from ppg_cli.runtime.kernels import Bytes, Floats, Ints, Longs, index, kernel, subroutine
+from ppg_cli.images.pixels import Box
+from ppg_cli.images.tiling import Window
+from ppg_cli.runtime.kernels import Bytes, Floats, Ints, Longs, Table, index, kernel, subroutine
 
 # A drain is the number of a step, or else one of these. The halo's pixels are outside.
 MINIMUM, PENDING, OUTSIDE = 253, 254, 255
 # So many pixels look at each neighbour together, in vector registers.
-STRETCH = 64
+_BATCH = 256
 
 
 class Relief(NamedTuple):
@@ -35,15 +37,14 @@ class Relief(NamedTuple):
     # rounding of that side can decide between two slopes.
     unit: float | None = None
 
-    def heights(self, values: ArrayLike) -> Floats:
-        values = np.asarray(values)
-        is_wide = values.dtype.kind in "iu" and values.itemsize == 8 and values.size
+    def heights(self, values: NDArray, out: NDArray, box: Box) -> None:
+        """Write them into a box of `out`."""
+        is_wide = values.dtype.kind in "iu" and values.itemsize == 8
         if is_wide and max(int(values.max()), -int(values.min())) > EXACT_INTEGERS // 2:
             raise PpgError("it has integers beyond 2^52, whose slopes would round; rescale them")
-        heights = (np.subtract if self.superlevel else np.add)(0, values, dtype=np.float64)
+        (np.subtract if self.superlevel else np.add)(0, values, out[box], dtype=np.float64)
         if self.unit:
-            _in_voxels(heights.reshape(-1), self.unit)
-        return heights
+            _in_voxels(out.reshape(-1), self.unit)
 
     def values(self, heights: Floats) -> Floats:
         """The reverse of `heights`."""
@@ -55,7 +56,7 @@ class Relief(NamedTuple):
     def height_of(self, value: float) -> float:
         """That of a number which was typed. Just so many voxels come out whole."""
         rough = (0 - value if self.superlevel else value) / (self.unit or 1)
-        near = float(self.heights([value])[0]) if self.unit else rough
+        near = math.copysign(math.sqrt(np.rint(rough * rough)), rough) if self.unit else rough
         return near if math.isclose(near, rough, rel_tol=SLACK) else rough
 
     def ranks(self, positions: Sequence[ArrayLike]) -> Longs:
@@ -102,84 +103,108 @@ class Frame(NamedTuple):
     The 3^d steps to a pixel's surroundings go in row-major order.
     """
 
+    corner: Longs  # where in the image it begins
     shape: Longs
     heights: Floats
-    ranks: Longs
+    ranks: Longs  # empty if they go as the pixels do here, as they do away from a seam
     drains: Bytes
     offsets: Longs  # of each step
     lengths: Floats  # of each step; ∞ if it leads to no neighbour
 
+    def ranks_of(self, relief: Relief, pixels: Longs) -> Longs:
+        places = np.unravel_index(pixels, self.shape)
+        return relief.ranks([x + start for x, start in zip(places, self.corner, strict=True)])
 
-def drained(relief: Relief, box: Sequence[range], heights: NDArray, cut: float) -> Frame:
-    """The frame of a box, given its heights, with the drains of its pixels below the cut."""
-    drains = np.full(heights.shape, OUTSIDE, np.uint8)
-    inner = (slice(1, -1),) * len(box)
-    drains[inner] -= heights[inner] < cut
-    ranks = relief.ranks(np.ix_(*(np.arange(own.start - 1, own.stop + 1) for own in box)))
-    steps = np.array(list(itertools.product((-1, 0, 1), repeat=len(box))))
+
+def drained(relief: Relief, window: Window, values: NDArray, cut: float, end: float) -> Frame:
+    """A block's frame, with the drains of its pixels below `end`.
+
+    From the cut on, only what is connected to what can matter, so any way down will do. There the
+    steepest is sought among the faces alone.
+    """
+    spans = [np.arange(own.start - 1, own.stop + 1) for own in window.box]
+    heights = np.empty([len(own) for own in spans])
+    for axis in range(heights.ndim):
+        np.moveaxis(heights, axis, 0)[[0, -1]] = math.inf
+    relief.heights(values, heights, in_frame(window, window.ranges))
+    has_seam = any(spans[a][0] < 0 or spans[a][-1] >= relief.shape[a] - 1 for a in relief.periodic)
+    drains, inner = np.full(heights.shape, OUTSIDE, np.uint8), (slice(1, -1),) * heights.ndim
+    steps = np.array(list(itertools.product((-1, 0, 1), repeat=heights.ndim)))
     frame = Frame(
+        np.array([own[0] for own in spans]),
         np.array(heights.shape),
         heights.reshape(-1),
-        ranks.reshape(-1),
+        relief.ranks(np.ix_(*spans)).reshape(-1) if has_seam else np.empty(0, np.int64),
         drains.reshape(-1),
         steps @ np.array(drains.strides),
-        np.array([_length(relief, step) for step in steps.tolist()]),
+        _lengths(relief.sides, relief.has_corners),
     )
-    _drain(frame, np.empty(STRETCH), np.empty(STRETCH, np.int64))
+    drains[inner] -= heights[inner] < end
+    room = np.empty(_BATCH, np.int64), np.empty((4, _BATCH))
+    _drain(frame, frame.lengths, cut, *room)
+    if cut < end:
+        _drain(frame, _lengths(relief.sides, has_corners=False), end, *room)
     return frame
 
 
-def _length(relief: Relief, step: list[int]) -> float:
-    squares = [side * side for side, move in zip(relief.sides, step, strict=True) if move]
-    is_neighbour = len(squares) >= 1 if relief.has_corners else len(squares) == 1
-    return math.sqrt(sum(squares)) if is_neighbour else math.inf
+def in_frame(window: Window, ranges: Sequence[range]) -> Box:
+    """Where some of the image's pixels lie in a block's frame."""
+    pairs = zip(ranges, window.box, strict=True)
+    return tuple(slice(own.start - box.start + 1, own.stop - box.start + 1) for own, box in pairs)
+
+
+@functools.lru_cache(maxsize=8)
+def _lengths(sides: tuple[float, ...], has_corners: bool) -> Floats:
+    def length(step: tuple[int, ...]) -> float:
+        squares = [side * side for side, move in zip(sides, step, strict=True) if move]
+        is_neighbour = len(squares) >= 1 if has_corners else len(squares) == 1
+        return math.sqrt(sum(squares)) if is_neighbour else math.inf
+
+    return np.array(list(map(length, itertools.product((-1, 0, 1), repeat=len(sides)))))
 
 
 @subroutine
 def is_earlier(frame: Frame, q: int, p: int) -> bool:
     own, other = frame.heights[index(p)], frame.heights[index(q)]
-    return other < own or (other == own and frame.ranks[index(q)] < frame.ranks[index(p)])
+    if other != own:
+        return other < own
+    return frame.ranks[index(q)] < frame.ranks[index(p)] if len(frame.ranks) else q < p
 
 
 @kernel
-def _drain(frame: Frame, slopes: Floats, ways: Longs) -> None:
-    start, end = frame.offsets[-1], len(frame.drains) - frame.offsets[-1]
-    while start < end:
-        if frame.drains[index(start)] != PENDING:
-            start += 1
-            continue
-        count = min(STRETCH, end - start)
-        _find_steepest(frame, start, slopes[:count], ways)
+def _drain(
+    frame: Frame, lengths: Floats, cut: float, batch: Longs, room: Table[np.float64]
+) -> None:
+    """Settle the pending pixels below the cut, a batch at a time."""
+    slopes, ways, p = room[0], room[1], 0
+    while p < len(frame.drains):
+        count = 0
+        while p < len(frame.drains) and count < len(batch):
+            batch[index(count)] = p
+            count += (frame.drains[index(p)] == PENDING) & (frame.heights[index(p)] < cut)
+            p += 1
+        _find_steepest(frame, lengths, batch[:count], room)
         for i in range(count):
-            if frame.drains[index(start + i)] == PENDING:
-                way = ways[i] if slopes[i] > 0 else _first_earlier(frame, start + i)
-                frame.drains[index(start + i)] = way
-        start += count
+            way = int(ways[i]) if slopes[i] > 0 else _first_earlier(frame, batch[i])
+            frame.drains[index(batch[i])] = way
 
 
 @subroutine
-def _find_steepest(frame: Frame, start: int, slopes: Floats, ways: Longs) -> None:
-    """For each pixel of a stretch, the first step of the greatest slope, if that is above 0."""
-    own = frame.heights[start:]
-    for i in range(len(slopes)):
-        slopes[i] = 0
-    for step in range(0, len(frame.offsets), 3):  # three lie in a row
-        row, (a, b, c) = (
-            frame.heights[start + frame.offsets[step] :],
-            frame.lengths[step : step + 3],
-        )
-        if min(a, b) == math.inf:
+def _find_steepest(frame: Frame, lengths: Floats, batch: Longs, room: Table[np.float64]) -> None:
+    """For each pixel, the greatest slope if that is above 0, and the first step that has it."""
+    slopes, ways, own, other = room[0], room[1], room[2], room[3]
+    for i in range(len(batch)):
+        slopes[i], ways[i], own[i] = 0, 0, frame.heights[index(batch[i])]
+    for step in range(len(lengths)):
+        offset, length = frame.offsets[step], lengths[step]
+        if length == math.inf:
             continue
-        for i in range(len(slopes)):
-            best, way = slopes[i], ways[i]
-            best, way = _steeper(best, way, (own[i] - row[i]) / a, step)
-            best, way = _steeper(best, way, (own[i] - row[index(i + 1)]) / b, step + 1)
-            slopes[i], ways[i] = _steeper(best, way, (own[i] - row[index(i + 2)]) / c, step + 2)
-
-
-@subroutine
-def _steeper(best: float, way: int, slope: float, step: int) -> tuple[float, int]:
-    return slope if slope > best else best, step if slope > best else way
+        for i in range(len(batch)):
+            other[i] = frame.heights[index(batch[i] + offset)]
+        for i in range(len(batch)):
+            slope, best = (own[i] - other[i]) / length, slopes[i]
+            ways[i] += step - ways[i] if slope > best else 0.0  # a store that is masked is slow
+            slopes[i] = slope if slope > best else best
 
 
 @subroutine

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.basins.catchments import Blocks, Catchments, Names, frame_of, image_faces, painted
+from ppg_cli.basins.catchments import Blocks, Catchments, Names, image_faces, painted
 from ppg_cli.basins.contacts import Contacts, find_contacts
-from ppg_cli.basins.descent import Relief
+from ppg_cli.basins.descent import Relief, drained
 from ppg_cli.basins.sums import Extents, Greys, profiles
 from ppg_cli.basins.walls import Walls
 from ppg_cli.images.pixels import Pixels
@@ -68,12 +68,12 @@ def _label_block(
     """It is given the pixels of each image, and then its `Names`."""
     *images, names = given
     assert isinstance(names, Names)
-    frame, (present, names) = frame_of(relief, window, images[0], cut), names.renumbered()
+    frame, (present, names) = drained(relief, window, images[0], cut, cut), names.renumbered()
     framed, rows = painted(frame, walls, window, names, cut), len(present)
     for face, side in image_faces(relief, window):
         beyond = side[face // 2].start + (1 if face % 2 else -1)
         framed[(*side[: face // 2], beyond, *side[face // 2 + 1 :])] = ~face
-    contacts, outline = find_contacts(frame, framed.reshape(-1), rows)
+    contacts, outline = find_contacts(relief, frame, framed.reshape(-1), rows)
     is_label = contacts.ends > 0
     contacts.ends[is_label] = present[contacts.ends[is_label]]
     own = np.ascontiguousarray(framed[(slice(1, -1),) * framed.ndim])

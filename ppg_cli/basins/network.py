@@ -70,8 +70,8 @@ def pore_network(segments: Measures) -> dict[str, NDArray]:
         "pore.inscribed_diameter": np.append(
             segments.inscribed_diameter * scale, np.minimum(depth, width[is_opening])
         ),
-        "pore.geometric_centroid": placed(centres),
-        "pore.global_peak": placed(np.concatenate([segments.birth_pixel, outer])),
+        "pore.geometric_centroid": centres * lengths,
+        "pore.global_peak": np.concatenate([segments.birth_pixel, outer]) * lengths,
         "pore.phase": np.ones(len(centres), int),
         "pore.all": np.ones(len(centres), bool),
         "pore.boundary": np.arange(len(centres)) >= n,

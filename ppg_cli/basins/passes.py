@@ -17,7 +17,7 @@ import numpy as np
 from ppg_cli.basins.descent import MINIMUM, Frame, is_earlier
 from ppg_cli.runtime.kernels import Longs, Table, index, kernel, subroutine
 
-Sets = Table[np.uint32]  # a column for each pixel: its words, between two that stay empty
+Sets = Table[np.int64]  # a column for each pixel: its words, between two that stay empty
 
 _WORD, _STRETCH = 27, 256
 
@@ -37,10 +37,11 @@ def saddle_passes(frame: Frame, has_corners: bool) -> Table[np.int64]:
     neighbours = np.zeros(words + 2, np.int64)
     for step in np.flatnonzero(frame.lengths < math.inf).tolist():
         neighbours[1 + step // _WORD] |= 1 << step % _WORD
-    earlier, reached = np.zeros((2, words + 2, _STRETCH), np.uint32)
+    earlier, reached = np.zeros((2, words + 2, _STRETCH), np.int64)
+    split = np.empty(_STRETCH, np.int64)
     while True:
         passes = np.empty((room, 2), np.int64)
-        room = _find_passes(frame, has_corners, neighbours, earlier, reached, passes)
+        room = _find_passes(frame, has_corners, neighbours, earlier, reached, split, passes)
         if room <= len(passes):
             return passes[:room]
 
@@ -52,6 +53,7 @@ def _find_passes(
     neighbours: Longs,
     earlier: Sets,
     reached: Sets,
+    split: Longs,
     passes: Table[np.int64],
 ) -> int:
     """Returns their count, even if there was no room for them all."""
@@ -61,30 +63,44 @@ def _find_passes(
         _mark_earlier(frame, start, count, earlier)
         _mark_drains(frame, start, count, reached)
         _flood(has_corners, earlier, reached, 0, count)
+        _mark_split(neighbours, earlier, reached, 0, count, split)
         for i in range(count):
             p = start + i
-            while frame.drains[index(p)] < MINIMUM and _is_split(neighbours, earlier, reached, i):
+            while split[i] and frame.drains[index(p)] < MINIMUM:
                 step = _earliest_left(frame, p, earlier, reached, i)
                 if found < len(passes):
                     passes[found, 0], passes[found, 1] = p, p + frame.offsets[step]
                 found += 1
                 reached[1 + step // _WORD, i] |= 1 << step % _WORD
                 _flood(has_corners, earlier, reached, i, i + 1)
+                _mark_split(neighbours, earlier, reached, i, i + 1, split)
     return found
 
 
 @subroutine
 def _mark_earlier(frame: Frame, start: int, count: int, earlier: Sets) -> None:
-    own, own_rank = frame.heights[start:], frame.ranks[start:]
-    for step in range(0, len(frame.offsets), 3):  # three lie in a row
-        first, bits, shift = start + frame.offsets[step], earlier[1 + step // _WORD], step % _WORD
-        row, rank = frame.heights[first:], frame.ranks[first:]
-        for i in range(count):
-            three = 0
-            for k in range(3):
-                other, is_before = row[index(i + k)], rank[index(i + k)] < own_rank[i]
-                three |= ((other < own[i]) | ((other == own[i]) & is_before)) << k
-            bits[i] = (bits[i] if shift else 0) | three << shift
+    """`is_earlier` for a stretch of pixels, with each of its cases in a loop of its own."""
+    own = frame.heights[start:]
+    for step in range(len(frame.offsets)):
+        first, bits, bit = (
+            start + frame.offsets[step],
+            earlier[1 + step // _WORD],
+            1 << step % _WORD,
+        )
+        other = frame.heights[first:]
+        for i in range(count if bit == 1 else 0):
+            bits[i] = 0
+        if len(frame.ranks):
+            own_rank, rank = frame.ranks[start:], frame.ranks[first:]
+            for i in range(count):
+                wins_tie = (other[i] == own[i]) & (rank[i] < own_rank[i])
+                bits[i] |= bit if (other[i] < own[i]) | wins_tie else 0
+        elif first < start:
+            for i in range(count):
+                bits[i] |= bit if other[i] <= own[i] else 0
+        else:
+            for i in range(count):
+                bits[i] |= bit if other[i] < own[i] else 0
 
 
 @subroutine
@@ -93,8 +109,8 @@ def _mark_drains(frame: Frame, start: int, count: int, reached: Sets) -> None:
     for word in range(1, len(reached) - 1):
         bits = reached[word]
         for i in range(count):
-            bit = np.uint32(drains[i] - (word - 1) * _WORD)
-            bits[i] = np.uint32(bit < _WORD) << (bit & np.uint32(31))
+            bit = drains[i] - (word - 1) * _WORD
+            bits[i] = int((bit >= 0) & (bit < _WORD)) << (bit & 31)
 
 
 @subroutine
@@ -124,11 +140,17 @@ def _by_faces(bits: int) -> int:
 
 
 @subroutine
-def _is_split(neighbours: Longs, earlier: Sets, reached: Sets, i: int) -> bool:
-    left = 0
+def _mark_split(
+    neighbours: Longs, earlier: Sets, reached: Sets, first: int, stop: int, split: Longs
+) -> None:
+    """It is not 0 where an earlier neighbour has not been reached."""
+    marks = split[first:stop]
+    for i in range(len(marks)):
+        marks[i] = 0
     for word in range(1, len(reached) - 1):
-        left |= np.int64(earlier[index(word), i] ^ reached[index(word), i]) & neighbours[word]
-    return left != 0
+        own, within, wanted = reached[word, first:stop], earlier[word, first:stop], neighbours[word]
+        for i in range(len(marks)):
+            marks[i] |= (within[i] ^ own[i]) & wanted
 
 
 @subroutine
@@ -136,7 +158,7 @@ def _earliest_left(frame: Frame, p: int, earlier: Sets, reached: Sets, i: int) -
     """The step to the earliest neighbour that has not been reached."""
     best = -1
     for step in range(len(frame.offsets)):
-        left = np.int64(earlier[1 + step // _WORD, i] ^ reached[1 + step // _WORD, i])
+        left = earlier[1 + step // _WORD, i] ^ reached[1 + step // _WORD, i]
         if not left >> step % _WORD & 1 or frame.lengths[step] == math.inf:
             continue
         if best < 0 or is_earlier(frame, p + frame.offsets[step], p + frame.offsets[best]):

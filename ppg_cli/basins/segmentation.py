@@ -39,7 +39,7 @@ def segment_filtration(
     relief, options = _relief(filtration, geometry), _with_defaults(filtration, options)
     cut = math.inf if options.cut is None else relief.height_of(options.cut)
     with Blocks.opened(relief, image, recipe, *_STORED) as blocks:
-        catchments = find_catchments(relief, image, blocks, "Finding the minima")
+        catchments = find_catchments(relief, image, blocks, "Finding the minima", cut)
         tree, deaths = catchments.tree, catchments.tree.deaths()
         _require_pixels(catchments, cut, options)
         if options.min_persistence is None and options.top is None:
@@ -77,6 +77,7 @@ def segment_filtration(
         preparation=filtration.preparation,
         selection={name: x for name, x in options.given().items() if name != "spacing"},
         label_pixels=labelled.labels,
+        scratch=recipe.scratch,
     )
 
 

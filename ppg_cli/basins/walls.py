@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ppg_cli.basins.descent import in_frame
 from ppg_cli.errors import TooLarge
 from ppg_cli.images.pixels import Box
 from ppg_cli.images.tiling import Tiling, Window
@@ -54,8 +56,7 @@ class Walls(NamedTuple):
                     np.arange(r.start, r.stop) % n for r, n in zip(ranges, shape, strict=True)
                 ]
                 places[axis] = np.searchsorted(self.layers[axis], places[axis])
-                within = np.ravel_multi_index(np.ix_(*places), self._shape(axis))
-                yield in_frame(window, ranges), self._start(axis) + within
+                yield in_frame(window, ranges), flat(places, self._shape(axis), self._start(axis))
 
     def _shape(self, axis: int) -> tuple[int, ...]:
         return (*self.tiling.shape[:axis], len(self.layers[axis]), *self.tiling.shape[axis + 1 :])
@@ -64,10 +65,12 @@ class Walls(NamedTuple):
         return sum(math.prod(self._shape(earlier)) for earlier in range(axis))
 
 
-def in_frame(window: Window, ranges: list[range] | tuple[range, ...]) -> Box:
-    """Where some of the image's pixels lie in a block's frame."""
-    pairs = zip(ranges, window.box, strict=True)
-    return tuple(slice(own.start - box.start + 1, own.stop - box.start + 1) for own, box in pairs)
+def flat(places: Sequence[NDArray], shape: Sequence[int], start: int = 0) -> Longs:
+    """The row-major indices, from `start` on, of the box with these places along each axis."""
+    indices = np.array(start)
+    for axis, own in enumerate(places):
+        indices = np.add.outer(indices, own * math.prod(shape[axis + 1 :]))
+    return indices
 
 
 @kernel

@@ -10,6 +10,7 @@ COMMANDS = {
     "filter": ("commands", "Make the filtration of an image, a mesh or a cell complex."),
     "reduce": ("commands", "Reduce a filtration to its bars and edges."),
     "graph": ("commands", "Build the persistence pairing graph."),
+    "segment": ("segment", "Label and measure each pore, grain or cell, and their network."),
     "stability": ("stability", "Say how often each edge comes back under noise."),
     "compare": ("compare", "Measure the fused discrepancy between graphs."),
     "match": ("match", "Find the features that a segmentation missed or invented."),

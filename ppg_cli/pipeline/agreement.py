@@ -39,6 +39,15 @@ def agree_with_reduction(reduction: Reduction, recipe: Recipe) -> None:
         _agree({"max_dim": recipe.max_dim}, {"max_dim": reduction.max_dim})
 
 
+def agree_with_segments(segments: Any, options: Mapping[str, Any], recipe: Recipe) -> None:
+    agree_with_filtration(segments, recipe)
+    _agree(options, {**segments.selection, "spacing": segments.preparation.get("spacing")})
+
+
+def agree_on_spacing(spacing: object, preparation: Mapping[str, Any]) -> None:
+    _agree({"spacing": list(spacing) if isinstance(spacing, tuple) else spacing}, preparation)
+
+
 def agree_with_graph(graph: PairingGraph, recipe: Recipe, beside_images: bool) -> None:
     convention = graph.convention
     _agree_on_convention(convention.construction, convention.superlevel, recipe)

@@ -28,6 +28,7 @@ TAKEN = {
     "filter": ("array", "cells"),
     "reduce": ("array", "cells", "filtration", "reduction"),
     "graph": ("array", "cells", "filtration", "reduction", "graph"),
+    "segment": ("array", "cells", "filtration", "reduction", "segments"),
     "plot": ("array", "cells", "filtration", "reduction", "graph", "comparison", "matching"),
 }
 

@@ -35,7 +35,7 @@ from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.reduction.simplify import simplified
 from ppg_cli.runtime import memory, report
 
-_NOUNS = {"array": "an image", "cells": "a cell complex"}
+_NOUNS = {"array": "an image", "cells": "a cell complex", "segments": "stored segments"}
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def read_input(
     given, name, kind = identify(given, recipe)
     _check_stage(name, kind, stage)
     with blame(name), memory.limited(recipe.memory), report.stage(f"Reading {name}"):
-        content = _read(given, kind, recipe, like)
+        content = _read(given, kind, recipe, like, with_original=stage == "segment")
         if kind == "graph":
             agree_with_graph(content, recipe, beside_images)
         elif kind == "reduction":
@@ -144,9 +144,9 @@ def _check_stage(name: str, kind: str, stage: str) -> None:
         raise PpgError(f"is a {kind} file, which is past this stage; {cure}", name)
 
 
-def _read(given: Any, kind: str, recipe: Recipe, like: Volume | None) -> Any:
+def _read(given: Any, kind: str, recipe: Recipe, like: Volume | None, with_original: bool) -> Any:
     if kind == "array":
-        return _read_image(given, recipe, like)
+        return _read_image(given, recipe, like, with_original)
     if not isinstance(given, Source):
         return given
     if kind == "cells":
@@ -165,13 +165,15 @@ def read_stored(source: Source, kind: str) -> Any:
     return read(source)
 
 
-def _read_image(given: Any, recipe: Recipe, like: Volume | None) -> CubicalFiltration:
+def _read_image(
+    given: Any, recipe: Recipe, like: Volume | None, with_original: bool
+) -> CubicalFiltration:
     if recipe.values is not None:
         raise PpgError("--values is for meshes, and an image has its own; leave it out")
     if type(given) is np.ndarray and not recipe.preparation:  # quickly, as it may be tiny
         return CubicalFiltration(given, recipe.construction or "T", recipe.superlevel)
     given = volume_of(given, recipe) if isinstance(given, Source) else given
-    filtration = prepared(given, recipe, like=like)
+    filtration = prepared(given, recipe, like=like, with_original=with_original)
     if digest := mask_digest(recipe.mask):
         filtration.preparation[MASK_DIGEST] = digest
     return filtration

@@ -36,6 +36,7 @@ NAMES = (
     "comparison",
     "coupling",
     "matching",
+    "segments",
     "cycles",
     "labels",
     "figure",

@@ -57,6 +57,7 @@ def _list(text: str) -> Any:
 _DECODERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("version", "field", "id", "dim", "birth", "death", "weight"), number),
     **dict.fromkeys(("frequency", "in_place"), number),
+    **dict.fromkeys(("node", "value"), number),  # of basins and throats
     **dict.fromkeys(("superlevel", "essential"), _boolean),
     **dict.fromkeys(("format", "construction", "basis", *Places._fields), str),
     **dict.fromkeys(("dims", "preparation", "selection", "reruns", "rivals"), _list),

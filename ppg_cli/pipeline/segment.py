@@ -1,0 +1,153 @@
+"""From an image to its basins, or from stored ones to another form of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ppg_cli.basins.arrays import is_distance
+from ppg_cli.basins.network import require_network
+from ppg_cli.basins.segmentation import segment_filtration
+from ppg_cli.basins.segments import Segments
+from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
+from ppg_cli.errors import PpgError, blame
+from ppg_cli.formats import labels
+from ppg_cli.formats.kinds.segments.network import require_space
+from ppg_cli.formats.kinds.segments.tables import Summary, summary_row
+from ppg_cli.images.geometry import unit_of_values
+from ppg_cli.options.commands import SegmentOptions
+from ppg_cli.options.declaration import spell_all, takes
+from ppg_cli.options.recipe import Recipe
+from ppg_cli.pipeline.agreement import agree_on_spacing, agree_with_segments
+from ppg_cli.pipeline.stages import identify, read_input
+from ppg_cli.pipeline.step import Rows, Shown, Step, group, second_output
+from ppg_cli.runtime import memory, report
+from ppg_cli.runtime.report import plural
+
+
+@dataclass(frozen=True)
+class Segment(Step):
+    """Label and measure each pore, grain or cell, and find the throats between them.
+
+    INPUT is an image, its filtration or its reduction; or stored segments, to convert. Each pixel
+    below the cut goes to the basin of one node of dimension 0. So dark objects are found, and with
+    --superlevel bright ones. To part objects by their shape, add --signed-distance.
+
+    Without -o, a terminal gets a summary and a pipe gets the stored form. A batch also writes
+    summary.csv, with a row for each input.
+    """
+
+    OUTPUT = (
+        "X.segments.npz, the basins' X.csv, X.throats.csv, X.graphml, X.vtp for ParaView, "
+        "X.openpnm.csv, or a label image; for a batch, a folder."
+    )
+    EXAMPLES = """
+        ppg segment sample_data/volume.tif --signed-distance 128 -o pores.csv --labels pores.tif
+        ppg segment sample_data/volume.tif --signed-distance 128 -o pores.segments.npz
+        ppg segment pores.segments.npz --format openpnm -o network.csv
+        ppg segment sample_data/images --superlevel --cut 100 --format csv -o spots
+    """
+    TAKES, KIND, TABLE = "segment", "segments", ("summary.csv", "segments")
+
+    options: SegmentOptions = group(SegmentOptions)
+    recipe: Recipe = group(
+        Recipe, [k for k in Recipe.up_to("filter") if k not in ("spacing", "values")]
+    )
+    labels: str | None = second_output(
+        "labels", "Also write the label image: X.tif, .npy, .nii, .nii.gz, .nrrd or .zarr."
+    )
+
+    def checked(self, is_batch: bool) -> Self:
+        if self.recipe.measures_distance:
+            return replace(self, recipe=replace(self.recipe, spacing=self.options.spacing))
+        return self
+
+    def make(self, given: Any) -> Segments:
+        given, name, kind = identify(given, self.recipe)
+        if kind == "graph":
+            raise PpgError(
+                "a graph has no pixels to segment; give its image or its filtration", name
+            )
+        given = read_input(given, self.recipe, "segment")
+        with blame(given.name), memory.limited(self.recipe.memory):
+            if given.kind == "segments":
+                return self._stored(given.content)
+            if given.filtration is None or not has_pixels(given.filtration):
+                raise PpgError("a cell complex has no pixels to segment; give an image")
+            if given.kind == "reduction" and given.content.simplify:
+                report.notice(
+                    "nodes have their ids in the whole graph, and not in the simplified one"
+                )
+            self._require_formats(given.filtration.shape)
+            self._agree_on_voxels(given.filtration)
+            return segment_filtration(given.filtration, self.options, self.recipe)
+
+    def _stored(self, found: Segments) -> Segments:
+        agree_with_segments(found, self.options.given(), self.recipe)
+        self._require_formats(found.shape)
+        if self._label_formats:
+            found.label_source()
+        return found
+
+    @property
+    def _label_formats(self) -> set[str]:
+        formats = {self.format, *(output.format for output in self.further_outputs)}
+        return {format for format in labels.ENDINGS.values() if format in formats}
+
+    def _require_formats(self, shape: tuple[int, ...]) -> None:
+        """Before the work."""
+        for format in self._label_formats:
+            labels.require_room_for_labels(shape, 0, format)
+        if self.format == "vtp":
+            require_space(shape)
+        if self.format == "openpnm":
+            require_network(shape)
+
+    def _agree_on_voxels(self, filtration: CubicalFiltration) -> None:
+        if "spacing" in filtration.preparation:
+            agree_on_spacing(self.options.spacing, filtration.preparation)
+        elif is_distance(filtration.preparation):
+            geometry = filtration.spaced(self.options.spacing)
+            if geometry.has_size and set(geometry.lengths) != {1}:
+                report.notice(
+                    "births, deaths and throat values are in voxels, unlike the measures; "
+                    "make the signed distance with --spacing header to have one unit"
+                )
+
+    def summary(self, found: Segments) -> Iterator[Shown]:
+        counts = f"{plural(len(found), 'basin')}, {plural(len(found.throat_ends), 'throat')}"
+        yield f"{counts} ({spell_all(found.selection)})"
+        yield f"porosity {found.porosity:.2%}"
+        yield ""
+        unit = unit_of_values(found.preparation, found.geometry)
+        columns = ["axis", "connected porosity", "percolates at"]
+        rows = [
+            [axis, f"{share:.2%}", f"{value:.6g}"]
+            for axis, (share, value) in enumerate(
+                zip(found.connected_porosity, found.percolation, strict=True)
+            )
+        ]
+        if found.is_distance:
+            columns.append("critical radius" + (f", {unit}" if unit else ""))
+            radii = found.percolation if found.superlevel else -found.percolation
+            rows = [
+                [*row, f"{r:.6g}" if r > 0 else "none"] for row, r in zip(rows, radii, strict=True)
+            ]
+        yield columns, rows
+
+    def row(self, found: Segments) -> dict[str, Any]:
+        return summary_row(found)
+
+    def table(self, rows: Rows) -> Summary:
+        return Summary([{"input": name, **row} for name, row in rows.items()])
+
+
+@takes(Segment.keywords(writing=False))
+def segment(image: Any, **options: Any) -> Segments:
+    """The basins of an image with their measures, and the throats between them.
+
+    `image` is an array, a path, a filtration or a reduction. The keywords are the options of
+    `ppg segment`.
+    """
+    return Segment.among(options).checked(is_batch=False).make(image)
