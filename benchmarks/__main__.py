@@ -12,8 +12,10 @@ from benchmarks import (
     distance,
     features,
     files,
+    permeability,
     processes,
     scans,
+    segment,
     simplices,
     stability,
 )
@@ -40,6 +42,8 @@ PARTS = {
     "features": features.main,
     "stability": stability.main,
 }
+# These take long, and run only when named.
+WHOLE_SCANS = scans.PARTS | segment.PARTS | {"permeability": permeability.main}
 
 
 def volume(argument):
@@ -58,7 +62,7 @@ def main():
         metavar="VOLUME",
         help="a further volume; FILE@THRESHOLD takes its signed distance",
     )
-    named = PARTS | scans.PARTS  # whole scans take long, and run only when named
+    named = PARTS | WHOLE_SCANS
     parser.add_argument("--only", action="append", choices=named, help="run this part; repeatable")
     arguments = parser.parse_args()
     given = dict(map(volume, arguments.volumes))

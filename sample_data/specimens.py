@@ -2,6 +2,7 @@
 
 rock    96 slices of a sandstone, as a micro-CT scanner would write them
 foams   a folder for each of three kinds of foam, with 20 micrographs in each
+cells   four fields of stained nuclei, many of which touch
 tooth   the surface of a molar, as a mesh, and some points measured on the walls of a section
 """
 
@@ -57,6 +58,38 @@ def foams(folder, rng):
             Image.fromarray(image).save(folder / kind / f"{k:02}.png")
 
 
+def cells(folder, rng):
+    """Oval nuclei in clumps, 40 to a field. Those of the last two fields are larger."""
+    pixels = np.moveaxis(np.indices((256, 256)), 0, -1)
+    for name, radius in {
+        "control_1": 10,
+        "control_2": 10,
+        "treated_1": 12,
+        "treated_2": 12,
+    }.items():
+        centres, stain = [], np.full((256, 256), 20.0)
+        while len(centres) < 40:
+            centre, way = rng.uniform(4, 252, 2), rng.normal(size=2)
+            if centres and rng.random() < 0.7:
+                centre = centres[rng.integers(len(centres))] + 1.85 * radius * way / np.hypot(*way)
+            is_inside = ((centre > 3) & (centre < 253)).all()
+            if is_inside and all(np.hypot(*(centre - other)) > 1.8 * radius for other in centres):
+                centres.append(centre)
+        for centre in centres:
+            cos, sin = np.cos(turn := rng.uniform(0, np.pi)), np.sin(turn)
+            axes = radius * rng.uniform(0.92, 1.08) * np.array([1.08, 0.93])
+            scaled = (pixels - centre) @ [[cos, -sin], [sin, cos]] / axes
+            stain[(scaled**2).sum(axis=-1) <= 1] = rng.uniform(130, 190)
+        image = ndimage.gaussian_filter(stain, 1) + rng.normal(0, 12, stain.shape)
+        tifffile.imwrite(
+            folder / f"{name}.tif",
+            np.clip(image, 0, 255).astype(np.uint8),
+            imagej=True,
+            resolution=(2, 2),
+            metadata={"unit": "um"},
+        )
+
+
 def tooth(folder, rng):
     """A ball with three cusps above and two roots below, and a section with two canals."""
     rings, around = 47, 96
@@ -95,4 +128,5 @@ def tooth(folder, rng):
 if __name__ == "__main__":
     for name in sys.argv[1:] or ["rock", "foams"]:
         Path(name).mkdir(exist_ok=True)
-        {"rock": rock, "foams": foams, "tooth": tooth}[name](Path(name), np.random.default_rng(0))
+        make = {"rock": rock, "foams": foams, "cells": cells, "tooth": tooth}[name]
+        make(Path(name), np.random.default_rng(0))
