@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 # A process starts with its parent's peak of memory, so a small one has to launch it.
-_LAUNCHER = """
+LAUNCHER = """
 import json, os, sys, time
 start = time.perf_counter()
 quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
@@ -47,7 +47,7 @@ def medians(*calls, rounds=5, budget=30):
 
 def process(*arguments, rounds=3, budget=20, env=None):
     """The median wall time, peak memory and processor time of `python ARGUMENTS`."""
-    command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *map(str, arguments)]
     costs = []
     while len(costs) < rounds and sum(cost[0] for cost in costs) < budget:
         done = subprocess.run(command, capture_output=True, text=True, env=env, check=False)

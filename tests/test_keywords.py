@@ -23,16 +23,18 @@ VALUES = {
     **{"measure": "heirs", "alpha": 0.2, "scale": 1, "scale_quantile": 0.1, "size_penalty": 1},
     **{"weights": "persistence", "matched": True, "epsilon": 3, "unbalanced": True},
     **{"set": "bars", "both": True, "null": 1, "like": "absent.npz"},
-    **{"noise": 1, "seed": 3, "runs": 3},
+    **{"noise": 1, "seed": 3, "runs": 3, "cut": 5},
 }
 # These choose the way to a result, which is the same by any; or they matter only to several inputs.
-OTHERS = {"matrices", "method", "allow_mixed", "against", "couplings"}
+OTHERS = {"matrices", "method", "allow_mixed", "against", "couplings", "b"}
 OTHERS |= {name for name, option in Recipe.declared().items() if option.section == RUNNING}
 
 CALLS = {
     "pairing_graph": ppg_cli.pairing_graph,
     "compare_all": lambda given, **options: ppg_cli.compare_all([given, given], **options),
     "feature_table": lambda given, **options: ppg_cli.feature_table([given], **options),
+    "match": lambda given, **options: ppg_cli.match(given, given.T, **options),
+    "segment": partial(ppg_cli.segment, min_persistence=0),
     "stability": partial(ppg_cli.stability, runs=2),
 }
 

@@ -25,7 +25,9 @@ class Sampling:
         notices: list[str] = []
         kept = _kept(shape, recipe.crop, notices) if recipe.crop else tuple(map(range, shape))
         sides = tuple(map(len, kept))
-        factors = _factors(sides, recipe.bin, notices) if recipe.bin else (1,) * len(shape)
+        factors = (
+            box_sides(sides, "--bin", recipe.bin, notices) if recipe.bin else (1,) * len(shape)
+        )
         return cls(kept, factors, notices)
 
     @property
@@ -76,21 +78,24 @@ def _kept(shape: tuple[int, ...], crop: str, notices: list[str]) -> Ranges:
     return tuple(kept)
 
 
-def _factors(shape: tuple[int, ...], given: tuple[int, ...], notices: list[str]) -> tuple[int, ...]:
-    typed = ",".join(map(str, given))
+def box_sides(
+    shape: tuple[int, ...], flag: str, given: tuple[int, ...], notices: list[str]
+) -> tuple[int, ...]:
+    """Those of the whole boxes into which --bin or --tile cuts an image."""
+    typed = f"{flag} {','.join(map(str, given))}"
     # One factor for all passes over an axis of length 1, as in a volume of one slice.
     factors = tuple(given[0] if n > 1 else 1 for n in shape) if len(given) == 1 else given
     if len(factors) != len(shape):
         raise PpgError(
-            f"--bin {typed} does not fit the {len(shape)} axes of {dimensions(shape)}; "
+            f"{typed} does not fit the {len(shape)} axes of {dimensions(shape)}; "
             "give one number, or one for each axis"
         )
     whole = tuple(n - n % k for n, k in zip(shape, factors, strict=True))
     if not all(whole):
-        raise PpgError(f"--bin {typed} leaves nothing of {dimensions(shape)}; give smaller blocks")
+        raise PpgError(f"{typed} leaves nothing of {dimensions(shape)}; give smaller blocks")
     if whole != shape:
         notices.append(
-            f"--bin {typed} takes the first {dimensions(whole)} of {dimensions(shape)} pixels, "
+            f"{typed} takes the first {dimensions(whole)} of {dimensions(shape)} pixels, "
             "and the remainder is dropped"
         )
     return factors

@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -54,20 +54,13 @@ def run_batch(step: Step, paths: Sequence[str], output: str | None) -> Tally:
     path = step.batch.report
     reports = [Output(path, "report", "json", "--report")] if path else []
     _check([*tables, *reports], jobs, step)
-    step = step.fitted_to(each for job in jobs for each in job.inputs)
     tally = Tally(step, jobs, output or "-")
     try:
-        with (
-            _store_folder(folder, main, step.recipe) as kept,
-            Store(kept, *step.ROW_TYPES) as store,
-        ):
-            batch = _Batch(step, jobs, store, tally)
-            batch.work()
+        with _worked(step, jobs, tally, _store_folder(folder, main)) as batch:
             if tables and (table := batch.table()) is not None:
-                with memory.limited(step.recipe.memory):
-                    write(table, tables)
+                write(table, tables)
                 if folder is None:  # whereas batches may share a folder
-                    store.keep_only([batch.entry_name(job) for job in jobs])
+                    batch.store.keep_only([batch.entry_name(job) for job in jobs])
     finally:
         write(tally.report, reports)
     tally.conclude()
@@ -80,11 +73,8 @@ def table_of(step: Step, inputs: Any) -> Any:
     jobs = _planned(step, list_jobs(step, inputs), None, None)
     if not jobs:
         raise PpgError("there is no input; give one at least")
-    step = step.fitted_to(each for job in jobs for each in job.inputs)
     tally = Tally(step, jobs, "-")
-    with scratch_folder(step.recipe.scratch) as kept, Store(kept, *step.ROW_TYPES) as store:
-        batch = _Batch(step, jobs, store, tally)
-        batch.work()
+    with _worked(step, jobs, tally, None) as batch:
         table = batch.table()
     tally.raise_failures()
     return table
@@ -117,9 +107,8 @@ def _planned(step: Step, jobs: list[Job], main: Output | None, folder: str | Non
         if not name or (is_folder(path) and not output.is_folder):
             patterns.append((Path(path), output._replace(path=output.ending)))
         else:
-            patterns.append(
-                (Path(where or folder or ""), output._replace(path="." + name.lstrip(".")))
-            )
+            named = output._replace(path="." + name.lstrip("."))
+            patterns.append((Path(where or folder or ""), named))
     if patterns:
         return with_outputs(jobs, patterns, step.recipe)
     return list({job.names: job for job in jobs}.values())
@@ -137,28 +126,34 @@ def _check(outputs: list[Output], jobs: list[Job], step: Step) -> None:
             raise PpgError(f"is also an output of the batch; {cure}", output.path)
 
 
-@contextmanager
-def _store_folder(folder: str | None, table: Output, recipe: Recipe) -> Iterator[Path]:
-    """Hidden among the outputs or beside the table, unless it stays empty; else temporary."""
-    kept = None
+def _store_folder(folder: str | None, table: Output) -> Path | None:
+    """Hidden among the outputs or beside the table, if it can be written there."""
     if folder is not None:
         kept = Path(folder, STORE)
         with suppress(OSError):
             Path(folder, OLD_RECORD).unlink()
     elif not table.is_stream and ((path := Path(str(table.path))).is_file() or not path.exists()):
         kept = path.with_name(f".{path.name}.ppg-rows")
-    if kept:
-        with suppress(OSError):
-            kept.mkdir(exist_ok=True)
-    if not (kept and kept.is_dir() and os.access(kept, os.W_OK)):
-        with scratch_folder(recipe.scratch) as temporary:
-            yield temporary
-        return
-    try:
-        yield kept
-    finally:
-        with suppress(OSError):
-            kept.rmdir()
+    else:
+        return None
+    with suppress(OSError):
+        kept.mkdir(exist_ok=True)
+    return kept if kept.is_dir() and os.access(kept, os.W_OK) else None
+
+
+@contextmanager
+def _worked(step: Step, jobs: list[Job], tally: Tally, kept: Path | None) -> Iterator[_Batch]:
+    """The batch once its jobs are done, with its store in `kept` or else in a temporary folder."""
+    step = step.fitted_to(each for job in jobs for each in job.inputs)
+    with ExitStack() as held:
+        folder = kept or held.enter_context(scratch_folder(step.recipe.scratch))
+        store = held.enter_context(Store(folder, *step.ROW_TYPES))
+        if kept:
+            held.callback(store.remove_if_empty)
+        batch = _Batch(step, jobs, store, tally)
+        batch.work()
+        with memory.limited(step.recipe.memory):
+            yield batch
 
 
 class Done(NamedTuple):
@@ -229,8 +224,7 @@ class _Batch:
         def drop(name: Any, error: PpgError) -> None:
             self.tally.enter(jobs[name], "failed", error)
 
-        with memory.limited(self.step.recipe.memory):
-            return self.step.table(Rows(list(jobs), read, drop)) if jobs else None
+        return self.step.table(Rows(list(jobs), read, drop)) if jobs else None
 
     def _digest(self, job: Job) -> str | None:
         """Taken once for all the parts of an input."""

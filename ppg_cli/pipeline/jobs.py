@@ -8,6 +8,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,7 @@ class Job:
     def paths(self) -> list[str]:
         return [each for each in self.inputs if isinstance(each, str)]
 
-    @property
+    @cached_property
     def is_on_disk(self) -> bool:
         return len(self.paths) == len(self.inputs) and all(map(is_on_disk, self.paths))
 

@@ -20,6 +20,7 @@ from ppg_cli.runtime import report
 # The formats that are not text, each with a name to suggest.
 _BINARY = {"npz": "X.npz", "tiff": "labels.tif", "png": "figure.png", "pdf": "figure.pdf"}
 _BINARY |= {format: f"labels.{format}" for format in ("npy", "nii", "nii.gz", "nrrd")}
+_STREAM = re.compile(r"/dev/(std|fd/|tty|pts/)|/proc/")
 # These promise a format, so that another one must not hide under them.
 _TELLING = re.compile(
     r"\.(bmp|csv|dot|eps|gexf|gif|gml|graphml|gz|h5|html|jpe?g|json|mat|nii|np[yz]|nrrd"
@@ -67,7 +68,7 @@ class Output(NamedTuple):
 
     @property
     def is_stream(self) -> bool:
-        return self.path in (None, "-") or str(self.path).startswith(("/dev/", "/proc/"))
+        return self.path in (None, "-") or bool(_STREAM.match(str(self.path)))
 
     @property
     def ending(self) -> str:

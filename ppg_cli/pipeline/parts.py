@@ -12,8 +12,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ppg_cli.errors import PpgError, blame
-from ppg_cli.images.pixels import dimensions
-from ppg_cli.images.sampling import Sampling
+from ppg_cli.images.sampling import Sampling, box_sides
 from ppg_cli.options.commands import BatchOptions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.pipeline.stages import identify, volume_of
@@ -64,26 +63,13 @@ def _tiles(given: Any, recipe: Recipe, asked: tuple[int, ...]) -> Iterator[Part]
     with volume_of(given, recipe) as volume:
         whole = volume.shape
     sampling = Sampling.of(whole, replace(recipe, bin=None))
-    shape, typed = sampling.shape, ",".join(map(str, asked))
-    # One side for all passes over an axis of length 1, as in a volume of one slice.
-    sides = tuple(asked[0] if n > 1 else 1 for n in shape) if len(asked) == 1 else asked
-    if len(sides) != len(shape):
-        raise PpgError(
-            f"--tile {typed} does not fit the {len(shape)} axes of {dimensions(shape)}; "
-            "give one number, or one for each axis"
-        )
-    covered = tuple(n - n % side for n, side in zip(shape, sides, strict=True))
-    if not all(covered):
-        raise PpgError(f"--tile {typed} does not fit in {dimensions(shape)}; give smaller tiles")
+    sides = box_sides(sampling.shape, "--tile", asked, sampling.notices)
     for notice in sampling.notices:
         report.notice(notice)
-    if covered != shape:
-        report.notice(
-            f"--tile {typed} takes the first {dimensions(covered)} of {dimensions(shape)} pixels, "
-            "and the remainder is dropped"
-        )
-    along = zip(sampling.kept, sides, covered, strict=True)
-    cuts = ([kept[k : k + side] for k in range(0, n, side)] for kept, side, n in along)
+    cuts = (
+        [kept[k : k + side] for k in range(0, len(kept) - side + 1, side)]
+        for kept, side in zip(sampling.kept, sides, strict=True)
+    )
     for box in itertools.product(*cuts):
         slices = (f"{r[0]}:{r[-1] + 1}" + f":{r.step}" * (r.step > 1) for r in box)
         corner = (_padded(r[0], n) for r, n in zip(box, whole, strict=True))

@@ -108,6 +108,12 @@ class Store:
                     path.unlink(missing_ok=True)
         self._lock(alone=False)
 
+    def remove_if_empty(self) -> None:
+        """At the end of a run, unless another is still to put something in."""
+        if self._lock(alone=True):
+            with suppress(OSError):
+                self.folder.rmdir()
+
     def _path(self, name: str) -> Path:
         return self.folder / hashlib.sha256(os.fsencode(name)).hexdigest()
 

@@ -328,6 +328,20 @@ def test_runs_with_one_output_keep_each_others_rows(ppg, scans, monkeypatch):
     assert len(list(Path(".t.csv.ppg-rows").iterdir())) == 3
 
 
+def test_a_run_without_rows_leaves_the_store_to_one_that_has_begun(ppg, scans, monkeypatch):
+    make = Features.make
+
+    def overtaken(step, given):
+        monkeypatch.setattr(Features, "make", make)
+        ppg("features", "gone.npy", "-o", "t.csv", status=1)
+        return make(step, given)
+
+    ppg("features", "gone.npy", "-o", "t.csv", status=1)
+    assert not Path(".t.csv.ppg-rows").exists()
+    monkeypatch.setattr(Features, "make", overtaken)
+    assert "3 done" in ppg("features", "scans", "-o", "t.csv").err
+
+
 def test_an_input_that_changes_meanwhile_is_not_kept(ppg, scans, monkeypatch):
     make = Features.make
     with monkeypatch.context() as patch:

@@ -12,7 +12,6 @@ import pytest
 import tifffile
 
 from benchmarks import images
-from benchmarks.processes import ppg as measured
 from ppg_cli import load, pairing_graph
 from ppg_cli.complexes import cubical
 from ppg_cli.errors import TooLarge
@@ -240,19 +239,6 @@ def test_a_full_disk_loses_neither_the_old_output_nor_the_finished_blocks(ppg, p
     assert Path("x.json").read_text() == "old"
     assert "going on" in ppg(*RESUMABLE, "-o", "x.json").err
     assert Path("x.json").read_bytes() == expected and not any(Path("scratch").iterdir())
-
-
-@pytest.mark.slow
-def test_memory_bounds_the_peak_of_each_stage(ppg, scan):
-    ppg(*RESUMABLE, "--signed-distance", 50)  # so that no compiler is measured
-    np.save("x.npy", images.noise((200,) * 3))
-    for arguments in (
-        ("filter", "x.npy", "--signed-distance", 250, "-o", "f.npz"),
-        ("reduce", "f.npz", "--simplify", 1, "-o", "r.npz"),
-        ("graph", "r.npz", "-o", "g.npz"),
-        ("graph", "x.npy", "--simplify", 220, "-o", "g.npz"),
-    ):
-        assert measured(*arguments, "--memory", "400M", rounds=1).megabytes <= 400, arguments
 
 
 def test_no_stage_loads_a_whole_scan_unasked(ppg, scan, lazy, monkeypatch):

@@ -19,8 +19,8 @@ from ppg_cli.analysis.features.statistics import Columns
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.graph import Convention, PairingGraph
 from ppg_cli.graph.selection import induced
-from ppg_cli.runtime.kernels import Floats
-from ppg_cli.runtime.memory import require_memory
+from ppg_cli.runtime.kernels import Floats, warm_up
+from ppg_cli.runtime.memory import NEGLIGIBLE, require_memory
 from ppg_cli.runtime.report import notice
 
 # Sums of values up to this size stay finite.
@@ -170,6 +170,8 @@ def _require_room(graph: PairingGraph, set: str | None) -> None:
     if set is not None and len(graph):
         largest = np.bincount(graph.dim).max() / len(graph)
         nbytes += largest * _WORKING_BYTES * (len(graph) + (set != "bars") * len(graph.source))
+    if nbytes > NEGLIGIBLE:  # For a stored graph none is loaded yet, and they take memory too.
+        warm_up(["analysis.features"])
     cure = "allow more, or drop the short bars with --min-persistence"
     require_memory(nbytes, f"describing {len(graph):,} nodes", cure)
 
