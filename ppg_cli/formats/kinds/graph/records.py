@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import chain, repeat
-from operator import is_not
+from itertools import chain
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -75,10 +74,12 @@ def _columns(kind: str, rows: object) -> Columns:
     # One pass over the records, which lie all over the memory.
     names, flat = record.__struct_fields__, list(chain.from_iterable(map(astuple, rows)))
     fields = {name: flat[k :: len(names)] for k, name in enumerate(names)}
-    given = {
-        name: column for name, column in fields.items() if any(map(is_not, column, repeat(UNSET)))
-    }
+    given = {name: column for name, column in fields.items() if _has_any(column)}
     return Columns(kind, len(rows), given)
+
+
+def _has_any(column: list) -> bool:
+    return bool(column) and (column[0] is not UNSET or column.count(UNSET) < len(column))
 
 
 def _structs(rows: list[dict], record: Any) -> list[Any]:
