@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.complexes.field import Field
 from ppg_cli.errors import PpgError, UsageError
+from ppg_cli.formats.kinds import kind_named
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.options.commands import TILE, Selection
 from ppg_cli.options.compare import CompareOptions
@@ -16,7 +17,7 @@ from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import PLAIN, RUNNING, Recipe
 from ppg_cli.pipeline import COMMANDS, stages, step_named
 from ppg_cli.pipeline.inputs import listed
-from ppg_cli.pipeline.output import Output, endings_of, format_of, write
+from ppg_cli.pipeline.output import Output, write
 from ppg_cli.pipeline.plot import Plot
 from ppg_cli.runtime import report
 
@@ -98,8 +99,8 @@ def save(content: Any, path: PathName, format: str | None = None) -> None:
         content, kind = with_nodes(content), "cycles"
     elif kind == "array":
         raise PpgError(f"cannot write a {type(content).__name__}; give a result of ppg")
-    endings = endings_of(kind)
-    if (format := format or format_of(name, endings)) not in endings.values():
+    endings = kind_named(kind).all_endings
+    if (format := format or kind_named(kind).format_of(name)) not in endings.values():
         raise PpgError(f"this cannot be written so; end the name in {' or '.join(endings)}", name)
     write(content, [Output.of(name, kind, format)])
 

@@ -7,7 +7,7 @@ import click
 from ppg_cli.cli.command import PATH, Command
 from ppg_cli.cli.terminal import print_line
 from ppg_cli.formats.kinds import Findings
-from ppg_cli.formats.printed import format_table
+from ppg_cli.formats.text import format_table
 from ppg_cli.pipeline.check import Checked, check_each, failures
 
 EXAMPLES = """

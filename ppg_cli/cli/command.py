@@ -81,7 +81,7 @@ def _hush(ctx: click.Context, parameter: click.Parameter, quiet: bool) -> None:
 
 
 def command_of(step: type[Step]) -> Command:
-    from ppg_cli.pipeline.output import endings_of
+    from ppg_cli.formats.kinds import kind_named
     from ppg_cli.pipeline.run import run
 
     def call(paths: tuple[str, ...], output: str | None, **options: Any) -> None:
@@ -92,7 +92,7 @@ def command_of(step: type[Step]) -> Command:
         click.Argument(["paths"], metavar=metavar, nargs=count, required=True, type=PATH),
         click.Option(["-o", "--output"], type=PATH, metavar="PATH", help=step.OUTPUT),
     ]
-    formats = list(dict.fromkeys(endings_of(step.KIND).values()))
+    formats = kind_named(step.KIND).formats
     if len(formats) > 1:
         help = f"{', '.join(formats)} (default: by the output's name, else {formats[0]})."
         choice = click.Choice(formats)

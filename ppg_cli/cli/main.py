@@ -20,7 +20,7 @@ from ppg_cli import __version__, pipeline
 from ppg_cli.cli import terminal
 from ppg_cli.cli.command import Command, command_of
 from ppg_cli.errors import Failures
-from ppg_cli.formats.printed import printable
+from ppg_cli.formats.text import printable
 from ppg_cli.runtime.failure import (
     Signalled,
     explain,

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import click
 
-from ppg_cli.formats.printed import format_table, printable
+from ppg_cli.formats.text import format_table, printable
 from ppg_cli.runtime import report
 
 # Seconds. Quicker stages show nothing, so that quick runs neither flicker nor import rich.

@@ -170,12 +170,7 @@ def _is_wanted(file: Path, kinds: Collection[str]) -> bool:
 def _result_endings() -> tuple[str, ...]:
     """Such as .plot.png: still a result, once another program has saved it again."""
     written = (kind_named(name) for name in NAMES if name != "labels")  # as others' may be named
-    endings = (
-        kind.ending(format)
-        for kind in written
-        for writer in (kind, *map(kind_named, kind.also))
-        for format in writer.formats
-    )
+    endings = (kind.ending(format) for kind in written for format in kind.formats)
     return tuple(ending for ending in endings if not ending.endswith(".npz"))
 
 

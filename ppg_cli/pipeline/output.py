@@ -7,13 +7,13 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ppg_cli.errors import PpgError, UsageError
-from ppg_cli.formats.kinds import Kind, kind_named
+from ppg_cli.formats.kinds import kind_named
 from ppg_cli.formats.output import open_output, refuse_foreign_folder, refuse_overwriting
 from ppg_cli.runtime import report
 
@@ -29,10 +29,7 @@ _TELLING = re.compile(
 
 
 class Output(NamedTuple):
-    """A `path` of None is standard output. `flag` is the option that named it.
-
-    `kind` is the result's, and `writer` the kind that has this format.
-    """
+    """A `path` of None is standard output. `flag` is the option that named it."""
 
     path: str | None
     kind: str
@@ -46,21 +43,15 @@ class Output(NamedTuple):
         A name that says nothing, such as /dev/stdout or x.tmp, gets the first. One that promises a
         format which this kind does not have is a usage error.
         """
-        endings = endings_of(kind)
-        formats = list(dict.fromkeys(endings.values()))
+        formats, endings = kind_named(kind).formats, kind_named(kind).all_endings
         if format is not None and format not in formats:
             raise UsageError(f"There is no format {format!r}; use {' or '.join(formats)}.")
-        format = format or format_of(path or "", endings)
+        format = format or kind_named(kind).format_of(path or "")
         if format is None and promises_format(path or ""):
             cure = f"end it in {' or '.join(endings)}"
             raise UsageError(f"The name {path!r} fits no format of this command; {cure}.")
         format = format or formats[0]
         return cls(path, kind, format, flag)
-
-    @property
-    def writer(self) -> Kind:
-        writers = map(kind_named, (self.kind, *kind_named(self.kind).also))
-        return next(writer for writer in writers if self.format in writer.formats)
 
     @property
     def is_folder(self) -> bool:
@@ -74,22 +65,6 @@ class Output(NamedTuple):
     def ending(self) -> str:
         """What a batch puts after an input's stem."""
         return kind_named(self.kind).ending(self.format)
-
-
-def endings_of(kind: str) -> dict[str, str]:
-    """The format that each ending asks for, of all in which a result of this kind is written."""
-    endings = dict(kind_named(kind).endings)
-    for other in kind_named(kind).also:
-        endings |= {
-            k: format for k, format in kind_named(other).endings.items() if k not in endings
-        }
-    return endings
-
-
-def format_of(name: str, endings: Mapping[str, str]) -> str | None:
-    """By the longest ending that fits, so that .throats.csv is not taken for .csv."""
-    fitting = [ending for ending in endings if name.lower().rstrip("/").endswith(ending)]
-    return endings[max(fitting, key=len)] if fitting else None
 
 
 def promises_format(name: str) -> bool:
@@ -135,7 +110,7 @@ def write(result: Any, outputs: Iterable[Output]) -> None:
     """No file replaces an earlier one until all are written."""
     with ExitStack() as files:
         for output in sorted(outputs, key=lambda output: (output.is_stream, output.is_folder)):
-            kind = output.writer
+            kind = kind_named(output.kind).writer(output.format)
             # Data on its way to a screen needs the line that a stage would take.
             with ExitStack() if output.is_stream else report.stage(f"Writing {output.path}"):
                 if output.is_folder and kind.write_folder:

@@ -8,12 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 from ppg_cli.errors import UsageError
+from ppg_cli.formats.kinds import kind_named
 from ppg_cli.pipeline.inputs import files_read, is_collection, is_folder
 from ppg_cli.pipeline.output import (
     Output,
     check_outputs,
-    endings_of,
-    format_of,
     is_terminal,
     write,
 )
@@ -29,7 +28,7 @@ def run(
     if [*paths, *step.other_inputs].count("-") > 1:
         raise UsageError("Standard input (-) can be read only once.")
     is_watched = output is None and step.format is None and is_terminal(output)
-    if is_watched and "table" in endings_of(step.KIND).values():
+    if is_watched and "table" in kind_named(step.KIND).formats:
         step, is_watched = replace(step, format="table"), False
     if _is_batch(step, paths, output):
         from ppg_cli.pipeline.batch import run_batch
@@ -74,6 +73,6 @@ def _is_batch(step: Step, paths: Sequence[str], output: str | None) -> bool:
         return True
     if step.ONLY_TABLE:
         return step.ARITY == 1
-    if not output or format_of(output, endings_of(step.KIND)) == "zarr":
+    if not output or kind_named(step.KIND).format_of(output) == "zarr":
         return False
     return output.endswith(("/", os.sep)) or is_folder(output)

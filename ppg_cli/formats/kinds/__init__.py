@@ -82,17 +82,29 @@ class Kind(NamedTuple):
     write_folder: Callable[[Any, str], None] | None = None
 
     @property
+    def all_endings(self) -> dict[str, str]:
+        """With those of the kinds in `also`."""
+        others = (pair for name in self.also for pair in kind_named(name).endings.items())
+        return {**self.endings, **{end: meant for end, meant in others if end not in self.endings}}
+
+    @property
     def formats(self) -> list[str]:
-        return list(dict.fromkeys(self.endings.values()))
+        return list(dict.fromkeys(self.all_endings.values()))
 
     def format_of(self, name: str) -> str | None:
-        """The format that a file's name asks for."""
-        return next((f for end, f in self.endings.items() if name.lower().endswith(end)), None)
+        """By the longest ending that fits, so that .throats.csv is not taken for .csv."""
+        endings = self.all_endings
+        fitting = [end for end in endings if name.lower().rstrip("/").endswith(end)]
+        return endings[max(fitting, key=len)] if fitting else None
+
+    def writer(self, format: str) -> Kind:
+        """This kind, or the one in `also` that has the format."""
+        kinds = (self, *map(kind_named, self.also))
+        return next(kind for kind in kinds if format in kind.endings.values())
 
     def ending(self, format: str) -> str:
         """What a batch puts after an input's stem, such as .graph.json or .nodes.csv."""
-        kinds = (self, *map(kind_named, self.also))
-        end = next(end for kind in kinds for end, meant in kind.endings.items() if meant == format)
+        end = next(end for end, meant in self.all_endings.items() if meant == format)
         return end if end.removesuffix(".gz").count(".") > 1 else self.infix + end
 
 

@@ -27,7 +27,6 @@ from ppg_cli.formats.header import (
     versioned,
 )
 from ppg_cli.formats.kinds import Findings, Kind, title
-from ppg_cli.formats.printed import format_table
 from ppg_cli.formats.rows import Table, json_rows, of_records, write_csv
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import (
@@ -40,6 +39,7 @@ from ppg_cli.formats.tables import (
     rows_of,
     whole_text,
 )
+from ppg_cli.formats.text import format_table
 from ppg_cli.graph.invariants import Verdict, for_all
 from ppg_cli.options.declaration import spell_all
 

@@ -22,9 +22,9 @@ from ppg_cli.formats.kinds.graph.arrays import graph_arrays, graph_in
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
 from ppg_cli.formats.kinds.graph.tables import edge_table, graph_meta, node_table
 from ppg_cli.formats.kinds.matching.tables import result_findings
-from ppg_cli.formats.printed import printable
 from ppg_cli.formats.rows import of_records, write_json
 from ppg_cli.formats.source import Source
+from ppg_cli.formats.text import printable
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.invariants import Verdict, for_all
 from ppg_cli.reduction.reduce import reduce_filtration

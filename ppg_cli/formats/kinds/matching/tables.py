@@ -15,7 +15,6 @@ from ppg_cli.analysis.match.unmatched import marked_pixels
 from ppg_cli.formats.header import header, malformed
 from ppg_cli.formats.kinds import Findings
 from ppg_cli.formats.kinds.graph.tables import interval_table, placed_geometry
-from ppg_cli.formats.printed import format_table
 from ppg_cli.formats.rows import Column, Table, of_records, world_columns, write_csv, write_json
 from ppg_cli.formats.source import Source
 from ppg_cli.formats.tables import (
@@ -28,6 +27,7 @@ from ppg_cli.formats.tables import (
     rows_of,
     whole_text,
 )
+from ppg_cli.formats.text import format_table
 
 # Under the names of each pair of images, what `entry_of` gave.
 Matchings = Mapping[tuple[str, str], Any]
