@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import networkx
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -168,6 +169,31 @@ def test_label_images(ppg, scan):
         assert np.array_equal(ppg_cli.load(name).image, ppg_cli.load("x.npz").image == 0)
     for name in ("x.nii", "x.nii.gz", "x.nrrd"):
         assert labelled_place(name) == pytest.approx(scan.place, abs=CLOSE)
+
+
+def test_a_segmentation(ppg, scan):
+    """The mark is the only basin."""
+    ppg("segment", *scan.arguments, "--cut", 50, "-o", "x.segments.npz", "--labels", "x.nii.gz")
+    for name in ("x.csv", "x.graphml", "x.vtp"):
+        ppg("segment", "x.segments.npz", "-o", name)
+    with Path("x.csv").open() as stream:
+        [row] = csv.DictReader(stream)
+    [(_, node)] = networkx.read_graphml("x.graphml").nodes(data=True)
+    found = [world(row), world(node), *points("x.vtp"), labelled_place("x.nii.gz")]
+    assert np.array(found) == pytest.approx(np.array([scan.place] * 4), abs=CLOSE)
+
+
+def test_a_throat(ppg, scan):
+    """The mark is the pass between two deeper voxels, beside it along the first axis."""
+    ppg("filter", *scan.arguments, "-o", "x.npz")
+    marked = ppg_cli.load("x.npz")
+    is_mark = marked.image == 0
+    beside = np.roll(is_mark, 1, axis=0) | np.roll(is_mark, -1, axis=0)
+    ppg_cli.save(replace(marked, image=np.where(beside, -10, marked.image)), "x.npz")
+    ppg("segment", "x.npz", "--cut", 50, "--min-persistence", 1, "-o", "x.throats.csv")
+    with Path("x.throats.csv").open() as stream:
+        [row] = csv.DictReader(stream)
+    assert world(row) == pytest.approx(scan.place, abs=CLOSE)
 
 
 def test_a_matching(ppg, scan):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ppg_cli.formats.printed import format_table, printable
+from ppg_cli.formats.text import format_table, printable
 
 PANTS = "sample_data/pants.csv"
 HOSTILE = "[bold]a[_]\x1b[31m\x07\u202e"
