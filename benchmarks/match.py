@@ -83,10 +83,11 @@ def main(given, rows=ROWS):
         require_equal(name, finite, bars)
         note = f"{len(found.pairs) - 1:,} pairs, and theirs {matched.sum():,}"
         row(name, ours, theirs, at_most=factor and 1 / factor, note=note)
-    batch(peer)
+    batch(peer, 16, (256, 256))
+    batch(peer, 64, (64, 64))
 
 
-def batch(peer, count=16, shape=(256, 256)):
+def batch(peer, count, shape):
     pairs = np.array([segmentations(shape, seed)["soft"] for seed in range(count)])
     loss = partial(matching_loss, pairs[:, 0], pairs[:, 1], batch=1, construction="V")
     doubles = [list(pairs[:, side].astype(np.float64)) for side in (0, 1)]

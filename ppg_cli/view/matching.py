@@ -70,7 +70,7 @@ def matching_figure(matching: Matching) -> Figure:
             axes.set_title(f"{'AB'[side]}: {legible(name)}".removesuffix(": "))
             axes.set_anchor("SW")
         _draw_key(figure, row, k * (height + _DOWN))
-    foot = "\n".join(_notes(matching, wrong or results[:1], plane))
+    foot = "\n".join(_notes(matching, wrong or results[:1], shown, plane))
     figure.text(0, 0.45 / figure.get_figheight(), foot, va="top", color=MUTED, size=6.5)
     return figure
 
@@ -193,7 +193,11 @@ def _draw_key(figure: Figure, row: dict[str, int], top: float) -> None:
     )
 
 
-def _notes(matching: Matching, drawn: list[dict[str, int]], plane: Plane) -> Iterator[str]:
+def _notes(
+    matching: Matching, drawn: list[dict[str, int]], shown: list[PairingGraph], plane: Plane
+) -> Iterator[str]:
+    if (marked := sum(map(len, shown))) < (errors := sum(row["error"] for row in drawn)):
+        yield f"Of the {errors:,} unmatched nodes, the {marked:,} longest are marked."
     if others := [row for row in matching.results if row not in drawn]:
         counts = (f"{row['matched']:,} in {subscript('H', row['dim'])}" for row in others)
         yield f"All other nodes are matched: {', '.join(counts)}."

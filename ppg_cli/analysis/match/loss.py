@@ -7,15 +7,16 @@ indexing the arguments, which is all that a gradient needs.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.analysis.match.matching import matching_of
+from ppg_cli.analysis.match.matching import matchable, matching_of
 from ppg_cli.complexes.cubical import MAX_AXES, CubicalFiltration
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.graph.tensors import as_array, is_tensor, values_at
@@ -26,6 +27,7 @@ from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime.executor import Threads
 
 _NAMES = ("the prediction", "the truth")
+_STRIP = 2**16  # pixels
 
 
 class Bars(NamedTuple):
@@ -33,6 +35,11 @@ class Bars(NamedTuple):
 
     matched: NDArray  # in the order of the pairs
     unmatched: NDArray
+
+
+# The prediction's, and the truth's.
+Images = tuple[CubicalFiltration, CubicalFiltration]
+BothBars = tuple[Bars, Bars]
 
 
 def matching_loss(
@@ -68,11 +75,8 @@ def matching_loss(
             f"{dimensions(their_counts) or 1} truths; give as many of each, and at least one"
         )
     images = list(zip(predictions, truths, strict=True))
-    with Threads(recipe.threads) as executor:
-        arrays = [(as_array(own), as_array(other)) for own, other in images]
-        find = partial(_bars, recipe, selection)
-        bars = dict(executor.results(find, arrays, label="Matching"))
-    losses = [_loss(*pair, *bars[k]) for k, pair in enumerate(images)]
+    bars = _bars_of_each([_filtered(pair, recipe) for pair in images], selection, recipe.threads)
+    losses = [_loss(*pair, *own) for pair, own in zip(images, bars, strict=True)]
     if reduction == "none":
         return _stacked(losses).reshape(counts)
     return sum(losses[1:], losses[0]) / (len(losses) if reduction == "mean" else 1)
@@ -105,12 +109,55 @@ def _without_thin_axes(image: Any) -> Any:
     return image.reshape([n for n in image.shape if n != 1] or [1])
 
 
-def _bars(recipe: Recipe, selection: Selection, pair: tuple[NDArray, NDArray]) -> list[Bars]:
-    reductions, max_dim = [], max(selection.dims, default=None)
-    for array, name in zip(pair, _NAMES, strict=True):
+def _filtered(pair: tuple[Any, Any], recipe: Recipe) -> Images:
+    images = []
+    for given, name in zip(pair, _NAMES, strict=True):
         with blame(name):
-            image = CubicalFiltration(array, recipe.construction or "T", recipe.superlevel)
-            reductions.append(reduce_filtration(image, max_dim=max_dim, matrices="compact"))
+            construction = recipe.construction or "T"
+            images.append(CubicalFiltration(as_array(given), construction, recipe.superlevel))
+    return matchable(images, _NAMES)
+
+
+def _bars_of_each(pairs: list[Images], selection: Selection, threads: int | None) -> list[BothBars]:
+    strips = []
+    for shape, alike in itertools.groupby(pairs, lambda pair: pair[0].shape):
+        run, count = list(alike), max(_STRIP // math.prod(shape), 1)
+        strips += [run[start : start + count] for start in range(0, len(run), count)]
+    with Threads(threads) as executor:
+        found = dict(executor.results(partial(_bars_in_strip, selection), strips, label="Matching"))
+    return [bars for k in range(len(strips)) for bars in found[k]]
+
+
+def _bars_in_strip(selection: Selection, pairs: list[Images]) -> list[BothBars]:
+    """Small images are matched as one, as most of their time would otherwise go to Python.
+
+    They are laid end to end with masked pixels between. No finite bar can tell, and neither can
+    the order of any image's cells.
+    """
+    if len(pairs) == 1:
+        return [_bars(pairs[0], selection)]
+    strip = [_end_to_end([pair[side] for pair in pairs]) for side in (0, 1)]
+    ours, theirs, step = *_bars(strip, selection), pairs[0][0].shape[0] + 1
+
+    def within(bars: Bars, k: int) -> Bars:
+        parts = [ends[ends[:, 0, 0] // step == k] for ends in bars]
+        for ends in parts:
+            ends[:, :, 0] -= k * step
+        return Bars(*parts)
+
+    return [(within(ours, k), within(theirs, k)) for k in range(len(pairs))]
+
+
+def _end_to_end(images: list[CubicalFiltration]) -> CubicalFiltration:
+    first = images[0]
+    gap = np.full((1, *first.shape[1:]), first.never, np.float32)
+    pixels = np.concatenate([part for own in images for part in (own.image, gap)])
+    return CubicalFiltration(pixels, first.construction, first.superlevel)
+
+
+def _bars(images: Sequence[CubicalFiltration], selection: Selection) -> BothBars:
+    max_dim = max(selection.dims, default=None)
+    reductions = [reduce_filtration(own, max_dim=max_dim, matrices="compact") for own in images]
     found = matching_of(reductions, _NAMES).selected(selection)
     paired = [graph.positions(ids) for graph, ids in zip(found.graphs, found.pairs.T, strict=True)]
     is_finite = ~(found.a.essential[paired[0]] | found.b.essential[paired[1]])
@@ -118,7 +165,7 @@ def _bars(recipe: Recipe, selection: Selection, pair: tuple[NDArray, NDArray]) -
     for side, graph in enumerate(found.graphs):
         ends, is_alone = graph.end_pixels(), found.is_unmatched(side) & ~graph.essential
         bars.append(Bars(ends[paired[side][is_finite]], ends[is_alone]))
-    return bars
+    return bars[0], bars[1]
 
 
 def _loss(prediction: Any, truth: Any, ours: Bars, theirs: Bars) -> Any:

@@ -49,6 +49,19 @@ def test_masked_pixels_leave_the_loss_finite():
     assert matching_loss(a, b) == pytest.approx(expected_loss(a, b))
 
 
+@pytest.mark.parametrize("shape", [(12,), (6, 5), (4, 3, 4)])
+@pytest.mark.parametrize("construction", "TV")
+@pytest.mark.parametrize("superlevel", [False, True])
+def test_small_images_of_a_batch_do_not_touch_each_other(shape, construction, superlevel):
+    rng = np.random.default_rng(5)
+    both = rng.integers(0, rng.choice([2, 4, 99], (2, 6, *[1] * len(shape))), (2, 6, *shape))
+    masked = np.where(rng.random(both.shape) < 0.15, -np.inf if superlevel else np.inf, both)
+    options = {"construction": construction, "superlevel": superlevel}
+    for a, b in (both, masked):
+        each = matching_loss(a, b, batch=1, reduction="none", **options)
+        assert each.tolist() == [expected_loss(*pair, **options) for pair in zip(a, b, strict=True)]
+
+
 def test_a_batch_is_its_images_each_alone():
     a, b = np.random.default_rng(2).random((2, 3, 2, 7, 8))
     each = np.array([[matching_loss(a[n, c], b[n, c]) for c in range(2)] for n in range(3)])
