@@ -12,6 +12,7 @@ from benchmarks import (
     distance,
     features,
     files,
+    match,
     permeability,
     processes,
     scans,
@@ -39,6 +40,7 @@ PARTS = {
     "graph-files": files.main,
     "distance": distance.main,
     "compare": compare.main,
+    "match": match.main,
     "features": features.main,
     "stability": stability.main,
 }

@@ -17,7 +17,6 @@ from ppg_cli.formats.labels import ENDINGS, require_room_for_labels
 from ppg_cli.formats.readers.volume import Volume
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import Convention, PairingGraph, Places
-from ppg_cli.graph.tensors import as_array, is_tensor
 from ppg_cli.images.geometry import Geometry, convertible
 from ppg_cli.images.turning import onto_grid
 from ppg_cli.options.commands import OF_NODES, Selection
@@ -132,7 +131,7 @@ def _read(pair: tuple[Any, Any], recipe: Recipe) -> list[Input]:
     """The second of two scans is turned onto the first, before a crop or a mask applies to it."""
     inputs, first = [], None
     for given, side in zip(pair, SIDES, strict=True):
-        given, name, kind = identify(as_array(given) if is_tensor(given) else given, recipe)
+        given, name, kind = identify(given, recipe)
         with blame(name or side):
             if kind == "array" and isinstance(given, Source):
                 given = volume_of(given, recipe)

@@ -23,6 +23,7 @@ from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import selected
+from ppg_cli.graph.tensors import as_array, is_tensor
 from ppg_cli.options.commands import EVERYTHING, Selection
 from ppg_cli.options.declaration import MASK_DIGEST
 from ppg_cli.options.recipe import Recipe
@@ -92,6 +93,8 @@ def identify(given: Any, recipe: Recipe) -> tuple[Any, str, str]:
     """An input, with a file opened as a `Source`; its name; and its kind, as `kind_of` gives it."""
     if isinstance(given, str | os.PathLike):
         given = source_of(given)
+    elif is_tensor(given):
+        given = as_array(given)
     if isinstance(given, Source):
         return given, given.name, kind_of(given)
     return given, given.name if isinstance(given, Volume) else "", kind_in_memory(given)

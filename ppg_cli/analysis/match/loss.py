@@ -27,7 +27,7 @@ from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.runtime.executor import Threads
 
 _NAMES = ("the prediction", "the truth")
-_STRIP = 2**16  # pixels
+_STRIP = 2**17  # pixels: too many for their values to be ranked, which would take longer
 
 
 class Bars(NamedTuple):

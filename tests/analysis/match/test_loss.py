@@ -128,7 +128,7 @@ def test_the_gradient_is_that_of_finite_differences(torch, shape, batch, superle
 
 def test_a_diagram_carries_the_gradient(torch):
     image = torch.tensor([0.0, 5, 2, 7, 1], requires_grad=True)
-    bars = pairing_graph(image.detach().numpy()).diagram(0, of=image)
+    bars = pairing_graph(image).diagram(0, of=image)
     (bars[:, 1] - bars[:, 0]).square().sum().backward()
     assert image.grad.tolist() == [0, 6, -6, 12, -12]
 
