@@ -71,7 +71,7 @@ def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
     """The marked nodes and the edges among them."""
     if keep.all():
         return graph
-    copied = _NODE_BYTES * np.count_nonzero(keep)
+    copied = _NODE_BYTES * int(np.count_nonzero(keep))
     _require_room(copied + _EDGE_BYTES * len(graph.source), graph)
 
     def joins_kept(edges: PairingGraph | Rivals) -> NDArray[np.bool_]:

@@ -25,6 +25,7 @@ from ppg_cli.reduction.general.relations import Cells
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import memory
 from ppg_cli.runtime.executor import executor_for
+from ppg_cli.runtime.kernels import warm_up
 from ppg_cli.runtime.report import stage
 from ppg_cli.runtime.store import Store
 
@@ -65,6 +66,7 @@ def _climb(
     problem: Problem, image: Pixels, recipe: Recipe, store: Store | None
 ) -> tuple[Problem, list[Block]]:
     """The problem with a side that suits the workers, and the blocks of the tiling's tops."""
+    warm_up([])  # loads just Numba, whose share of the memory is not for the blocks
     memory.release_freed()
     # Half of the memory is for the leaves in progress, and half for the blocks that wait.
     each = 2 * working_bytes(1, problem.d)
