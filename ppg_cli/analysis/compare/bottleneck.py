@@ -7,21 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from scipy.spatial import KDTree
 
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_values
 from ppg_cli.analysis.compare.transport import (
     NODE_BYTES,
-    ROUTE_BYTES,
     Floats,
-    Plan,
     distinct_points,
     distinct_routes,
-    optimal_transport,
+    partial_matching,
     require_room,
-    spread,
 )
 
 # How many routes a row gains at a time.
@@ -93,54 +90,26 @@ def _match_finite(x: Floats, y: Floats, radius: float) -> tuple[NDArray, NDArray
     """
     if not len(x) or not len(y):
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    (first, first_members), (second, second_members) = _diagram(x), _diagram(y)
+    (x, of_x), (y, of_y) = distinct_points(x), distinct_points(y)
+    first, second = Diagram(x, np.bincount(of_x)), Diagram(y, np.bincount(of_y))
     covers = Cover(first, second), Cover(second, first)
     for cover in covers:
         radius = cover.least_radius(radius)
     for cover in covers:
         rows, columns = (np.arange(len(side.points)) for side in (cover.rows, cover.columns))
         cover.add_routes(rows, columns, radius, spread=1)
-    routes = np.hstack([covers[0].within(radius), covers[1].within(radius)[::-1]])
-    require_room(ROUTE_BYTES * (routes.shape[1] + len(x) + len(y)))
-    plan = _least_squares(first, second, distinct_routes(*routes), radius)
-    # The diagonal is each side's last group, and its members are numbered after the nodes.
-    ones = np.ones(len(x) + len(y))
-    left = np.concatenate([first_members, len(x) + np.arange(len(y))])
-    right = np.concatenate([second_members, len(y) + np.arange(len(x))])
-    u, v, _ = spread(plan, (left, ones), (right, ones))
-    paired = (u < len(x)) & (v < len(y))
-    return u[paired], v[paired]
+    routes = distinct_routes(*np.hstack([covers[0].within(radius), covers[1].within(radius)[::-1]]))
 
-
-def _diagram(points: Floats) -> tuple[Diagram, NDArray]:
-    """The distinct points, and all points listed by the one that they equal."""
-    distinct, which = distinct_points(points)
-    return Diagram(distinct, np.bincount(which)), np.argsort(which, kind="stable")
-
-
-def _least_squares(first: Diagram, second: Diagram, routes: NDArray, radius: float) -> Plan:
-    """Of the matchings along `routes` within `radius`, the one of least summed squared moves.
-
-    The bottleneck fixes only the longest move; this makes the other partners the natural ones.
-    """
-    n, m = len(first.points), len(second.points)
-    u, v = routes
-    short_u, short_v = (np.flatnonzero(side.to_diagonal <= radius) for side in (first, second))
+    # The bottleneck fixes only the longest move. Least squares make the other partners natural.
     unit = radius or 1.0
-    costs = [
-        (((first.points[u] - second.points[v]) / unit) ** 2).sum(axis=1),
-        2 * (first.to_diagonal[short_u] / unit) ** 2,
-        2 * (second.to_diagonal[short_v] / unit) ** 2,
-        [0.0],
-    ]
-    rows = np.concatenate([u, short_u, np.full(len(short_v) + 1, n)])
-    columns = np.concatenate([v, np.full(len(short_u), m), short_v, [m]])
-    plan, _ = optimal_transport(
-        np.append(first.counts, second.counts.sum()).astype(np.float64),
-        np.append(second.counts, first.counts.sum()).astype(np.float64),
-        coo_matrix((np.concatenate(costs), (rows, columns)), shape=(n + 1, m + 1)),
+    squares = (((x[routes[0]] - y[routes[1]]) / unit) ** 2).sum(axis=1)
+    alone_x, alone_y = (
+        2 * (np.where(side.to_diagonal <= radius, side.to_diagonal, np.inf) / unit) ** 2
+        for side in (first, second)
     )
-    return Plan.sum_of(Plan(plan.row, plan.col, np.rint(plan.data)))
+    (u, v, _), _ = partial_matching((of_x, of_y), routes, squares, (alone_x, alone_y))
+    paired = (u < len(of_x)) & (v < len(of_y))
+    return u[paired], v[paired]
 
 
 class Diagram(NamedTuple):

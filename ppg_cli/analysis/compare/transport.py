@@ -107,6 +107,37 @@ def optimal_transport(mu: Floats, nu: Floats, cost: Any) -> tuple[Any, Floats]:
     return plan, log["v"]
 
 
+def partial_matching(
+    groups: tuple[NDArray, NDArray], routes: NDArray, costs: Floats, alone: tuple[Floats, Floats]
+) -> tuple[Plan, Floats]:
+    """The cheapest matching of nodes, each of which is in one of its side's `groups`.
+
+    Two groups' nodes can be paired along a route, at its cost. A node may also go to the diagonal,
+    at what its group costs `alone`, unless that is inf. In the plan, the diagonal is each side's
+    last node. Also returns what a node of each of the second side's groups adds to the cost.
+    """
+    from scipy.sparse import coo_matrix
+
+    (n, m), (u, v) = map(len, alone), routes
+    require_room(ROUTE_BYTES * (len(u) + sum(map(len, groups))))
+    from_diagonal = np.append(alone[1], 0)
+    rows = np.concatenate([u, np.arange(n), np.full(m + 1, n)])
+    columns = np.concatenate([v, np.full(n, m), np.arange(m + 1)])
+    costs = np.concatenate([costs, alone[0], from_diagonal])
+    allowed = np.isfinite(costs)
+    # Each diagonal can take all the nodes of the other side.
+    sides = list(zip(groups, map(len, groups[::-1]), strict=True))
+    mu, nu = (np.append(np.bincount(own), others).astype(np.float64) for own, others in sides)
+    matrix = coo_matrix((costs[allowed], (rows[allowed], columns[allowed])))
+    plan, potential = optimal_transport(mu, nu, matrix)
+    left, right = (
+        (np.append(np.argsort(own, kind="stable"), len(own)), np.append(np.ones(len(own)), others))
+        for own, others in sides
+    )
+    between = Plan.sum_of(Plan(plan.row, plan.col, np.rint(plan.data)))
+    return spread(between, left, right), potential[:-1] + (from_diagonal - potential).min()
+
+
 def fused_plan(
     costs: Floats, A: Floats, B: Floats, mu: Floats, nu: Floats, alpha: float
 ) -> Floats | None:

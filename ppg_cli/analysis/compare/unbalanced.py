@@ -14,7 +14,6 @@ from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix
 from scipy.spatial import KDTree
 
 from ppg_cli.analysis.compare.grouping import NEGLIGIBLE
@@ -22,14 +21,11 @@ from ppg_cli.analysis.compare.heirs import NO_HEIR, Heirs, solve_heirs
 from ppg_cli.analysis.compare.measured import MeasuredGraph
 from ppg_cli.analysis.compare.objective import costs_between
 from ppg_cli.analysis.compare.transport import (
-    ROUTE_BYTES,
     Floats,
     Plan,
     distinct_points,
     distinct_routes,
-    optimal_transport,
-    require_room,
-    spread,
+    partial_matching,
 )
 from ppg_cli.runtime import threads
 
@@ -139,46 +135,21 @@ def _refine(objective: Unbalanced, plan: Plan, bound: float) -> tuple[Plan, floa
     (x, of_x), (y, of_y) = (distinct_points(points[:-1]) for points in objective.points)
     if len(x) + len(y) > REFINED_NODES:
         return plan, bound
-    counts = np.bincount(of_x), np.bincount(of_y)
+    alone = objective.alone(x), objective.alone(y)
     u, v, _ = objective.pairs(plan)
-    routes, g = np.array([of_x[u], of_y[v]]), np.zeros(len(y))
-    _, offers = _best_prices(objective, x, y, g)
+    routes = np.array([of_x[u], of_y[v]])
+    _, offers = _best_prices(objective, x, y, np.zeros(len(y)))
     for _ in range(ROUNDS):
         routes = distinct_routes(*np.hstack([routes, offers]))
-        between, g = _match_along(objective, x, y, counts, routes)
+        costs = objective.together(x[routes[0]], y[routes[1]])
+        plan, g = partial_matching((of_x, of_y), routes, costs, alone)
         f, offers = _best_prices(objective, x, y, g)
         g, more = _best_prices(objective, y, x, f)
         offers = np.hstack([offers, more[::-1]])
-        bound = max(bound, float((counts[0] * f).sum() + (counts[1] * g).sum()))
-        plan = spread(between, _members(of_x, len(of_y)), _members(of_y, len(of_x)))
+        bound = max(bound, float(f[of_x].sum() + g[of_y].sum()))
         if _is_close(objective, plan, bound):
             break
     return plan, bound
-
-
-def _members(group: NDArray, others: int) -> tuple[NDArray, Floats]:
-    """The nodes by group and then the diagonal, with their masses."""
-    nodes = np.append(np.argsort(group, kind="stable"), len(group))
-    return nodes, np.append(np.ones(len(group)), others)
-
-
-def _match_along(
-    objective: Unbalanced, x: Floats, y: Floats, counts: tuple[NDArray, NDArray], routes: NDArray
-) -> tuple[Plan, Floats]:
-    """The best plan that pairs points only along these routes, and the prices of y."""
-    (u, v), n, m = routes, len(x), len(y)
-    require_room(ROUTE_BYTES * (len(u) + n + m))
-    alone = np.append(objective.alone(y), 0)
-    costs = np.concatenate([objective.together(x[u], y[v]), objective.alone(x), alone])
-    rows = np.concatenate([u, np.arange(n), np.full(m + 1, n)])
-    columns = np.concatenate([v, np.full(n, m), np.arange(m + 1)])
-    plan, potential = optimal_transport(
-        np.append(counts[0], counts[1].sum()).astype(np.float64),
-        np.append(counts[1], counts[0].sum()).astype(np.float64),
-        coo_matrix((costs, (rows, columns))),
-    )
-    prices = potential[:-1] + (alone - potential).min()
-    return Plan.sum_of(Plan(plan.row, plan.col, np.rint(plan.data))), prices
 
 
 def _best_prices(objective: Unbalanced, x: Floats, y: Floats, g: Floats) -> tuple[Floats, NDArray]:
