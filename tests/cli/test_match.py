@@ -224,6 +224,7 @@ def test_values_on_two_scales_are_pointed_out(ppg):
         ("json", '"a": 0, "b": 0', '"a": 0, "b": 99', "node 99, which b has not"),
         ("json", '"a": 0, "b": 0', '"a": 0, "b": null', "no id"),
         ("json", '"a": 0, "b": 0}', '"a": 0, "b": 0}, {"a": 0, "b": 0}', "in two pairs"),
+        ("json", '{"dim": 0, "a": 0', '{"dim": [0, 0], "a": 0', "the dimension of its nodes"),
         ("json", '"shape": [49, 49]', '"shape": [9, 49]', "no place in an image"),
         ("json", '"version": 1, "inputs"', '"version": 9, "inputs"', "upgrade ppg"),
         ("csv", ",5,5,10,", ",5,5,9,", "the error is the number"),

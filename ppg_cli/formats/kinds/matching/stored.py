@@ -90,7 +90,7 @@ def _record_verdicts(meta: dict[str, Any], matching: Matching) -> Iterator[Verdi
         said = [pair.get("dim") for pair in meta["pairs"]]
         yield for_all(
             "every pair has the dimension of its nodes",
-            np.array(said, object) == matching.pair_dims,
+            [q == own for q, own in zip(said, matching.pair_dims.tolist(), strict=True)],
             lambda k: f"pair {k} has {said[k]!r}",
         )
     fault = None if meta["results"] == matching.results else "they differ"
@@ -135,6 +135,8 @@ def _assembled(meta: dict[str, Any], graphs: list[PairingGraph], pairs: NDArray)
         raise malformed("its pairs are not rows of two ids")
     if graphs[0].dims != graphs[1].dims or graphs[0].convention[:3] != graphs[1].convention[:3]:
         raise malformed("its two graphs differ in their dimensions or convention")
+    if graphs[0].dims == ():
+        raise malformed("its graphs have no dimension")
     require_served(graphs[0].convention.field, None, None)
     for side, graph, ids in zip(SIDES, graphs, pairs.T, strict=True):
         if len(unknown := np.setdiff1d(ids, graph.id)):
