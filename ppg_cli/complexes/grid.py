@@ -181,6 +181,12 @@ def kind(address: int) -> int:
 
 
 @subroutine
+def carrier_axes(address: int) -> int:
+    """The axes along which a noted carrier lies off the cell's site, as bits."""
+    return address >> _CARRIER
+
+
+@subroutine
 def number_of(grid: Grid, address: int) -> int:
     number, rest = 0, site(address) - grid.margin
     for axis in range(len(grid.strides)):

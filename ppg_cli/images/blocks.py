@@ -21,6 +21,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 from ppg_cli.images.pixels import Box, Pixels, fingerprint, wrapped
@@ -259,7 +260,7 @@ class _Work:
             return _Result(window.tile, self.join(window, *arguments))
         if (pixels := pixels or self.images.read(window)) is None:
             return job
-        digest = hashlib.sha256()
+        digest = xxhash.xxh3_128()  # SHA-256 would take a twentieth of a reduction's time
         if self.with_digests:
             digest.update(pickle.dumps((window, [own.dtype.str for own in pixels], arguments)))
             for own in pixels:

@@ -21,10 +21,11 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import xxhash
 
 from ppg_cli.runtime import scratch
 
-_DIGEST_BYTES = 32
+_DIGEST_BYTES = 16
 
 _until_delivered: ContextVar[ExitStack | None] = ContextVar("until_delivered", default=None)
 
@@ -74,7 +75,7 @@ class Store:
         outline = io.BytesIO()
         pickler = _Pickler(outline)
         pickler.dump(value)
-        checksum = hashlib.sha256(key.encode())
+        checksum = xxhash.xxh3_128(key.encode())
         with scratch.writing(self._path(name)) as file:
             for part in (*pickler.arrays, outline.getvalue(), outline.tell().to_bytes(8)):
                 file.write(part)
@@ -87,7 +88,7 @@ class Store:
             stored = np.fromfile(self._path(name), np.uint8).data
         except OSError:
             return None
-        content, checksum = stored[:-_DIGEST_BYTES], hashlib.sha256(key.encode())
+        content, checksum = stored[:-_DIGEST_BYTES], xxhash.xxh3_128(key.encode())
         checksum.update(content)
         if checksum.digest() != stored[-_DIGEST_BYTES:]:
             return None

@@ -129,7 +129,8 @@ def _signed_squares(
     # Another process may do a task twice, so there its input must stay as it is.
     squares = fields[0] if executor.shares_memory else new("distance", dtype)
     within = partial(_within_slabs, metric.weights, tuple(periodic))
-    for box, slab in map_slices("Measuring in slabs", within, [phases, *fields], 0, most, executor):
+    sources = [phases, *fields]
+    for box, slab in map_slices("Measuring in slabs", within, sources, 0, IN_MEMORY, executor):
         squares[box] = slab
     for spent in (phases, *fields):
         if isinstance(spent, ScratchArray) and spent is not squares:

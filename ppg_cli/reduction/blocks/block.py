@@ -118,7 +118,7 @@ class Block:
         return self.cells[q].names & WALL_BITS != 0
 
     def values(self, q: int, positions: NDArray) -> NDArray:
-        return self.levels[self.cells[q].keys[positions]]
+        return self.levels.take(self.cells[q].keys.take(positions))
 
     @property
     def nbytes(self) -> int:

@@ -56,17 +56,18 @@ def _merged(
     names, keys = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.uint32)
     for k, run in enumerate(runs):
         span = slice(starts[k], starts[k + 1])
-        names[span], keys[span] = run.names & masks[k], ranks[k][run.keys]
+        np.bitwise_and(run.names, masks[k], out=names[span])
+        ranks[k].take(run.keys, out=keys[span], mode="clip")
     firsts, places = np.empty((2, len(names)), np.int32)
     firsts = firsts[: _merge(names, keys, starts[:-1].copy(), starts[1:], firsts, places)]
-    return Cells(names[firsts], keys[firsts]), firsts, np.split(places, starts[1:-1])
+    return Cells(names.take(firsts), keys.take(firsts)), firsts, np.split(places, starts[1:-1])
 
 
 def _joined_columns(
     parts: list[SparseMatrix], rows: list[Ints], columns: list[Ints], firsts: Ints
 ) -> SparseMatrix:
     """The matrix in which each part's rows and columns are moved to these places."""
-    indptr = offsets(np.concatenate([np.diff(part.indptr) for part in parts])[firsts])
+    indptr = offsets(np.concatenate([np.diff(part.indptr) for part in parts]).take(firsts))
     joined = SparseMatrix(indptr, *np.empty((2, indptr[-1]), np.int32))
     starts = offsets(np.array([part.width for part in parts])).tolist()
     threads.each(
@@ -82,10 +83,16 @@ def _joined_ends(
     ends = np.zeros((link_count, 2), np.int32)
     for block, own_links, own_tops in zip(blocks, links, tops, strict=True):
         sinks = np.insert(top_count - own_tops[::-1], 0, 0)
-        for side in range(2):
-            inside = np.flatnonzero(block.ends[:, side])
-            ends[own_links[inside], side] = sinks[block.ends[inside, side]]
+        _copy_ends(block.ends, own_links, sinks, ends)
     return ends
+
+
+@kernel
+def _copy_ends(part: Ends, links: Ints, sinks: Ints, joined: Ends) -> None:
+    """An end that is outside one block is inside one other at most, so the two can be added."""
+    for k in range(len(part)):
+        for side in range(2):
+            joined[index(links[k]), side] += sinks[index(part[k, side])]
 
 
 @kernel
@@ -105,17 +112,24 @@ def _copy_columns(
 def _merge(
     names: Longs, keys: NDArray[np.uint32], heads: Longs, stops: Longs, firsts: Ints, places: Ints
 ) -> int:
-    """Take the least of the runs' heads until none is left. Returns how many were distinct."""
-    count = 0
-    for _ in range(len(names)):
-        best, key, name = 0, 1 << 32, 0
+    """Take the least of the runs' heads until none is left. Returns how many were distinct.
+
+    Cells of one value lie in rows, so a run is followed for as long as it is ahead of the second.
+    """
+    count, taken, last = 0, 0, -1
+    while taken < len(names):
+        best, first, second = 0, (1 << 32, 0), (1 << 32, 0)
         for run in range(len(heads)):
-            i = index(heads[run])
-            if heads[run] < stops[run] and (keys[i] < key or (keys[i] == key and names[i] < name)):
-                best, key, name = run, keys[i], names[i]
-        if count == 0 or names[firsts[count - 1]] != name:
-            firsts[count] = heads[best]
-            count += 1
-        places[heads[best]] = count - 1
-        heads[best] += 1
+            if heads[run] < stops[run]:
+                head = int(np.int64(keys[index(heads[run])])), names[index(heads[run])]
+                if head < first:
+                    best, first, second = run, head, first
+                elif head < second:
+                    second = head
+        i = heads[best]
+        while i < stops[best] and (np.int64(keys[index(i)]), names[index(i)]) <= second:
+            firsts[index(count)] = i
+            count += names[index(i)] != last
+            places[index(i)], last, i = count - 1, names[index(i)], i + 1
+        taken, heads[best] = taken + i - heads[best], i
     return count

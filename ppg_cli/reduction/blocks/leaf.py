@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.grid import Grid, carrier, divide, kind, site
+from ppg_cli.complexes.grid import Grid, carrier_axes, divide, site
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.images.tiling import Tile
 from ppg_cli.reduction.blocks.block import NUMBER_SHIFT, WALL_SHIFT, Block, Problem, upwards
@@ -27,7 +27,7 @@ from ppg_cli.reduction.cubical.gradient import (
 )
 from ppg_cli.reduction.cubical.morse import MorseComplex, sort_cells
 from ppg_cli.reduction.general.relations import Cells
-from ppg_cli.runtime.kernels import Key, Longs, Table, index, kernel
+from ppg_cli.runtime.kernels import Longs, Table, index, kernel
 
 # A wall lies one pixel in from the end of the halo.
 _HALO = 2
@@ -42,7 +42,7 @@ class Leaf(Block):
     def boundaries(self, q: int, faces: Longs, cofaces: Longs, p: int) -> SparseMatrix:
         if q > 0:
             return self.morse.boundaries(q, faces, cofaces, p)
-        return _merges(self.morse, p).take(cofaces)  # no vertex is negative
+        return _merges(self.morse, cofaces, p)  # no vertex is negative
 
 
 def leaf(problem: Problem, tile: Tile, pixels: NDArray) -> Leaf:
@@ -55,14 +55,10 @@ def leaf(problem: Problem, tile: Tile, pixels: NDArray) -> Leaf:
     morse, names = MorseComplex(grid, gradient, {}, {}, {}), []
     for q in range(problem.top + 1):
         addresses = critical_cells(grid, gradient, q, counts[q])
-        own = np.empty_like(addresses)
-        _write_names(grid, image.keys, terms, addresses, own)
         if problem.grid.periodic:  # where the far end has the numbers of the near one
-            order = np.argsort(own, kind="stable")
-            addresses, own = addresses[order], own[order]
+            addresses = addresses[np.argsort(_names(grid, terms, addresses), kind="stable")]
         morse.rasters[q], morse.cells[q] = sort_cells(grid, image.keys, addresses)
-        names.append(np.empty_like(own))
-        names[q][morse.rasters[q].ranks] = own
+        names.append(_names(grid, terms, morse.cells[q].names))
     levels, keys = _levels(image, list(morse.cells.values()))
     ends = np.empty((0, 2), np.int32)
     if problem.dual:
@@ -124,10 +120,11 @@ def _levels(image: CubicalFiltration, cells: list[Cells]) -> tuple[NDArray, list
     ]
 
 
-def _merges(morse: MorseComplex, p: int) -> SparseMatrix:
-    """The columns of the edges, reduced by union-find: a component less its heir, or nothing."""
+def _merges(morse: MorseComplex, cofaces: Longs, p: int) -> SparseMatrix:
+    """The columns of some edges, reduced by union-find: a component less its heir, or nothing."""
     vertices, edges = morse.cells[0].names, morse.rasters[1]
     ends = link_ends(morse.grid, morse.gradient, vertices, edges, dual=False)
+    ends = ends.take(cofaces, axis=0)
     killer, heir = elder_rule(ends, len(vertices) + 1, backwards=False)
     dying = np.flatnonzero(killer >= 0)
     lengths = np.zeros(len(ends), np.int32)
@@ -138,15 +135,20 @@ def _merges(morse: MorseComplex, p: int) -> SparseMatrix:
     return SparseMatrix(indptr, rows, np.tile(np.array([1, p - 1], np.int32), len(dying)))
 
 
+def _names(grid: Grid, terms: Table[np.int64], addresses: Longs) -> Longs:
+    """With the carriers that are noted in the addresses."""
+    names = np.empty_like(addresses)
+    _write_names(grid, terms, addresses, names)
+    return names
+
+
 @kernel
-def _write_names(
-    grid: Grid, keys: NDArray[Key], terms: Table[np.int64], addresses: Longs, names: Longs
-) -> None:
+def _write_names(grid: Grid, terms: Table[np.int64], addresses: Longs, names: Longs) -> None:
     for i in range(len(addresses)):
         address = addresses[i]
-        name = grid.corner_axes[index(kind(address)), index(carrier(grid, keys, address)[0])]
+        name = carrier_axes(address)
         rest = site(address) - grid.margin
         for axis in range(len(grid.strides)):
-            x, rest = divide(rest, grid.strides[axis])
+            x, rest = divide(rest, grid.strides[axis]) if grid.strides[axis] > 1 else (rest, 0)
             name += terms[axis, index(2 * x + (address >> axis & 1))]
         names[i] = name

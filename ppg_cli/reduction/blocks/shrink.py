@@ -17,14 +17,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.complexes.sparse import SparseMatrix, offsets
+from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.reduction.blocks.block import Block, Problem
-from ppg_cli.reduction.chains import Workspace, length, matrix_of, term
+from ppg_cli.reduction.chains import Workspace, length, term
 from ppg_cli.reduction.cubical.components import Ends, elder_rule, find
 from ppg_cli.reduction.general.relations import Cells, run_relations
 from ppg_cli.reduction.reduction import positions_among
 from ppg_cli.reduction.simplify import lasts_beyond
-from ppg_cli.runtime.kernels import Flags, Ints, Longs, kernel
+from ppg_cli.runtime.kernels import Flags, Ints, Longs, index, kernel
 
 
 class Pairs(NamedTuple):
@@ -34,7 +34,10 @@ class Pairs(NamedTuple):
     deaths: Longs
     certain: Flags
     gone: Flags
-    columns: SparseMatrix  # the reduced columns of those that are not gone
+    faces: Longs  # the q-cells that took part
+    lows: Ints  # for each pair, the place of its birth among those
+    work: Workspace
+    relations: Ints  # for each of the `faces`, the chain that it became as it died
 
 
 def shrink(problem: Problem, block: Block) -> Block:
@@ -46,11 +49,12 @@ def shrink(problem: Problem, block: Block) -> Block:
         cofaces = uncleared(problem, block, killer, q + 1)
         pairs = _reduce(problem, block, q, np.flatnonzero(~negative), np.flatnonzero(cofaces))
         negative = np.zeros_like(cofaces)
-        negative[pairs.deaths[pairs.certain]] = True
+        negative[pairs.deaths] = pairs.certain
         if q + 1 == problem.top > problem.max_dim:  # these cells matter only as columns
             keep[q + 1][:] = False
             keep[q + 1][pairs.deaths] = True
-        keep[q][pairs.births[pairs.gone]] = keep[q + 1][pairs.deaths[pairs.gone]] = False
+        gone = np.flatnonzero(pairs.gone)
+        keep[q][pairs.births.take(gone)] = keep[q + 1][pairs.deaths.take(gone)] = False
         found.append(pairs)
     ends = _contract(problem, block, killer, negative, *keep[-2:]) if problem.dual else block.ends
 
@@ -83,20 +87,17 @@ def _reduce(problem: Problem, block: Block, q: int, faces: Longs, cofaces: Longs
     )
     exposed = block.shared(q)[faces]
     _expose(work, classes.row, exposed)
-    killing = classes.low >= 0
-    lows = classes.low[killing]
-    births, deaths, certain = faces[lows], cofaces[killing], ~exposed[lows]
-    short = ~lasts_beyond(block.values(q, births), block.values(q + 1, deaths), problem.simplify)
-    gone = certain & short
+    killing = np.flatnonzero(classes.low >= 0)
+    lows = classes.low.take(killing)
+    births, deaths, certain = faces.take(lows), cofaces.take(killing), ~exposed.take(lows)
+    gone = certain & _are_short(block, q, births, deaths, problem.simplify)
+    return Pairs(births, deaths, certain, gone, faces, lows, work, classes.row)
 
-    # The relation z = r is the column r − z.
-    indptr, rows, entries = matrix_of(work, classes.row[lows[~gone]])
-    columns = SparseMatrix(
-        indptr + np.arange(len(indptr)),
-        faces[np.insert(rows, indptr[1:], lows[~gone])].astype(np.int32),
-        np.insert(entries, indptr[1:], problem.p - 1),
-    )
-    return Pairs(births, deaths, certain, gone, columns)
+
+def _are_short(block: Block, q: int, births: NDArray, deaths: NDArray, tau: float) -> Flags:
+    if tau == 0:
+        return block.cells[q].keys.take(births) == block.cells[q + 1].keys.take(deaths)
+    return ~lasts_beyond(block.values(q, births), block.values(q + 1, deaths), tau)
 
 
 def _contract(
@@ -107,14 +108,14 @@ def _contract(
     born = killer[sinks]
     tau = problem.simplify if problem.max_dim >= d - 1 else math.inf
     short = np.zeros_like(links)
-    short[born] = ~lasts_beyond(block.values(d - 1, born), block.values(d, len(tops) - sinks), tau)
+    short[born] = _are_short(block, d - 1, born, len(tops) - sinks, tau)
     short &= ~block.shared(d - 1)
 
-    ends, merged = block.ends * ~negative[:, None], np.arange(len(killer), dtype=np.int32)
-    _contract_links(ends, short, merged, np.zeros(len(killer), bool), links)
+    ends, merged = np.empty_like(block.ends), np.arange(len(killer), dtype=np.int32)
+    _contract_links(block.ends, negative, short, merged, np.zeros(len(killer), bool), links, ends)
     stays = merged == np.arange(len(killer))
     tops[:] = stays[:0:-1]
-    return positions_among(stays)[ends[links]]
+    return positions_among(stays).take(ends.take(np.flatnonzero(links), axis=0))
 
 
 def _kept_cells(block: Block, keep: list[Flags]) -> tuple[NDArray, list[Cells]]:
@@ -124,17 +125,40 @@ def _kept_cells(block: Block, keep: list[Flags]) -> tuple[NDArray, list[Cells]]:
     for _, keys in cells:
         used[keys] = True
     ranks = positions_among(used).view(np.uint32)
-    return block.levels[used], [Cells(names, ranks[keys]) for names, keys in cells]
+    return block.levels[used], [Cells(names, ranks.take(keys)) for names, keys in cells]
 
 
 def _kept_columns(pairs: Pairs, faces: Flags, cofaces: Flags) -> SparseMatrix:
     """The matrix on the marked cells, in which those that kill nothing have no entries."""
-    deaths = pairs.deaths[~pairs.gone]
-    columns = pairs.columns.take(np.flatnonzero(cofaces[deaths]))
-    lengths = np.zeros(len(cofaces), np.int32)
-    lengths[deaths[cofaces[deaths]]] = np.diff(columns.indptr)
-    rows = positions_among(faces)[columns.indices]
-    return SparseMatrix(offsets(lengths[cofaces]), rows, columns.data)
+    lows = np.full(len(cofaces), -1, np.int32)
+    lows[pairs.deaths] = pairs.lows
+    lows, rows = lows.take(np.flatnonzero(cofaces)), positions_among(faces).take(pairs.faces)
+    indptr = np.zeros(len(lows) + 1, np.int64)
+    _count_entries(pairs.work, pairs.relations, lows, indptr)
+    matrix = SparseMatrix(indptr, *(np.empty(indptr[-1], np.int32) for _ in range(2)))
+    _write_entries(pairs.work, pairs.relations, lows, rows, matrix)
+    return matrix
+
+
+@kernel
+def _count_entries(work: Workspace, relations: Ints, lows: Ints, indptr: Longs) -> None:
+    for j in range(len(lows)):
+        size = length(work, relations[index(lows[j])]) + 1 if lows[j] >= 0 else 0
+        indptr[j + 1] = indptr[j] + size
+
+
+@kernel
+def _write_entries(
+    work: Workspace, relations: Ints, lows: Ints, rows: Ints, matrix: SparseMatrix
+) -> None:
+    """The relation z = r is the column r − z."""
+    for j in range(len(lows)):
+        start, last = matrix.indptr[j], matrix.indptr[j + 1] - 1
+        for k in range(start, last):
+            row, matrix.data[index(k)] = term(work, relations[index(lows[j])], k - start)
+            matrix.indices[index(k)] = rows[index(row)]
+        if last >= start:
+            matrix.indices[index(last)], matrix.data[index(last)] = rows[lows[j]], work.p - 1
 
 
 @kernel
@@ -147,15 +171,21 @@ def _expose(work: Workspace, relations: Ints, exposed: Flags) -> None:
 
 
 @kernel
-def _contract_links(ends: Ends, short: Flags, merged: Ints, pinned: Flags, keep: Flags) -> None:
-    """Backwards, contract each short link that is the youngest facet of its first cofacet."""
+def _contract_links(
+    links: Ends, negative: Flags, short: Flags, merged: Ints, pinned: Flags, keep: Flags, ends: Ends
+) -> None:
+    """Backwards, contract each short link that is the youngest facet of its first cofacet.
+
+    One that is known to be `negative` joins nothing.
+    """
     for link in range(len(ends) - 1, -1, -1):
-        a, b = find(merged, ends[link, 0]), find(merged, ends[link, 1])
+        ends[link, 0] = ends[link, 1] = 0
+        if negative[link]:
+            continue
+        a, b = find(merged, links[link, 0]), find(merged, links[link, 1])
         first = max(a, b)  # sinks are numbered from the last to enter
-        if a == b:
-            ends[link, 0] = ends[link, 1] = 0
-        elif short[link] and not pinned[first]:
+        if a != b and short[link] and not pinned[first]:
             merged[first], keep[link] = min(a, b), False
-        else:
+        elif a != b:
             ends[link, 0], ends[link, 1] = a, b
             pinned[a] = pinned[b] = True
