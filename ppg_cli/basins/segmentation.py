@@ -77,6 +77,7 @@ def segment_filtration(
         preparation=filtration.preparation,
         selection={name: x for name, x in options.given().items() if name != "spacing"},
         label_pixels=labelled.labels,
+        grey_pixels=images[-1],
         scratch=recipe.scratch,
     )
 

@@ -24,6 +24,7 @@ class Segments(Measures):
     """With the label image, unless they were read from a file."""
 
     label_pixels: Pixels | None = None
+    grey_pixels: Pixels | None = None  # to draw them on: the scan, or else its filtration's values
     scratch: str | None = None  # the folder for temporary files, as they are written
 
     KIND: ClassVar[str] = "segments"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,13 +10,15 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.graph.graph import PairingGraph, build_graph
 from ppg_cli.graph.selection import induced, selected
 from ppg_cli.options import values
-from ppg_cli.options.commands import Selection
+from ppg_cli.options.commands import SegmentOptions, Selection
 from ppg_cli.options.declaration import VALUES_DIGEST, option, spell_all
 from ppg_cli.options.recipe import PLAIN, PREPARING, READING, RUNNING, Recipe
+from ppg_cli.pipeline.agreement import agree_with_segments
 from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input, reduction_of
 from ppg_cli.pipeline.step import Step, group
 from ppg_cli.reduction.reduction import Reduction
@@ -24,6 +27,7 @@ from ppg_cli.runtime import memory, report, threads
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ppg_cli.basins.segments import Segments
     from ppg_cli.view.page.document import Page
 
 
@@ -56,7 +60,14 @@ class Plot(Step):
 
     graph: Any = option(
         values.INPUT,
-        "Draw this graph of INPUT, such as one from ppg stability, with INPUT's image.",
+        "Draw this graph of INPUT, such as one from ppg stability, or these stored segments, "
+        "with INPUT's image.",
+    )
+    cut: float | None = option(
+        values.NUMBER,
+        "On a page, end basins and regions at this value. The default is 0 under a signed "
+        "distance, which keeps pores out of the solid, and otherwise no cut.",
+        metavar="V",
     )
     selection: Selection = group(Selection)
     recipe: Recipe = group(Recipe, Recipe.up_to("reduce"))
@@ -76,25 +87,39 @@ class Plot(Step):
         if self.graph is not None:
             graph = _stored_graph(self.graph)
             given, name, kind = identify(given, recipe)
-            if kind in ("graph", "comparison", "matching"):
+            if kind in ("graph", "comparison", "matching", "segments"):
                 raise PpgError(f"is a {kind}, but --graph goes with an image; leave it out", name)
+            if graph.kind == "segments":
+                found = _with_pixels(graph, given, kind, recipe)
+                return _segments(found, name, recipe, self.selection, self.cut, interactive)
             recipe = _completed(recipe, kind, graph.content)
         given = read_input(given, recipe, "plot")
         with blame(given.name), memory.limited(recipe.memory), report.stage("Drawing"):
+            if given.kind == "segments":
+                found, name = given.content, given.name
+                return _segments(found, name, recipe, self.selection, self.cut, interactive)
+            if self.cut is not None and not (interactive and given.has_image):
+                raise PpgError("--cut is for the page of an image; leave it out, or write X.html")
             if given.kind == "comparison":
                 return _comparison(given, recipe, self.selection, interactive)
             if given.kind == "matching":
                 return _matching(given, recipe, self.selection, interactive)
-            return _graph(given, recipe, self.selection, graph, interactive)
+            return _graph(given, recipe, self.selection, self.cut, graph, interactive)
 
 
 def _graph(
-    given: Input, recipe: Recipe, selection: Selection, stored: Input | None, interactive: bool
+    given: Input,
+    recipe: Recipe,
+    selection: Selection,
+    cut: float | None,
+    stored: Input | None,
+    interactive: bool,
 ) -> Figure | Page:
     from ppg_cli.view.graph import graph_figure
     from ppg_cli.view.page.graph import graph_page
 
-    draw: Any = partial(graph_page, name=Path(given.name).name) if interactive else graph_figure
+    page = partial(graph_page, name=Path(given.name).name, cut=cut, recipe=recipe)
+    draw: Any = page if interactive else graph_figure
     draw = partial(draw, top=selection.top, min_persistence=selection.min_persistence)
     dims = Selection(selection.dims, min_frequency=selection.min_frequency)
     if given.filtration is None:
@@ -134,11 +159,57 @@ def _matching(
     return drawing_of(given.content.selected(selection), interactive)
 
 
+def _segments(
+    found: Segments,
+    name: str,
+    recipe: Recipe,
+    selection: Selection,
+    cut: float | None,
+    interactive: bool,
+) -> Figure | Page:
+    from ppg_cli.formats.kinds.segments import drawing_of
+
+    with blame(name), memory.limited(recipe.memory):
+        if selection.min_frequency is not None or set(selection.dims) - {0}:
+            raise PpgError(
+                "segments are of dimension 0, and have no frequencies; select by neither"
+            )
+        asked = SegmentOptions(selection.min_persistence, selection.top, cut)
+        agree_with_segments(found, asked.given(), recipe)
+        return drawing_of(found, interactive, Path(name).name)
+
+
+def _with_pixels(stored: Input, given: Any, kind: str, recipe: Recipe) -> Segments:
+    """Stored segments hold no pixels, so their image is segmented again, as they record."""
+    from ppg_cli.basins.segmentation import segment_filtration
+
+    found = stored.content
+    if kind == "array":
+        convention = {"construction": found.construction, "superlevel": found.superlevel}
+        recipe = _filled(recipe, convention | _reading(recipe, found.preparation))
+    image = read_input(given, recipe, "segment")
+    filtration = image.filtration
+    if filtration is not None and has_pixels(filtration) and filtration.shape == found.shape:
+        lengths = found.geometry.lengths
+        spacing = None if lengths == filtration.spaced().lengths else lengths
+        options = SegmentOptions(**found.selection, spacing=spacing)
+        with blame(image.name), memory.limited(recipe.memory):
+            again = segment_filtration(filtration, options, recipe)
+        same = ("birth", "birth_pixel", "size", "centroid")
+        if all(np.array_equal(getattr(found, name), getattr(again, name)) for name in same):
+            return replace(found, label_pixels=again.label_pixels, grey_pixels=again.grey_pixels)
+    made = f" ({spell_all(found.preparation)})" if found.preparation else ""
+    raise PpgError(
+        f"holds no segments of this input; give the input and options that made it{made}",
+        stored.name,
+    )
+
+
 def _stored_graph(given: Any) -> Input:
     given, name, kind = identify(given, PLAIN)
-    if kind != "graph":
-        raise PpgError("is no graph; give --graph what ppg stability or ppg graph wrote", name)
-    return read_input(given, PLAIN)
+    if kind not in ("graph", "segments"):
+        raise PpgError("is no graph; give --graph what ppg graph, stability or segment wrote", name)
+    return read_input(given, PLAIN, "graph" if kind == "graph" else "segment")
 
 
 def _completed(recipe: Recipe, kind: str, graph: PairingGraph) -> Recipe:
@@ -153,12 +224,22 @@ def _completed(recipe: Recipe, kind: str, graph: PairingGraph) -> Recipe:
     if kind == "cells" and VALUES_DIGEST not in graph.preparation:  # a file must be given again
         made["values"] = graph.preparation.get("values")
     if kind == "array":
-        made["construction"] = construction
-        # Of a mask there is only the name, and another solid cannot be added to one that is given.
-        skipped = {"mask", *(("phase", "signed_distance") if recipe.measures_distance else ())}
-        for name, declared in Recipe.declared().items():
-            if declared.section in (READING, PREPARING) and name not in skipped:
-                made[name] = graph.preparation.get(name)
+        made |= {"construction": construction} | _reading(recipe, graph.preparation)
+    return _filled(recipe, made)
+
+
+def _reading(recipe: Recipe, preparation: Mapping[str, Any]) -> dict[str, Any]:
+    """The options by which an image was read and prepared."""
+    # Of a mask there is only the name, and another solid cannot be added to one that is given.
+    skipped = {"mask", *(("phase", "signed_distance") if recipe.measures_distance else ())}
+    return {
+        name: preparation.get(name)
+        for name, declared in Recipe.declared().items()
+        if declared.section in (READING, PREPARING) and name not in skipped
+    }
+
+
+def _filled(recipe: Recipe, made: Mapping[str, Any]) -> Recipe:
     given = recipe.given()
     return replace(recipe, **{name: value for name, value in made.items() if name not in given})
 

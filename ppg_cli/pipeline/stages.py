@@ -77,7 +77,7 @@ def read_input(
     given, name, kind = identify(given, recipe)
     _check_stage(name, kind, stage)
     with blame(name), memory.limited(recipe.memory), report.stage(f"Reading {name}"):
-        content = _read(given, kind, recipe, like, with_original=stage == "segment")
+        content = _read(given, kind, recipe, like, with_original=stage in ("segment", "plot"))
         if kind == "graph":
             agree_with_graph(content, recipe, beside_images)
         elif kind == "reduction":

@@ -7,7 +7,7 @@ Matplotlib draws none of these.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axis import Axis
@@ -16,6 +16,29 @@ from numpy.typing import NDArray
 
 # As shares of the finite range: how far beyond it infinity lies, and the blank at either end.
 _BEYOND, _MARGIN = 0.14, 0.05
+# The share of the pixels at either end that may be far out. Among too few, none is.
+_TAIL, _FEWEST = 0.005, 64
+
+
+def usual_range(pixels: NDArray) -> tuple[Any, Any]:
+    """The least and the greatest finite value but for those far out, as a hot pixel's is.
+
+    The bulk is all the pixels but half a percent at either end. One is far out if it lies beyond
+    the bulk by more than twice the bulk's width. A flat background is not counted in the bulk.
+    """
+    values = pixels[np.abs(pixels) < math.inf]
+    if len(values) < _FEWEST:
+        return (values.min(), values.max()) if len(values) else (0, 1)
+    tail = math.ceil(_TAIL * len(values))
+    low, high = np.partition(values, [tail, -1 - tail])[[tail, -1 - tail]]
+    if low == high:
+        others = values[values != low]
+        least, most = usual_range(others) if len(others) else (low, high)
+        return min(low, least), max(high, most)
+    reach = 2 * (high.item() - low.item())
+    with np.errstate(over="ignore"):
+        near = values[(low.item() - reach <= values) & (values <= high.item() + reach)]
+    return near.min(), near.max()
 
 
 class Ruler(NamedTuple):

@@ -11,6 +11,7 @@ from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import select
 from ppg_cli.options.declaration import spell_all
+from ppg_cli.options.recipe import PLAIN, Recipe
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.view.graph import caption, longest
 from ppg_cli.view.page.document import Page
@@ -28,6 +29,8 @@ def graph_page(
     name: str = "",
     top: int | None = None,
     min_persistence: float | None = None,
+    cut: float | None = None,
+    recipe: Recipe = PLAIN,
 ) -> Page:
     """The nodes that `graph_figure` would choose. A `reduction` adds their shapes and the image."""
     shown = longest(graph, top, min_persistence, DEFAULT_TOP)
@@ -46,7 +49,7 @@ def graph_page(
     notes: list[str] = []
     if reduction is not None:
         ids = [np.array([node["id"] for node in layer["nodes"]]) for layer in layers]
-        shapes, notes = shapes_of(reduction, ids)
+        shapes, notes = shapes_of(reduction, ids, cut=cut)
         for node in (node for layer in layers for node in layer["nodes"]):
             node["shapes"] = shapes.get(node["id"], {})
 

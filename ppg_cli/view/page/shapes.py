@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.regions.regions import has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles, require_cheap_births
+from ppg_cli.basins.arrays import is_distance
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.errors import TooLarge
 from ppg_cli.reduction.reduction import Reduction
@@ -32,26 +33,29 @@ _NOUNS = {"region": "regions", "short": "short cycles", "birth": "birth cycles"}
 
 
 def shapes_of(
-    reduction: Reduction, layers: list[NDArray], *, one_each: bool = False
+    reduction: Reduction, layers: list[NDArray], *, cut: float | None = None, one_each: bool = False
 ) -> tuple[dict[int, dict[str, Shape]], list[str]]:
     """For each node its shapes by kind, and notes on what is missing.
 
     `layers` has the ids of each dimension, longest first. The longest are served first. With
-    `one_each`, a node gets only the first kind that it has.
+    `one_each`, a node gets only the first kind that it has. Regions end at the `cut`, which under
+    a signed distance is 0 by default.
     """
+    if cut is None and is_distance(reduction.filtration.preparation):
+        cut = 0
     ranked = sorted((k, int(u)) for ids in layers for k, u in enumerate(ids[:MAX_NODES]))
     nodes = np.array([u for _, u in ranked], np.int64)
     shapes: dict[int, dict[str, Shape]] = {}
     notes, room = [], MAX_BYTES
     is_whole = len(nodes) == sum(map(len, layers))
     is_served = np.zeros(len(nodes), bool)
-    for kind, able in _kinds(reduction, nodes).items():
+    for kind, able in _kinds(reduction, nodes, cut).items():
         if one_each:
             able, is_served = able & ~is_served, able | is_served
         try:
             if kind == "birth" and able.any():
                 require_cheap_births(reduction)
-            for node, shape in _found(reduction, nodes[able].tolist(), kind):
+            for node, shape in _found(reduction, nodes[able].tolist(), kind, cut):
                 if (size := len(json.dumps(shape))) > room:
                     is_whole = False
                     break
@@ -65,14 +69,17 @@ def shapes_of(
     return shapes, notes
 
 
-def _kinds(reduction: Reduction, nodes: NDArray) -> dict[str, NDArray[np.bool_]]:
+def _kinds(reduction: Reduction, nodes: NDArray, cut: float | None) -> dict[str, NDArray[np.bool_]]:
     """Which of the nodes get each kind of shape."""
     loops = reduction.intervals.dim[nodes] == 1
-    solid = has_region(reduction)[nodes] if has_pixels(reduction.filtration) else loops & False
+    is_image = has_pixels(reduction.filtration)
+    solid = has_region(reduction, cut)[nodes] if is_image else loops & False
     return {"region": solid, "short": loops, "birth": loops | ~solid}
 
 
-def _found(reduction: Reduction, nodes: list[int], kind: str) -> Iterator[tuple[int, Shape]]:
+def _found(
+    reduction: Reduction, nodes: list[int], kind: str, cut: float | None
+) -> Iterator[tuple[int, Shape]]:
     filtration = reduction.filtration
     if not nodes:
         return
@@ -81,7 +88,7 @@ def _found(reduction: Reduction, nodes: list[int], kind: str) -> Iterator[tuple[
             names = filtration.cell_names(cycle.cells[:MAX_CELLS]).tolist()
             yield cycle.node, {"size": len(cycle.cells), "cells": names}
     elif kind == "region":
-        yield from _regions(reduction, filtration, nodes)
+        yield from _regions(reduction, filtration, nodes, cut)
     else:
         _, born = filtration.places(reduction.intervals.birth_cell[nodes])
         for cycle, pixel in zip(cycles(reduction, nodes, kind), born.tolist(), strict=True):
@@ -89,9 +96,9 @@ def _found(reduction: Reduction, nodes: list[int], kind: str) -> Iterator[tuple[
 
 
 def _regions(
-    reduction: Reduction, filtration: CubicalFiltration, nodes: list[int]
+    reduction: Reduction, filtration: CubicalFiltration, nodes: list[int], cut: float | None
 ) -> Iterator[tuple[int, Shape]]:
-    found = regions(reduction, nodes)
+    found = regions(reduction, nodes, cut=cut)
     dim, birth_cell, death_cell = (column[found.node] for column in reduction.intervals)
     _, seeds = filtration.places(np.where(dim == 0, birth_cell, death_cell))
     for k in np.searchsorted(found.node, nodes).tolist():

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ppg_cli.basins.segments import Segments
+from ppg_cli.errors import PpgError
 from ppg_cli.formats.kinds import Findings, Kind
+from ppg_cli.formats.kinds.figure import as_drawing
 from ppg_cli.formats.kinds.segments import network, stored, tables
 from ppg_cli.formats.labels import LabelImage, as_label_image
 from ppg_cli.formats.source import Source
@@ -32,6 +34,11 @@ def _write(found: Segments | tables.Summary, stream: BinaryIO, format: str) -> N
 def _as_label_image(found: Segments) -> LabelImage:
     legend = stored.meta_of(found)
     return LabelImage(found.label_source(), len(found), found.geometry, legend, found.scratch)
+
+
+@as_drawing.register
+def drawing_of(found: Segments, interactive: bool, name: str = "") -> Any:
+    raise PpgError("segments cannot be drawn; write them as .vtp, for ParaView")
 
 
 def _examine(source: Source) -> Findings:
