@@ -163,7 +163,7 @@ def figure(content: Any, *, graph: Any = None, **options: Any) -> Figure:
     return cast("Figure", Plot.among({"graph": graph, **options}).make(content))
 
 
-@takes(Selection, Recipe.up_to("reduce"))
+@takes(Selection, Recipe.up_to("reduce"), {"cut": Plot.declared()["cut"]})
 def page(content: Any, *, graph: Any = None, **options: Any) -> Page:
     """As `figure`, but the interactive page. `save` writes it, and a notebook shows it."""
     return cast("Page", Plot.among({"graph": graph, "format": "html", **options}).make(content))

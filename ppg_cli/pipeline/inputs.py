@@ -29,8 +29,8 @@ TAKEN = {
     "reduce": ("array", "cells", "filtration", "reduction"),
     "graph": ("array", "cells", "filtration", "reduction", "graph"),
     "segment": ("array", "cells", "filtration", "reduction", "segments"),
-    "plot": ("array", "cells", "filtration", "reduction", "graph", "comparison", "matching"),
 }
+TAKEN["plot"] = (*TAKEN["graph"], "segments", "comparison", "matching")
 
 # Such as the .graph.json of X.graph.json.
 STAGE_ENDING = re.compile(r"\.(filtration|reduction|graph)\.[a-z]+$", re.IGNORECASE)
