@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from ppg_cli.pipeline.match import match
     from ppg_cli.pipeline.segment import segment
     from ppg_cli.pipeline.stability import stability
+    from ppg_cli.pipeline.stacks import pairing_graphs
     from ppg_cli.pipeline.transformer import GraphFeatures
     from ppg_cli.reduction.general.basis import change_basis
     from ppg_cli.reduction.reduce import reduce_filtration
@@ -46,6 +47,7 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "pairing_graph": "api",
+    "pairing_graphs": "pipeline.stacks",
     "load": "api",
     "save": "api",
     "cell_complex": "formats.cells",

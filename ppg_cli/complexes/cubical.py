@@ -33,6 +33,7 @@ from ppg_cli.complexes.grid import (
     grid_of,
     note_carriers,
     outside,
+    pixel_sites,
     places_of,
     site_count,
     write_facets,
@@ -221,8 +222,7 @@ class CubicalFiltration:
         """The pixels' keys on the sites of `grid`, and the greatest key on the spare ones."""
         grid, image, (dtype, keys_of) = self.grid, self.image, self._key_function
         sites: NDArray = np.full(grid.sites, 256 ** np.dtype(dtype).itemsize - 1, dtype)
-        padded = sites[grid.margin : -grid.margin].reshape([n + 1 for n in image.shape])
-        pixels = padded[tuple(slice(n) for n in image.shape)]
+        pixels = pixel_sites(grid, sites)
         step = max(_SLAB * len(image) // image.size, 1)
 
         def fill(share: slice) -> None:

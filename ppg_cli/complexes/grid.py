@@ -134,6 +134,13 @@ def outside(keys: NDArray) -> int:
     return 256**keys.itemsize - 1
 
 
+def pixel_sites(grid: Grid, sites: NDArray) -> NDArray:
+    """Of an array with an entry for each site, the view that has one for each pixel."""
+    shape = [(extent + 1) // 2 - grid.top for extent in grid.extents.tolist()]
+    padded = sites[grid.margin : -grid.margin].reshape([n + 1 for n in shape])
+    return padded[tuple(map(slice, shape))]
+
+
 def numbers_of(grid: Grid, addresses: Longs) -> Longs:
     """The address −1 stands for no cell, and has the number −1."""
     numbers = np.empty(len(addresses), np.int64)
