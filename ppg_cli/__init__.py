@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ppg_cli.analysis.compare.discrepancy import compare_graphs
-    from ppg_cli.analysis.cycles.regions.regions import regions
+    from ppg_cli.analysis.cycles.regions import regions
     from ppg_cli.analysis.match.loss import matching_loss
     from ppg_cli.api import (
         batch,
@@ -69,7 +69,7 @@ _HOMES = {
     "reduce_filtration": "reduction.reduce",
     "change_basis": "reduction.general.basis",
     "cycles": "pipeline.cycles",
-    "regions": "analysis.cycles.regions.regions",
+    "regions": "analysis.cycles.regions",
     "stability": "pipeline.stability",
     "Reduction": "reduction.reduction",
     "build_graph": "graph.graph",

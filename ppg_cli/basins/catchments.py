@@ -7,6 +7,8 @@ pixel of its halo, written ~address. The walls tell which minimum each of the la
 from __future__ import annotations
 
 import math
+import operator
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +22,7 @@ from ppg_cli.basins.descent import MINIMUM, Frame, Relief, drained, follow, foll
 from ppg_cli.basins.passes import saddle_passes
 from ppg_cli.basins.tree import Landings, MergeTree, spanning_forest
 from ppg_cli.basins.walls import Walls, flat, resolve
+from ppg_cli.errors import TooLarge
 from ppg_cli.images.blocks import block_side, block_store, map_blocks
 from ppg_cli.images.pixels import Pixels
 from ppg_cli.images.tiling import Tile, Tiling, Window
@@ -32,8 +35,8 @@ from ppg_cli.runtime.store import Store
 
 # What a pixel of a block may take while it is worked on, and a minimum while all are joined.
 PIXEL_BYTES, _MINIMUM_BYTES = 80, 200
-# Kernels hold a pixel's place in a block, and the number of a minimum, in 32 bits.
-_MOST_MINIMA = 2**31 - 2
+# Kernels count the minima, their passes and any seeds together, in 32 bits.
+_MOST_MINIMA = 2**29
 
 
 class Survey(NamedTuple):
@@ -46,6 +49,7 @@ class Survey(NamedTuple):
     pass_ends: Table[np.int32]
     landings: Landings  # on sinks
     walls: list[Ints]  # the sinks of the pixels in its own `sides`
+    seeds: Ints  # their sinks
     entering: int  # how many pixels are not masked
 
 
@@ -116,6 +120,7 @@ class Catchments:
     entering: int
     of_walls: Ints  # the minimum of each address
     of_blocks: dict[Tile, Ints]  # the minima in each block, in row-major order
+    of_seeds: Ints
 
     def names(self, table: Ints, window: Window) -> Names:
         """What a block needs to give each pixel the entry in `table` of its minimum."""
@@ -124,59 +129,91 @@ class Catchments:
 
 
 def find_catchments(
-    relief: Relief, image: Pixels, blocks: Blocks, label: str, cut: float = -math.inf
+    relief: Relief,
+    image: Pixels,
+    blocks: Blocks,
+    label: str,
+    cut: float = -math.inf,
+    seeds: NDArray | None = None,
 ) -> Catchments:
-    """Pixels drain by the steepest way below the cut, and by any way from there on."""
+    """Pixels drain by the steepest way below the cut, and by any way from there on.
+
+    `seeds` are pixels whose minima are wanted.
+    """
     walls = Walls.of(blocks.tiling)
     memory.require_memory(4 * walls.size, "joining the blocks", "allow more, or larger blocks")
     of_walls, surveys, count = np.zeros(walls.size, np.int32), {}, 0
+    pixels = np.empty((0, len(relief.shape)), np.int64) if seeds is None else seeds
+    sown, of_seeds = _by_block(blocks.tiling, pixels), np.zeros(len(pixels), np.int32)
+    memory.release_freed()
     room = min(memory.available_bytes() // _MINIMUM_BYTES, _MOST_MINIMA)
     # For now, minima are numbered as their blocks end.
-    for window, own in blocks.map(partial(survey, relief, walls, cut), [image], label):
-        for sinks in (own.pass_ends, own.landings.minimum, *own.walls):
+    work = partial(survey, relief, walls, cut)
+    for window, own in blocks.map(work, [image], label, extra=lambda w: pixels[sown[w.tile]]):
+        for sinks in (own.pass_ends, own.landings.minimum, own.seeds, *own.walls):
             sinks[sinks > 0] += count
         for (_, addresses), sinks in zip(walls.sides(window, halo=False), own.walls, strict=True):
             of_walls[addresses] = sinks
+        of_seeds[sown[window.tile]] = own.seeds
         surveys[window.tile], count = own._replace(walls=[]), count + len(own.minimum_rank)
         if count > room:
-            what, cure = (
-                f"joining over {count:,} minima",
-                "allow more, or calm the noise with --smooth",
+            raise TooLarge(
+                f"it has over {count:,} minima, and there is memory to join {room:,}; "
+                "allow more, or calm its noise with --smooth"
             )
-            memory.require_memory(count * _MINIMUM_BYTES, what, cure)
     resolve(of_walls)
-
-    def gathered(field: str) -> NDArray:
-        return np.concatenate([getattr(own, field) for own in surveys.values()])
-
-    def minima_of(sinks: Ints) -> Ints:
-        sinks[sinks < 0] = of_walls[~sinks[sinks < 0]]
-        return number[sinks]
-
-    height, rank = gathered("minimum_height"), gathered("minimum_rank")
-    order, number = np.lexsort((rank, height)), np.zeros(count + 1, np.int32)
-    number[order + 1] = np.arange(1, count + 1)
-    ends, pass_height = minima_of(gathered("pass_ends")), gathered("pass_height")
-    forest = spanning_forest(pass_height, gathered("pass_rank"), ends, count + 1)
-    faces, sinks, heights = map(
-        np.concatenate, zip(*(s.landings for s in surveys.values()), strict=True)
-    )
-    tree = MergeTree(
-        np.append(-math.inf, height[order]),
-        np.append(0, rank[order]),
-        pass_height[forest],
-        ends[forest],
-        Landings(faces, minima_of(sinks), heights),
-    )
+    tree, number = _joined(list(surveys.values()), of_walls)
+    of_seeds = number[_through(of_walls, of_seeds)]
     for start in range(0, len(of_walls), 2**20):  # in place, as it may be large
         of_walls[start : start + 2**20] = number[of_walls[start : start + 2**20]]
     stops = np.cumsum([len(own.minimum_rank) for own in surveys.values()])
     of_blocks = dict(zip(surveys, np.split(number[1:], stops[:-1]), strict=True))
     entering = sum(own.entering for own in surveys.values())
-    return Catchments(relief, walls, tree, entering, of_walls, of_blocks)
+    return Catchments(relief, walls, tree, entering, of_walls, of_blocks, of_seeds)
 
 
-def survey(relief: Relief, walls: Walls, cut: float, window: Window, values: NDArray) -> Survey:
+def _by_block(tiling: Tiling, pixels: NDArray) -> defaultdict[Tile, list[int]]:
+    """The rows of the pixels that lie in each block."""
+    rows, counts = defaultdict(list), np.array([len(own) for own in tiling.root])
+    places = ((pixels + 1) * counts - 1) // tiling.shape
+    order = np.lexsort(places.T)
+    changes = np.flatnonzero(np.diff(places[order], axis=0).any(axis=1))
+    for group in np.split(order, changes + 1) if len(order) else ():
+        rows[tuple(range(k, k + 1) for k in places[group[0]].tolist())] = group.tolist()
+    return rows
+
+
+def _joined(surveys: list[Survey], of_walls: Ints) -> tuple[MergeTree, Ints]:
+    """The tree, and for each minimum of the surveys its number there."""
+
+    def gathered(field: str) -> NDArray:
+        return np.concatenate(list(map(operator.attrgetter(field), surveys)))
+
+    height, rank = gathered("minimum_height"), gathered("minimum_rank")
+    order, number = np.lexsort((rank, height)), np.zeros(len(rank) + 1, np.int32)
+    number[order + 1] = np.arange(1, len(number))
+    ends, pass_height = number[_through(of_walls, gathered("pass_ends"))], gathered("pass_height")
+    forest = spanning_forest(pass_height, gathered("pass_rank"), ends, len(number))
+    landed = number[_through(of_walls, gathered("landings.minimum"))]
+    tree = MergeTree(
+        np.append(-math.inf, height[order]),
+        np.append(0, rank[order]),
+        pass_height[forest],
+        ends[forest],
+        Landings(gathered("landings.face"), landed, gathered("landings.height")),
+    )
+    return tree, number
+
+
+def _through(of_walls: Ints, sinks: Ints) -> Ints:
+    """The minima that these sinks stand for, in their place."""
+    sinks[sinks < 0] = of_walls[~sinks[sinks < 0]]
+    return sinks
+
+
+def survey(
+    relief: Relief, walls: Walls, cut: float, window: Window, values: NDArray, seeds: NDArray
+) -> Survey:
     frame = drained(relief, window, values, cut, math.inf)
     minima, sinks = np.flatnonzero(frame.drains == MINIMUM), np.zeros(frame.shape, np.int32)
     sinks.flat[minima] = np.arange(1, len(minima) + 1)
@@ -206,6 +243,7 @@ def survey(relief: Relief, walls: Walls, cut: float, window: Window, values: NDA
         ends[kept],
         Landings(*map(np.concatenate, zip(*landings, strict=True))),
         [sinks_of(_places(frame, side)) for side, _ in walls.sides(window, halo=False)],
+        sinks_of(np.ravel_multi_index(tuple((seeds - frame.corner).T), frame.shape.tolist())),
         int(np.count_nonzero(frame.drains <= MINIMUM)),
     )
 

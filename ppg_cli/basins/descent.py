@@ -39,9 +39,6 @@ class Relief(NamedTuple):
 
     def heights(self, values: NDArray, out: NDArray, box: Box) -> None:
         """Write them into a box of `out`."""
-        is_wide = values.dtype.kind in "iu" and values.itemsize == 8
-        if is_wide and max(int(values.max()), -int(values.min())) > EXACT_INTEGERS // 2:
-            raise PpgError("it has integers beyond 2^52, whose slopes would round; rescale them")
         (np.subtract if self.superlevel else np.add)(0, values, out[box], dtype=np.float64)
         if self.unit:
             _in_voxels(out.reshape(-1), self.unit)
@@ -122,6 +119,8 @@ def drained(relief: Relief, window: Window, values: NDArray, cut: float, end: fl
     From the cut on, only what is connected to what can matter, so any way down will do. There the
     steepest is sought among the faces alone.
     """
+    if cut > -math.inf and is_wide(values):
+        raise PpgError("it has integers beyond 2^52, whose slopes would round; rescale them")
     spans = [np.arange(own.start - 1, own.stop + 1) for own in window.box]
     heights = np.empty([len(own) for own in spans])
     for axis in range(heights.ndim):
@@ -145,6 +144,12 @@ def drained(relief: Relief, window: Window, values: NDArray, cut: float, end: fl
     if cut < end:
         _drain(frame, _lengths(relief.sides, has_corners=False), end, *room)
     return frame
+
+
+def is_wide(values: NDArray) -> bool:
+    """Whether floats could round these values, or their differences."""
+    is_long = values.dtype.kind in "iu" and values.itemsize == 8 and values.size > 0
+    return is_long and max(int(values.max()), -int(values.min())) > EXACT_INTEGERS // 2
 
 
 def in_frame(window: Window, ranges: Sequence[range]) -> Box:

@@ -13,7 +13,7 @@ from ppg_cli.analysis.cycles import representatives
 from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.analysis.cycles.guards import checked
 from ppg_cli.analysis.cycles.mesh import refuse_solids
-from ppg_cli.analysis.cycles.regions.regions import Regions, has_region, regions
+from ppg_cli.analysis.cycles.regions import Regions, find_regions, has_region
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.simplicial import has_points
@@ -25,7 +25,7 @@ from ppg_cli.graph.selection import induced, selected
 from ppg_cli.images.geometry import Geometry, unit_of_values
 from ppg_cli.options.commands import OF_NODES, CycleOptions, Selection
 from ppg_cli.options.recipe import Recipe
-from ppg_cli.pipeline.stages import read_input, reduction_of
+from ppg_cli.pipeline.stages import read_input, reduction_of, up_to_selected_dims
 from ppg_cli.pipeline.step import Step, group
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import memory, report, threads
@@ -84,10 +84,10 @@ class Cycles(Step):
         with blame(given.name), memory.limited(recipe.memory):
             _check_input(given.filtration, self.format or "json", options)
             geometry = _geometry(given.filtration, options.spacing)
-            reduction = reduction_of(given, recipe)
+            reduction = reduction_of(given, up_to_selected_dims(recipe, given, self.selection))
             size = reduction.filtration.size
             with report.stage("Finding the cycles"), threads.limited(recipe.threads, size):
-                found = _find(reduction, self.selection, options, self.format == "vtp")
+                found = _find(reduction, self.selection, options, recipe, self.format == "vtp")
         return found._replace(graph=replace(found.graph, geometry=geometry))
 
 
@@ -149,7 +149,7 @@ def _geometry(filtration: Filtration, spacing: tuple[float, ...] | str | None) -
 
 
 def _find(
-    reduction: Reduction, selection: Selection, options: CycleOptions, as_mesh: bool
+    reduction: Reduction, selection: Selection, options: CycleOptions, recipe: Recipe, as_mesh: bool
 ) -> Representatives:
     graph, kind, nodes = build_graph(reduction), options.kind, checked(reduction, options.nodes)
     if len(nodes):
@@ -164,7 +164,11 @@ def _find(
         refuse_solids(graph.id[graph.dim > 2].tolist())
     ids = graph.id.tolist()
     chosen |= {} if (cut := options.cut) is None else {"cut": cut}
-    shapes = regions(reduction, ids, cut=cut) if kind == "region" else cycles(reduction, ids, kind)
+    shapes = (
+        find_regions(reduction, ids, cut, recipe)
+        if kind == "region"
+        else cycles(reduction, ids, kind)
+    )
     return Representatives(reduction.filtration, graph, kind, chosen, shapes)
 
 

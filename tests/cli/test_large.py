@@ -17,6 +17,7 @@ from ppg_cli.complexes import cubical
 from ppg_cli.errors import TooLarge
 from ppg_cli.formats.source import Source
 from ppg_cli.images import pixels as reading
+from ppg_cli.pipeline import stages
 from ppg_cli.reduction.blocks import run as by_blocks
 from ppg_cli.runtime import memory, report
 from tests import oracle
@@ -122,8 +123,7 @@ def test_a_graph_that_cannot_fit_is_refused_after_a_sample(ppg, monkeypatch, lea
 
 @pytest.mark.parametrize(
     "command",
-    [("cycles", "--kind", kind) for kind in ("birth", "interval", "short", "region")]
-    + [("stability",)],
+    [("cycles", "--kind", kind) for kind in ("birth", "interval")] + [("stability",)],
     ids=lambda command: command[-1],
 )
 def test_what_needs_the_whole_volume_names_the_crop_that_holds_the_node(ppg, monkeypatch, command):
@@ -137,6 +137,33 @@ def test_what_needs_the_whole_volume_names_the_crop_that_holds_the_node(ppg, mon
     [crop] = re.findall(r"--crop (\S+), in which node 1 has the same birth and death", refusal)
     ppg(command[0], "x.npy", *command[1:], "--dim", 1, "--crop", crop)
     assert ppg("graph", "x.npy", "--crop", crop, "--dim", 1).json()["nodes"][0]["death"] == 9
+
+
+@pytest.mark.parametrize(
+    ("kind", "ending"), [("short", "json"), ("region", "json"), ("region", "npy")]
+)
+def test_regions_and_short_cycles_need_no_whole_volume(ppg, monkeypatch, kind, ending):
+    image = np.full((1200, 1300), 5, np.uint8)
+    image[600:800, 400:450] = 9
+    np.save("x.npy", image)
+    ppg("reduce", "x.npy", "-o", "x.npz")
+    ppg("cycles", "x.npz", "--kind", kind, "-o", f"ample.{ending}")
+    monkeypatch.setattr(memory, "available_bytes", lambda: 20 * 10**6)
+    ppg("cycles", "x.npz", "--kind", kind, "-o", f"short.{ending}")
+    assert Path(f"short.{ending}").read_bytes() == Path(f"ample.{ending}").read_bytes()
+
+
+def test_cycles_reduces_no_dimension_above_those_asked_for(ppg, monkeypatch):
+    asked, reduced = [], stages.reduced
+    monkeypatch.setattr(stages, "reduced", lambda f, r: asked.append(r.max_dim) or reduced(f, r))
+    ppg("reduce", "sample_data/volume.tif", "-o", "x.npz")
+    for kind in ("region", "birth"):
+        options = ("--dim", 0, "--kind", kind)
+        assert (
+            ppg("cycles", "sample_data/volume.tif", *options).data
+            == ppg("cycles", "x.npz", *options).data
+        )
+    assert asked == [None, 0, 0]
 
 
 def stopped_at_leaf(count, monkeypatch, ppg, *arguments):

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.keys import compact_key_function
 from ppg_cli.runtime.kernels import Ints, Longs
 
 # Cells, by their numbers, and a coefficient for each.
@@ -24,12 +23,6 @@ class Cycle(NamedTuple):
     dim: int
     cells: Longs
     coefficients: Ints
-
-
-def pixel_keys(filtration: CubicalFiltration) -> NDArray:
-    """Unsigned integers that ascend as the pixels enter. None is the largest of its type."""
-    dtype, keys_of = compact_key_function(filtration.image, filtration.superlevel)
-    return keys_of(filtration.image).astype(dtype, copy=False)
 
 
 def label_image(filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> NDArray:

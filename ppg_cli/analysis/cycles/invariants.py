@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ppg_cli.analysis.cycles.regions.measures import scaled
+from ppg_cli.analysis.cycles.regions import scaled
 from ppg_cli.complexes.field import are_nonzero, elements, field_name
 from ppg_cli.graph.invariants import Verdict, for_all
 from ppg_cli.images.geometry import Geometry

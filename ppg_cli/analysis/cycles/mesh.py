@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle
-from ppg_cli.analysis.cycles.regions.regions import Regions
+from ppg_cli.analysis.cycles.regions import Regions
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.simplicial import SimplicialFiltration, has_points
 from ppg_cli.errors import PpgError

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.guards import image_of
-from ppg_cli.analysis.cycles.regions.regions import Regions, has_region, regions
+from ppg_cli.analysis.cycles.regions import Regions, has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.reduction.reduction import Reduction

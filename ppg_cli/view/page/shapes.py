@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle, label_image
-from ppg_cli.analysis.cycles.regions.regions import has_region, regions
+from ppg_cli.analysis.cycles.regions import has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles, require_cheap_births
 from ppg_cli.basins.arrays import is_distance
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels

@@ -9,7 +9,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ppg_cli import CubicalFiltration, PpgError, build_graph, load, reduce_filtration
-from ppg_cli.analysis.cycles.regions.regions import regions
+from ppg_cli.analysis.cycles.regions import find_regions, regions
+from ppg_cli.options.recipe import Recipe
 from tests.generators import random_array, random_axes
 
 SHAPES = {1: (40,), 2: (12, 13), 3: (6, 7, 8), 4: (4, 5, 4, 5)}
@@ -86,7 +87,7 @@ def test_regions_are_scipys(ndim):
         reduction = reduce_filtration(filtration, matrices="compact")
         masks = expected_masks(filtration, build_graph(reduction))
         nodes = [u for u in masks if trial < 4 or rng.random() < 0.6]
-        found = regions(reduction, nodes[::-1])
+        found = find_regions(reduction, nodes[::-1], None, Recipe(block=[None, 3, 5][trial % 3]))
         assert found.node.tolist() == nodes
         sizes = np.full(found.shape, np.inf)
         for k, mask in enumerate(map(masks.get, nodes)):
@@ -106,7 +107,7 @@ def test_regions_run_round_periodic_axes(ndim):
         filtration = replace(random_filtration(rng, ndim, trial), periodic=random_axes(rng, ndim))
         reduction = reduce_filtration(filtration, matrices="compact")
         masks = expected_masks(filtration, build_graph(reduction))
-        found = regions(reduction, masks)
+        found = find_regions(reduction, masks, None, Recipe(block=[None, 4][trial % 5 % 2]))
         for k, mask in enumerate(masks.values()):
             assert np.array_equal(whole_mask(found, k), mask) and found.size[k] == mask.sum()
 
@@ -134,6 +135,9 @@ def test_integers_beyond_floats_keep_their_regions():
     image = np.array([0, 2**64 - 3, 2**64 - 1, 2**64 - 2, 2**64 - 3, 2**64 - 1], np.uint64)
     found = regions(reduce_filtration(CubicalFiltration(image)))
     assert found.labels().tolist() == [1, 1, 1, 2, 2, 1]
+    reduction = reduce_filtration(CubicalFiltration(image))
+    for cut, expected in ((0.5, [1, 0, 0, 0, 0, 0]), (1e30, [1, 1, 1, 2, 2, 1])):
+        assert regions(reduction, cut=cut).labels().tolist() == expected
 
 
 def test_refusals():

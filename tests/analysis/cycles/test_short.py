@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ppg_cli import CubicalFiltration, PpgError, cell_complex, cycles, reduce_filtration
+from ppg_cli.analysis.cycles.short import lattice
 from tests.generators import oracle_cells, random_axes, random_complex
 
 
@@ -45,6 +46,23 @@ def test_short_cycles_are_shortest(shape, p):
             )
         count += count_checked_loops(filtration, oracle_cells(filtration), p)
     assert count > 10
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_window_that_grows_finds_the_same_loops(seed, monkeypatch):
+    rng, shape = np.random.default_rng(seed), [(24, 21), (9, 10, 8)][seed % 2]
+    image = rng.integers(0, rng.choice([3, 1000]), shape).astype(float)
+    image[rng.random(shape) < 0.1 * (seed % 3)] = np.inf
+    periodic = random_axes(rng, len(shape)) if seed >= 12 else ()
+    filtration = CubicalFiltration(image, "TV"[seed // 2 % 2], periodic=periodic)
+    reduction = reduce_filtration(filtration, field=3, matrices="compact")
+    loops = np.flatnonzero(reduction.intervals.dim == 1)[::3]
+    expected = cycles(reduction, loops, "short")
+    monkeypatch.setattr(lattice, "_MOST_SHARED", 0)
+    monkeypatch.setattr(lattice, "_FIRST_WINDOW", 8)
+    assert len(loops)
+    for ours, whole in zip(cycles(reduction, loops, "short"), expected, strict=True):
+        assert all(map(np.array_equal, ours, whole))
 
 
 def test_incidences_other_than_one_are_divided_out():

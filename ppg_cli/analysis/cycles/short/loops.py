@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 
 from ppg_cli.analysis.cycles.cycle import Chain
-from ppg_cli.analysis.cycles.guards import require_room, require_stored
+from ppg_cli.analysis.cycles.guards import require_stored
 from ppg_cli.analysis.cycles.short.lattice import lattice_loops
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.field import Rational, quotient
@@ -19,8 +19,6 @@ from ppg_cli.complexes.filtration import OrderedComplex
 from ppg_cli.errors import PpgError
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime.kernels import Longs
-
-_BYTES_PER_PIXEL = 24
 
 # For each vertex: its edges in cell order, each with its other end and its incidence on that end.
 Neighbours = dict[int, list[tuple[int, int, int]]]
@@ -39,7 +37,6 @@ def short_loops(reduction: Reduction, nodes: Longs) -> list[Chain]:
     edges = birth_cell[nodes]
     require_stored(bool((filtration.cell_dims(edges) == 1).all()))
     if has_pixels(filtration):
-        require_room(reduction, nodes, _BYTES_PER_PIXEL, "finding short cycles")
         if p:
             return lattice_loops(filtration, edges, p)
         # Every coefficient is ±1, which F_3 tells apart.

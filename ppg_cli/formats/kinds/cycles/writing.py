@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.mesh import cycle_mesh, region_mesh
-from ppg_cli.analysis.cycles.regions.measures import scaled
-from ppg_cli.analysis.cycles.regions.regions import Regions
+from ppg_cli.analysis.cycles.regions import RegionLabels, Regions, scaled
 from ppg_cli.complexes.cubical import has_pixels
 from ppg_cli.complexes.field import characteristic
 from ppg_cli.complexes.filtration import Filtration
@@ -29,6 +28,7 @@ from ppg_cli.formats.rows import Table, json_rows, world_columns, write_csv, wri
 from ppg_cli.formats.vtp import PolyData, write_vtp
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.pixels import Pixels, pieces
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory
 
@@ -74,11 +74,17 @@ def _as_label_image(found: Representatives) -> LabelImage:
     filtration, shapes = found.filtration, found.shapes
     if not has_pixels(filtration):
         raise PpgError("a cell complex has no pixels to label; write JSON instead")
-    require_memory(12 * math.prod(filtration.shape), "the label image", "use --crop, or write JSON")
+    labels: Pixels
     is_regions = isinstance(shapes, Regions)
-    labels = shapes.labels() if isinstance(shapes, Regions) else label_image(filtration, shapes)
+    if isinstance(shapes, Regions):
+        labels = RegionLabels(shapes)
+    else:
+        cure = "use --crop, or write JSON"
+        require_memory(12 * math.prod(filtration.shape), "the label image", cure)
+        labels = label_image(filtration, shapes)
     is_shown = np.zeros(len(shapes) + 1, bool)
-    is_shown[labels] = True
+    for box in pieces(labels.shape):
+        is_shown[labels[box]] = True
     if len(hidden := found.graph.id[~is_shown[1:]]):
         report.notice(
             f"others wholly cover {report.plural(len(hidden), 'region' if is_regions else 'cycle')}"

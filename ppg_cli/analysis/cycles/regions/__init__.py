@@ -1,1 +1,0 @@
-"""The pixels that make up a component or a void."""
