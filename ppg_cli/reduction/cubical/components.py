@@ -15,6 +15,7 @@ from ppg_cli.reduction.cubical.flow import Raster
 from ppg_cli.reduction.cubical.gradient import DIRECTION, Gradient
 from ppg_cli.reduction.general.relations import Cells
 from ppg_cli.reduction.reduction import Layer, Transitions
+from ppg_cli.runtime import threads
 from ppg_cli.runtime.kernels import (
     Flags,
     Ints,
@@ -42,7 +43,11 @@ def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual:
     if len(ends):
         labels = np.zeros(grid.sites, np.int32)
         _label_sites(grid, dual, gradient, sinks, np.zeros((2, 256), np.int64), labels)
-        _write_ends(grid, dual, links, labels, ends)
+        # Threads may shorten one path at once, as any site on the way will do for a label.
+        with threads.limited(None, len(ends) // 2):
+            shares = threads.shares(0, len(ends))
+            parts = [Raster(links.addresses[share], links.ranks[share]) for share in shares]
+            threads.each(lambda part: _write_ends(grid, dual, part, labels, ends), parts)
     return ends
 
 
@@ -126,7 +131,7 @@ def _sink_of(labels: Ints, at: int) -> int:
 def _write_ends(grid: Grid, dual: bool, links: Raster, labels: Ints, ends: Ends) -> None:
     last = grid.steps.shape[1] - 1
     for i, link in enumerate(links.addresses):
-        soon = min(i + 32, len(ends) - 1)
+        soon = min(i + 32, len(links.ranks) - 1)
         prefetch(ends, 2 * links.ranks[soon])
         prefetch(labels, site(links.addresses[soon]) + (0 if dual else grid.strides[0]))
         prefetch(labels, site(links.addresses[soon]) - (grid.strides[0] if dual else 0))

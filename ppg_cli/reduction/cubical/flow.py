@@ -84,9 +84,9 @@ class Raster(NamedTuple):
         """The cells at these positions of the list, ranked as they are given."""
         ranks = np.full(len(self.ranks), -1, np.int32)
         ranks[positions] = np.arange(len(positions), dtype=np.int32)
-        ranks = ranks.take(self.ranks)
-        taken = np.flatnonzero(ranks >= 0)
-        return Raster(self.addresses[taken], ranks[taken])
+        taken = Raster(*(np.empty(len(positions) + 1, own.dtype) for own in self))
+        _write_taken(self, ranks, taken)
+        return Raster(taken.addresses[:-1], taken.ranks[:-1])
 
 
 def morse_boundaries(
@@ -181,6 +181,16 @@ def _rule_of(slot: int, pair: int) -> int:
 @subroutine
 def _is_rule(entry: int) -> bool:
     return np.int32(entry) < np.int32(-MAX_POOL)  # type: ignore[return-value]
+
+
+@kernel
+def _write_taken(raster: Raster, new_ranks: Ints, taken: Raster) -> None:
+    """To spare a branch each cell is written, and counted only if it has a new rank."""
+    count = 0
+    for i in range(len(raster.ranks)):
+        rank = new_ranks[index(raster.ranks[i])]
+        taken.addresses[index(count)], taken.ranks[index(count)] = raster.addresses[i], rank
+        count += rank >= 0
 
 
 @kernel
