@@ -28,8 +28,10 @@ ppg check sample_data/moebius.yaml
 def command(paths: tuple[str, ...], superlevel: bool) -> None:
     """Say what a ppg file holds, and verify it.
 
-    FILE is any file that ppg wrote, or a cell complex; or a folder, for all that ppg wrote in and
-    below it. Every file is checked, and the exit status is 1 if any fails.
+    Use it to learn which options made a file, and whether the file is whole and consistent.
+
+    FILE is any file that ppg wrote, or a cell complex. A folder stands for all that ppg wrote in
+    and below it. Every file is checked, and the exit status is 1 if any fails.
     """
     checked = []
     for each in check_each(paths, superlevel):

@@ -1,4 +1,4 @@
-"""A step as a command: its flags, `--quiet`, and a help page in sections that ends in examples."""
+"""A step as a command: its flags, `--quiet`, and a help page with examples and sections."""
 
 from __future__ import annotations
 
@@ -36,8 +36,8 @@ class Option(click.Option):
 
 
 class Command(click.Command):
-    """`examples` holds a shell command a line. The tests run them in order, in a folder that holds
-    only a copy of sample_data/.
+    """`examples` holds a shell command or a comment a line. The tests run them in order, in a
+    folder that holds only a copy of sample_data/.
     """
 
     def __init__(self, *args: Any, examples: str, **kwargs: Any) -> None:
@@ -54,6 +54,9 @@ class Command(click.Command):
         )
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for line in self.examples:  # unwrapped, so that they can be pasted
+                formatter.write(f"  {line}\n")
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
@@ -61,11 +64,6 @@ class Command(click.Command):
         for title, rows in sections.items():
             with formatter.section(title):
                 formatter.write_dl(rows, col_max=24)
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Examples"):
-            for line in self.examples:  # unwrapped, so that they can be pasted
-                formatter.write(f"  {line}\n")
 
     def invoke(self, ctx: click.Context) -> Any:
         with terminal.session(quiet=ctx.meta.get("ppg.quiet", False)):
@@ -94,7 +92,7 @@ def command_of(step: type[Step]) -> Command:
     ]
     formats = kind_named(step.KIND).formats
     if len(formats) > 1:
-        help = f"{', '.join(formats)} (default: by the output's name, else {formats[0]})."
+        help = f"One of {', '.join(formats)}. The default follows -o, or is {formats[0]}."
         choice = click.Choice(formats)
         parameters.append(click.Option(["--format"], type=choice, metavar="FORMAT", help=help))
     parameters += [_flag(name, option) for name, option in step.keywords().items()]

@@ -35,7 +35,11 @@ COMMANDS = {name: summary for name, (_, summary) in pipeline.COMMANDS.items()}
 COMMANDS["check"] = "Say what a ppg file holds, and verify it."  # It makes nothing, so is no step.
 
 EXAMPLES = """
-ppg graph sample_data/pants.csv
+# The size of each pore, where values above 128 are solid:
+ppg segment sample_data/volume.tif --signed-distance 128 -o pores.csv
+# Where a segmentation is wrong:
+ppg match sample_data/truth sample_data/predicted --superlevel -o errors.csv
+# The graph, in one go and stage by stage:
 ppg graph sample_data/pants.csv -o pants.graph.json
 ppg filter sample_data/pants.yaml | ppg reduce - | ppg graph -
 """
@@ -89,10 +93,15 @@ class Ppg(Command, click.Group):
 @click.group(cls=Ppg, examples=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="ppg", message="%(prog)s %(version)s")
 def ppg() -> None:
-    """Persistence pairing graphs of images and cell complexes.
+    """Find, label and measure the pores, grains, cells and loops of an image.
 
-    The stages are filter, reduce, graph and compare. Each takes the file of the stage before it,
-    or anything earlier, and runs what is missing. `ppg COMMAND --help` lists a command's options.
+    ppg follows each feature of a scan, a micrograph or a mesh through all thresholds. A feature
+    appears at one value, its birth, and is gone at another, its death. The gap is its persistence,
+    and noise has little. When a pore merges into a wider one, an edge links the two. The features
+    and their edges make the persistence pairing graph.
+
+    You can skip stages: give any command an image, and it runs the earlier ones itself.
+    `ppg COMMAND --help` explains a command, with examples.
     """
 
 

@@ -31,7 +31,8 @@ def select(
 ) -> PairingGraph:
     """The subgraph on the nodes in `dims` of persistence > `min_persistence`, keeping their ids.
 
-    With `top`, only that many of the longest in each dimension stay; of equals, the earlier born.
+    With `top`, only that many stay in each dimension: the most persistent, and of equals the
+    earlier born.
     With `min_frequency`, only the edges and rivals that `stability` found at least that often.
     """
     if top is not None and top < 0:

@@ -14,7 +14,7 @@ CYCLE_KINDS = ("birth", "kernel", "interval", "short", "region")
 FEATURE_SETS = ("all", "bars", "edges")
 
 selecting, rerunning, batching = (
-    partial(option, section=title) for title in ("Selection", "Reruns", BATCHES)
+    partial(option, section=title) for title in ("Choosing nodes", "Reruns", BATCHES)
 )
 
 
@@ -23,14 +23,25 @@ class Selection(Options):
     """Which nodes and edges to keep. No `dims` means all."""
 
     dims: tuple[int, ...] = selecting(
-        values.NATURAL, "Keep dimension Q.", metavar="Q", flag="--dim", repeatable=True
+        values.NATURAL,
+        "Keep only dimension Q: 0 for components, 1 for loops, 2 for voids.",
+        metavar="Q",
+        flag="--dim",
+        repeatable=True,
     )
     min_persistence: float | None = selecting(
-        values.NONNEGATIVE, "Keep the nodes of persistence > TAU.", metavar="TAU"
+        values.NONNEGATIVE,
+        "Keep the nodes whose persistence, the gap between birth and death, is above TAU. Noise "
+        "has little persistence.",
+        metavar="TAU",
     )
-    top: int | None = selecting(values.NATURAL, "Keep the K longest per dimension.", metavar="K")
+    top: int | None = selecting(
+        values.NATURAL, "Keep the K most persistent nodes of each dimension.", metavar="K"
+    )
     min_frequency: float | None = selecting(
-        values.SHARE, "Keep the edges that ppg stability found at least this often.", metavar="F"
+        values.SHARE,
+        "Keep the edges that came back in at least this share of the reruns of ppg stability.",
+        metavar="F",
     )
 
 
@@ -45,10 +56,15 @@ class BatchOptions(Options):
 
     frames: str | None = batching(values.FRAMES, "", flag="--frame")
     tile: tuple[int, ...] | None = batching(
-        values.FACTORS, "Take each whole box of this size as an input."
+        values.FACTORS,
+        "Cut the image into boxes of N pixels a side, and take each whole box as an input.",
     )
-    force: bool = batching(values.FLAG, "Redo the outputs that are up to date, too.")
-    report: str | None = batching(values.PATH, "Write how each input fared.", metavar="FILE.json")
+    force: bool = batching(values.FLAG, "Make every output again, even if it is up to date.")
+    report: str | None = batching(
+        values.PATH,
+        "Write a report on which inputs were done, and why any failed.",
+        metavar="FILE.json",
+    )
 
     @property
     def has_parts(self) -> bool:
@@ -63,18 +79,27 @@ TILE = {"tile": BatchOptions.declared()["tile"]}
 class Reruns(Options):
     noise: float = rerunning(
         values.NONNEGATIVE,
-        "Add uniform noise within ±EPS (default 0: only ties and orientation change).",
+        "Add uniform noise within ±EPS. Set it to the error of your values. With 0, the default, "
+        "only ties and orientation change.",
         metavar="EPS",
         default=0,
     )
-    runs: int = rerunning(values.COUNT, "How many reruns (default 100).", default=100)
-    seed: int = rerunning(values.NATURAL, "Seed of the reruns (default 0).", metavar="S", default=0)
+    runs: int = rerunning(values.COUNT, "Make the graph again N times (default 100).", default=100)
+    seed: int = rerunning(
+        values.NATURAL,
+        "Start the random numbers from this seed (default 0).",
+        metavar="S",
+        default=0,
+    )
 
 
 @dataclass(frozen=True)
-class Longest(Selection):
+class MostPersistent(Selection):
     top: int | None = selecting(
-        values.NATURAL, "Keep the K longest per dimension (default 100).", metavar="K", default=100
+        values.NATURAL,
+        "Follow the K most persistent nodes of each dimension (default 100).",
+        metavar="K",
+        default=100,
     )
 
 
@@ -82,10 +107,11 @@ class Longest(Selection):
 class CycleOptions(Options):
     kind: str = option(
         values.one_of(*CYCLE_KINDS),
-        "birth (the default): the cycle that the graph's edges speak of. kernel: that cycle minus "
-        "its targets', which is filled when the node dies. interval: the column of R that kills "
-        "the node. short: a loop of the fewest edges through the birth cell. region: the pixels "
-        "of a component or a void.",
+        "What to give for each node. region: the pixels of a component or a void. short: the "
+        "tightest ring that is born with a loop. birth (the default): the cycle that the graph's "
+        "edges speak of, which may wander. kernel: that cycle minus those of the nodes it points "
+        "to; it is filled when the node dies. interval: the column of the matrix R that kills the "
+        "node.",
         default="birth",
         metavar="KIND",
     )
@@ -98,14 +124,15 @@ class CycleOptions(Options):
     )
     cut: float | None = option(
         values.NUMBER,
-        "End regions at this value. With 0, a signed distance's pores and grains keep to their "
-        "own phase.",
+        "End regions at this value. Under a signed distance, 0 keeps pores out of the solid, and "
+        "grains out of the pores.",
         metavar="V",
     )
     # In place of the recipe's, as here it has a use without a signed distance.
     spacing: tuple[float, ...] | str | None = option(
         values.SPACING,
-        "Voxel sizes, for the output (default: the file's own) and for --signed-distance.",
+        "The voxel's size, or 'header' for the size in the file. Measures use the file's by "
+        "default, but a signed distance is in voxels unless you give this.",
     )
 
     def __post_init__(self) -> None:
@@ -118,39 +145,53 @@ class CycleOptions(Options):
 class FeatureOptions(Options):
     set: str | None = option(
         values.one_of(*FEATURE_SETS),
-        "Which columns (default all). The bars need the barcode alone.",
+        "Give only the columns that describe the bars, or only those of the edges (default all).",
     )
-    both: bool = option(values.FLAG, "Add the other direction, in columns that begin with other.")
+    both: bool = option(
+        values.FLAG,
+        "Describe both the dark and the bright features. The added columns have the prefix "
+        "'other'.",
+    )
     like: str | None = option(
         values.PATH,
-        "Take the ranges and columns of an earlier table, and fit none.",
+        "Use the columns and ranges of this earlier table, so that the two tables can be used "
+        "together, as for training and testing.",
         metavar="FILE.npz",
     )
     null: int | None = option(
-        values.NATURAL, "The control: draw the edges from the barcode alone.", metavar="SEED"
+        values.NATURAL,
+        "Replace the edges by random ones. This is a control: real edges have told you something "
+        "only if they do better.",
+        metavar="SEED",
     )
-    allow_mixed: bool = option(values.FLAG, "Allow different fields, constructions or directions.")
+    allow_mixed: bool = option(
+        values.FLAG,
+        "Allow graphs that were made with different --field, --construction or --superlevel.",
+    )
 
 
 @dataclass(frozen=True)
 class SegmentOptions(Options):
     min_persistence: float | None = option(
         values.NONNEGATIVE,
-        "Give a basin to each node of persistence > TAU. A larger TAU merges more. The default is "
-        "half a voxel under a signed distance, and is otherwise chosen from the image.",
+        "Give an object a basin of its own if it stands out from its neighbour by more than TAU. "
+        "Raise TAU if one object gets several labels, and lower it if several get one. The default "
+        "is half a voxel under a signed distance, and is otherwise chosen from the image.",
         metavar="TAU",
     )
     top: int | None = option(
-        values.NATURAL, "Give a basin to the K nodes of the greatest persistence.", metavar="K"
+        values.NATURAL, "Give a basin only to the K most persistent objects.", metavar="K"
     )
     cut: float | None = option(
         values.NUMBER,
-        "Label only the pixels below V, or above it under --superlevel. Each part that is still "
-        "apart at V gets a basin. The default is 0 under a signed distance, and otherwise no cut.",
+        "The value at which the background begins. Only the pixels below V are labelled, or under "
+        "--superlevel those above it. Each part that is still on its own at V gets a basin. The "
+        "default is 0 under a signed distance, and otherwise every pixel is labelled.",
         metavar="V",
     )
     # In place of the recipe's, as here it has a use without a signed distance.
     spacing: tuple[float, ...] | str | None = option(
         values.SPACING,
-        "Voxel sizes, for slopes and measures (default: the file's own) and for --signed-distance.",
+        "The voxel's size, such as 5.3, or 'header' for the size in the file. Measures use the "
+        "file's by default, but a signed distance is in voxels unless you give this.",
     )

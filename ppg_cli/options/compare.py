@@ -43,8 +43,9 @@ SCALES = values.Value(
 class CompareOptions(Options):
     measure: str = option(
         values.one_of("fused", "heirs"),
-        "fused, the default, compares all edges; they fade in large graphs. heirs compares one "
-        "edge of each node, which counts at any size.",
+        "fused, the default, is the paper's measure. It compares all edges, but they count for "
+        "little beyond a few dozen nodes. heirs compares one edge of each node, which counts at "
+        "any size.",
         default="fused",
     )
     unbalanced: bool = option(
@@ -53,22 +54,27 @@ class CompareOptions(Options):
         "one left over costs by its persistence, and the costs are summed.",
     )
     alpha: float = option(
-        values.SHARE, "The edge term's share (default 0.5).", default=0.5, metavar="A"
+        values.SHARE,
+        "How much the edges count against the bars, from 0 to 1 (default 0.5).",
+        default=0.5,
+        metavar="A",
     )
     scale: tuple[Scales | str, ...] = option(
         SCALES,
-        "The distance at which intervals count as wholly different: one for all dimensions, "
-        "one for each, or those of an earlier comparison.",
+        "Bars whose births or deaths differ by this much count as wholly different. Give one "
+        "number, one for each dimension as in 0=30,1=88, or an earlier comparison to use its "
+        "scales.",
         repeatable=True,
     )
     scale_quantile: float | None = option(
         values.SHARE,
-        "Else the scale is this quantile of the pooled lifetimes (default 0.95).",
+        "Without --scale, the scale is this quantile of the persistences of all inputs (default "
+        "0.95).",
         metavar="P",
     )
     weights: str = option(
         values.one_of("uniform", "persistence"),
-        "The nodes' masses (default uniform).",
+        "Let all nodes count alike (uniform, the default), or each by its persistence.",
         default="uniform",
     )
     size_penalty: float = option(
@@ -77,13 +83,20 @@ class CompareOptions(Options):
         default=0,
         metavar="LAMBDA",
     )
-    matched: bool = option(values.FLAG, "Compare the subgraphs that a bottleneck matching pairs.")
+    matched: bool = option(
+        values.FLAG,
+        "First pair the nodes whose bars are near, and then compare only those. This tells a "
+        "change in the edges from a change in the bars.",
+    )
     epsilon: float | None = option(
         values.NONNEGATIVE,
         "With --matched: use E in the bound if it exceeds the bottleneck distance.",
         metavar="E",
     )
-    allow_mixed: bool = option(values.FLAG, "Allow different fields, constructions or directions.")
+    allow_mixed: bool = option(
+        values.FLAG,
+        "Allow graphs that were made with different --field, --construction or --superlevel.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

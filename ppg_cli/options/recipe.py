@@ -15,12 +15,12 @@ from ppg_cli.errors import UsageError
 from ppg_cli.options import values
 from ppg_cli.options.declaration import Option, Options, option
 
-FILTRATION = "Filtration"
-READING = "Reading arrays"  # a reader ignores, with a notice, those that its file has no use for
+FILTRATION = "The order in which pixels enter"
+READING = "Reading the file"  # a reader ignores, with a notice, those that its file has no use for
 PREPARING = "Preparing the image"
-REDUCTION = "Reduction"
-GRAPH = "Graph"
-RUNNING = "Running"  # these never change an output's bytes
+REDUCTION = "Finding the nodes and edges"
+GRAPH = "Cross-checking"
+RUNNING = "Cores and memory"  # these never change an output's bytes
 
 # These say how the pixels lie in files, and nothing of the image. So results do not record them.
 LAYOUT = ("shape", "dtype", "stack")
@@ -40,90 +40,150 @@ filtration, reading, preparing, reduction, running = (
 @dataclass(frozen=True)
 class Recipe(Options):
     construction: str | None = filtration(
-        values.one_of("T", "V"), "Pixels are top cells (T, default) or vertices."
+        values.one_of("T", "V"),
+        "Which pixels are connected: those that touch even at a corner (T, the default), or only "
+        "those that share a face (V).",
     )
-    superlevel: bool = filtration(values.FLAG, "Let high values enter first.")
+    superlevel: bool = filtration(
+        values.FLAG,
+        "Look for bright features, by letting high values enter first. Without it, dark ones are "
+        "found.",
+    )
 
     signed_distance: float | None = preparing(
         values.NUMBER,
-        "Filter by the distance to the boundary of the solid, the values above THRESHOLD.",
+        "Measure shape and size in place of grey values. Pixels above THRESHOLD are solid, and the "
+        "rest are pore. Each gets its distance to the wall between them, which is negative in the "
+        "pores. For an image of 0 and 1, or of 0 and 255, give 0.",
         metavar="THRESHOLD",
     )
     spacing: tuple[float, ...] | str | None = preparing(
-        values.SPACING, "Voxel sizes for that distance, or the file's own."
+        values.SPACING,
+        "The voxel's size for that distance, or 'header' for the size in the file. Without it, "
+        "distances are in voxels.",
     )
 
     channel: int | str | None = reading(
-        values.CHANNEL, "Channel to read, from 0; or the luma, or a palette's stored values."
+        values.CHANNEL,
+        "Read this channel, counted from 0. 'luma' turns colour into grey, and 'index' reads the "
+        "stored values of an image with a palette.",
     )
-    frame: int | None = reading(values.FRAME, "Time frame to read, from 0; several make a batch.")
-    key: str | None = reading(values.TEXT, "Array, image or series to read, of several.")
-    shape: tuple[int, ...] | None = reading(values.SHAPE, "Raw axes, slowest first.")
-    dtype: str | None = reading(values.DTYPE, "Raw type: uint8, '>u2', ...")
+    frame: int | None = reading(
+        values.FRAME,
+        "Read this time frame, counted from 0. With 'all' or A:B, each frame is an input of a "
+        "batch.",
+    )
+    key: str | None = reading(
+        values.TEXT, "Read the array, image or DICOM series of this name, if the file has several."
+    )
+    shape: tuple[int, ...] | None = reading(
+        values.SHAPE, "The lengths of a raw file's axes, such as slices,rows,columns."
+    )
+    dtype: str | None = reading(
+        values.DTYPE, "The type of a raw file's values, such as uint8 or '>u2'."
+    )
     stack: bool = reading(values.FLAG, "Read a folder as the slices of one volume.")
-    axes: str | None = reading(values.AXES, "What the stored axes are, whatever the tags say.")
-    level: int | None = reading(values.NATURAL, "Level of a pyramid (default 0, the finest).")
-
-    crop: str | None = preparing(values.CROP, "Keep this part: a Python slice for each axis.")
-    bin: tuple[int, ...] | None = preparing(values.FACTORS, "Take the means of blocks of pixels.")
-    smooth: tuple[float, ...] | None = preparing(
-        values.WIDTHS, "Blur by a Gaussian of so many pixels, after --bin."
+    axes: str | None = reading(
+        values.AXES,
+        "Say what the file's axes are, with letters from TCZYX. This overrules its tags.",
     )
-    mask: Any = preparing(values.MASK, "Pixels where this image is 0 never enter.")
-    mask_value: float | None = preparing(values.PIXEL, "Pixels of this value, or nan, never enter.")
+    level: int | None = reading(
+        values.NATURAL, "Read this level of a pyramid (default 0, the finest)."
+    )
+
+    crop: str | None = preparing(
+        values.CROP, "Keep only this box: START:STOP for each axis, as in 0:100,0:100,0:100."
+    )
+    bin: tuple[int, ...] | None = preparing(
+        values.FACTORS, "Shrink the image, by taking the mean of each N pixels along an axis."
+    )
+    smooth: tuple[float, ...] | None = preparing(
+        values.WIDTHS, "Take away noise by a Gaussian blur of so many pixels, after --bin."
+    )
+    mask: Any = preparing(values.MASK, "Leave out the pixels where this image is 0.")
+    mask_value: float | None = preparing(
+        values.PIXEL, "Leave out the pixels of this value, which may be nan."
+    )
     phase: tuple[float, ...] = preparing(
         values.NUMBER,
-        "Filter by the signed distance, with the voxels of this value as the solid.",
+        "As --signed-distance, for an image that is already segmented: the pixels of value V are "
+        "the solid.",
         metavar="V",
         repeatable=True,
     )
     periodic: tuple[int, ...] | str | None = preparing(
-        values.PERIODIC, "These axes, from 0, wrap round."
+        values.PERIODIC,
+        "Join the opposite sides of these axes, counted from 0, as in a simulation box.",
     )
 
     field: int | Literal["Q"] | None = reduction(
-        values.FIELD, "Work modulo this prime (default 2), or exactly over the rationals."
+        values.FIELD,
+        "Compute modulo this prime, or with Q in exact fractions. The default, 2, serves for "
+        "images.",
     )
-    max_dim: int | None = reduction(values.NATURAL, "Skip homology above dimension Q.", metavar="Q")
+    max_dim: int | None = reduction(
+        values.NATURAL,
+        "Skip the dimensions above Q. With 0, only components are found, which is quicker.",
+        metavar="Q",
+    )
     simplify: float | None = reduction(
-        values.NONNEGATIVE, "Compute only the nodes of persistence > TAU.", metavar="TAU"
+        values.NONNEGATIVE,
+        "Compute only the nodes of persistence > TAU. This lets a large, noisy scan fit in memory.",
+        metavar="TAU",
     )
     matrices: str | None = reduction(
         values.one_of("auto", "full", "compact"),
-        "Whether a reduction holds D, R and V; auto means up to 100,000 cells.",
+        "Whether a stored reduction also holds the matrices D, R and V (full) or not (compact). "
+        "auto, the default, holds them up to 100,000 cells.",
     )
     basis: str | None = reduction(
-        values.one_of("standard", "interval"), "The birth cycles (default standard)."
+        values.one_of("standard", "interval"),
+        "The rule that chooses a cycle for each node, and so decides the edges (default standard). "
+        "interval leaves no edges.",
     )
     add_cycles: tuple[tuple[int, int, int], ...] = reduction(
         values.CYCLE_SUM,
-        "Add A times node V's birth cycle to node U's.",
+        "Change the basis: add A times node V's birth cycle to node U's.",
         flag="--add-cycle",
         repeatable=True,
     )
 
     method: str | None = option(
         values.one_of("direct", "kronecker"),
-        "The route to the weights (default direct); kronecker is a cross-check for small inputs.",
+        "How the edges are computed (default direct). kronecker gives the same by another route, "
+        "as a cross-check for small inputs.",
         section=GRAPH,
     )
 
-    threads: int | None = running(values.COUNT, "Threads for one input (default: all cores).")
-    jobs: int | None = running(values.COUNT, "Inputs at a time (default: all cores).", short="-j")
-    memory: int | None = running(values.SIZE, "Stay under this peak (default: what is free).")
-    block: int | None = running(values.COUNT, "Work in blocks of at most N pixels a side.")
+    threads: int | None = running(values.COUNT, "Use N threads for one input (default: all cores).")
+    jobs: int | None = running(
+        values.COUNT, "Work on N inputs at a time (default: all cores).", short="-j"
+    )
+    memory: int | None = running(
+        values.SIZE, "Use at most this much memory, such as 4G (default: what is free)."
+    )
+    block: int | None = running(
+        values.COUNT,
+        "Cut the image into blocks of at most N pixels a side. The result is the same.",
+    )
     scratch: str | None = running(
-        values.PATH, "Where a long run keeps its scratch files.", metavar="FOLDER"
+        values.PATH,
+        "Keep scratch files here. A run that was stopped goes on from them.",
+        metavar="FOLDER",
     )
     executor: str | None = running(
-        values.one_of("threads", "processes"), "What works on an image's blocks (default threads)."
+        values.one_of("threads", "processes"),
+        "Work on an image's blocks with threads (the default) or processes.",
     )
-    scheduler: str | None = running(values.ADDRESS, "Run on this Dask scheduler's workers.")
+    scheduler: str | None = running(
+        values.ADDRESS, "Run on the Dask cluster whose scheduler has this address."
+    )
 
     # It comes last, as from here on its name hides the module.
     values: Any = filtration(
         values.VERTEX_VALUES,
-        "A mesh's value at each vertex: a coordinate (default z), an attribute, or a file.",
+        "What gives each vertex of a mesh its value: a coordinate (default z), a stored attribute, "
+        "or a file of numbers.",
     )
 
     def __post_init__(self) -> None:

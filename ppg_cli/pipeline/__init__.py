@@ -7,16 +7,16 @@ from typing import Any
 
 # Each command, with the module that holds its `Step`, which loads only when it is run.
 COMMANDS = {
-    "filter": ("commands", "Make the filtration of an image, a mesh or a cell complex."),
-    "reduce": ("commands", "Reduce a filtration to its bars and edges."),
-    "graph": ("commands", "Build the persistence pairing graph."),
-    "segment": ("segment", "Label and measure each pore, grain or cell, and their network."),
-    "stability": ("stability", "Say how often each edge comes back under noise."),
-    "compare": ("compare", "Measure the fused discrepancy between graphs."),
+    "filter": ("commands", "Read an image or a mesh, and prepare it (stage 1)."),
+    "reduce": ("commands", "Find when each feature is born and dies (stage 2)."),
+    "graph": ("commands", "List the features and the edges between them (stage 3)."),
+    "compare": ("compare", "Say how different images are, by their graphs (stage 4)."),
+    "segment": ("segment", "Count and label pores, grains or cells, and measure their sizes."),
     "match": ("match", "Find the features that a segmentation missed or invented."),
-    "features": ("features", "Make a table of numbers, with a row for each input."),
-    "cycles": ("cycles", "Give the cycles that represent a graph's nodes."),
-    "plot": ("plot", "Draw a graph or a comparison."),
+    "features": ("features", "Describe each image by a row of numbers, for statistics."),
+    "cycles": ("cycles", "Show where features lie, as regions or as loops."),
+    "stability": ("stability", "Say which edges to trust, by rerunning with noise."),
+    "plot": ("plot", "Draw a figure, or a page to explore in a browser."),
 }
 
 

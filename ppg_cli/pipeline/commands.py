@@ -27,17 +27,24 @@ TARGETS_SHOWN = 4  # per node
 
 @dataclass(frozen=True)
 class Filter(Step):
-    """Make the filtration of an image, a mesh or a cell complex.
+    """Read an image or a mesh, prepare it, and store it as a filtration.
 
-    INPUT is an image or array of 1 to 4 dimensions, a mesh in OBJ, PLY, STL or OFF, a cell complex
-    in YAML or JSON, or - for standard input. Several inputs, or a folder, make a batch.
+    A filtration is an image with the order in which its pixels enter: from dark to bright, unless
+    you give --superlevel. Every other command does this stage by itself, so run it only to prepare
+    a scan once for several uses.
+
+    INPUT is an image or array with 1 to 4 axes, a mesh in OBJ, PLY, STL or OFF, a cell complex in
+    YAML or JSON, or - for standard input. Several inputs, or a folder, make a batch.
     """
 
     OUTPUT = "The filtration, X.filtration.npz; for a batch, a folder."
     EXAMPLES = """
         ppg filter sample_data/pants.csv -o pants.filtration.npz
+        # Blur a scan, and measure the distance to the walls of its pores:
+        ppg filter sample_data/volume.tif --smooth 1 --signed-distance 128 -o distance.npz
+        # Bright features, whose pixels must share a face:
         ppg filter sample_data/pants.csv --construction V --superlevel -o high.npz
-        ppg filter sample_data/pants.csv --signed-distance 25 -o distance.npz
+        # A whole folder:
         ppg filter sample_data/images -o filtrations
     """
     TAKES, KIND = "filter", "filtration"
@@ -50,19 +57,23 @@ class Filter(Step):
 
 @dataclass(frozen=True)
 class Reduce(Step):
-    """Reduce a filtration to its bars and edges.
+    """Find when each feature is born and dies, and what it becomes.
 
-    INPUT is a filtration, or anything that `ppg filter` reads; or a reduction, to change its basis
-    or form. The compact form holds the intervals and the transition matrix W, which is all that a
-    graph needs. The full form adds D, R and V, with R = DV.
+    This stage does the heavy work. Its result, a reduction, holds the bars and the edges together
+    with the image, so graph, cycles and plot can start from it without doing that work again.
+
+    INPUT is an image, or anything else that ppg filter reads or writes. It may also be a reduction,
+    to change its --basis or its --matrices.
     """
 
     OUTPUT = "The reduction, X.reduction.npz; for a batch, a folder."
     EXAMPLES = """
         ppg reduce sample_data/pants.csv -o pants.reduction.npz
+        # A whole folder, in the smaller form:
+        ppg reduce sample_data/images --matrices compact -o reductions
+        # Another field, and another basis:
         ppg reduce sample_data/moebius.yaml --field 3 -o moebius.reduction.npz
         ppg reduce pants.reduction.npz --basis interval -o interval.reduction.npz
-        ppg reduce sample_data/images --matrices compact -o reductions
     """
     TAKES, KIND = "reduce", "reduction"
 
@@ -74,26 +85,34 @@ class Reduce(Step):
 
     def announce(self, reduction: Reduction) -> None:
         if reduction.factorization is None:
-            report.notice("wrote the compact form: the intervals and W")
+            report.notice("wrote the compact form: the bars and edges")
         else:
-            report.notice("wrote the full form: the intervals, W, D, R and V")
+            report.notice("wrote the full form: the bars and edges, and the matrices D, R and V")
 
 
 @dataclass(frozen=True)
 class Graph(Step):
-    """Build the persistence pairing graph.
+    """List an image's features and the edges between them: its persistence pairing graph.
 
-    INPUT is a reduction, or anything earlier, such as an image; or a graph, to select from or to
-    convert. A node is an interval. An edge u -> v says that u's birth cycle, as it dies, has a
-    coordinate on v's. Without -o, a terminal gets a table and a pipe gets JSON.
+    Each node is a feature: a component such as a pore (dimension 0), a loop (1) or a void (2). As a
+    threshold rises, it appears at one value, its birth, and is gone at another, its death. When a
+    pore merges into a wider one, an edge links the two. Loops and voids get such edges too.
+
+    INPUT is an image, a mesh, a filtration or a reduction. It may also be a graph, to select from
+    it or to convert it. Without -o, a terminal shows the most persistent nodes, and a pipe gets
+    JSON.
     """
 
     OUTPUT = "The graph, X.graph.json; for a batch, a folder."
     EXAMPLES = """
         ppg graph sample_data/pants.csv
         ppg graph sample_data/pants.csv -o pants.graph.json
+        # The nodes as a table, and the two most persistent loops for networkx:
+        ppg graph pants.graph.json -o pants.nodes.csv
         ppg graph pants.graph.json --dim 1 --top 2 -o loops.graphml
+        # The edges of a cell complex, with their weights modulo 3:
         ppg graph sample_data/moebius.yaml --field 3 --format edges-csv
+        # A whole folder:
         ppg graph sample_data/images -o graphs
     """
     KIND = "graph"
@@ -104,21 +123,21 @@ class Graph(Step):
         return graph_of(given, self.recipe, self.selection)
 
     def summary(self, graph: PairingGraph) -> Iterator[Shown]:
-        """The counts, and then each dimension's longest nodes with their edges."""
+        """The counts, and then each dimension's most persistent nodes with their edges."""
         counts = f"{plural(len(graph), 'node')}, {plural(len(graph.source), 'edge')}"
         yield f"{counts} ({convention_in_words(graph.convention._asdict())})"
         if not len(graph):
             return
         yield ""
         yield ["dim", "nodes", "essential", "edges"], _count_rows(graph)
-        longest = select(graph, top=self.selection.top or NODES_SHOWN)
-        order = np.lexsort((-longest.persistence, longest.dim))
-        rows = [_node_row(graph, u) for u in graph.positions(longest.id[order])]
+        shown = select(graph, top=self.selection.top or NODES_SHOWN)
+        order = np.lexsort((-shown.persistence, shown.dim))
+        rows = [_node_row(graph, u) for u in graph.positions(shown.id[order])]
         yield ""
         ends = (f"{end} ({graph.unit})" if graph.unit else end for end in ("birth", "death"))
         yield ["dim", "node", *ends, "edges to"], rows
-        if len(longest) < len(graph):
-            left = plural(len(graph) - len(longest), "shorter node")
+        if len(shown) < len(graph):
+            left = plural(len(graph) - len(shown), "less persistent node")
             yield f"... and {left}. --top K shows more; -o X.graph.json writes all."
 
 

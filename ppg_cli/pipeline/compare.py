@@ -35,31 +35,39 @@ from ppg_cli.runtime import memory, report
 
 @dataclass(frozen=True)
 class Compare(Step):
-    """Measure the discrepancy between graphs, in each dimension.
+    """Say how different images are, by the discrepancy between their graphs.
 
-    It runs from 0 to 1, unless it is --unbalanced, and weighs how far the intervals differ against
-    how far the edges do. The true minimum lies between the lower bound and the value given.
+    The discrepancy weighs how far the bars differ against how far the edges do. There is one for
+    each dimension, from 0 for alike to 1, or beyond 1 under --unbalanced. It is the least cost of
+    laying one graph onto the other, and the true least lies between lower_bound and the value
+    given.
 
     It ignores position: features that have only moved make no difference. To see which features of
     two images on one grid are the same, use ppg match.
 
-    Each INPUT is a graph or anything earlier, or a folder of them. All pairs are compared.
+    Each INPUT is an image, a mesh, the file of an earlier stage, or a folder of them. All pairs are
+    compared, unless you give --against.
     """
 
     OUTPUT = "One file for all pairs: .json, .csv or .npz."
     EXAMPLES = """
+        # All pairs of a folder, and then so that the number of features counts:
+        ppg compare sample_data/images --measure heirs -o heirs.csv
+        ppg compare sample_data/images --measure heirs --unbalanced -o counted.csv
+        # Two graphs that differ only in their edges:
         ppg graph sample_data/pants.csv --basis interval -o bare.graph.json
         ppg compare sample_data/pants.csv bare.graph.json
         ppg compare sample_data/pants.csv bare.graph.json --matched --min-persistence 5
+        # A matrix of distances, and one more graph at the same scale:
         ppg compare sample_data/images --top 50 -o distances.npz
-        ppg compare sample_data/images --measure heirs -o heirs.csv
-        ppg compare sample_data/images --measure heirs --unbalanced -o counted.csv
         ppg compare sample_data/images --top 50 --against bare.graph.json --scale distances.npz
     """
     KIND, ARITY = "comparison", None
 
-    against: Any = option(values.INPUT, "Compare each input with REF only.", metavar="REF")
-    coupling: str | None = second_output("coupling", "Save the transport plans too.", "FILE.npz")
+    against: Any = option(values.INPUT, "Compare each input with REF alone.", metavar="REF")
+    coupling: str | None = second_output(
+        "coupling", "Also write which nodes were laid onto which.", "FILE.npz"
+    )
     measuring: CompareOptions = group(CompareOptions)
     selection: Selection = group(Selection)
     batch: BatchOptions = group(BatchOptions, TILE)

@@ -36,14 +36,16 @@ DEFAULT_TOP = 20
 
 @dataclass(frozen=True)
 class Cycles(Step):
-    """Give the cycles or regions that represent a graph's nodes.
+    """Show where a graph's nodes lie in the image, as regions or as cycles.
 
-    INPUT is a reduction, or anything earlier, such as an image. Without --node, --top or
-    --min-persistence, the 20 longest nodes of each dimension are taken.
+    A region is the set of pixels of a component or a void. A cycle traces a node, as a ring does a
+    hole. You can write them as a label image, as a mesh for ParaView, or as JSON, and regions also
+    as a table of their sizes. Regions may lie inside one another; to divide an image into separate
+    objects, use ppg segment.
 
-    JSON lists the cycles by node, with their cells and coefficients, or the regions with their
-    size, centroid and box. A label image has the input's shape, and k on the pixels of the k-th of
-    those; where they overlap, the smaller shows.
+    INPUT is an image, a mesh, a filtration or a reduction. Without --node, --top or
+    --min-persistence, the 20 most persistent nodes of each dimension are taken. In a label image,
+    the k-th node by id has the label k, and where two overlap, the smaller shows.
     """
 
     OUTPUT = (
@@ -51,12 +53,16 @@ class Cycles(Step):
         "X.nii, X.nii.gz, X.nrrd or X.zarr; for a batch, a folder."
     )
     EXAMPLES = """
-        ppg cycles sample_data/pants.yaml --node 5 --kind kernel --field 3
+        # The sizes of the voids, and five loops for ParaView:
+        ppg cycles sample_data/volume.tif --kind region --dim 2 -o voids.csv
+        ppg cycles sample_data/volume.tif --kind short --top 5 -o loops.vtp
+        # Reduce once, and write the loops as JSON and as a label image:
         ppg reduce sample_data/pants.csv -o pants.reduction.npz
         ppg cycles pants.reduction.npz --dim 1 --top 2 -o pants.cycles.json
         ppg cycles pants.reduction.npz --dim 1 -o loops.tif
-        ppg cycles sample_data/volume.tif --kind short --top 5 -o loops.vtp
-        ppg cycles sample_data/volume.tif --kind region --dim 2 -o voids.csv
+        # One node of a cell complex:
+        ppg cycles sample_data/pants.yaml --node 5 --kind kernel --field 3
+        # A whole folder:
         ppg cycles sample_data/images --dim 1 --top 5 --format tiff -o loops
     """
     TAKES, KIND = "reduce", "cycles"
@@ -181,7 +187,7 @@ def _chosen(
     chosen = selected((replace(selection, top=DEFAULT_TOP) if by_default else selection), graph)
     if by_default and len(chosen) < len(graph):
         report.notice(
-            f"took the {DEFAULT_TOP} longest nodes per dimension, {len(chosen):,} of "
+            f"took the {DEFAULT_TOP} most persistent nodes per dimension, {len(chosen):,} of "
             f"{len(graph):,}; choose others with --top, --min-persistence or --node"
         )
     if not len(chosen):

@@ -52,19 +52,22 @@ class Description(NamedTuple):
 
 @dataclass(frozen=True)
 class Features(Step):
-    """Make a table with one row of numbers for each input.
+    """Describe each image by a row of numbers, for statistics or a classifier.
 
-    The columns describe the bars and the edges of each dimension. A rerun skips what is done, and
-    an input that fails costs only its own row.
+    The columns sum up the bars and the edges of each dimension: their counts, statistics of their
+    births and deaths, Betti curves and more. A second run skips what is done, and an input that
+    fails costs only its own row.
 
-    Each INPUT is a graph or anything earlier, or a folder of them.
+    Each INPUT is an image, a mesh, the file of an earlier stage, or a folder of them.
     """
 
     OUTPUT = "One table for all inputs: .csv or .npz."
     EXAMPLES = """
         ppg features sample_data/images -o table.csv
+        # A table to train on, and a table to test on with the same columns:
         ppg features sample_data/images --both -o train.npz
         ppg features sample_data/pants.csv --like train.npz -o test.npz
+        # A control, with random edges:
         ppg features sample_data/images --like train.npz --null 0 -o control.npz
     """
     KIND, ONLY_TABLE = "features", True

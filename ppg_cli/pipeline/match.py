@@ -41,15 +41,16 @@ _BYTES_PER_PIXEL = 70  # for two masks; the reducers ask for what others need be
 
 @dataclass(frozen=True)
 class Match(Step):
-    """Say which features of two images are the same, and where they differ.
+    """Find the features that a segmentation missed or invented.
 
-    A and B lie on one grid, such as a true segmentation and a predicted one. Two features match if
-    they are the same component, loop or void in the same place. With the truth as A, only_a counts
-    the features that were missed, and only_b those that were invented. If the object is bright, as
-    in a mask or a map of probabilities, add --superlevel.
+    Give the truth as A and the prediction as B. Two features match if they are the same component
+    (dim 0), loop (dim 1) or void (dim 2) in the same place. Then only_a counts the features that
+    were missed, only_b those that were invented, and error is their sum. If the object is bright,
+    as in a mask or a map of probabilities, add --superlevel.
 
-    A and B may be images, filtrations or reductions. Two folders are paired by name, and give one
-    table. Nodes are selected after the matching, and one whose partner is left out is unmatched.
+    A and B may be any two images on one grid, with values on one scale, or their filtrations or
+    reductions. Two folders are paired by name, and give one table. Nodes are selected after the
+    matching, so one whose partner is left out counts as unmatched.
     """
 
     OUTPUT = (
@@ -57,10 +58,12 @@ class Match(Step):
         "X.nodes.csv; a label image; or a figure. For folders: X.csv, X.nodes.csv or X.json."
     )
     EXAMPLES = """
-        ppg match sample_data/truth/walls.png sample_data/predicted/walls.png --superlevel -o m.npz
-        ppg plot m.npz -o m.html
+        # Count the errors of each image in a folder, and draw and label them:
         ppg match sample_data/truth sample_data/predicted --superlevel -o errors.csv
         ppg match sample_data/truth sample_data/predicted --superlevel --labels wrong/ --plot wrong/
+        # Store one pair's matching, and explore it in a browser:
+        ppg match sample_data/truth/walls.png sample_data/predicted/walls.png --superlevel -o m.npz
+        ppg plot m.npz -o m.html
     """
     TAKES, KIND, ARITY, ONLY_TABLE = "reduce", "matching", 2, True
     ROW_TYPES = (Matching, PairingGraph, Convention, Places, Geometry)

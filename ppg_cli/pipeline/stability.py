@@ -1,4 +1,4 @@
-"""From any input to its graph's longest nodes, with a frequency on each edge."""
+"""From any input to its graph's most persistent nodes, with a frequency on each edge."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ppg_cli.analysis.stability.frequencies import with_frequencies
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import select
-from ppg_cli.options.commands import Longest, Reruns
+from ppg_cli.options.commands import MostPersistent, Reruns
 from ppg_cli.options.declaration import takes
 from ppg_cli.pipeline.stages import graph_of, read_input
 from ppg_cli.pipeline.step import Shown, Step, group
@@ -24,23 +24,28 @@ _STANDARD_ONLY = "reruns have cycles of their own, so only the standard basis ha
 
 @dataclass(frozen=True)
 class Stability(Step):
-    """Say how often each edge among the longest nodes comes back.
+    """Say which edges to trust, by how often each comes back under noise.
 
-    INPUT is a reduction, or anything earlier, such as an image. Each rerun adds noise, breaks ties
-    at random, and mirrors and permutes the axes. With one input, --jobs and --scheduler share out
-    the reruns. Without -o, a terminal gets a summary and a pipe gets JSON.
+    A small change to an image moves its bars only a little, but it can rewire its edges. So this
+    makes the graph again many times. Each rerun adds noise, breaks ties between equal pixels at
+    random, and mirrors and permutes the axes. An edge's frequency is the share of the reruns that
+    have it: trust it at 0.9 or more.
+
+    INPUT is an image, a mesh, a filtration or a reduction. With one input, --jobs and --scheduler
+    share out the reruns. Without -o, a terminal gets a summary and a pipe gets JSON.
     """
 
     OUTPUT = "The graph with its frequencies, X.graph.json; for a batch, a folder."
     EXAMPLES = """
         ppg stability sample_data/pants.csv
+        # The edges that survive an error of 2 grey levels:
         ppg stability sample_data/volume.tif --noise 2 --runs 20 -o stable.graph.json
         ppg graph stable.graph.json --min-frequency 0.9 --format edges-csv
     """
     TAKES, KIND = "reduce", "graph"
 
     reruns: Reruns = group(Reruns)
-    selection: Longest = group(Longest)
+    selection: MostPersistent = group(MostPersistent)
 
     def checked(self, is_batch: bool) -> Self:
         if self.recipe.needs_v:
@@ -73,7 +78,7 @@ class Stability(Step):
 
 @takes(Stability.keywords(writing=False))
 def stability(filtration: Any, **options: Any) -> PairingGraph:
-    """The `top` longest nodes per dimension, and how often each edge among them comes back.
+    """The `top` most persistent nodes per dimension, and how often each edge among them comes back.
 
     Each of the `runs` adds uniform noise within ±`noise`, breaks ties at random, and mirrors and
     permutes the axes. The graph has a `frequency` for each edge, `in_place` for each node, and the

@@ -37,8 +37,9 @@ def shell(folder):
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
-def test_help_ends_in_examples_that_run(ppg, shell, command):
-    examples = ppg(*command, "--help").out.split("\nExamples:\n")[1].splitlines()
+def test_help_has_examples_that_run(ppg, shell, command):
+    section = ppg(*command, "--help").out.split("\nExamples:\n")[1].split("\n\n")[0]
+    examples = [line for line in section.splitlines() if not line.strip().startswith("#")]
     assert any(" ".join(["ppg", *command]) in example for example in examples)
     for example in examples:
         if re.search(r"[|<>*$;&]", example) or not example.strip().startswith("ppg "):

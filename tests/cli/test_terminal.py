@@ -59,7 +59,7 @@ def test_the_table_of_a_large_graph_is_short(ppg, ppg_terminal):
     nodes = len(ppg("graph", "noise.npy").json()["nodes"])
     shown = ppg_terminal("graph", "noise.npy").out
     assert shown.count("\n") <= 24  # progress, if any, is drawn over itself
-    assert f"{nodes - 12:,} shorter nodes" in shown
+    assert f"{nodes - 12:,} less persistent nodes" in shown
 
 
 def test_the_table_of_an_empty_graph(ppg_terminal):
