@@ -26,6 +26,7 @@ from ppg_cli.runtime.threads import cores
 
 PARTS = {
     "volumes": arrays.volumes,
+    "two-threads": arrays.two_threads,
     "photographs": arrays.photographs,
     "options": arrays.options,
     "shapes": arrays.shapes,

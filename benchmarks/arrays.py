@@ -7,7 +7,13 @@ from skimage import data
 
 from benchmarks import images, peers
 from benchmarks.measure import heading, medians, require_equal, row, verdict
-from ppg_cli import CubicalFiltration, build_graph, pairing_graph, reduce_filtration
+from ppg_cli import (
+    CubicalFiltration,
+    build_graph,
+    pairing_graph,
+    reduce_filtration,
+    signed_distance,
+)
 from ppg_cli.runtime.threads import cores
 
 CUBE, SQUARE = (128,) * 3, (2048,) * 2
@@ -17,15 +23,30 @@ def volumes(given):
     heading("3D: the whole graph against Cubical Ripser's barcode, at its better thread setting")
     ratios = []
     made = {"noise 128³": images.noise(CUBE), "smooth floats 128³": images.smooth(CUBE)}
+    made["noisy 16-bit CT 160³"] = images.noisy_ct((160,) * 3)
     for name, image in (given | made).items():
         peer = partial(peers.cripser_table, image.astype(float), "T")
         [ours], [graph] = medians(partial(pairing_graph, image))
-        theirs, tables = medians(partial(peer, 1), partial(peer, cores()), rounds=3)
+        theirs, tables = medians(partial(peer, 1), partial(peer, cores()), rounds=3, budget=15)
         require_equal(name, peers.barcode(graph), peers.cripser_barcode(tables[0]))
-        row(name, ours, min(theirs), at_most=1 / 12, note=f"{min(theirs) / ours:.1f}× faster")
+        row(name, ours, min(theirs), at_most=1 / 18, note=f"{min(theirs) / ours:.1f}× faster")
         ratios.append(ours / min(theirs))
     mean = np.exp(np.mean(np.log(ratios)))
-    verdict("geometric mean", mean, 1 / 20, f"{1 / mean:.1f}× faster")
+    verdict("geometric mean", mean, 1 / 30, f"{1 / mean:.1f}× faster")
+
+
+def two_threads(_):
+    """By Amdahl's law, a serial share s lets two threads gain 2 / (1 + s)."""
+    heading("Two threads against one, on a volume that is held whole")
+    distance = signed_distance(images.grains((230, 200, 260), 5), 0)
+    for name, image in {
+        "smooth distance 230×200×260": distance,
+        "noise 128³": images.noise(CUBE),
+    }.items():
+        calls = (partial(pairing_graph, image, threads=count) for count in (2, 1))
+        (two, one), _ = medians(*calls, rounds=9)
+        note = f"{one / two:.2f} times as fast; serial share {2 * two / one - 1:.0%}"
+        row(name, two, one, at_most=1 / 1.75 if image is distance else None, note=note)
 
 
 def photographs(_):

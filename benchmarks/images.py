@@ -16,9 +16,20 @@ def smooth(shape, dtype=np.float64):
 
 def scan(shape):
     """Like an 8-bit scan of a porous solid: two phases, blurred, with a little noise."""
-    solid = ndimage.gaussian_filter(noise(shape, np.float32), 4, mode="wrap") > 0.5
-    grey = ndimage.gaussian_filter(np.where(solid, np.float32(200), np.float32(40)), 1.5)
+    grey = ndimage.gaussian_filter(np.where(grains(shape, 4), *np.float32([200, 40])), 1.5)
     return (grey + 8 * smooth(shape, np.float32) + noise(shape) // 250).astype(np.uint8)
+
+
+def grains(shape, width):
+    """Which voxels are solid, in smooth blobs of about this width."""
+    return ndimage.gaussian_filter(noise(shape, np.float32), width, mode="wrap") > 0.5
+
+
+def noisy_ct(shape):
+    """Like a raw 16-bit scan: two phases, blurred, under noise that makes most of the nodes."""
+    grey = ndimage.gaussian_filter(np.where(grains(shape, 5), *np.float32([40_000, 20_000])), 1.5)
+    speckle = 800 * np.random.default_rng(0).standard_normal(shape, np.float32)
+    return (grey + speckle).astype(np.uint16)
 
 
 def awkward(shape):

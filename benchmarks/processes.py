@@ -54,7 +54,7 @@ def scaling(_):
         small, large = (kind((n,) * 3) for n in (side, round(side * 10 ** (1 / 3))))
         name = f"{kind.__name__} {len(large)}³ / {side}³"
         times, _ = medians(partial(pairing_graph, large), partial(pairing_graph, small))
-        row(f"{name}, time", *times, at_most=15)
+        row(f"{name}, time", *times, at_most=13)
         peaks = (graph_cost(image, rounds=1).megabytes for image in (large, small))
         row(f"{name}, memory", *peaks, "MB", at_most=11)
     cost = graph_cost(images.scan((512,) * 3), rounds=1)

@@ -20,6 +20,7 @@ from benchmarks.measure import heading, require_equal, row
 from benchmarks.processes import ppg
 from ppg_cli import build_graph, load, save
 from ppg_cli.reduction.cubical.contraction import reduce_image
+from ppg_cli.runtime.threads import cores
 
 # For each type: the values of the pores and of the solid, the noise's σ, and --simplify.
 # The scan of 8 bits is as if denoised: one voxel in twenty is off by one.
@@ -57,7 +58,7 @@ def rock(own, given, side):
 def ct(own, side, dtype):
     """Those that simplify a scan of blurred grains, which repeat, and noise, which does not."""
     pores, solid, sigma, tau = CT[dtype]
-    grains = ndimage.gaussian_filter(images.noise((200,) * 3, np.float32), 6, mode="wrap") > 0.5
+    grains = images.grains((200,) * 3, 6)
     grey = ndimage.gaussian_filter(np.where(grains, *np.float32([solid, pores])), 1.5, mode="wrap")
     at = np.arange(side) % len(grey)
 
@@ -94,6 +95,16 @@ def large_rock(given):
     row("1024³ against 8 GB", large.megabytes, 8000, "MB", at_most=1)
     each = 1e9 * large.seconds / 1024**3, 1e9 * small.seconds / 256**3
     row("time per voxel, against 256³", *each, "ns", at_most=1.5)
+    busy = large.cpu_seconds / large.seconds
+    serial = (cores() * large.seconds - large.cpu_seconds) / (cores() - 1 or 1) / large.cpu_seconds
+    note = f"{busy:.2f} cores busy; serial share {serial:.1%}"
+    row(
+        "clock against processor time",
+        large.seconds,
+        large.cpu_seconds,
+        at_most=1 / 1.85,
+        note=note,
+    )
 
 
 def bounded(given):
