@@ -22,6 +22,11 @@ OUTPUTS = {
     "g.events.csv": (f"graph {PANTS} -o", "death events of a graph (CSV)"),
     "high.events.csv": ("graph sample_data/volume.tif --superlevel -o", "death events"),
     "none.events.csv": (f"graph {PANTS} --top 0 -o", "death events"),
+    "g.betti.csv": (
+        "graph sample_data/images/chain.png --superlevel -o",
+        "Betti curves of a graph (CSV)",
+    ),
+    "high.betti.csv": ("graph sample_data/volume.tif --superlevel --dim 1 -o", "Betti curves"),
     "z.json": (f"cycles {PANTS} --field 3 -o", "cycles (ppg-cycles, version 1)"),
     "ids.json": (f"cycles {CW_PANTS} -o", "cycles (ppg-cycles, version 1)"),
     "z.tif": (f"cycles {PANTS} -o", "label image of cycles (ppg-cycles, version 1)"),

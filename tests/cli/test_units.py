@@ -52,6 +52,7 @@ def test_check_names_it_in_every_stored_file(ppg, command, name):
     [
         ("graph", "--format", "nodes-csv"),
         ("graph", "--format", "events-csv"),
+        ("graph", "--format", "betti-csv"),
         ("cycles", "--kind", "region", "--format", "csv"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Graph files: JSON, GraphML and .npz, which read back, and three tables in CSV.
+"""Graph files: JSON, GraphML and .npz, which read back, and four tables in CSV.
 
 Most runs only write text, so the archive, the readers and the theorems load when used.
 """
@@ -12,7 +12,7 @@ from ppg_cli.errors import blame
 from ppg_cli.formats.kinds import Findings, Kind
 from ppg_cli.formats.kinds.graph import tables
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.tables import csv_rows, has_columns
+from ppg_cli.formats.tables import csv_rows, first_line, has_columns
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import without_collection
@@ -43,7 +43,8 @@ def read_graph(source: Source) -> PairingGraph:
 
 
 def _is_table(source: Source) -> bool:
-    return has_columns(source, tables.NODE_COLUMNS, tables.EDGE_COLUMNS, tables.EVENT_COLUMNS)
+    fixed = tables.NODE_COLUMNS, tables.EDGE_COLUMNS, tables.EVENT_COLUMNS
+    return has_columns(source, *fixed) or bool(tables.BETTI_HEADER.match(first_line(source)))
 
 
 def _examine(source: Source) -> Findings:
@@ -62,6 +63,7 @@ KIND = Kind(
         ".nodes.csv": "nodes-csv",
         ".edges.csv": "edges-csv",
         ".events.csv": "events-csv",
+        ".betti.csv": "betti-csv",
     },
     write_graph,
     _examine,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import chain
 
@@ -15,9 +16,16 @@ from ppg_cli.formats.header import malformed
 from ppg_cli.formats.kinds import Findings, facts_of, title
 from ppg_cli.formats.kinds.graph.columns import A_RATIONAL, A_SHARE
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
-from ppg_cli.formats.kinds.graph.tables import EDGE_COLUMNS, EVENT_COLUMNS, NODE_COLUMNS, graph_meta
+from ppg_cli.formats.kinds.graph.tables import (
+    BETTI_HEADER,
+    EDGE_COLUMNS,
+    EVENT_COLUMNS,
+    NODE_COLUMNS,
+    graph_meta,
+)
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.tables import Row, has_columns, naturals, parsed
+from ppg_cli.formats.tables import Row, first_line, has_columns, naturals, parsed
+from ppg_cli.graph.betti import BettiCurves
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.invariants import Verdict, for_all, graph_verdicts, node_verdicts
 from ppg_cli.options.declaration import spell_all
@@ -44,6 +52,8 @@ def graph_counts(nodes: ArrayLike, essential: ArrayLike, edges: ArrayLike) -> di
 
 def table_findings(source: Source) -> Callable[[list[Row]], Findings] | None:
     """The function for the table that this is, if it is one."""
+    if BETTI_HEADER.match(first_line(source)):
+        return _betti
     tables = {NODE_COLUMNS: _nodes, EDGE_COLUMNS: _edges, EVENT_COLUMNS: _events}
     return next((f for columns, f in tables.items() if has_columns(source, columns)), None)
 
@@ -74,13 +84,52 @@ def _edges(rows: list[Row]) -> Findings:
 
 def _events(rows: list[Row]) -> Findings:
     dim = naturals(rows, "dim", MAX_DIMENSION)
-    value = [parsed(row, ["value"], k)["value"] for k, row in enumerate(rows)]
-    if None in value:
-        raise malformed(f"row {value.index(None) + 1} has no value")
+    value = _numbers(rows, "value")
     dying, surviving, edges = (naturals(rows, name) for name in ("dying", "surviving", "edges"))
     facts = {"deaths": f"{dying.sum():,}", "edges": f"{edges.sum():,}"}
-    verdicts = _event_verdicts(dim, np.array(value, object), dying, surviving, edges)
+    verdicts = _event_verdicts(dim, value, dying, surviving, edges)
     return Findings("death events of a graph (CSV)", facts, {"events": dim}, verdicts)
+
+
+def _betti(rows: list[Row]) -> Findings:
+    names = [name for name in (rows[0] if rows else ()) if re.fullmatch(r"betti_\d{1,9}", name)]
+    betti = {int(name.removeprefix("betti_")): naturals(rows, name) for name in names}
+    euler = _numbers(rows, "euler") if any(row["euler"] for row in rows) else None
+    facts = {"values": f"{len(rows):,}"}
+    facts |= {f"greatest betti_{q}": f"{counts.max():,}" for q, counts in betti.items()}
+    verdicts = _betti_verdicts(BettiCurves(_numbers(rows, "value"), betti, euler))
+    return Findings("Betti curves of a graph (CSV)", facts, {}, verdicts)
+
+
+def _numbers(rows: list[Row], name: str) -> NDArray:
+    """As objects, so that integers stay exact."""
+    numbers = [parsed(row, [name], k)[name] for k, row in enumerate(rows)]
+    if None in numbers:
+        raise malformed(f"row {numbers.index(None) + 1} has no {name}")
+    return np.array(numbers, object)
+
+
+def _betti_verdicts(curves: BettiCurves) -> Iterator[Verdict]:
+    values, betti, euler = curves
+    rises, falls = values[:-1] < values[1:], values[:-1] > values[1:]
+    yield for_all(
+        "values are listed in the order in which they enter",
+        rises if rises.sum() >= falls.sum() else falls,
+        lambda k: f"{values[k + 1]} follows {values[k]}",
+    )
+    changes = np.zeros(len(values), bool)
+    for counts in betti.values():
+        changes |= np.diff(counts, prepend=0) != 0
+    yield for_all(
+        "a Betti number changes at every value", changes, lambda k: f"none does at {values[k]}"
+    )
+    if euler is not None:
+        total = np.sum([(-1) ** q * counts for q, counts in betti.items()], axis=0)
+        yield for_all(
+            "the Euler characteristic is the alternating sum of the Betti numbers",
+            euler == total,
+            lambda k: f"at {values[k]} it is {euler[k]}, and the sum is {total[k]}",
+        )
 
 
 def _edge_verdicts(source: NDArray, target: NDArray, weight: NDArray) -> Iterator[Verdict]:

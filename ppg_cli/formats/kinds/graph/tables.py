@@ -1,4 +1,4 @@
-"""A graph's nodes, edges and death events as tables, and these as JSON, GraphML and CSV."""
+"""A graph's nodes, edges, deaths and Betti numbers as tables, in JSON, GraphML and CSV."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from ppg_cli.formats.rows import (
     write_graphml,
     write_json,
 )
+from ppg_cli.graph.betti import betti_curves
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.runtime import report
@@ -26,6 +27,7 @@ NODE_COLUMNS = ("id", "dim", "birth", "death", "essential")  # and then the plac
 POINT_COLUMNS = ("birth_point", "death_point")
 EDGE_COLUMNS = ("source", "target", "weight")
 EVENT_COLUMNS = ("dim", "value", "dying", "surviving", "edges")
+BETTI_HEADER = re.compile(r"value(,betti_\d{1,9})+,euler\b")
 
 
 def write_text(graph: PairingGraph, stream: BinaryIO, format: str) -> None:
@@ -37,7 +39,12 @@ def write_text(graph: PairingGraph, stream: BinaryIO, format: str) -> None:
         types |= {} if graph.denominator is None else {"weight": "string"}
         write_graphml(stream, _text_meta(graph), node_table(graph), edge_table(graph), types=types)
     else:
-        tables = {"nodes-csv": _placed_nodes, "edges-csv": edge_table, "events-csv": event_table}
+        tables = {
+            "nodes-csv": _placed_nodes,
+            "edges-csv": edge_table,
+            "events-csv": event_table,
+            "betti-csv": betti_table,
+        }
         write_csv(stream, tables[format](graph), quote_all=graph.convention.construction is None)
 
 
@@ -121,8 +128,20 @@ def event_table(graph: PairingGraph) -> Table:
 
     by_dim = map(events, np.unique(graph.dim).tolist() or [0])
     table = dict(zip(EVENT_COLUMNS, map(np.concatenate, zip(*by_dim, strict=True)), strict=True))
-    unit = {} if graph.unit in (None, "voxels") else {"unit": graph.unit}
-    return {**table, "value": _values(table["value"], graph), **unit}
+    return {**table, "value": _values(table["value"], graph), **_unit_column(graph)}
+
+
+def betti_table(graph: PairingGraph) -> Table:
+    """A row for each value at which a Betti number changes, counting the nodes that `graph` has."""
+    values, betti, euler = betti_curves(graph)
+    if euler is None:
+        report.notice("euler is left empty, as it needs the dimensions that were left out")
+    counts = {f"betti_{q}": column for q, column in betti.items()}
+    return {"value": _values(values, graph), **counts, "euler": euler, **_unit_column(graph)}
+
+
+def _unit_column(graph: PairingGraph) -> Table:
+    return {} if graph.unit in (None, "voxels") else {"unit": graph.unit}
 
 
 def _values(values: NDArray, graph: PairingGraph) -> Column:
