@@ -7,9 +7,8 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 
 import click
 
@@ -19,19 +18,44 @@ from ppg_cli.runtime import report
 # Seconds. Quicker stages show nothing, so that quick runs neither flicker nor import rich.
 PATIENCE = 0.8
 TICK = 0.1
+# The time left is shown once so many steps, and so many seconds, have set a pace.
+PACE_STEPS, PACE_SECONDS = 3, 2
 
 ERASE = "\r\x1b[K"
 
 
-@dataclass(eq=False)
 class Stage:
-    label: str
-    total: int | None
-    done: int = 0
-    start: float = field(default_factory=time.monotonic)
+    """Work in `total` steps, which are alike unless their `sizes` are given."""
 
-    def advance(self) -> None:
+    def __init__(self, label: str, total: int | None, sizes: Iterable[float] = ()) -> None:
+        self.label, self.total, self.done = label, total, 0
+        self._sizes = list(sizes)
+        self._size_left = sum(self._sizes) or total or 0
+        # The steps that were really worked on, and when that began and the last of them ended.
+        self._steps_timed, self._size_timed = 0, 0.0
+        self.start = self._began = self._ended = time.monotonic()
+
+    def advance(self, position: int = 0, *, skipped: bool = False) -> None:
+        size = self._sizes[position] if self._sizes else 1
         self.done += 1
+        self._size_left -= size
+        if not skipped:
+            self._ended = time.monotonic()
+            self._size_timed += size
+            self._steps_timed += 1
+        elif not self._steps_timed:  # The search for finished steps is no part of the pace.
+            self._began = time.monotonic()
+
+    def seconds_left(self) -> float | None:
+        """At the pace so far. None until there is a pace, and once the last step is overdue."""
+        steps_left, spent = (self.total or 0) - self.done, time.monotonic() - self._began
+        if not steps_left or self._steps_timed < PACE_STEPS or spent < PACE_SECONDS:
+            return None
+        pace = (self._ended - self._began) / self._size_timed
+        # A step that is overdue shows the pace to be slower than that.
+        pace = max(pace, spent / (self._size_timed + self._size_left / steps_left))
+        left = pace * (self._size_timed + self._size_left) - spent
+        return left if left >= 1 else None
 
 
 class ProgressLine:
@@ -56,8 +80,7 @@ class ProgressLine:
                 stop.set()
 
     @contextmanager
-    def stage(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
-        stage = Stage(label, total)
+    def showing(self, stage: Stage) -> Iterator[report.Advance]:
         self._stages.append(stage)
         try:
             yield stage.advance
@@ -91,7 +114,7 @@ class ProgressLine:
 
 
 def _render(stages: list[Stage]) -> str:
-    """A bar for the stage that counts its steps, or else a spinner for the innermost one."""
+    """A bar for the first stage of several steps, or else a spinner for the innermost one."""
     from rich.console import Console
     from rich.progress_bar import ProgressBar
     from rich.table import Column, Table
@@ -100,15 +123,17 @@ def _render(stages: list[Stage]) -> str:
     console = Console(stderr=True)
     if console.is_dumb_terminal:
         return ""
-    stage = next((stage for stage in stages if stage.total), stages[-1])
+    stage = next((stage for stage in stages if (stage.total or 0) > 1), stages[-1])
     elapsed = time.monotonic() - stages[0].start
     frames = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏" if console.encoding.startswith("utf") else "|/-\\"
     parts: list[Text | ProgressBar] = [Text(frames[int(elapsed / TICK) % len(frames)], "green")]
     parts.append(Text(stage.label[:1].upper() + stage.label[1:]))
     if stage.total:
-        parts.append(ProgressBar(stage.total, stage.done, width=30))
+        parts.append(ProgressBar(stage.total, stage.done, width=20))
         parts.append(Text(f"{stage.done:,}/{stage.total:,}"))
     parts.append(Text(f"{elapsed:.0f} s", "dim"))
+    if left := stage.seconds_left():
+        parts.append(Text(f"(about {report.duration(left)} left)"))
     row = Table.grid(*(Column(no_wrap=True) for _ in parts), padding=(0, 1))
     row.add_row(*parts)
     with console.capture() as capture:
@@ -145,8 +170,8 @@ def session(quiet: bool) -> Iterator[None]:
         yield
 
 
-def _stage(label: str, steps: int | None) -> report.Stage:
-    return _progress.stage(printable(label), steps)
+def _stage(label: str, steps: int | None, sizes: Iterable[float]) -> report.Stage:
+    return _progress.showing(Stage(printable(label), steps, sizes))
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

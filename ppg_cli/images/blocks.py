@@ -68,6 +68,7 @@ def map_blocks(
     checkpoints = None if store is None else _Checkpoints(store, label, tiling, work)
     family = _Families(tiling.tops if join else [])
     joins = deque[_Job]()
+    position = {tile: k for k, tile in enumerate(tiles)}
 
     def job(tile: Tile) -> _Job:
         window = tiling.window(tile, halo)
@@ -86,17 +87,18 @@ def map_blocks(
         if done:
             share = f"{len(done):,} of {len(tiles):,}"
             report.notice(f"going on from an earlier run, with {share} blocks done")
-        for _ in done:
-            advance()
+        for tile in done:
+            advance(position[tile], skipped=True)
         left = [tile for tile in tiles if tile not in done]
         for result in work.run(map(job, left), len(left), executor, cost, joins):
             if checkpoints:
                 checkpoints.save(result)
             if leaf_count(result.tile) == 1:
-                advance()
+                advance(position[result.tile])
             yield result.tile, result.value
 
-    with report.stage(label, len(tiles)) as advance:
+    sizes = (math.prod(map(len, tiling.window(tile, halo).ranges)) for tile in tiles)
+    with report.stage(label, len(tiles), sizes) as advance:
         for tile, value in results():
             yield tiling.window(tile, halo), value
             for parent, parts in family.completed_by(tile, value):

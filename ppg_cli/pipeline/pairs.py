@@ -6,7 +6,13 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ppg_cli.analysis.compare.collection import Method, PairResult, compare_pair, pair_bytes
+from ppg_cli.analysis.compare.collection import (
+    Method,
+    PairResult,
+    compare_pair,
+    pair_bytes,
+    pair_seconds,
+)
 from ppg_cli.analysis.compare.discrepancy import NO_PLAN
 from ppg_cli.analysis.compare.measured import MeasuredGraph
 from ppg_cli.analysis.compare.transport import Plan
@@ -23,6 +29,8 @@ TASK_NODES = 3000
 PAIR_NODES = 20  # What even an empty pair counts for.
 # What a row takes, from when it is listed until it is written.
 ROW_BYTES = 1500
+# A comparison that is likely to take more seconds than this says so.
+LONG = 90
 
 
 class GraphsInDim(NamedTuple):
@@ -63,7 +71,9 @@ def compare_pairs(
     is_apart = recipe.scheduler or has_company
     with executor_for(recipe, inputs=len(tasks)) if is_apart else Threads(1) as executor:
         work, cost = partial(_compare, method, keep_plans), partial(_memory, method)
-        results = _run(executor, work, cost, tasks)
+        seconds = [sum(pair_seconds(pair.a, pair.b, method) for pair in task) for task in tasks]
+        _forewarn(seconds, executor.slots, len(names), method)
+        results = _run(executor, work, cost, tasks, seconds)
     keys = ({"a": a, "b": b, "dim": each.dim} for a, b in names for each in by_dim)
     rows = [key | each.columns for key, each in zip(keys, results, strict=True)]
     _remark(rows, results, method, len(names))
@@ -96,8 +106,21 @@ def _memory(method: Method, task: Task) -> int:
     return max(pair_bytes(pair.a, pair.b, method) for pair in task)
 
 
+def _forewarn(seconds: Sequence[float], workers: int, pairs: int, method: Method) -> None:
+    """Say so if tasks of these lengths will take minutes, and what would be quicker."""
+    expected = max([sum(seconds) / max(workers, 1), *seconds])
+    if expected > LONG:
+        cure = "--top 50" if method.top is None or method.top > 50 else "a smaller --top"
+        report.notice(
+            f"comparing {plural(pairs, 'pair')} may take {report.duration(expected)} or more; "
+            f"it is quicker with {cure}, which keeps only the longest features"
+            + ", and quicker still if you add --measure heirs"
+            * (method.measure == "fused")
+        )
+
+
 def _run(
-    executor: Executor, work: partial, cost: partial, tasks: Sequence[Task]
+    executor: Executor, work: partial, cost: partial, tasks: Sequence[Task], sizes: Sequence[float]
 ) -> list[PairResult]:
     """A worker's task gets a second try: a killed worker would otherwise cost the whole matrix."""
     done: dict[int, list[PairResult]] = {}
@@ -107,7 +130,9 @@ def _run(
         if left and errors:
             report.notice(f"trying {plural(len(left), 'failed task')} again")
         waiting = [tasks[k] for k in left]
-        for k, value, error, _ in executor.outcomes(work, waiting, label="Comparing", cost=cost):
+        for k, value, error, _ in executor.outcomes(
+            work, waiting, label="Comparing", cost=cost, sizes=[sizes[k] for k in left]
+        ):
             if error is None:
                 done[left[k]] = value
             elif executor.shares_memory:

@@ -60,7 +60,9 @@ def each_job(
     if here := sorted(set(range(len(jobs))) - set(apart)):
         with Threads(1) as executor:
             alone = _Worker(work, recipe, threads.allowed())
-            for outcome in executor.outcomes(alone, [jobs[k] for k in here], label=label):
+            kept = [jobs[k] for k in here]
+            sizes = (cost(job) if job.is_on_disk else OVERHEAD for job in kept)
+            for outcome in executor.outcomes(alone, kept, label=label, sizes=sizes):
                 yield outcome._replace(position=here[outcome.position])
     if not apart:
         return
@@ -72,7 +74,8 @@ def each_job(
     elif folders := [*CORE * reducing, *["images.distance"] * recipe.measures_distance]:
         warm_up(folders)  # or on a first run each worker would compile
     with executor_for(recipe, inputs=len(sent)) as executor:
-        for outcome in executor.outcomes(_Worker(work, each), sent, label=label, cost=cost):
+        worker, sizes = _Worker(work, each), map(cost, sent)
+        for outcome in executor.outcomes(worker, sent, label=label, cost=cost, sizes=sizes):
             yield outcome._replace(position=apart[outcome.position])
 
 

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from typing import Protocol
 
 LOGGER = logging.getLogger("ppg_cli")
 
-Stage = AbstractContextManager[Callable[[], None]]
-Display = Callable[[str, int | None], Stage]
 
-_UNSHOWN: Stage = nullcontext(lambda: None)
+class Advance(Protocol):
+    def __call__(self, position: int = 0, *, skipped: bool = False) -> None:
+        """This step has ended. If it was `skipped`, it tells nothing of how long others take."""
+
+
+Stage = AbstractContextManager[Advance]
+Display = Callable[[str, int | None, Iterable[float]], Stage]
+
+_UNSHOWN: Stage = nullcontext(lambda position=0, *, skipped=False: None)
 _display: ContextVar[Display] = ContextVar("display", default=lambda *_: _UNSHOWN)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
@@ -36,14 +43,18 @@ def collecting_notices() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def stage(label: str, steps: int | None = None) -> Stage:
-    """Mark work that may take long. Stages nest. After each of its `steps`, call what it gives."""
-    return _display.get()(label, steps)
+def stage(label: str, steps: int | None = None, sizes: Iterable[float] = ()) -> Stage:
+    """Mark work that may take long. Stages nest. After each of its `steps`, call what it gives.
+
+    If the steps differ, give their `sizes` in any unit, and each one's position when it ends. The
+    sizes are read only if progress is shown.
+    """
+    return _display.get()(label, steps, sizes)
 
 
 @contextmanager
 def showing_stages(display: Display) -> Iterator[None]:
-    """Enter `display(label, steps)` for every stage within."""
+    """Enter `display(label, steps, sizes)` for every stage within."""
     token = _display.set(display)
     try:
         yield
@@ -54,3 +65,12 @@ def showing_stages(display: Display) -> Iterator[None]:
 def plural(count: int, noun: str) -> str:
     """Such as "1 node" or "1,200 nodes"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """No more exactly than a forecast deserves: "7 s", "45 s", "12 min" or "2.5 h"."""
+    if seconds < 90:
+        return f"{round(seconds) if seconds < 20 else 5 * round(seconds / 5)} s"
+    if seconds < 90 * 60:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:,.{1 if seconds < 10 * 3600 else 0}f} h"

@@ -258,6 +258,27 @@ def test_stored_graphs_need_no_numba(ppg, bare):
     assert {"ot", "numba"} & set(imports.split()) == {"ot"}
 
 
+def test_a_long_comparison_says_so_before_any_pair(ppg, monkeypatch):
+    def refuse(*_):
+        raise PpgError("the first pair")
+
+    monkeypatch.setattr("ppg_cli.pipeline.pairs.compare_pair", refuse)
+    Path("noise").mkdir()
+    for k in range(30):
+        np.save(f"noise/{k}.npy", np.random.default_rng(k).random((100, 100)))
+
+    def said(*options):
+        lines = ppg("compare", "noise", "-j", 1, *options, status=1).err.splitlines()
+        assert "the first pair" in lines[-1]
+        return "".join(lines[:-1])
+
+    long = said()
+    assert "435 pairs may take" in long and "--top 50" in long and "--measure heirs" in long
+    long = said("--measure", "heirs")
+    assert "--top 50" in long and "heirs" not in long
+    assert said("--top", 50) == said("--quiet") == ""
+
+
 def test_every_unreadable_input_is_named_and_nothing_is_written(ppg, scans):
     for name in ("x", "y"):
         Path(f"scans/{name}.csv").write_text("1,nan\n")

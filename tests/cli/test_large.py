@@ -102,13 +102,13 @@ def test_progress_counts_the_blocks(scan):
     counted = {}
 
     @contextmanager
-    def display(label, total):
+    def display(label, total, sizes):
         steps = counted[label, total] = []
-        yield lambda: steps.append(1)
+        yield steps.append
 
     with report.showing_stages(display):
         pairing_graph(scan, block=8)
-    assert len(counted["Reducing blocks", 27]) == 27
+    assert sorted(counted["Reducing blocks", 27]) == list(range(27))
 
 
 def test_a_graph_that_cannot_fit_is_refused_after_a_sample(ppg, monkeypatch, leaves_reduced):

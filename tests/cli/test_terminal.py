@@ -1,13 +1,22 @@
 """What a person sees."""
 
+import itertools
 import re
 import sys
+from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from ppg_cli.cli import terminal
 from ppg_cli.formats.text import format_table, printable
+from ppg_cli.images.blocks import map_blocks
+from ppg_cli.images.tiling import Tiling
+from ppg_cli.runtime import report
+from ppg_cli.runtime.executor import Threads
+from ppg_cli.runtime.store import Store
 
 PANTS = "sample_data/pants.csv"
 HOSTILE = "[bold]a[_]\x1b[31m\x07\u202e"
@@ -91,6 +100,79 @@ def test_no_progress_when_quiet_or_at_a_dumb_terminal(ppg_terminal):
     program = [sys.executable, "-c", SLOW]
     assert ppg_terminal("x", 0.5, "-q", program=program).err == ""
     assert ppg_terminal("x", 0.5, program=program, env={"TERM": "dumb"}).err == "a notice\n"
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A time that passes only when it is told to. `shown` is the progress line as it would be."""
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    clock.shown = lambda: re.sub(r"\x1b\[[\d;]*m", "", terminal._render(terminal._progress._stages))
+    monkeypatch.setattr(terminal, "time", clock)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "80")
+    with report.showing_stages(terminal._stage):
+        yield clock
+
+
+def test_the_time_left_is_shown_once_there_is_a_pace_and_counts_down(clock):
+    with report.stage("Batch", 1), report.stage("Blocks", 10) as advance:
+        for _ in range(3):
+            assert "left" not in clock.shown()
+            clock.now += 10
+            advance()
+        assert "3/10 30 s (about 70 s left)" in clock.shown()
+        clock.now += 5
+        assert "about 65 s left" in clock.shown()
+        clock.now = 400  # Four steps take at least this, so the other six take 600 s.
+        assert "about 10 min left" in clock.shown()
+        for _ in range(6):
+            advance()
+        clock.now += 1000
+        assert "9/10" in clock.shown() and "left" not in clock.shown()
+
+
+def test_the_time_left_allows_for_sizes_and_ignores_failed_tasks(clock):
+    def work(seconds):
+        if seconds == 500:
+            raise ValueError
+        clock.now += seconds
+
+    sizes = [500, 2, 500, 1, 3, 600, 120]
+    with Threads(1) as executor:
+        ended = executor.outcomes(work, sizes, label="Working", sizes=sizes)
+        lines = [clock.shown() for _ in ended]
+    assert "about 12 min left" in lines[4] and "about 2 min left" in lines[5]
+
+
+def block_sum(window, pixels):
+    terminal.time.now += pixels.size
+    return int(pixels.sum())
+
+
+def test_the_time_left_ignores_blocks_that_an_earlier_run_did(clock, tmp_path):
+    image = np.ones((2, 98))
+    tiling = Tiling(image.shape, (2, 5))
+
+    def seconds_after(count):
+        """What is foretold after so many blocks, and what the others would really take."""
+        with Threads(1) as executor, Store(tmp_path) as store:
+            blocks = map_blocks(block_sum, [image], tiling, executor, label="Adding", store=store)
+            with closing(blocks):
+                done = sum(pixels for _, pixels in itertools.islice(blocks, count))
+                return terminal._progress._stages[0].seconds_left(), image.size - done
+
+    for count in (10, 14):
+        foretold, true = seconds_after(count)
+        assert foretold == pytest.approx(true)
+    assert clock.now <= 14 * 10
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"),
+    [(7.2, "7 s"), (43, "45 s"), (100, "2 min"), (3600, "60 min"), (9000, "2.5 h"), (1e5, "28 h")],
+)
+def test_durations_are_rounded(seconds, words):
+    assert report.duration(seconds) == words
 
 
 def test_the_first_run_shows_that_it_compiles_and_no_worker_or_later_run_does(ppg_terminal, folder):

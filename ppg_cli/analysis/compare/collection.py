@@ -15,7 +15,7 @@ from ppg_cli.analysis.compare.discrepancy import (
     discrepancy,
     unbalanced_distance,
 )
-from ppg_cli.analysis.compare.fused import IDLE_SHARE
+from ppg_cli.analysis.compare.fused import IDLE_SHARE, THOROUGH
 from ppg_cli.analysis.compare.invariants import EXACT_PAIRS
 from ppg_cli.analysis.compare.matched import matched_bound
 from ppg_cli.analysis.compare.measured import MeasuredGraph
@@ -89,6 +89,20 @@ def pair_bytes(a: MeasuredGraph, b: MeasuredGraph, method: Method) -> int:
     entries = min(3 * len(a) * len(b), EXACT_PAIRS)
     per_node = NODE_BYTES + method.matched * 10 * ROUTE_BYTES
     return _LIBRARY_BYTES + PAIR_BYTES * entries + per_node * (len(a) + len(b))
+
+
+def pair_seconds(a: MeasuredGraph, b: MeasuredGraph, method: Method) -> float:
+    """What `compare_pair` takes on one core, mostly to within a factor of three."""
+    nodes = [len(graph) for graph in (a, b)]
+    if method.matched and method.top is not None:
+        nodes = [min(n, method.top) for n in nodes]
+    pairs = math.prod(nodes)
+    if method.measure == "fused" and 1 < pairs <= THOROUGH:
+        return 0.01 + 1e-5 * pairs
+    if method.measure == "heirs" and pairs <= EXACT_PAIRS:
+        return 0.001 + 2e-7 * pairs
+    # Near nodes are grouped, and beyond some size the number of groups grows no more.
+    return 0.001 if pairs <= 1 else 1.5e-4 * min(sum(nodes), 50_000) + 1e-5 * sum(nodes)
 
 
 def _match(

@@ -73,12 +73,21 @@ class Executor(ABC):
     is_local = True  # whether its workers have this working folder
 
     def outcomes(
-        self, function: Function, items: Sequence[Any], *, label: str, cost: Cost | None = None
+        self,
+        function: Function,
+        items: Sequence[Any],
+        *,
+        label: str,
+        cost: Cost | None = None,
+        sizes: Iterable[float] = (),
     ) -> Generator[Outcome, None, None]:
-        """How each task ended, as they end. One that raises, or whose worker dies, fails alone."""
-        with report.stage(label, len(items)) as advance:
+        """How each task ended, as they end. One that raises, or whose worker dies, fails alone.
+
+        The tasks' `sizes` serve to foretell the time left.
+        """
+        with report.stage(label, len(items), sizes) as advance:
             for outcome in self._run(function, items, len(items), cost, deque(), backlog=0):
-                advance()
+                advance(outcome.position, skipped=outcome.error is not None)
                 yield outcome.explained()
 
     def results(
