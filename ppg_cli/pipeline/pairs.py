@@ -113,7 +113,7 @@ def _forewarn(seconds: Sequence[float], workers: int, pairs: int, method: Method
         cure = "--top 50" if method.top is None or method.top > 50 else "a smaller --top"
         report.notice(
             f"comparing {plural(pairs, 'pair')} may take {report.duration(expected)} or more; "
-            f"it is quicker with {cure}, which keeps only the longest features"
+            f"it is quicker with {cure}, which keeps the most persistent features"
             + ", and quicker still if you add --measure heirs"
             * (method.measure == "fused")
         )

@@ -74,7 +74,7 @@ def each_job(
     elif folders := [*CORE * reducing, *["images.distance"] * recipe.measures_distance]:
         warm_up(folders)  # or on a first run each worker would compile
     with executor_for(recipe, inputs=len(sent)) as executor:
-        worker, sizes = _Worker(work, each), map(cost, sent)
+        worker, sizes = _Worker(work, each), (cost(job) for job in sent)
         for outcome in executor.outcomes(worker, sent, label=label, cost=cost, sizes=sizes):
             yield outcome._replace(position=apart[outcome.position])
 
