@@ -112,6 +112,8 @@ class Graph(Step):
         ppg graph pants.graph.json --dim 1 --top 2 -o loops.graphml
         # The edges of a cell complex, with their weights modulo 3:
         ppg graph sample_data/moebius.yaml --field 3 --format edges-csv
+        # How many components, loops and voids there are at each value:
+        ppg graph sample_data/volume.tif -o volume.betti.csv
         # A whole folder:
         ppg graph sample_data/images -o graphs
     """

@@ -22,10 +22,7 @@ OUTPUTS = {
     "g.events.csv": (f"graph {PANTS} -o", "death events of a graph (CSV)"),
     "high.events.csv": ("graph sample_data/volume.tif --superlevel -o", "death events"),
     "none.events.csv": (f"graph {PANTS} --top 0 -o", "death events"),
-    "g.betti.csv": (
-        "graph sample_data/images/chain.png --superlevel -o",
-        "Betti curves of a graph (CSV)",
-    ),
+    "g.betti.csv": ("graph sample_data/images/chain.png -o", "Betti curves of a graph (CSV)"),
     "high.betti.csv": ("graph sample_data/volume.tif --superlevel --dim 1 -o", "Betti curves"),
     "z.json": (f"cycles {PANTS} --field 3 -o", "cycles (ppg-cycles, version 1)"),
     "ids.json": (f"cycles {CW_PANTS} -o", "cycles (ppg-cycles, version 1)"),
