@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import ppg_cli
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block of code, and the block that follows it directly, which is its output.
@@ -105,3 +107,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_python_page_names_exactly_the_public_api():
+    page = (ROOT / "docs" / "python.md").read_text()
+    tables = page[page.index("## The stages") :]
+    first_cells = " ".join(re.findall(r"^\| (`.*?`) \|", tables, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)\(", first_cells)) <= set(ppg_cli.__all__)
+    assert set(ppg_cli.__all__) <= set(re.findall(r"`(\w+)[`(]", page))
