@@ -12,6 +12,8 @@ from benchmarks.measure import heading, verdict
 from ppg_cli import segment
 
 TAUS = (0.25, 0.5, 1)  # in voxels
+# From one pore's centre to the other's: straight, which is OpenPNM's own rule, or by the throat.
+LENGTHS = ("direct_length", "total_length")
 # Imperial College's scan has so many pore voxels, of this side in metres. Its mean permeability,
 # in millidarcies, and formation factor by direct simulation are those in OpenPNM's tests.
 BEREA_PORES, BEREA_VOXEL, BEREA = 12_572_994, 5.345e-6, (1286, 24.08)
@@ -19,7 +21,7 @@ MILLIDARCY = 9.869233e-16  # m²
 CORNER = 160  # the side of the part whose voxels are solved for
 
 
-def network_flow(found):
+def network_flow(found, length):
     """The permeability, in square voxels, and the formation factor, as means over the axes."""
     import openpnm
 
@@ -29,7 +31,7 @@ def network_flow(found):
     )
     network["pore.diameter"] = network["pore.equivalent_diameter"]
     network["throat.diameter"] = network["throat.inscribed_diameter"]
-    network["throat.spacing"] = network["throat.total_length"]
+    network["throat.spacing"] = network[f"throat.{length}"]
     fluid, shapes = openpnm.phase.Phase(network=network), openpnm.models.geometry
 
     def conductivities(size_factors):
@@ -37,13 +39,13 @@ def network_flow(found):
         fluid["throat.conductance"] = 1 / (1 / size_factors.pyramids_and_cuboids(network)).sum(
             axis=1
         )
-        for axis, length in zip("xyz", found.shape, strict=True):
+        for axis, side in zip("xyz", found.shape, strict=True):
             flow = openpnm.algorithms.StokesFlow(network=network, phase=fluid)
             flow.settings["conductance"] = "throat.conductance"
             flow.set_value_BC(inlet := network.pores(f"{axis}min"), 1)
             flow.set_value_BC(network.pores(f"{axis}max"), 0)
             flow.run(solver=openpnm.solvers.ScipySpsolve())
-            yield flow.rate(inlet)[0] * length**2 / np.prod(found.shape)
+            yield flow.rate(inlet)[0] * side**2 / np.prod(found.shape)
 
     permeability = np.mean(list(conductivities(shapes.hydraulic_size_factors)))
     return permeability, np.mean([1 / own for own in conductivities(shapes.diffusive_size_factors)])
@@ -72,7 +74,7 @@ def voxel_formation_factor(pores):
 
 
 def report(name, ours, theirs, has_target):
-    label = f"{name:34}{ours:12,.1f}{theirs:12,.1f}"
+    label = f"{name:34}{ours:12,.2f}{theirs:12,.2f}"
     verdict(label, abs(ours / theirs - 1), 0.1 if has_target else None, "apart")
 
 
@@ -90,10 +92,11 @@ def main(given):
             )
         for tau in TAUS:
             found = segment(solid, signed_distance=0, min_persistence=tau)
-            permeability, factor = network_flow(found)
-            has_target = is_berea and tau == 0.5
             print(f"τ = {tau}: {len(found):,} basins, {len(found.throat_ends):,} throats")
-            if is_berea:
-                millidarcies = permeability * BEREA_VOXEL**2 / MILLIDARCY
-                report("  permeability, mD", millidarcies, BEREA[0], has_target)
-            report("  formation factor", factor, expected, has_target)
+            for length in LENGTHS:
+                permeability, factor = network_flow(found, length)
+                has_target = is_berea and tau == 0.5 and length == LENGTHS[0]
+                if is_berea:
+                    millidarcies = permeability * BEREA_VOXEL**2 / MILLIDARCY
+                    report(f"  {length}, mD", millidarcies, BEREA[0], has_target)
+                report(f"  {length}, formation factor", factor, expected, has_target)
