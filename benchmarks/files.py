@@ -22,8 +22,9 @@ import tifffile
 from benchmarks.measure import heading, medians, require_equal, row
 from ppg_cli import load, pairing_graph, save
 from ppg_cli.formats.header import header
-from ppg_cli.formats.labels import LabelImage, save_labels
+from ppg_cli.formats.labels import LabelImage
 from ppg_cli.images.geometry import Geometry
+from ppg_cli.pipeline.output import Output, write
 from ppg_cli.runtime.memory import without_collection
 
 SIDE = 96
@@ -90,7 +91,8 @@ def labels(folder, side=384):
     heading(f"Labels of {side}³ voxels, beside tifffile and nibabel, which hold them in memory")
     for ending, peer in peers.items():
         ours, theirs = folder / f"ours.{ending}", folder / f"theirs.{ending}"
-        times, _ = medians(partial(save_labels, image, ours), partial(peer, theirs), rounds=3)
+        saving = partial(write, image, [Output.of(str(ours), "labels")])
+        times, _ = medians(saving, partial(peer, theirs), rounds=3)
         require_equal("the labels", load(ours).image, array)
         row(f"writing .{ending}", *times)
 

@@ -48,3 +48,9 @@ class Failures(PpgError):
 
     def __str__(self) -> str:
         return "\n".join([*(f"Failed: {cause}" for cause in self.causes), self.message])
+
+
+def not_installed(work: str, library: str | None, extra: str) -> PpgError:
+    """The refusal of work that needs one of the package's extras."""
+    cure = f"in ppg's folder, run: pip install '.[{extra}]'"
+    return PpgError(f"{work} needs {library}, which is not installed; {cure}")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.geometry import Geometry, is_distance
 from ppg_cli.runtime.kernels import Flags, Floats, Longs
 
 
@@ -92,7 +92,3 @@ class Measures:
 
 
 FORMS = {name: own.metadata for name, own in Measures.__dataclass_fields__.items() if own.metadata}
-
-
-def is_distance(preparation: Mapping[str, Any]) -> bool:
-    return not {"signed_distance", "phase"}.isdisjoint(preparation)

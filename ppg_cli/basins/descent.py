@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppg_cli.errors import PpgError
-from ppg_cli.graph.graph import EXACT_INTEGERS
 from ppg_cli.images.distance.transform import signed_roots
 from ppg_cli.images.metric import SLACK
-from ppg_cli.images.pixels import Box
+from ppg_cli.images.pixels import EXACT_INTEGERS, Box, magnitude
 from ppg_cli.images.tiling import Window
 from ppg_cli.runtime.kernels import Bytes, Floats, Ints, Longs, Table, index, kernel, subroutine
 
@@ -148,8 +147,8 @@ def drained(relief: Relief, window: Window, values: NDArray, cut: float, end: fl
 
 def is_wide(values: NDArray) -> bool:
     """Whether floats could round these values, or their differences."""
-    is_long = values.dtype.kind in "iu" and values.itemsize == 8 and values.size > 0
-    return is_long and max(int(values.max()), -int(values.min())) > EXACT_INTEGERS // 2
+    is_long = values.dtype.kind in "iu" and values.itemsize == 8
+    return is_long and magnitude(values) > EXACT_INTEGERS // 2
 
 
 def in_frame(window: Window, ranges: Sequence[range]) -> Box:

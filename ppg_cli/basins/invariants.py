@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.basins.arrays import Measures
-from ppg_cli.basins.choice import persistences
+from ppg_cli.basins.tree import persistences
 from ppg_cli.graph.invariants import Verdict, for_all
 from ppg_cli.reduction.cubical.components import elder_rule
 

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ppg_cli.basins.arrays import is_distance
 from ppg_cli.basins.catchments import Blocks, Catchments, find_catchments
-from ppg_cli.basins.choice import kept_minima, persistences, threshold_at_gap
 from ppg_cli.basins.contacts import Contacts
 from ppg_cli.basins.descent import Relief
 from ppg_cli.basins.inscribed import inscribed_radii
@@ -18,9 +16,10 @@ from ppg_cli.basins.labelling import Labelled, label_image
 from ppg_cli.basins.measures import basin_measures, contact_measures
 from ppg_cli.basins.segments import Segments
 from ppg_cli.basins.sums import Extents, Greys
+from ppg_cli.basins.tree import kept_minima, persistences, threshold_at_gap
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
-from ppg_cli.images.geometry import Geometry
+from ppg_cli.images.geometry import Geometry, is_distance
 from ppg_cli.images.metric import Metric
 from ppg_cli.images.pixels import Pixels
 from ppg_cli.options.commands import SegmentOptions

@@ -6,14 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.basins.arrays import Measures
 from ppg_cli.basins.network import pore_network
 from ppg_cli.errors import PpgError
-from ppg_cli.images.pixels import Pixels, pieces
-from ppg_cli.runtime.memory import require_memory
+from ppg_cli.images.pixels import Pixels, whole_labels
 
 if TYPE_CHECKING:
     import networkx
@@ -39,13 +37,8 @@ class Segments(Measures):
 
     def labels(self) -> NDArray:
         """An image that is k on the basin with the label k, and 0 where there is none."""
-        source, dtype = self.label_source(), np.min_scalar_type(len(self))
         cure = "write it to a file with --labels, or with save"
-        require_memory(dtype.itemsize * np.prod(self.shape, dtype=float), "the label image", cure)
-        labels = np.empty(self.shape, dtype)
-        for box in pieces(self.shape):
-            labels[box] = source[box]
-        return labels
+        return whole_labels(self.label_source(), len(self), cure)
 
     def to_networkx(self) -> networkx.Graph:
         """A node for each label, and an edge for each throat, with their measures."""

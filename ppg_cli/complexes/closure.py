@@ -42,15 +42,16 @@ class Closure(NamedTuple):
         counts = [len(rows) for rows in self.simplices]
         return np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
-    def earliest_coface(self, rank: NDArray) -> NDArray[np.int64]:
-        """For each simplex, the listed one that it comes with: itself, or else the coface of least
-        `rank`. The ranks are a permutation of the listed simplices."""
-        spans = self.spans
+    def earliest_coface(self, keys: NDArray) -> NDArray[np.int64]:
+        """For each simplex, the listed one that it comes with: itself, or else the first coface of
+        the least key. Each listed simplex has a key."""
+        spans, order = self.spans, np.argsort(keys, kind="stable")
+        rank = np.argsort(order)
         least = np.full(spans[-1].stop, len(rank))
         for span, facets in reversed(list(zip(spans, self.facets, strict=True))):
             least[self.listed] = rank
             np.minimum.at(least, facets.ravel(), least[span].repeat(facets.shape[1]))
-        return np.argsort(rank)[least]
+        return order[least]
 
     def last_vertex(self, keys: NDArray) -> NDArray[np.int32]:
         """For each simplex, its vertex of the greatest key."""

@@ -145,8 +145,8 @@ def with_own_values(
     count = MAX_SIMPLICES if points is None else len(points)
     _check_vertices(vertices, sizes, count, f"there can be {count:,} vertices")
     closure = closure_of(vertices, sizes)
-    rank = np.argsort(np.argsort(entering_key(values, superlevel), kind="stable"))
-    filtration = _in_cell_order(closure, values[closure.earliest_coface(rank)], points, superlevel)
+    origin = closure.earliest_coface(entering_key(values, superlevel))
+    filtration = _in_cell_order(closure, values[origin], points, superlevel)
     filtration.check_faces_first()
     return filtration
 

@@ -75,9 +75,9 @@ class Archive(NamedTuple):
                 )
         return array.astype(np.int32 if allowed.stop <= 2**31 else np.int64, copy=False)
 
-    def rationals(self, name: str, denominator: str, length: int | None = None) -> NDArray:
+    def rationals(self, name: str, denominator: str) -> NDArray:
         """The vector `name` over the vector `denominator`, which is 1 if it is left out."""
-        above = self._exact(name, length)
+        above = self._exact(name, None)
         below = self._exact(denominator, len(above)) if denominator in self.arrays else above**0
         if (below <= 0).any():
             raise malformed(f"{denominator!r} holds a number that is not positive")
@@ -132,12 +132,7 @@ def write_archive(
 
 def _write_pixels(stream: IO[bytes], image: Pixels) -> None:
     """The bytes that NumPy would save of the whole image."""
-    header = {
-        "descr": npy.dtype_to_descr(image.dtype),
-        "fortran_order": False,
-        "shape": image.shape,
-    }
-    npy.write_array_header_1_0(stream, header)
+    stream.write(NpyHeader(image.shape, image.dtype).encoded())
     for box in pieces(image.shape):
         stream.write(image[box].reshape(-1).view(np.uint8).data)
 
@@ -157,10 +152,8 @@ def read_archive(source: Source, kind: str) -> Archive:
         is_untouched = all(entry.flag_bits & _STREAMED for entry in archive.infolist())
         image = None
         if (entry := entries.get("image")) and (found := _large_and_plain(archive, entry)):
-            if isinstance(source.content, Path):  # a worker may be in another folder
-                source = Source(source.name, source.content.absolute())
             offset = starts[entries.pop("image")] + found.start
-            image = StoredImage(source, stamp, offset, found.shape, found.dtype)
+            image = StoredImage(source.absolute(), stamp, offset, found.shape, found.dtype)
         return Archive(meta, _read_members(archive, entries), is_untouched, image)
 
 
@@ -214,24 +207,35 @@ def _read_members(
     return arrays
 
 
-class _Header(NamedTuple):
+class NpyHeader(NamedTuple):
     """What an .npy says of its values, which follow from byte `start` on."""
 
     shape: tuple[int, ...]
-    is_column_major: bool
     dtype: np.dtype
-    start: int
+    is_column_major: bool = False
+    start: int = 0
+
+    @classmethod
+    def read(cls, stream: IO[bytes]) -> NpyHeader:
+        first = npy.read_magic(stream) == (1, 0)
+        read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+        shape, is_column_major, dtype = read(stream)
+        return cls(shape, dtype, is_column_major, stream.tell())
+
+    def encoded(self) -> bytes:
+        shape = tuple(map(int, self.shape))
+        fields = {"descr": self.dtype.str, "fortran_order": self.is_column_major, "shape": shape}
+        npy.write_array_header_1_0(held := io.BytesIO(), fields)
+        return held.getvalue()
 
     @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
 
-def _header_of(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> _Header:
+def _header_of(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NpyHeader:
     with archive.open(member) as entry:
-        first = npy.read_magic(entry) == (1, 0)
-        read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
-        found = _Header(*read(entry), entry.tell())
+        found = NpyHeader.read(entry)
     if found.dtype.hasobject:
         raise PpgError(
             f"{member.filename!r} is a pickle, which is never loaded; save plain arrays, "
@@ -243,7 +247,7 @@ def _header_of(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> _Header:
     return found
 
 
-def _large_and_plain(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> _Header | None:
+def _large_and_plain(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NpyHeader | None:
     """That of an array which can be left in its file, once its checksum has passed."""
     with _unzipping():
         found = _header_of(archive, member)

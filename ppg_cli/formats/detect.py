@@ -44,7 +44,7 @@ def kind_of(source: Source) -> str:
 
     Whatever is nothing else counts as an array, whose reader says what is wrong with it.
     """
-    if isinstance(source.content, Path) and source.content.is_dir():
+    if source.folder:
         return "array"
     with blame(source.name):
         if Path(source.name).name in (*ZARR_DESCRIPTIONS, ".zattrs"):
@@ -83,10 +83,9 @@ def mesh_format(source: Source) -> str | None:
 
 def written_kind(source: Source) -> str:
     """`kind_of`, but for what ppg wrote that could pass for an array: its tables and pictures."""
-    is_folder = isinstance(source.content, Path) and source.content.is_dir()
     known = (
         name
-        for name in (["labels"] if is_folder else kinds.NAMES)
+        for name in (["labels"] if source.folder else kinds.NAMES)
         if kinds.kind_named(name).recognises(source)
     )
     return next(known, None) or kind_of(source)

@@ -9,28 +9,27 @@ from __future__ import annotations
 import functools
 import importlib.util
 import io
-import itertools
 import json
 import math
 import shutil
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.lib import format as npy
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from ppg_cli.errors import PpgError, UsageError
-from ppg_cli.formats.output import PathName, open_output, output_folder
-from ppg_cli.formats.readers.values import read_box
+from ppg_cli.errors import PpgError, not_installed
+from ppg_cli.formats.archive import NpyHeader
+from ppg_cli.formats.output import PathName, output_folder
 from ppg_cli.images.geometry import Geometry, convertible
-from ppg_cli.images.pixels import Box, Pixels, piece_shape, pieces
+from ppg_cli.images.pixels import Box, Pixels, box_shape, pieces
 from ppg_cli.runtime import report, threads
+from ppg_cli.runtime.boxes import read_box
 
 ENDINGS = {
     **dict.fromkeys((".tif", ".tiff"), "tiff"),
@@ -88,24 +87,17 @@ def as_label_image(result: object) -> LabelImage:
     return result
 
 
-def save_labels(image: LabelImage, path: PathName, format: str | None = None) -> None:
-    """In `format`, or else in the one that the name ends in. It appears whole or not at all."""
-    named = (meant for end, meant in ENDINGS.items() if Path(path).name.lower().endswith(end))
-    if (format := format or next(named, None)) not in ENDINGS.values():
-        raise UsageError(f"The name of a label image ends in {' or '.join(ENDINGS)}.")
-    if format == "zarr":
-        require_room_for_labels(image.pixels.shape, image.count, format)
-        with output_folder(path) as folder:
-            _write_zarr(image, folder)
-    else:
-        with open_output(path) as stream:
-            write_labels(image, stream, str(format))
+def write_label_folder(image: LabelImage, path: PathName) -> None:
+    """As Zarr. It appears whole or not at all."""
+    _require_room(image.pixels.shape, image.count, "zarr")
+    with output_folder(path) as folder:
+        _write_zarr(image, folder)
 
 
 def write_labels(image: LabelImage, stream: BinaryIO, format: str) -> None:
     """In any format but Zarr, which is a folder."""
     assert format != "zarr"
-    require_room_for_labels(image.pixels.shape, image.count, format)
+    _require_room(image.pixels.shape, image.count, format)
     if format == "tiff":
         _write_tiff(image, stream)
     elif format == "npy":
@@ -117,8 +109,13 @@ def write_labels(image: LabelImage, stream: BinaryIO, format: str) -> None:
         stream.writelines(_nifti(image) if format == "nii" else _gzipped(_nifti(image)))
 
 
-def require_room_for_labels(shape: tuple[int, ...], count: int, format: str) -> None:
-    """Refuse what this format cannot hold. Before the `count` is known, 0 will do."""
+def require_room_for_labels(shape: tuple[int, ...], formats: Collection[str]) -> None:
+    """Before the work, refuse a shape that any label image among these formats cannot hold."""
+    for format in sorted({*formats} & {*ENDINGS.values()}):
+        _require_room(shape, 0, format)
+
+
+def _require_room(shape: tuple[int, ...], count: int, format: str) -> None:
     if format == "tiff" and count > MAX_TIFF_LABELS:
         raise PpgError(
             f"a TIFF holds up to {MAX_TIFF_LABELS:,} labels, and there are {count:,}; "
@@ -129,15 +126,12 @@ def require_room_for_labels(shape: tuple[int, ...], count: int, format: str) -> 
         cause = f"labels as {format} have {fewest} to 4 axes, and these have {len(shape)}"
         raise PpgError(f"{cause}; write .npy")
     if format == "zarr" and not importlib.util.find_spec("zarr"):
-        raise PpgError(
-            "writing Zarr needs zarr, which is not installed; "
-            "in ppg's folder, run: pip install '.[formats]'"
-        )
+        raise not_installed("writing Zarr", "zarr", "formats")
 
 
-def _row_major(image: LabelImage, dtype: DTypeLike | None = None) -> Iterator[NDArray]:
+def _row_major(image: LabelImage) -> Iterator[NDArray]:
     for box in pieces(image.pixels.shape):
-        yield np.ascontiguousarray(image.pixels[box], dtype or image.dtype)
+        yield np.ascontiguousarray(image.pixels[box], image.dtype)
 
 
 def _column_major(image: LabelImage) -> Iterator[NDArray]:
@@ -151,22 +145,18 @@ def _column_major(image: LabelImage) -> Iterator[NDArray]:
             stored.append((box[::-1], file.tell()))
             file.write(np.ascontiguousarray(piece.T).data)
         for box in pieces(shape):
-            slab = np.empty(_sides(box), dtype)
+            slab = np.empty(box_shape(box), dtype)
             for held, offset in stored:
                 if both := _overlap(box, held):
-                    part = read_box(file, offset, _sides(held), dtype, _within(both, held))
+                    part = read_box(file, offset, box_shape(held), dtype, _within(both, held))
                     slab[_within(both, box)] = part
             yield slab
-
-
-def _sides(box: Box) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in box)
 
 
 def _overlap(box: Box, other: Box) -> Box | None:
     pairs = zip(box, other, strict=True)
     both = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
-    return both if min(_sides(both)) > 0 else None
+    return both if min(box_shape(both)) > 0 else None
 
 
 def _within(box: Box, outer: Box) -> Box:
@@ -238,22 +228,11 @@ def _strips(pixels: Pixels, axes: int, dtype: np.dtype, rows: int) -> Iterator[b
         return bytes(deflate_encode(np.asarray(strip, dtype).tobytes(), level=_LEVEL))
 
     strip = (*[1] * axes, rows, *pixels.shape[axes - 1 :])[-len(pixels.shape) :]
-    for box in _boxes_of_whole(pixels.shape, strip):
-        piece = np.atleast_2d(pixels[box].reshape(_sides(box)[:axes]))
+    for box in pieces(pixels.shape, strip):
+        piece = np.atleast_2d(pixels[box].reshape(box_shape(box)[:axes]))
         planes = piece.reshape(-1, *piece.shape[-2:])
         starts = range(0, piece.shape[-2], rows)
         yield from threads.each(packed, [plane[k : k + rows] for plane in planes for k in starts])
-
-
-def _boxes_of_whole(shape: tuple[int, ...], chunk: tuple[int, ...]) -> Iterator[Box]:
-    """As `pieces`, but no box cuts a chunk."""
-    counts = [-(-n // side) for n, side in zip(shape, chunk, strict=True)]
-    sides = np.multiply(piece_shape([*counts, math.prod(chunk)])[:-1], chunk).tolist()
-    cuts = (
-        [slice(start, min(start + side, n)) for start in range(0, n, side)]
-        for n, side in zip(shape, sides, strict=True)
-    )
-    return itertools.product(*cuts)
 
 
 def _imagej_calibration(geometry: Geometry) -> tuple[tuple[float, float] | None, dict[str, Any]]:
@@ -288,15 +267,9 @@ def _translation(geometry: Geometry, form: str) -> list[float]:
 def _npy(image: LabelImage) -> Iterator[Any]:
     """The legend follows as a second array, which `numpy.load` of a name passes over."""
     legend = np.array(image.description.encode())
-    yield _npy_header(image.pixels.shape, image.dtype)
+    yield NpyHeader(image.pixels.shape, image.dtype).encoded()
     yield from _row_major(image)
-    yield _npy_header((), legend.dtype) + legend.tobytes()
-
-
-def _npy_header(shape: tuple[int, ...], dtype: np.dtype) -> bytes:
-    fields = {"descr": dtype.str, "fortran_order": False, "shape": tuple(map(int, shape))}
-    npy.write_array_header_1_0(held := io.BytesIO(), fields)
-    return held.getvalue()
+    yield NpyHeader((), legend.dtype).encoded() + legend.tobytes()
 
 
 def _nifti(image: LabelImage) -> Iterator[Any]:
@@ -410,5 +383,5 @@ def _write_zarr(image: LabelImage, folder: Path) -> None:
         dimension_names=list(names),
         config={"write_empty_chunks": True},
     )
-    for box in _boxes_of_whole(shape, chunks):
+    for box in pieces(shape, chunks):
         array[box] = image.pixels[box].astype(image.dtype, copy=False)

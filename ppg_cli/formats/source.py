@@ -53,6 +53,16 @@ class Source:
     def size(self) -> int:
         return len(self.content) if isinstance(self.content, bytes) else self.content.stat().st_size
 
+    @property
+    def folder(self) -> Path | None:
+        """Its path, if that is a folder's."""
+        return self.content if isinstance(self.content, Path) and self.content.is_dir() else None
+
+    def absolute(self) -> Source:
+        """The same, to be read later or by a worker, which may be from another folder."""
+        content = self.content
+        return Source(self.name, content.absolute()) if isinstance(content, Path) else self
+
     def open(self) -> BinaryIO:
         """A new seekable stream, at the start."""
         if isinstance(self.content, bytes):

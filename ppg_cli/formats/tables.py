@@ -28,9 +28,13 @@ def first_line(source: Source) -> str:
     return decode_loosely(source.read(1 << 14)).partition("\n")[0]
 
 
+def columns_of(source: Source) -> list[str]:
+    return first_line(source).rstrip().split(",")
+
+
 def has_columns(source: Source, *choices: Sequence[str]) -> bool:
     """Whether it is a CSV whose header begins with one of these lists."""
-    header = first_line(source).split(",")
+    header = columns_of(source)
     return any(header[: len(columns)] == list(columns) for columns in choices)
 
 
@@ -88,3 +92,15 @@ def naturals(rows: list[Row], name: str, most: int = 2**31 - 1) -> NDArray[np.in
         if not re.fullmatch(r"\d{1,10}", row[name]) or int(row[name]) > most:
             raise malformed(f"the {name} in row {k + 1} is not an integer from 0 to {most}")
     return np.array([int(row[name]) for row in rows], np.int64)
+
+
+def numbers_in(records: Sequence[Row], names: Sequence[str], default: Any = None) -> NDArray:
+    """A row of floats for each record. `default` stands for what is empty or left out."""
+    table = np.empty((len(records), len(names)))
+    for k, record in enumerate(records):
+        for j, name in enumerate(names):
+            try:
+                table[k, j] = float(default if record.get(name, "") == "" else record[name])
+            except (ValueError, TypeError, OverflowError):
+                raise malformed(f"the {name} in row {k + 1} is not a number") from None
+    return table

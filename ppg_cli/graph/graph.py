@@ -15,14 +15,12 @@ from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import PpgError
 from ppg_cli.graph.tensors import values_at
 from ppg_cli.images.geometry import Geometry, unit_of_values
+from ppg_cli.images.pixels import EXACT_INTEGERS, magnitude
 from ppg_cli.options.recipe import LAYOUT
 from ppg_cli.reduction.reduction import Reduction
 
 if TYPE_CHECKING:
     import networkx
-
-# Every integer up to this size is a float64.
-EXACT_INTEGERS = 2**53
 
 
 class Convention(NamedTuple):
@@ -250,7 +248,7 @@ def endpoints(
     dtype: type = np.float64
     if birth.dtype.kind in "iuO" and birth.itemsize > 4 and len(birth):
         death = np.where(essential, birth, death)
-        if any(max(int(ends.max()), -int(ends.min())) > EXACT_INTEGERS for ends in (birth, death)):
+        if max(magnitude(birth), magnitude(death)) > EXACT_INTEGERS:
             dtype = object
     birth, death = birth.astype(dtype), death.astype(dtype)
     death[essential] = -np.inf if superlevel else np.inf

@@ -154,9 +154,13 @@ class Geometry:
         return cls(**{k: fields[k] for k in fields.keys() & (shapes | types)})
 
 
+def is_distance(preparation: Mapping[str, Any]) -> bool:
+    return "signed_distance" in preparation or "phase" in preparation
+
+
 def unit_of_values(preparation: Mapping[str, Any], geometry: Geometry | None) -> str | None:
     """Grey values have none, and neither has a distance by the numbers of a --spacing."""
-    if preparation.keys().isdisjoint({"signed_distance", "phase"}):
+    if not is_distance(preparation):
         return None
     if "spacing" not in preparation:
         return "voxels"

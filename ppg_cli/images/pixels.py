@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ppg_cli.errors import PpgError
-from ppg_cli.runtime.memory import NEGLIGIBLE, available_bytes
+from ppg_cli.runtime.memory import NEGLIGIBLE, available_bytes, require_memory
 
 Box = tuple[slice, ...]
 
 PIECE = 2**23  # pixels
 # A larger image is left in its file, however much memory is free.
 MOST_HELD = 2**28  # bytes
+# Every integer up to this size is a float64.
+EXACT_INTEGERS = 2**53
 
 
 class Pixels(Protocol):
@@ -94,6 +96,15 @@ def _native(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float64) if dtype.itemsize > 8 else dtype.newbyteorder("=")
 
 
+def magnitude(integers: NDArray) -> int:
+    """The greatest absolute value, which the array's own type may not hold."""
+    return max(int(integers.max(initial=0)), -int(integers.min(initial=0)))
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in box)
+
+
 def dimensions(shape: Sequence[int]) -> str:
     return "×".join(map(str, shape))
 
@@ -108,13 +119,27 @@ def piece_shape(shape: Sequence[int]) -> list[int]:
     return [min(max(PIECE // math.prod(shape[a + 1 :]), 1), n) for a, n in enumerate(shape)]
 
 
-def pieces(shape: Sequence[int]) -> Iterator[Box]:
-    """Such boxes, which cover the image in row-major order."""
+def pieces(shape: Sequence[int], chunk: Sequence[int] | None = None) -> Iterator[Box]:
+    """Such boxes, which cover the image in row-major order. None cuts a `chunk` of that shape."""
+    steps = piece_shape(shape)
+    if chunk:
+        counts = [-(-n // side) for n, side in zip(shape, chunk, strict=True)]
+        steps = np.multiply(piece_shape([*counts, math.prod(chunk)])[:-1], chunk).tolist()
     cuts = (
         [slice(start, min(start + step, n)) for start in range(0, n, step)]
-        for n, step in zip(shape, piece_shape(shape), strict=True)
+        for n, step in zip(shape, steps, strict=True)
     )
     return itertools.product(*cuts)
+
+
+def whole_labels(labels: Pixels, count: int, cure: str) -> NDArray:
+    """A label image as one array, of the least type that holds the `count`."""
+    dtype = np.min_scalar_type(count)
+    require_memory(dtype.itemsize * math.prod(labels.shape), "the label image", cure)
+    whole = np.empty(labels.shape, dtype)
+    for box in pieces(labels.shape):
+        whole[box] = labels[box]
+    return whole
 
 
 def wrapped(image: Pixels, ranges: Sequence[range], box: Box = ()) -> NDArray:

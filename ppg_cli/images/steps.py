@@ -1,16 +1,18 @@
-"""Steps from one lazy image to another. None reads more than a piece of its source at a time."""
+"""Lazy images that are made from others. None reads more than a piece of its source at a time."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ppg_cli.errors import PpgError
-from ppg_cli.images.pixels import Box, Pixels
+from ppg_cli.images.pixels import EXACT_INTEGERS, Box, Pixels, box_shape, magnitude
 from ppg_cli.runtime import report
+from ppg_cli.runtime.boxes import box_ranges
 
 _PIECE = 1 << 22  # pixels of the source
 
@@ -18,7 +20,7 @@ Ranges = tuple[range, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Derived:
     """`Pixels` made from `source`, by default of its shape and type."""
 
     source: Pixels
@@ -32,7 +34,7 @@ class Step:
         return self.source.dtype
 
     def __getitem__(self, box: Box, /) -> NDArray:
-        ranges = tuple(range(n)[part] for n, part in zip(self.shape, box, strict=True))
+        ranges = tuple(box_ranges(self.shape, box))
         values = np.empty([len(part) for part in ranges], self.dtype)
         if values.size:
             self._fill(values, ranges)
@@ -48,7 +50,7 @@ class Step:
 
     def _fill(self, out: NDArray, ranges: Ranges) -> None:
         box = self.needs(ranges)
-        if out.size == 1 or math.prod(part.stop - part.start for part in box) <= _PIECE:
+        if out.size == 1 or math.prod(box_shape(box)) <= _PIECE:
             out[...] = self.make(np.asarray(self.source[box]), box)
             return
         axis = next(k for k, n in enumerate(out.shape) if n > 1)
@@ -59,7 +61,7 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Cropped(Step):
+class Cropped(Derived):
     """The pixels at the positions `kept` along each axis."""
 
     kept: Ranges
@@ -77,7 +79,7 @@ class Cropped(Step):
 
 
 @dataclass(frozen=True, eq=False)
-class Masked(Step):
+class Masked(Derived):
     """`never` where `mask` is 0 or the source has `value`. Integers become floats, exactly."""
 
     mask: Pixels | None
@@ -105,15 +107,19 @@ class Masked(Step):
             if mask.dtype.kind == "f" and np.isnan(mask).any():
                 raise PpgError("the mask holds NaN; make it 0 for the pixels that never enter")
             hidden |= mask == 0
-        if values.dtype.kind in "iu" and values.itemsize == 8:
-            _require_exact(values[~hidden])
+        is_long = values.dtype.kind in "iu" and values.itemsize == 8
+        if is_long and magnitude(values[~hidden]) > EXACT_INTEGERS:
+            raise PpgError(
+                "it has integers beyond 2^53, which a mask would round, as it needs floats; "
+                "rescale the values"
+            )
         masked = values.astype(self.dtype)
         masked[hidden] = self.never
         return masked
 
 
 @dataclass(frozen=True, eq=False)
-class Binned(Step):
+class Binned(Derived):
     """The means of whole blocks of `factors` pixels. One with a pixel at `never` never enters."""
 
     factors: tuple[int, ...]
@@ -154,18 +160,24 @@ class Binned(Step):
 
 
 @dataclass(frozen=True, eq=False)
-class Indicator(Step):
-    """1 where the source has one of `phases`, and else 0. What is not finite stays."""
+class Mapped(Derived):
+    """`change` takes each value to one of the type `to`."""
 
-    phases: tuple[float, ...]
+    change: Callable[[NDArray], NDArray]
+    to: DTypeLike
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(np.float32)
+        return np.dtype(self.to)
 
     def make(self, values: NDArray, box: Box) -> NDArray:
-        is_solid = np.any([has_value(values, phase) for phase in self.phases], axis=0)
-        return np.where(np.isfinite(values), is_solid, values)
+        return self.change(values)
+
+
+def indicator(phases: tuple[float, ...], values: NDArray) -> NDArray:
+    """1 for the values among `phases`, and else 0. What is not finite stays."""
+    is_solid = np.any([has_value(values, phase) for phase in phases], axis=0)
+    return np.where(np.isfinite(values), is_solid, values)
 
 
 def has_value(values: NDArray, value: float) -> NDArray[np.bool_]:
@@ -176,11 +188,3 @@ def has_value(values: NDArray, value: float) -> NDArray[np.bool_]:
     if not math.isfinite(value) or value != int(value):
         return np.zeros(values.shape, bool)
     return (values.view(np.uint8) if values.dtype == bool else values) == int(value)
-
-
-def _require_exact(integers: NDArray) -> None:
-    if integers.size and max(int(integers.max()), -int(integers.min())) > 2**53:
-        raise PpgError(
-            "it has integers beyond 2^53, which a mask would round, as it needs floats; "
-            "rescale the values"
-        )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ppg_cli.errors import PpgError
 from ppg_cli.images.geometry import Geometry, convertible
 from ppg_cli.images.pixels import Box, Pixels, dimensions
-from ppg_cli.images.steps import Ranges, Step
+from ppg_cli.images.steps import Derived, Ranges
 from ppg_cli.runtime import report
 
 # Headers round their numbers, so two grids are one if their pixels are this many voxels apart.
@@ -19,7 +19,7 @@ _NEAR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Turned(Step):
+class Turned(Derived):
     """Axis k is the source's axis `order[k]`, backwards if k is `flipped`.
 
     None is a new axis of length 1, and the source's axes that are left out have that length.

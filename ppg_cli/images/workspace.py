@@ -20,6 +20,7 @@ from ppg_cli.images.pixels import Box
 from ppg_cli.images.tiling import Tiling
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime import memory
+from ppg_cli.runtime.boxes import box_ranges
 from ppg_cli.runtime.scratch import ScratchArray, scratch_folder
 
 T = TypeVar("T")
@@ -93,7 +94,7 @@ class Mosaic:
         return self.blocks.dtype
 
     def __getitem__(self, box: Box, /) -> NDArray:
-        ranges = [range(n)[part] for n, part in zip(self.shape, box, strict=True)]
+        ranges = box_ranges(self.shape, box)
         values = np.empty([len(own) for own in ranges], self.dtype)
         for in_box, in_file in self._parts(ranges):
             values[in_box] = self.blocks[in_file][0]

@@ -13,6 +13,7 @@ from ppg_cli.formats.detect import written_kind
 from ppg_cli.formats.kinds import Findings
 from ppg_cli.formats.kinds.filtration import filtration_findings
 from ppg_cli.formats.output import is_own_zarr
+from ppg_cli.formats.readers.recognise import source_of
 from ppg_cli.formats.source import Source, visible_files
 from ppg_cli.pipeline.inputs import is_folder
 from ppg_cli.runtime import report
@@ -90,7 +91,7 @@ def _check(path: str, superlevel: bool | None = None) -> Checked | None:
     """A cell complex is checked only if it is given a direction."""
     name = path
     try:
-        source = Source(path, Path(path)) if is_folder(path) else Source.of(path)
+        source = source_of(path)
         name = source.name
         with report.stage(f"Checking {name}"):
             findings = examine(source)

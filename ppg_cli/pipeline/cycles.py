@@ -138,8 +138,8 @@ def _check_input(filtration: Filtration, format: str, options: CycleOptions) -> 
             raise PpgError("--spacing is for arrays, not cell complexes; leave it out")
     elif format == "vtp" and len(filtration.shape) > 3:
         raise PpgError("a mesh has at most 3 axes; write JSON or TIFF, or choose a --frame")
-    elif format in labels.ENDINGS.values():
-        labels.require_room_for_labels(filtration.shape, 0, format)
+    else:
+        labels.require_room_for_labels(filtration.shape, [format])
 
 
 def _geometry(filtration: Filtration, spacing: tuple[float, ...] | str | None) -> Geometry | None:

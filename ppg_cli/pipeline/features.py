@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -24,7 +25,7 @@ from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds.features import KIND, read_features
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import Convention, PairingGraph
-from ppg_cli.images.pixels import Box, Pixels
+from ppg_cli.images.steps import Mapped
 from ppg_cli.options.commands import TILE, FeatureOptions, Selection
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import RUNNING, Recipe
@@ -213,21 +214,14 @@ def _turned(given: Any, read: Input, recipe: Recipe) -> tuple[Any, Recipe]:
     filtration: Any = read.filtration
     pixels = filtration.pixels
     if filtration.preparation.keys() & {"mask", "mask_value"} and pixels.dtype.kind == "f":
-        pixels = _StillMasked(pixels, -np.inf if filtration.superlevel else np.inf)
+        pixels = Mapped(pixels, partial(_still_masked, filtration.never), pixels.dtype)
     turned = replace(filtration, image=pixels, superlevel=not filtration.superlevel)
     return Input(read.name, "filtration", turned), recipe
 
 
-class _StillMasked:
-    """Pixels for the other direction: those at `never` move to the other infinity."""
-
-    def __init__(self, pixels: Pixels, never: float) -> None:
-        self.pixels, self.never = pixels, never
-        self.shape, self.dtype = pixels.shape, pixels.dtype
-
-    def __getitem__(self, box: Box) -> NDArray:
-        values = self.pixels[box]
-        return np.where(values == self.never, -values, values)
+def _still_masked(never: float, values: NDArray) -> NDArray:
+    """For the other direction, the masked pixels move to the other infinity."""
+    return np.where(values == never, -values, values)
 
 
 def require_alike(provenances: Mapping[str, Provenance], allow_mixed: bool) -> None:

@@ -13,7 +13,7 @@ from ppg_cli.analysis.provenance import notice_differences
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError, UsageError, blame
 from ppg_cli.formats.kinds.matching.tables import Matchings, entry_of
-from ppg_cli.formats.labels import ENDINGS, require_room_for_labels
+from ppg_cli.formats.labels import require_room_for_labels
 from ppg_cli.formats.readers.volume import Volume
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.graph import Convention, PairingGraph, Places
@@ -103,9 +103,7 @@ class Match(Step):
             needed = _BYTES_PER_PIXEL * math.prod(images[0].shape)
             with blame(" and ".join(names)):
                 memory.require_memory(needed, "the matching", "use --crop, --bin or --tile")
-            for format in {self.format, *(output.format for output in self.further_outputs)}:
-                if format in ENDINGS.values():
-                    require_room_for_labels(images[0].shape, 0, str(format))
+            require_room_for_labels(images[0].shape, self.formats)
             _notice_differences(images, names)
             reductions = [
                 reduction_of(own, up_to_selected_dims(recipe, own, self.selection))

@@ -10,12 +10,7 @@ from typing import Any
 from ppg_cli.errors import UsageError
 from ppg_cli.formats.kinds import kind_named
 from ppg_cli.pipeline.inputs import files_read, is_collection, is_folder
-from ppg_cli.pipeline.output import (
-    Output,
-    check_outputs,
-    is_terminal,
-    write,
-)
+from ppg_cli.pipeline.output import Output, check_outputs, is_terminal, write
 from ppg_cli.pipeline.step import Shown, Step
 from ppg_cli.runtime import memory, threads
 from ppg_cli.runtime.store import delivering

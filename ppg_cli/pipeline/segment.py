@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ppg_cli.basins.arrays import is_distance
 from ppg_cli.basins.network import require_network
 from ppg_cli.basins.segmentation import segment_filtration
 from ppg_cli.basins.segments import Segments
@@ -15,7 +14,7 @@ from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats import labels
 from ppg_cli.formats.kinds.segments.network import require_space
 from ppg_cli.formats.kinds.segments.tables import Summary, summary_row
-from ppg_cli.images.geometry import unit_of_values
+from ppg_cli.images.geometry import is_distance, unit_of_values
 from ppg_cli.options.commands import SegmentOptions
 from ppg_cli.options.declaration import spell_all, takes
 from ppg_cli.options.recipe import Recipe
@@ -86,19 +85,13 @@ class Segment(Step):
     def _stored(self, found: Segments) -> Segments:
         agree_with_segments(found, self.options.given(), self.recipe)
         self._require_formats(found.shape)
-        if self._label_formats:
+        if not self.formats.isdisjoint(labels.ENDINGS.values()):
             found.label_source()
         return found
 
-    @property
-    def _label_formats(self) -> set[str]:
-        formats = {self.format, *(output.format for output in self.further_outputs)}
-        return {format for format in labels.ENDINGS.values() if format in formats}
-
     def _require_formats(self, shape: tuple[int, ...]) -> None:
         """Before the work."""
-        for format in self._label_formats:
-            labels.require_room_for_labels(shape, 0, format)
+        labels.require_room_for_labels(shape, self.formats)
         if self.format == "vtp":
             require_space(shape)
         if self.format == "openpnm":

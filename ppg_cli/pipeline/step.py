@@ -128,6 +128,11 @@ class Step(Options):
         ]
 
     @property
+    def formats(self) -> set[str]:
+        """Those in which its result is to be written."""
+        return set(filter(None, [self.format, *(each.format for each in self.further_outputs)]))
+
+    @property
     def settings(self) -> object:
         """All but the input that bears on a result and its row, as plain values."""
         groups = {name: getattr(self, name).given_but(RUNNING, BATCHES) for name in self.groups()}

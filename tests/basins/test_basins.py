@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from ppg_cli import PpgError, pairing_graph, select
-from ppg_cli.basins.choice import threshold_at_gap
+from ppg_cli.basins.tree import threshold_at_gap
 from tests import basins_oracle
 from tests.generators import random_axes
 from tests.segmenting import assert_same, random_image, segmented

@@ -17,9 +17,10 @@ import ppg_cli
 from ppg_cli.errors import PpgError
 from ppg_cli.formats import labels
 from ppg_cli.formats.header import header
-from ppg_cli.formats.labels import LabelImage, save_labels
+from ppg_cli.formats.labels import LabelImage
 from ppg_cli.images import pixels
 from ppg_cli.images.geometry import Geometry
+from ppg_cli.pipeline.output import Output, write
 from ppg_cli.runtime import report, threads
 
 READERS = {
@@ -46,6 +47,10 @@ class Counted:
         if self.boxes == self.failing:
             raise PpgError("stopped")
         return self.array[box]
+
+
+def save_labels(image, path):
+    write(image, [Output.of(str(path), "labels")])
 
 
 def image_of(array, count=9, geometry=None):

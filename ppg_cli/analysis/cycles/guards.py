@@ -11,6 +11,7 @@ import numpy as np
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.complexes.field import Field
 from ppg_cli.errors import PpgError, TooLarge
+from ppg_cli.images.geometry import is_distance
 from ppg_cli.images.pixels import Box, Pixels
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.reduction.reduce import reduced
@@ -116,7 +117,7 @@ def _has_node(image: CubicalFiltration, box: Box, node: Node) -> bool:
     try:
         with report.collecting_notices():
             pixels: Pixels = image.pixels[box]
-            if not {"signed_distance", "phase"}.isdisjoint(image.preparation):
+            if is_distance(image.preparation):
                 spacing = image.spaced().lengths if "spacing" in image.preparation else None
                 pixels = distance_pixels(pixels, 0, spacing)
             part = CubicalFiltration(pixels, image.construction, image.superlevel)

@@ -73,13 +73,9 @@ def scaling_verdict(found: Measures, listed: Sequence[NDArray], geometry: Geomet
 
 
 def placing_verdict(found: Measures, world: NDArray, geometry: Geometry) -> Verdict:
-    return for_all(
-        "the world coordinates are those of the centroids",
-        np.isclose(world, geometry.world(found.centroid), 1e-9, 1e-9 * min(geometry.lengths)).all(
-            1
-        ),
-        lambda k: f"not for node {found.node[k]}",
-    )
+    close = np.isclose(world, geometry.world(found.centroid), 1e-9, 1e-9 * min(geometry.lengths))
+    claim = "the world coordinates are those of the centroids"
+    return for_all(claim, close.all(axis=1), lambda k: f"not for node {found.node[k]}")
 
 
 def chain_verdicts(

@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,14 +23,14 @@ from ppg_cli.basins.nests import Nest, find_nest
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
 from ppg_cli.images.geometry import Geometry
-from ppg_cli.images.pixels import Box, Pixels, pieces, wrapped
-from ppg_cli.images.steps import Step
+from ppg_cli.images.pixels import Box, Pixels, pieces, whole_labels, wrapped
+from ppg_cli.images.steps import Mapped
 from ppg_cli.options.commands import CycleOptions
 from ppg_cli.options.recipe import PLAIN, RUNNING, Recipe
 from ppg_cli.reduction.reduce import reduced
 from ppg_cli.reduction.reduction import Intervals, Reduction
+from ppg_cli.runtime.boxes import box_ranges
 from ppg_cli.runtime.kernels import Flags, Ints, Longs
-from ppg_cli.runtime.memory import require_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +58,7 @@ class Regions:
 
     def labels(self) -> NDArray:
         """An image that is k + 1 on region k, and 0 elsewhere. Of two, the smaller shows."""
-        pixels = RegionLabels(self)
-        cure = "write it to a file with save"
-        require_memory(pixels.dtype.itemsize * math.prod(self.shape), "the label image", cure)
-        labels = np.empty(self.shape, pixels.dtype)
-        for box in pieces(self.shape):
-            labels[box] = pixels[box]
-        return labels
+        return whole_labels(RegionLabels(self), len(self), "write it to a file with save")
 
     def mask(self, k: int) -> NDArray[np.bool_]:
         """Which pixels of its box are in region k, those of its inner regions included."""
@@ -94,8 +88,7 @@ class RegionLabels:
         ]
 
     def __getitem__(self, box: Box, /) -> NDArray:
-        sides = [len(range(n)[part]) for n, part in zip(self.shape, box, strict=True)]
-        labels = np.zeros(sides, self.dtype)
+        labels = np.zeros([len(own) for own in box_ranges(self.shape, box)], self.dtype)
         for innermost, label_of in self._layers:
             own = label_of[innermost[box]]
             shows = own > 0
@@ -161,20 +154,9 @@ def scaled(size: NDArray, centroid: NDArray, box: NDArray, geometry: Geometry) -
     return [size * np.prod(geometry.lengths), geometry.along_axes(centroid), faces]
 
 
-@dataclass(frozen=True, eq=False)
-class _Ranked(Step):
-    """Small numbers that compare with each of the `levels` as the source's values do."""
-
-    levels: NDArray
-
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(np.float64)
-
-    def make(self, values: NDArray, box: Box) -> NDArray:
-        return np.add(
-            *(self.levels.searchsorted(values, side) for side in ("left", "right")), dtype=float
-        )
+def _ranked(levels: NDArray, values: NDArray) -> NDArray:
+    """Small numbers that compare with each of the `levels` as these values do."""
+    return np.add(*(levels.searchsorted(values, side) for side in ("left", "right")), dtype=float)
 
 
 def _as_floats(
@@ -186,10 +168,10 @@ def _as_floats(
     limits = np.iinfo(birth.dtype)
     ends = () if cut is None else (math.floor(cut), math.ceil(cut))
     near = np.array([min(max(end, limits.min), limits.max) for end in ends], birth.dtype)
-    ranked = _Ranked(filtration.pixels, np.unique(np.concatenate([birth, death, near])))
+    ranked = partial(_ranked, np.unique(np.concatenate([birth, death, near])))
     if cut is not None:
-        cut = ranked.make(near, ()).mean() + (cut > limits.max) - (cut < limits.min)
-    return ranked, ranked.make(birth, ()), ranked.make(death, ()), cut
+        cut = ranked(near).mean() + (cut > limits.max) - (cut < limits.min)
+    return Mapped(filtration.pixels, ranked, float), ranked(birth), ranked(death), cut
 
 
 def has_region(reduction: Reduction, cut: float | None = None) -> Flags:
@@ -216,19 +198,9 @@ def _sides(values: NDArray, cut: float, superlevel: bool) -> tuple[Flags, Flags]
     return (above, below) if superlevel else (below, above)
 
 
-@dataclass(frozen=True, eq=False)
-class _Filled(Step):
+def _filled(never: float, values: NDArray) -> NDArray:
     """The masked pixels, at `never`, enter after all."""
-
-    never: float
-
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(np.float64)
-
-    def make(self, values: NDArray, box: Box) -> NDArray:
-        last = np.copysign(np.finfo(np.float64).max, self.never)
-        return np.where(values == self.never, last, values)
+    return np.where(values == never, np.copysign(np.finfo(np.float64).max, never), values)
 
 
 def _death_cells(reduction: Reduction, ids: Longs, recipe: Recipe = PLAIN) -> Longs:
@@ -243,7 +215,7 @@ def _death_cells(reduction: Reduction, ids: Longs, recipe: Recipe = PLAIN) -> Lo
     unfilled = np.flatnonzero(is_void & (death_cell < 0))
     image, never = filtration.pixels, filtration.never
     if len(unfilled) and any((image[box] == never).any() for box in pieces(image.shape)):
-        filled = replace(filtration, image=_Filled(image, never))
+        filled = replace(filtration, image=Mapped(image, partial(_filled, never), float))
         running = Recipe(simplify=reduction.simplify, **recipe.given(RUNNING))
         _, born, died = reduced(filled, running).intervals
         _, ours, theirs = np.intersect1d(birth_cell[unfilled], born, return_indices=True)

@@ -98,8 +98,7 @@ def simplicial_filtration(
         inherits = np.concatenate([rows[:, -1] < leading for rows in closure.simplices])
         inherits[closure.listed[has_value]] = False
         values = np.where(inherits[closure.listed], inherited[closure.listed], values)
-    rank = np.argsort(np.argsort(entering_key(values, superlevel), kind="stable"))
-    origin = closure.earliest_coface(rank)
+    origin = closure.earliest_coface(entering_key(values, superlevel))
     values = np.where(inherits, inherited, values[origin])
     order = np.argsort(origin, kind="stable")
     return CellFiltration.from_cells(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppg_cli.complexes.cubical import check_shape
 from ppg_cli.complexes.field import check_field
 from ppg_cli.formats.header import (
     BASES,
@@ -141,6 +142,21 @@ def facts_of(meta: Mapping[str, Any]) -> dict[str, str]:
 
 def _origin_in_words(geometry: Geometry) -> str:
     return f"{', '.join(f'{x:g}' for x in geometry.origin)} {geometry.unit or ''}".rstrip()
+
+
+def shape_in(meta: Mapping[str, Any]) -> tuple[int, ...]:
+    shape = meta.get("shape")
+    if not isinstance(shape, list) or not all(type(n) is int for n in shape):
+        raise malformed("its shape is not a list of integers")
+    check_shape(tuple(shape))
+    return tuple(shape)
+
+
+def periodic_in(meta: Mapping[str, Any], axes: int) -> tuple[int, ...]:
+    periodic = meta.get("periodic", [])
+    if type(periodic) is not list or not all(type(a) is int and 0 <= a < axes for a in periodic):
+        raise malformed("its periodic is not a list of its image's axes")
+    return tuple(periodic)
 
 
 def geometry_in(meta: Mapping[str, Any], axes: int | None = None) -> Geometry:

@@ -14,14 +14,8 @@ from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.simplicial import SimplicialFiltration, with_own_values
 from ppg_cli.errors import blame
 from ppg_cli.formats.archive import Archive, read_archive, read_matrix, write_archive
-from ppg_cli.formats.header import (
-    CONSTRUCTIONS,
-    choice,
-    malformed,
-    recorded,
-    versioned,
-)
-from ppg_cli.formats.kinds import Findings, Kind, facts_of, geometry_in, title
+from ppg_cli.formats.header import CONSTRUCTIONS, choice, malformed, recorded, versioned
+from ppg_cli.formats.kinds import Findings, Kind, facts_of, geometry_in, periodic_in, title
 from ppg_cli.formats.source import Source
 from ppg_cli.graph.invariants import Verdict
 
@@ -44,13 +38,10 @@ def filtration_in(archive: Archive) -> Filtration:
         is_simplicial = choice({"simplicial": False} | archive.meta, "simplicial", (False, True))
         return (_simplices_in if is_simplicial else _cells_in)(archive, superlevel)
     image = archive.lazy_image or archive.array("image")
-    preparation, periodic = recorded(archive.meta, "preparation"), archive.meta.get("periodic", [])
-    geometry = geometry_in(archive.meta, axes := len(image.shape))
-    if type(periodic) is not list or not all(type(a) is int and 0 <= a < axes for a in periodic):
-        raise malformed("its periodic is not a list of its image's axes")
-    return CubicalFiltration(
-        image, construction, superlevel, preparation, geometry, tuple(periodic)
-    )
+    meta, axes = archive.meta, len(image.shape)
+    preparation, geometry = recorded(meta, "preparation"), geometry_in(meta, axes)
+    periodic = periodic_in(meta, axes)
+    return CubicalFiltration(image, construction, superlevel, preparation, geometry, periodic)
 
 
 def filtration_facts(filtration: Filtration, **choices: object) -> dict[str, str]:

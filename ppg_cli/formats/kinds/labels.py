@@ -11,16 +11,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import MAX_AXES
+from ppg_cli.formats.archive import NpyHeader
 from ppg_cli.formats.header import check_header, malformed, objects, sides
 from ppg_cli.formats.kinds import Findings, Kind, facts_of, title
-from ppg_cli.formats.labels import ENDINGS, as_label_image, save_labels, write_labels
+from ppg_cli.formats.labels import ENDINGS, as_label_image, write_label_folder, write_labels
 from ppg_cli.formats.libraries import guarded
 from ppg_cli.formats.output import is_own_zarr
 from ppg_cli.formats.source import CHUNK_BYTES, Source
@@ -38,8 +39,8 @@ class _Contents(NamedTuple):
 
 def _form_of(source: Source) -> str | None:
     """The format of a label image that has ppg's legend."""
-    if isinstance(source.content, Path) and source.content.is_dir():
-        return "Zarr" if is_own_zarr(source.content) else None
+    if folder := source.folder:
+        return "Zarr" if is_own_zarr(folder) else None
     start = source.read(6)
     if start.startswith((b"II*\0", b"II+\0")):
         return "TIFF" if _MARK.encode("utf-16-le") in source.read(1 << 16) else None
@@ -49,8 +50,7 @@ def _form_of(source: Source) -> str | None:
     with suppress(Exception), ExitStack() as held:
         stream = _opened(source, held)
         if start == npy.MAGIC_PREFIX:
-            shape, dtype = _npy_header(stream)
-            stream.seek(math.prod(shape) * dtype.itemsize, os.SEEK_CUR)
+            stream.seek(NpyHeader.read(stream).nbytes, os.SEEK_CUR)
             return ".npy" if _MARK.encode() in stream.read(256) else None
         head = stream.read(1 << 10)
         is_nifti = b"n+1\0" in head[344:348] or head.startswith(_NIFTI_2)
@@ -85,20 +85,13 @@ def _read_tiff(source: Source, held: ExitStack) -> _Contents:
     return _Contents(legend, shape, (np.asarray(strip) for strip in strips))
 
 
-def _npy_header(stream: BinaryIO) -> tuple[tuple[int, ...], np.dtype]:
-    npy.read_magic(stream)
-    shape, _, dtype = npy.read_array_header_1_0(stream)
-    return shape, dtype
-
-
 def _read_npy(source: Source, held: ExitStack) -> _Contents:
     stream = _opened(source, held)
-    shape, dtype = _npy_header(stream)
-    start = stream.tell()
-    stream.seek(math.prod(shape) * dtype.itemsize, os.SEEK_CUR)
+    header = NpyHeader.read(stream)
+    stream.seek(header.nbytes, os.SEEK_CUR)
     legend = json.loads(npy.read_array(stream).item())
-    stream.seek(start)
-    return _Contents(legend, shape, _values(stream, shape, dtype, last=False))
+    stream.seek(header.start)
+    return _Contents(legend, header.shape, _values(stream, header.shape, header.dtype, last=False))
 
 
 def _read_nifti(source: Source, held: ExitStack) -> _Contents:
@@ -185,5 +178,5 @@ KIND = Kind(
     lambda result, stream, format: write_labels(as_label_image(result), stream, format),
     _examine,
     recognises=lambda source: _form_of(source) is not None,
-    write_folder=lambda result, path: save_labels(as_label_image(result), path, "zarr"),
+    write_folder=lambda result, path: write_label_folder(as_label_image(result), path),
 )

@@ -23,12 +23,7 @@ from ppg_cli.graph.graph import endpoints
 from ppg_cli.graph.invariants import recomputed_verdict, reduction_verdicts
 from ppg_cli.options.values import NUMBER
 from ppg_cli.reduction.general.basis import from_stored_basis
-from ppg_cli.reduction.reduction import (
-    Factorization,
-    Intervals,
-    Reduction,
-    Transitions,
-)
+from ppg_cli.reduction.reduction import Factorization, Intervals, Reduction, Transitions
 from ppg_cli.runtime.memory import require_memory
 
 

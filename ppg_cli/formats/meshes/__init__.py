@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.complexes.simplicial import SimplicialFiltration, checked_values, lower_star
-from ppg_cli.errors import PpgError, blame
+from ppg_cli.errors import PpgError, blame, not_installed
 from ppg_cli.formats.detect import mesh_format
 from ppg_cli.formats.libraries import one_line
 from ppg_cli.formats.meshes import obj_off
@@ -66,10 +66,7 @@ def _decoded(source: Source) -> Mesh:
     try:
         from ppg_cli.formats.meshes import ply_stl
     except ModuleNotFoundError as error:
-        raise PpgError(
-            f"reading {form} needs {error.name}, which is not installed; "
-            "in ppg's folder, run: pip install '.[formats]'"
-        ) from None
+        raise not_installed(f"reading {form}", error.name, "formats") from None
     return (ply_stl.read_ply if form == "PLY" else ply_stl.read_stl)(source.read())
 
 

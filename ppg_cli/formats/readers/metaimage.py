@@ -11,9 +11,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.axes import (
-    geometry_of,
-)
+from ppg_cli.formats.readers.axes import geometry_of
 from ppg_cli.formats.readers.encoded import Encoded, data_files, header_lines
 from ppg_cli.formats.readers.header import Header, Opened, rescaled
 from ppg_cli.formats.readers.values import not_real

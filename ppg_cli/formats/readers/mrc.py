@@ -10,10 +10,7 @@ from mrcfile import utils
 from mrcfile.dtypes import HEADER_DTYPE
 
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.axes import (
-    SHEARED,
-    geometry_of,
-)
+from ppg_cli.formats.readers.axes import SHEARED, geometry_of
 from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.formats.readers.values import not_real, stored_values
 from ppg_cli.options.recipe import Recipe

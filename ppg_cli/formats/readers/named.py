@@ -11,11 +11,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.axes import (
-    axis_letters,
-    geometry_of,
-    require_one_of_each,
-)
+from ppg_cli.formats.readers.axes import axis_letters, geometry_of, require_one_of_each
 from ppg_cli.formats.readers.header import Header, mapped, rescaled
 from ppg_cli.formats.readers.values import require_real
 from ppg_cli.images.pixels import dimensions

@@ -10,12 +10,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.axes import (
-    FROM_RAS,
-    SHEARED,
-    geometry_of,
-    is_sheared,
-)
+from ppg_cli.formats.readers.axes import FROM_RAS, SHEARED, geometry_of, is_sheared
 from ppg_cli.formats.readers.header import Header, Opened, rescaled
 from ppg_cli.formats.readers.values import column_piece, stored_values
 from ppg_cli.images.geometry import Geometry

@@ -36,8 +36,8 @@ def source_of(path: str | os.PathLike[str] | Source) -> Source:
 
 def recognise(source: Source, recipe: Recipe = PLAIN) -> tuple[Reader, bool]:
     """The reader, and whether gzip is around its bytes."""
-    if isinstance(source.content, Path) and source.content.is_dir():
-        if reader := _folder_reader(source.content, recipe):
+    if folder := source.folder:
+        if reader := _folder_reader(folder, recipe):
             return reader, False
         raise PpgError("it is a folder; give a file, or --stack to read it as slices of one volume")
     if _is_bare_raw(source, recipe):

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import not_installed
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,7 @@ class Reader:
         except ModuleNotFoundError as error:
             if self.extra is None:
                 raise
-            raise PpgError(
-                f"reading {self.name} needs {error.name}, which is not installed; "
-                f"in ppg's folder, run: pip install '.[{self.extra}]'"
-            ) from None
+            raise not_installed(f"reading {self.name}", error.name, self.extra) from None
 
 
 # These have no signature: options and names decide.

@@ -10,9 +10,7 @@ from pathlib import Path
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.axes import (
-    geometry_of,
-)
+from ppg_cli.formats.readers.axes import geometry_of
 from ppg_cli.formats.readers.recognise import (
     ARRAY_SUFFIXES,
     PICTURE_SUFFIXES,

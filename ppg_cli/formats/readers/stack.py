@@ -11,9 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.axes import (
-    geometry_of,
-)
+from ppg_cli.formats.readers.axes import geometry_of
 from ppg_cli.formats.readers.header import Header, Index, Opened, as_box
 from ppg_cli.formats.readers.recognise import PICTURE_SUFFIXES, files_of, members_of
 from ppg_cli.formats.readers.registry import TEXT
@@ -21,7 +19,7 @@ from ppg_cli.formats.readers.slices import find_slices, in_order, logged_size, l
 from ppg_cli.formats.readers.volume import Volume, open_volume
 from ppg_cli.formats.source import Source, suffix_of
 from ppg_cli.images.geometry import Geometry
-from ppg_cli.images.pixels import Box, dimensions
+from ppg_cli.images.pixels import Box, box_shape, dimensions
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime.memory import require_memory
 
@@ -103,7 +101,7 @@ class _Slices:
 
     def _decode(self, index: Index) -> np.ndarray:
         box = as_box(index)
-        volume = np.empty([part.stop - part.start for part in box], self.dtype)
+        volume = np.empty(box_shape(box), self.dtype)
         for k, path in enumerate(self.paths[box[0]]):
             volume[k] = self._read(path, box[1:])
         return volume

@@ -13,7 +13,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.readers.header import Index, Opened, as_box, without_fixed
-from ppg_cli.images.pixels import Box
+from ppg_cli.images.pixels import Box, box_shape
 from ppg_cli.runtime.boxes import read_box
 
 Place = tuple[int, ...]
@@ -30,7 +30,7 @@ def tiled(
 
     def decode(index: Index) -> np.ndarray:
         box = as_box(index)
-        values = np.empty([part.stop - part.start for part in box], dtype)
+        values = np.empty(box_shape(box), dtype)
         for shared in product(*map(overlaps, box, tile)):
             place, in_tile, in_box = zip(*shared, strict=True)
             values[in_box] = read(place, in_tile)
@@ -72,7 +72,7 @@ class TileCache:
     def __call__(self, box: Box) -> np.ndarray:
         sides = zip(box, self._piece, self._shape, strict=True)
         decoded = math.prod(min(-(-s.stop // k) * k, n) - s.start // k * k for s, k, n in sides)
-        if decoded <= _WASTE * math.prod(part.stop - part.start for part in box):
+        if decoded <= _WASTE * math.prod(box_shape(box)):
             return self._decode(box)
         places = set(product(*([k for k, *_ in axis] for axis in map(overlaps, box, self._tile))))
         is_new = self._met.isdisjoint(places)  # A small crop is read once, and needs no scratch.

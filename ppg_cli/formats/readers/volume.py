@@ -17,10 +17,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.libraries import guarded
-from ppg_cli.formats.readers.axes import (
-    SHEARED,
-    is_sheared,
-)
+from ppg_cli.formats.readers.axes import SHEARED, is_sheared
 from ppg_cli.formats.readers.channels import GreyImage, renamed_axes
 from ppg_cli.formats.readers.header import Header, Opened, require_whole_fits
 from ppg_cli.formats.readers.recognise import recognise, source_of
@@ -28,7 +25,7 @@ from ppg_cli.formats.readers.registry import ARRAY, STACK
 from ppg_cli.formats.readers.tiles import TileCache
 from ppg_cli.formats.source import CHANGED, CHUNK_BYTES, Source
 from ppg_cli.images.geometry import Geometry
-from ppg_cli.images.pixels import Box, Pixels
+from ppg_cli.images.pixels import Box, Pixels, box_shape
 from ppg_cli.images.steps import has_value
 from ppg_cli.options.recipe import PLAIN, READING, Recipe
 from ppg_cli.runtime import report
@@ -72,11 +69,7 @@ class Volume:
     """
 
     def __init__(self, source: Source, recipe: Recipe, array: Pixels | None = None) -> None:
-        content = source.content  # It may be read later, or by a worker, from another folder.
-        self.source = (
-            Source(source.name, content.absolute()) if isinstance(content, Path) else source
-        )
-        self.name, self._array = source.name, array
+        self.source, self.name, self._array = source.absolute(), source.name, array
         # Text may have gaps only if they are to be masked.
         needed = (*recipe.given(READING), "mask_value", "scratch")
         self.recipe = Recipe(**{name: getattr(recipe, name) for name in needed})
@@ -88,9 +81,8 @@ class Volume:
             self._file = file = Opened(self.source, gzipped, scratch=recipe.scratch)
             self.close = weakref.finalize(self, file.resources.close)
             try:
-                file.watch(
-                    [content.absolute()] if isinstance(content, Path) and content.is_file() else []
-                )
+                if isinstance(path := self.source.content, Path) and path.is_file():
+                    file.watch([path])
                 self._header = header = self._open(file)
                 self._grey = GreyImage(header, self._left_to_apply())
             except BaseException:
@@ -200,7 +192,7 @@ class Volume:
     def _decoded(self, box: Box) -> np.ndarray:
         header = self._header
         if not header.decodes_all:
-            size = math.prod(part.stop - part.start for part in box) * header.length("S")
+            size = math.prod(box_shape(box)) * header.length("S")
             require_memory(size * self.dtype.itemsize, "decoding the file", "read less with --crop")
             return self._from_file(box)
         if self._whole is None:

@@ -14,10 +14,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.axes import (
-    even_step,
-    geometry_of,
-)
+from ppg_cli.formats.readers.axes import even_step, geometry_of
 from ppg_cli.formats.readers.encoded import Encoded, words
 from ppg_cli.formats.readers.header import Header, Index, Opened, mapped
 from ppg_cli.formats.readers.named import choose_array

@@ -20,11 +20,7 @@ from zarr.storage import LocalStore
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import Damage, damaged, in_member, one_line
-from ppg_cli.formats.readers.axes import (
-    axis_letters,
-    geometry_by_axis,
-    require_one_of_each,
-)
+from ppg_cli.formats.readers.axes import axis_letters, geometry_by_axis, require_one_of_each
 from ppg_cli.formats.readers.channels import numbered
 from ppg_cli.formats.readers.encoded import require_local
 from ppg_cli.formats.readers.header import Header, Opened
@@ -49,8 +45,7 @@ _ABSENT = 2**64 - 1  # In a shard's index.
 
 
 def open_zarr(file: Opened, recipe: Recipe) -> Header:
-    store = file.path
-    if store is None or not store.is_dir():
+    if (store := file.source.folder) is None:
         raise PpgError("a Zarr store is a folder; give the folder, unpacked")
     try:
         node, notices, used = _chosen(store, recipe.key)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
+from ppg_cli.images.steps import has_value
 from ppg_cli.images.tiling import Window
 from ppg_cli.runtime import report
 
@@ -65,10 +66,7 @@ class Solid:
             return slab > (np.float64(threshold) if is_float else math.floor(threshold)), set()
         is_solid, found = np.zeros(slab.shape, bool), set()
         for value in self.values:
-            with np.errstate(over="ignore"):
-                # A Python float takes the image's precision, so that 0.1 finds a float32's 0.1.
-                matches = slab == (float(value) if is_float or value % 1 else int(value))
-            if matches.any():
+            if (matches := has_value(slab, value)).any():
                 is_solid |= matches
                 found.add(value)
         return is_solid, found

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import partial
 from operator import mul
 from typing import Any
 
@@ -20,7 +21,7 @@ from ppg_cli.formats.source import Source
 from ppg_cli.images.geometry import Geometry, voxel_lengths
 from ppg_cli.images.pixels import Lazy, Pixels, is_lazy, is_small
 from ppg_cli.images.sampling import Sampling
-from ppg_cli.images.steps import Binned, Indicator, Masked
+from ppg_cli.images.steps import Binned, Mapped, Masked, indicator
 from ppg_cli.images.turning import onto_grid
 from ppg_cli.options.recipe import PLAIN, PREPARING, READING, Recipe
 from ppg_cli.pipeline.prepare.mask import mask_for
@@ -109,7 +110,8 @@ def _sampled(whole: Pixels, mask: Pixels | None, sampling: Sampling, recipe: Rec
         image = Masked(image, mask, recipe.mask_value, never)
     if recipe.phase and (sampling.is_binned or recipe.smooth):
         # The mean of two labels may be a third.
-        image, how = Indicator(image, recipe.phase), "binned" if sampling.is_binned else "smoothed"
+        image = Mapped(image, partial(indicator, recipe.phase), np.float32)
+        how = "binned" if sampling.is_binned else "smoothed"
         report.notice(f"a {how} voxel is solid where more than half of it has the --phase")
     return Binned(image, sampling.factors, never) if sampling.is_binned else image
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
@@ -24,18 +23,19 @@ from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.complexes.cubical import MAX_AXES
 from ppg_cli.complexes.doubled import DoubledGrid
 from ppg_cli.complexes.field import are_nonzero, characteristic, field_name, rational
-from ppg_cli.formats.header import (
-    choice,
-    malformed,
-    objects,
-    read_document,
-    recorded,
-    sides,
+from ppg_cli.formats.header import choice, malformed, objects, read_document, recorded, sides
+from ppg_cli.formats.kinds import (
+    Findings,
+    convention_in,
+    facts_of,
+    geometry_in,
+    periodic_in,
+    shape_in,
+    title,
 )
-from ppg_cli.formats.kinds import Findings, convention_in, facts_of, geometry_in, title
 from ppg_cli.formats.kinds.cycles.writing import MEASURES, measure_names
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.tables import csv_rows, first_line, has_columns, naturals, parsed
+from ppg_cli.formats.tables import columns_of, csv_rows, has_columns, naturals, parsed
 from ppg_cli.formats.vtp import is_vtp, read_vtp
 from ppg_cli.graph.invariants import Verdict, for_all
 from ppg_cli.options.commands import CYCLE_KINDS
@@ -126,7 +126,7 @@ def _measures(records: list[dict[str, Any]], d: int, kinds: str) -> list[NDArray
 
 
 def _of_table(source: Source) -> Findings:
-    rows, header = csv_rows(source), first_line(source).strip().split(",")
+    rows, header = csv_rows(source), columns_of(source)
     d = sum(name.startswith("centroid_") for name in header)
     names = measure_names(d)
     if not 0 < d <= MAX_AXES or not set(names) <= set(header):
@@ -175,11 +175,8 @@ def _layout_of(meta: dict[str, Any]) -> DoubledGrid | None:
     choice(meta, "kind", CYCLE_KINDS)
     if not (construction := convention_in(meta).construction):
         return None
-    shape = _numbers(meta.get("shape"), (), "its shape").tolist()
-    if not 0 < len(shape) <= MAX_AXES or min(shape) < 1 or math.prod(shape) > 2**56:
-        raise malformed(f"no image has the shape {sides(shape)}")
-    periodic = _numbers(meta.get("periodic", []), (), "its 'periodic'").tolist()
-    return DoubledGrid(tuple(shape), construction == "T", tuple(periodic))
+    shape = shape_in(meta)
+    return DoubledGrid(shape, construction == "T", periodic_in(meta, len(shape)))
 
 
 def _numbers(listed: Any, row: tuple[int, ...], name: str, kinds: str = "i") -> NDArray:

@@ -18,10 +18,7 @@ from ppg_cli.complexes.field import characteristic
 from ppg_cli.complexes.filtration import Filtration
 from ppg_cli.complexes.simplicial import SimplicialFiltration
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.header import (
-    provenance,
-    versioned,
-)
+from ppg_cli.formats.header import provenance, versioned
 from ppg_cli.formats.kinds.graph.tables import interval_table, placed_geometry
 from ppg_cli.formats.labels import LabelImage, as_label_image
 from ppg_cli.formats.rows import Table, json_rows, world_columns, write_csv, write_json

@@ -18,7 +18,8 @@ from ppg_cli.formats.kinds.graph.assembly import assemble, completed
 from ppg_cli.formats.kinds.graph.columns import Columns
 from ppg_cli.formats.kinds.graph.tables import POINT_COLUMNS, graph_meta
 from ppg_cli.formats.tables import number
-from ppg_cli.graph.graph import EXACT_INTEGERS, PairingGraph, Places
+from ppg_cli.graph.graph import PairingGraph, Places
+from ppg_cli.images.pixels import EXACT_INTEGERS
 from ppg_cli.runtime.memory import require_memory
 
 _NODES = ("id", "dim", "birth", "death", "essential", "in_place")

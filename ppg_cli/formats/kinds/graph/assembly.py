@@ -11,12 +11,7 @@ from numpy.typing import NDArray
 from ppg_cli.complexes.cellular import DIMENSIONS
 from ppg_cli.complexes.field import parts
 from ppg_cli.errors import PpgError, UsageError
-from ppg_cli.formats.header import (
-    check_header,
-    header,
-    malformed,
-    recorded,
-)
+from ppg_cli.formats.header import check_header, header, malformed, recorded
 from ppg_cli.formats.kinds import convention_in, geometry_in
 from ppg_cli.formats.kinds.graph.columns import NATURALS, Columns
 from ppg_cli.graph.graph import Convention, PairingGraph, Places, Points, Rivals

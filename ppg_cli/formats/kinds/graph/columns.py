@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 from ppg_cli.complexes.cellular import UNWRITABLE
 from ppg_cli.complexes.field import rational
 from ppg_cli.errors import PpgError
-from ppg_cli.graph.graph import EXACT_INTEGERS
+from ppg_cli.images.pixels import EXACT_INTEGERS
 
 NATURALS = range(2**31)
 # What to give instead of a faulty field.

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from ppg_cli.analysis.match.invariants import matching_verdicts
 from ppg_cli.analysis.match.matching import RESULTS, SIDES, Matching, matchable, require_served
-from ppg_cli.complexes.cubical import check_shape
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.archive import Archive, read_archive, write_archive
 from ppg_cli.formats.header import header, malformed, objects, read_document, recorded
-from ppg_cli.formats.kinds import Findings, facts_of, title
+from ppg_cli.formats.kinds import Findings, facts_of, shape_in, title
 from ppg_cli.formats.kinds.filtration import filtration_in
 from ppg_cli.formats.kinds.graph.arrays import graph_arrays, graph_in
 from ppg_cli.formats.kinds.graph.records import Records, graph_from_records
@@ -125,12 +124,9 @@ def _part(archive: Archive, kind: str, side: str) -> Archive:
 
 
 def _assembled(meta: dict[str, Any], graphs: list[PairingGraph], pairs: NDArray) -> Matching:
-    names, shape = meta.get("inputs"), meta.get("shape")
+    names, shape = meta.get("inputs"), shape_in(meta)
     if not (isinstance(names, list) and list(map(type, names)) == [str, str]):
         raise malformed("its inputs are not two names")
-    if not (isinstance(shape, list) and all(type(n) is int for n in shape)):
-        raise malformed("its shape is not a list of integers")
-    check_shape(tuple(shape))
     if pairs.dtype.kind not in "iu" or pairs.shape[1:] != (2,):
         raise malformed("its pairs are not rows of two ids")
     if graphs[0].dims != graphs[1].dims or graphs[0].convention[:3] != graphs[1].convention[:3]:
@@ -146,10 +142,10 @@ def _assembled(meta: dict[str, Any], graphs: list[PairingGraph], pairs: NDArray)
         if len(graph) and not _lies_in(graph, shape):
             raise malformed(f"a node of {side} has no place in an image of its shape")
     a, b = graphs
-    return Matching(a, b, pairs.astype(np.int32), tuple(shape), (names[0], names[1]))
+    return Matching(a, b, pairs.astype(np.int32), shape, (names[0], names[1]))
 
 
-def _lies_in(graph: PairingGraph, shape: list[int]) -> bool:
+def _lies_in(graph: PairingGraph, shape: tuple[int, ...]) -> bool:
     places = graph.places.birth_pixel, graph.places.death_pixel
     return graph.dim.max() < len(shape) and all(
         pixels is not None and pixels.shape[1] == len(shape) and (pixels < shape).all()

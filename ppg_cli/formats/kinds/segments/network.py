@@ -16,10 +16,10 @@ from ppg_cli.formats.header import check_header, choice, malformed
 from ppg_cli.formats.kinds import Findings, facts_of, title
 from ppg_cli.formats.kinds.graph import graphml
 from ppg_cli.formats.kinds.segments.stored import counted, meta_of, selection_in
-from ppg_cli.formats.kinds.segments.tables import basin_table, numbers_in, throat_table
+from ppg_cli.formats.kinds.segments.tables import basin_table, throat_table
 from ppg_cli.formats.rows import Column, world_columns, write_csv, write_graphml
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.tables import csv_rows, has_columns
+from ppg_cli.formats.tables import csv_rows, has_columns, numbers_in
 from ppg_cli.formats.vtp import PolyData, read_vtp, write_vtp
 from ppg_cli.graph.invariants import for_all
 
@@ -67,10 +67,8 @@ def examine_balls_and_sticks(source: Source) -> Findings:
     meta, mesh = read_vtp(source, "segments")
     arrays = [*map(mesh.point_data.get, ("node", "birth", "death")), mesh.cell_data.get("value")]
     node, birth, death, value = (np.empty((0, 0)) if own is None else own for own in arrays)
-    shapes = [corners.shape for corners in mesh.cells]
-    if shapes != [(0, 1), (len(value), 2)] or {own.ndim for own in (node, birth, death, value)} != {
-        1
-    }:
+    are_rows = all(own.ndim == 1 for own in (node, birth, death, value))
+    if not are_rows or [corners.shape for corners in mesh.cells] != [(0, 1), (len(value), 2)]:
         raise malformed("it does not have the points and lines of basins and throats")
     findings = _findings("VTP", meta, node, birth, death, mesh.cells[1] + 1, value)
     return findings._replace(verdicts=[*mesh.verdicts(), *findings.verdicts])

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from ppg_cli.basins.arrays import FORMS
 from ppg_cli.basins.invariants import segment_verdicts
 from ppg_cli.basins.segments import Segments
-from ppg_cli.complexes.cubical import check_shape
 from ppg_cli.errors import PpgError, blame
 from ppg_cli.formats.archive import Archive, read_archive, write_archive
 from ppg_cli.formats.header import choice, header, malformed, provenance, recorded
-from ppg_cli.formats.kinds import Findings, facts_of, geometry_in, title
+from ppg_cli.formats.kinds import Findings, facts_of, geometry_in, periodic_in, shape_in, title
 from ppg_cli.formats.source import Source
 from ppg_cli.options.commands import SegmentOptions
 
@@ -44,16 +43,13 @@ def write(found: Segments, stream: BinaryIO) -> None:
 def read(source: Source) -> Segments:
     archive = read_archive(source, "segments")
     with blame(source.name):
-        meta = archive.meta
-        shape = _naturals(meta, "shape", math.inf)
-        check_shape(shape)
-        if type(unmasked := meta.get("unmasked")) is not int or not 0 < unmasked <= math.prod(
-            shape
-        ):
+        meta, shape = archive.meta, shape_in(archive.meta)
+        unmasked = meta.get("unmasked")
+        if type(unmasked) is not int or not 0 < unmasked <= math.prod(shape):
             raise malformed("it does not say how many of its pixels are unmasked")
         found = Segments(
             shape,
-            _naturals(meta, "periodic", len(shape)),
+            periodic_in(meta, len(shape)),
             choice(meta, "construction", ("T", "V")),
             choice(meta, "superlevel", (False, True)),
             geometry_in(meta, len(shape)),
@@ -71,13 +67,6 @@ def selection_in(meta: Mapping[str, Any]) -> dict[str, Any]:
         return SegmentOptions(**recorded(meta, "selection")).given()
     except (PpgError, TypeError):
         raise malformed("its selection is not one of ppg segment") from None
-
-
-def _naturals(meta: Mapping[str, Any], name: str, stop: float) -> tuple[int, ...]:
-    listed = meta.get(name, [])
-    if not isinstance(listed, list) or not all(type(x) is int and 0 <= x < stop for x in listed):
-        raise malformed(f"its {name} is not a list that fits an image")
-    return tuple(listed)
 
 
 def _arrays(archive: Archive, d: int) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from ppg_cli.basins.invariants import extent_verdicts, order_verdicts, pair_verdict
 from ppg_cli.basins.segments import Segments
-from ppg_cli.formats.header import malformed
 from ppg_cli.formats.kinds import Findings
 from ppg_cli.formats.rows import of_records, whole, world_columns, write_csv
 from ppg_cli.formats.source import Source
-from ppg_cli.formats.tables import Row, csv_rows, first_line, has_columns
+from ppg_cli.formats.tables import Row, columns_of, csv_rows, has_columns, numbers_in
 from ppg_cli.graph.invariants import Verdict, for_all
 
 _BASINS = ("label", "node", "birth", "death", "size")
@@ -107,7 +106,7 @@ def is_table(source: Source) -> bool:
 
 
 def examine(source: Source) -> Findings:
-    rows, header = csv_rows(source), first_line(source).strip().split(",")
+    rows, header = csv_rows(source), columns_of(source)
     if header[0] == _SUMMARY[0]:
         return Findings(
             "segments' summary (CSV)",
@@ -148,15 +147,3 @@ def _summary_verdicts(rows: list[Row], header: list[str]) -> Iterator[Verdict]:
     holds = ((connected >= 0) & (connected <= porosity) & (porosity <= 1)).all(axis=1)
     claim = "connected porosity is part of the porosity, and that of the whole"
     yield for_all(claim, holds, lambda k: f"not in row {k + 1}")
-
-
-def numbers_in(records: Sequence[Row], names: Sequence[str], default: Any = None) -> NDArray:
-    """A row of floats for each record. `default` stands for what is empty or left out."""
-    table = np.empty((len(records), len(names)))
-    for k, record in enumerate(records):
-        for j, name in enumerate(names):
-            try:
-                table[k, j] = float(default if record.get(name, "") == "" else record[name])
-            except (ValueError, TypeError, OverflowError):
-                raise malformed(f"the {name} in row {k + 1} is not a number") from None
-    return table

@@ -9,9 +9,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import in_member
-from ppg_cli.formats.readers.axes import (
-    geometry_of,
-)
+from ppg_cli.formats.readers.axes import geometry_of
 from ppg_cli.formats.readers.dicom.frames import (
     coloured,
     frame_layout,
@@ -28,7 +26,7 @@ from ppg_cli.options.recipe import Recipe
 
 
 def open_dicom(file: Opened, recipe: Recipe) -> Header:
-    folder = file.path if file.path and file.path.is_dir() else None
+    folder = file.source.folder
     if folder:
         instances, notices = chosen_series(folder, recipe.key)
     elif instance := read_instance(file.source):

@@ -14,9 +14,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, in_member, one_line
-from ppg_cli.formats.readers.axes import (
-    even_step,
-)
+from ppg_cli.formats.readers.axes import even_step
 from ppg_cli.formats.readers.dicom.frames import frame_layout
 from ppg_cli.formats.readers.dicom.instance import Instance, read_instance
 from ppg_cli.formats.readers.recognise import is_dicom

@@ -11,29 +11,13 @@ import h5py
 import numpy as np
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.libraries import one_line as one_line
-from ppg_cli.formats.readers.axes import FROM_RAS as FROM_RAS
-from ppg_cli.formats.readers.axes import SHEARED as SHEARED
-from ppg_cli.formats.readers.axes import axis_letters as axis_letters
-from ppg_cli.formats.readers.axes import (
-    even_step,
-    geometry_by_axis,
-)
-from ppg_cli.formats.readers.axes import geometry_of as geometry_of
-from ppg_cli.formats.readers.axes import is_sheared as is_sheared
-from ppg_cli.formats.readers.axes import require_one_of_each as require_one_of_each
+from ppg_cli.formats.readers.axes import even_step, geometry_by_axis
 from ppg_cli.formats.readers.hdf5.dialects import as_meant, attributes_of, own_signal
 from ppg_cli.formats.readers.hdf5.links import Node, Tree
 from ppg_cli.formats.readers.hdf5.values import dataset_values
 from ppg_cli.formats.readers.header import Header, Opened
 from ppg_cli.formats.readers.matlab import CELLS, CLASSES, NO_IMAGES, OBJECT, SPARSE, STRUCTS
-from ppg_cli.formats.readers.named import (
-    choose_array,
-    choose_variable,
-    scale_in,
-    text_of,
-)
-from ppg_cli.formats.readers.named import with_attributes as with_attributes
+from ppg_cli.formats.readers.named import choose_array, choose_variable, scale_in, text_of
 from ppg_cli.formats.readers.values import column_piece, not_real
 from ppg_cli.options.recipe import Recipe
 

@@ -13,11 +13,7 @@ from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
 from ppg_cli.formats.readers.hdf5.links import Node, Tree
 from ppg_cli.formats.readers.header import Header
-from ppg_cli.formats.readers.named import (
-    scale_in,
-    text_of,
-    with_attributes,
-)
+from ppg_cli.formats.readers.named import scale_in, text_of, with_attributes
 
 _BIG_DATA_VIEWER = re.compile(r"/t\d{5,}/(s\d\d+)/\d+/cells")
 # Where HDF5's own kind of image has its colours, by its mode and its number of axes.

@@ -6,9 +6,7 @@ import math
 import re
 
 from ppg_cli.errors import PpgError
-from ppg_cli.formats.readers.axes import (
-    geometry_by_axis,
-)
+from ppg_cli.formats.readers.axes import geometry_by_axis
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.text.numbers import Cells, parse_numbers
 from ppg_cli.formats.readers.text.rows import split_rows

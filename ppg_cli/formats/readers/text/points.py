@@ -11,9 +11,7 @@ import numpy as np
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import one_line
-from ppg_cli.formats.readers.axes import (
-    geometry_by_axis,
-)
+from ppg_cli.formats.readers.axes import geometry_by_axis
 from ppg_cli.formats.readers.header import Header
 from ppg_cli.formats.readers.named import chosen_key
 from ppg_cli.formats.readers.text.numbers import is_word

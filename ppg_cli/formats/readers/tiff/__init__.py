@@ -13,14 +13,7 @@ import tifffile
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged
-from ppg_cli.formats.readers.axes import FROM_RAS as FROM_RAS
-from ppg_cli.formats.readers.axes import SHEARED as SHEARED
-from ppg_cli.formats.readers.axes import axis_letters as axis_letters
-from ppg_cli.formats.readers.axes import even_step as even_step
-from ppg_cli.formats.readers.axes import geometry_by_axis as geometry_by_axis
 from ppg_cli.formats.readers.axes import geometry_of
-from ppg_cli.formats.readers.axes import is_sheared as is_sheared
-from ppg_cli.formats.readers.axes import require_one_of_each as require_one_of_each
 from ppg_cli.formats.readers.channels import fewest_samples
 from ppg_cli.formats.readers.header import Header, Opened, orientation_notices
 from ppg_cli.formats.readers.tiff import imagej, micromanager, ome

@@ -19,7 +19,7 @@ from ppg_cli.formats.readers.channels import apply_palette
 from ppg_cli.formats.readers.header import Index, as_box, without_fixed
 from ppg_cli.formats.readers.tiff.planes import Planes
 from ppg_cli.formats.readers.tiles import Place, tiled
-from ppg_cli.images.pixels import Box, dimensions
+from ppg_cli.images.pixels import Box, box_shape, dimensions
 from ppg_cli.runtime.boxes import read_box
 from ppg_cli.runtime.memory import require_memory
 
@@ -57,7 +57,7 @@ class Decoder:
                 palette = self.palettes[int(number) % len(self.palettes)]
                 values = apply_palette(values, palette[:, box[inner]], "TIFF")
             if image is None:
-                image = np.empty([part.stop - part.start for part in box], values.dtype.name)
+                image = np.empty(box_shape(box), values.dtype.name)
             image[position] = values
         assert image is not None
         return without_fixed(image, index)
@@ -80,7 +80,7 @@ class Decoder:
             return self._assembled(number, tuple(slice(0, n) for n in five)).reshape(shape)[box]
         parts = (part for part, n in zip(box, shape, strict=True) if n > 1)
         values = self._assembled(number, tuple(next(parts) if n > 1 else slice(0, 1) for n in five))
-        return values.reshape([part.stop - part.start for part in box])
+        return values.reshape(box_shape(box))
 
     def _assembled(self, number: int, box: Box) -> np.ndarray:
         page = self.planes.pages[number]
@@ -96,7 +96,7 @@ class Decoder:
 
         def read(place: Place, part: Box) -> np.ndarray:
             values = self._piece(number, int(np.ravel_multi_index(place, grid)))[None][part]
-            if values.shape != tuple(side.stop - side.start for side in part):
+            if values.shape != box_shape(part):
                 raise damaged("TIFF", f"a part of page {number} is too small")
             return values
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.header import Header, mapped, rescaled
 from ppg_cli.formats.readers.tiff.chain import Chain
@@ -20,6 +19,7 @@ from ppg_cli.formats.readers.tiff.planes import (
     running_on,
     too_few,
     too_many,
+    untold_axes,
 )
 from ppg_cli.images.geometry import converted
 from ppg_cli.options.recipe import Recipe
@@ -104,8 +104,7 @@ def _planes(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
         )
     held = listed if runs_on else max(pages, listed)
     if held != product and not (is_plain or recipe.axes):
-        cause = too_many(product, held, "its frames and channels cannot be told")
-        raise PpgError(f"{cause}; export it again, or read the pages as slices with --axes ZYX")
+        raise untold_axes(product, held)
     if is_plain or held != product:
         counts = {"I": held} if held > 1 else {}  # ImageJ calls the pages of any stack slices.
     shape, axes = (*counts.values(), *first.shape), "".join(counts) + first.axes

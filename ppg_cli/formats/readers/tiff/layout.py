@@ -17,6 +17,7 @@ from ppg_cli.formats.readers.tiff.planes import (
     series_planes,
     too_few,
     too_many,
+    untold_axes,
 )
 from ppg_cli.images.pixels import dimensions
 from ppg_cli.options.recipe import Recipe
@@ -59,7 +60,7 @@ def _chosen_image(tiff: Any, chain: Chain, recipe: Recipe) -> Planes:
     image = images[_image_number(tiff, images, recipe.key, notices)]
     levels = _levels(image, tiff.series)
     level = _level(levels, recipe.level or 0)
-    planes = ome.find_planes(level, chain) if image.kind == "ome" else series_planes(level, chain)
+    planes = ome.find_planes(level) if image.kind == "ome" else series_planes(level, chain)
     planes.notices += notices
     planes.used_options = ("key",) * (len(images) > 1) + ("level",) * (len(levels) > 1)
     if image.kind == "ome":
@@ -125,8 +126,7 @@ def _despite_description(tiff: Any, chain: Chain, recipe: Recipe) -> Planes | No
     elif listed > len(chain.offsets):
         raise too_few(listed, len(chain.offsets))
     elif re.search(r'"axes": *"\w*[TC]', first.shaped_description) and recipe.axes is None:
-        cause = too_many(listed, len(chain.offsets), "its frames and channels cannot be told")
-        raise PpgError(f"{cause}; export it again, or read the pages as slices with --axes ZYX")
+        raise untold_axes(listed, len(chain.offsets))
     else:
         notice = too_many(listed, len(chain.offsets), "all are read")
     planes = plain_pages(tiff, recipe.frame)

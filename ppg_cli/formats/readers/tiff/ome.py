@@ -11,7 +11,6 @@ from xml.etree.ElementTree import Element
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
 from ppg_cli.formats.readers.tiff import micromanager
-from ppg_cli.formats.readers.tiff.chain import Chain
 from ppg_cli.formats.readers.tiff.planes import Planes, too_few, too_many
 
 
@@ -42,7 +41,7 @@ def require_understood(tiff: Any) -> None:
         )
 
 
-def find_planes(series: Any, chain: Chain) -> Planes:
+def find_planes(series: Any) -> Planes:
     planes = Planes(list(series.pages), tuple(series.shape), series.axes)
     listed = math.prod(planes.shape) // planes.first.size
     held = sum(page is not None for page in planes.pages)

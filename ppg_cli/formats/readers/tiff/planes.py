@@ -9,10 +9,7 @@ from typing import Any
 
 from ppg_cli.errors import PpgError
 from ppg_cli.formats.libraries import damaged, one_line
-from ppg_cli.formats.readers.axes import (
-    Units,
-    geometry_of,
-)
+from ppg_cli.formats.readers.axes import Units, geometry_of
 from ppg_cli.formats.readers.tiff.chain import Chain
 from ppg_cli.images.geometry import converted
 from ppg_cli.images.pixels import dimensions
@@ -112,6 +109,11 @@ def too_few(listed: int, held: int, cure: str = "export it again") -> PpgError:
 
 def too_many(listed: int, held: int, outcome: str) -> str:
     return f"its metadata lists {listed} planes, and it has {held} pages: {outcome}"
+
+
+def untold_axes(listed: int, held: int) -> PpgError:
+    cause = too_many(listed, held, "its frames and channels cannot be told")
+    return PpgError(f"{cause}; export it again, or read the pages as slices with --axes ZYX")
 
 
 def header_axes(planes: Planes, are_renamed: bool) -> str:
