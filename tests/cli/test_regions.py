@@ -103,7 +103,8 @@ def test_a_label_image_keeps_the_voxel_size(ppg, box, kind):
 def test_a_regions_mesh_encloses_its_volume(ppg, box):
     ppg("cycles", *VOID, "-o", "x.vtp")
     mesh = read_mesh("x.vtp")
-    assert mesh.GetBounds() == (1.25, 3.25, 3, 9, 1.5, 7.5)
+    # The first axis runs along x, and NIfTI's x and y are the reverse of the world's.
+    assert mesh.GetBounds() == (-7.5, -1.5, -9, -3, 1.25, 3.25)
     corners, _ = cells_of(mesh)
     assert len(corners) == mesh.GetNumberOfPolys() == 2 * (6 + 8 + 12)
     # By the divergence theorem, if every face looks outwards.
