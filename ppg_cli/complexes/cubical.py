@@ -32,13 +32,12 @@ from ppg_cli.complexes.grid import (
     addresses_of,
     grid_of,
     note_carriers,
-    outside,
     pixel_sites,
     places_of,
     site_count,
     write_facets,
 )
-from ppg_cli.complexes.keys import KeyFunction, compact_key_function, key_function, stable_order
+from ppg_cli.complexes.keys import few_ranks, key_function, stable_order
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.errors import PpgError
 from ppg_cli.images.geometry import Geometry, unit_of_values
@@ -213,14 +212,29 @@ class CubicalFiltration:
     def _on_grid(self) -> bool:
         return isinstance(self.pixels, np.ndarray) and self.has_grid
 
-    @threads.cached
-    def _key_function(self) -> KeyFunction:
-        return compact_key_function(self.image, self.superlevel)
-
-    @threads.cached
+    @property
     def keys(self) -> NDArray:
         """The pixels' keys on the sites of `grid`, and the greatest key on the spare ones."""
-        grid, image, (dtype, keys_of) = self.grid, self.image, self._key_function
+        return self._keyed[0]
+
+    @property
+    def mask_key(self) -> np.generic:
+        """The key of the masked pixels, which no other pixel reaches."""
+        return self._keyed[1]
+
+    def release_keys(self) -> None:
+        """Free `keys` until they are next needed: they are large, and quick to make."""
+        vars(self).pop("_keyed", None)
+
+    @threads.cached
+    def _keyed(self) -> tuple[NDArray, np.generic]:
+        grid, image = self.grid, self.image
+        dtype, keys_of = key_function(image, self.superlevel)
+        mask_key = 256 ** np.dtype(dtype).itemsize - 1
+        if dtype is not np.uint16 and (ranked := few_ranks(image, self.superlevel)):
+            (image, mask_key), dtype, keys_of = ranked, np.uint16, np.asarray
+        elif image.dtype.kind == "f":
+            [mask_key] = keys_of(np.array([self.never], image.dtype))
         sites: NDArray = np.full(grid.sites, 256 ** np.dtype(dtype).itemsize - 1, dtype)
         pixels = pixel_sites(grid, sites)
         step = max(_SLAB * len(image) // image.size, 1)
@@ -232,19 +246,7 @@ class CubicalFiltration:
 
         with threads.limited(None, image.size // 8):
             threads.each(fill, threads.shares(0, len(image)))
-        return sites
-
-    def release_keys(self) -> None:
-        """Free `keys` until they are next needed: they are large, and quick to make."""
-        vars(self).pop("keys", None)
-
-    @property
-    def mask_key(self) -> np.generic:
-        """The key of the masked pixels, which no other pixel reaches."""
-        dtype, keys_of = self._key_function
-        if self.image.dtype.kind == "f":
-            return keys_of(np.array([self.never], self.image.dtype))[0]
-        return dtype(outside(self.keys))
+        return sites, dtype(mask_key)
 
     def places(self, cells: ArrayLike) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """The coordinates of these cells, and of the pixels whose values they carry.

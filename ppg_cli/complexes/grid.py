@@ -76,8 +76,8 @@ def _strides(shape: tuple[int, ...]) -> list[int]:
 
 
 def _margin(strides: list[int]) -> int:
-    """As far as a neighbour's corner can be from a site, and at least a word of bytes."""
-    return max(strides[0] + sum(strides), 8)
+    """As far as a neighbour's corner can be from a site, and at least eight words of bytes."""
+    return max(strides[0] + sum(strides), 64)
 
 
 @functools.lru_cache(maxsize=8)
@@ -220,11 +220,24 @@ def divide(a: int, b: int) -> tuple[int, int]:
 
 @subroutine
 def carrier(grid: Grid, keys: NDArray[Key], address: int) -> tuple[int, Key]:
-    """The first corner whose value a cell carries (under T the least), and its key."""
-    corners = grid.corners[index(kind(address))]
-    best, best_key = 0, keys[index(site(address) + corners[0])]
-    for corner in range(1, grid.corner_count[index(kind(address))]):
-        key = keys[index(site(address) + corners[corner])]
+    """The first corner whose value a cell carries (under T the least), and its key.
+
+    The usual cases are *unswitched*: a loop whose count is a constant is unrolled.
+    """
+    count = grid.corner_count[index(kind(address))]
+    if count == 2:
+        return _best_corner(grid, keys, address, 2)
+    if count == 4:
+        return _best_corner(grid, keys, address, 4)
+    return _best_corner(grid, keys, address, count)
+
+
+@subroutine
+def _best_corner(grid: Grid, keys: NDArray[Key], address: int, count: int) -> tuple[int, Key]:
+    corners, at = grid.corners[index(kind(address))], site(address)
+    best, best_key = 0, keys[index(at + corners[0])]
+    for corner in range(1, count):
+        key = keys[index(at + corners[corner])]
         better = key < best_key if grid.top else key > best_key
         best, best_key = corner if better else best, key if better else best_key
     return best, best_key
@@ -244,31 +257,45 @@ def _write_addresses(grid: Grid, numbers: Longs, addresses: Longs) -> None:
 
 @kernel
 def _note_carriers(grid: Grid, keys: NDArray[Key], addresses: Longs, found: NDArray[Key]) -> None:
+    across = -grid.strides[0] if grid.top else grid.strides[0]
     for i in range(len(addresses)):
-        soon, address = site(addresses[min(i + 16, len(addresses) - 1)]), addresses[i]
+        soon, address = site(addresses[index(min(i + 16, len(addresses) - 1))]), addresses[i]
         prefetch(keys, soon)
-        prefetch(keys, soon + (-grid.strides[0] if grid.top else grid.strides[0]))
+        prefetch(keys, soon + across)
         if address >= 0:
             corner, found[i] = carrier(grid, keys, address)
-            addresses[i] |= grid.corner_axes[index(kind(address)), index(corner)] << _CARRIER
+            axes = grid.corner_axes[index(kind(address)), index(corner)]
+            addresses[i] = address | axes << _CARRIER
 
 
 @kernel
 def _write_places(
     grid: Grid, addresses: Longs, numbers: Longs, carriers: Longs, coordinates: Cube[np.int32]
 ) -> None:
-    cells, pixels, step = coordinates[0], coordinates[1], -1 if grid.top else 1
+    """Unswitched by the number of axes, as `carrier` is."""
+    d, cells, pixels = len(grid.strides), coordinates[0], coordinates[1]
     for i in range(len(addresses)):
-        address, number, pixel = addresses[i], 0, 0
-        rest, none = site(address) - grid.margin, address >> 63  # all bits, if there is no cell
-        for axis in range(len(grid.strides)):
-            x, rest = divide(rest, grid.strides[axis]) if grid.strides[axis] > 1 else (rest, 0)
-            doubled = 2 * x + (address >> axis & 1)
-            x += step * (address >> (_CARRIER + axis) & 1)
-            cells[i, axis], pixels[i, axis] = doubled | none, x | none
-            number = number * grid.extents[axis] + doubled
-            pixel = pixel * ((grid.extents[axis] + step) >> 1) + x
-        numbers[i], carriers[i] = number | none, pixel & ~none
+        if d == 2:
+            numbers[i], carriers[i] = _place(grid, 2, addresses[i], cells[i], pixels[i])
+        elif d == 3:
+            numbers[i], carriers[i] = _place(grid, 3, addresses[i], cells[i], pixels[i])
+        else:
+            numbers[i], carriers[i] = _place(grid, d, addresses[i], cells[i], pixels[i])
+
+
+@subroutine
+def _place(grid: Grid, d: int, address: int, cell: Ints, pixel: Ints) -> tuple[int, int]:
+    number, carrier, step = 0, 0, -1 if grid.top else 1
+    none = address >> 63  # all bits, if there is no cell
+    rest = (site(address) - grid.margin) & ~none
+    for axis in range(d):
+        x, rest = divide(rest, grid.strides[axis]) if axis < d - 1 else (rest, 0)
+        doubled = 2 * x + (address >> axis & 1)
+        x += step * (address >> (_CARRIER + axis) & 1)
+        cell[axis], pixel[axis] = doubled | none, x | none
+        number = number * grid.extents[axis] + doubled
+        carrier = carrier * ((grid.extents[axis] + step) >> 1) + x
+    return number | none, carrier & ~none
 
 
 @kernel

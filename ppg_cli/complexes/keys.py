@@ -20,9 +20,9 @@ KEY_TYPES = (np.uint16, np.uint32, np.uint64)
 MAX_RANKS = 2**16 - 1
 
 KeyFunction = tuple[type, Callable[[NDArray], NDArray]]
-_HashTable = tuple[NDArray[np.uint64], Ints]  # for each slot the bits of a value, and its rank
+Shorts = NDArray[np.uint16]
 
-_EMPTY = -1
+_EMPTY = MAX_RANKS
 _BLOCK = 2**16
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 _SLOT_BITS = 17  # the table is at most half full
@@ -46,69 +46,73 @@ def key_function(values: NDArray, superlevel: bool) -> KeyFunction:
     return np.uint64, lambda part: abs(np.searchsorted(distinct, part) - first).astype(np.uint64)
 
 
-def compact_key_function(values: NDArray, superlevel: bool) -> KeyFunction:
-    """`key_function`, but with ranks for keys where that makes them smaller.
+def compact_keys(values: NDArray, superlevel: bool) -> NDArray:
+    """The keys of all `values`, in the smallest type that will do."""
+    dtype, keys_of = key_function(values, superlevel)
+    if dtype is not np.uint16 and (ranked := few_ranks(values, superlevel)):
+        return ranked[0]
+    return keys_of(values).astype(dtype, copy=False)
+
+
+def few_ranks(values: NDArray, superlevel: bool) -> tuple[Shorts, int] | None:
+    """Each value's rank, and how many ranks lie before infinity; unless there are too many.
 
     A signed distance has few distinct values, and so have integers that were saved as floats. A
-    hash table finds them in one pass, which is given up as soon as there are too many.
-    Any other value then gets the key of the outside.
+    hash table numbers them in one pass, which is given up as soon as there are too many.
     """
-    if values.dtype.kind != "f" and (direct := key_function(values, superlevel))[0] is np.uint16:
-        return direct
-    unsigned, flat = f"u{values.itemsize}", values.ravel()
-    slots = 2 << min(values.size, MAX_RANKS).bit_length()
+    flat, ranks = values.ravel(), np.empty(values.size, np.uint16)
+    bits, room = flat.view(f"u{values.itemsize}"), min(values.size, MAX_RANKS)
 
-    def look_up(part: NDArray, table: _HashTable, room: int) -> tuple[NDArray, int]:
-        found = np.empty(part.size, np.uint16)
-        bits = part.view(unsigned).astype(np.uint64).ravel()
-        return found.reshape(part.shape), _look_up(bits, *table, room, found)
-
-    def table_of(part: NDArray) -> _HashTable | None:
-        table, room = (np.zeros(slots, np.uint64), np.full(slots, _EMPTY, np.int32)), MAX_RANKS
-        for start in range(0, len(part), _BLOCK):
-            if (room := look_up(part[start : start + _BLOCK], table, room)[1]) < 0:
-                return None
-        return table
-
-    def values_in(table: _HashTable) -> NDArray:
-        return table[0][table[1] != _EMPTY].astype(unsigned).view(values.dtype)
+    def number(share: slice) -> NDArray:
+        slots = np.full(2 << room.bit_length(), _EMPTY, np.uint16)
+        seen, count = np.empty(room, bits.dtype), 0
+        for start in range(share.start, share.stop, _BLOCK):
+            block = slice(start, min(start + _BLOCK, share.stop))
+            own = bits[block] if bits.flags.behaved else bits[block].copy()
+            if (count := _number(own, slots, seen, count, ranks[block])) < 0:
+                return flat[:0]
+        return seen[:count].view(values.dtype)
 
     shares = threads.shares(0, len(flat), at_most=1 + len(flat) // (16 * _BLOCK))
-    tables = [table for table in threads.each(lambda share: table_of(flat[share]), shares) if table]
-    if len(tables) < len(shares):
-        return key_function(values, superlevel)
-    table = table_of(np.concatenate(list(map(values_in, tables)))) if tables[1:] else tables[0]
-    if table is None:
-        return key_function(values, superlevel)
-    distinct, ranks = values_in(table), table[1]
-    wide_keys = key_function(distinct, superlevel)[1](distinct)
-    ranks[ranks != _EMPTY] = np.unique(wide_keys, return_inverse=True)[1]
-    return np.uint16, lambda part: look_up(part, table, 0)[0]
+    seen = threads.each(number, shares)
+    if not all(map(len, seen)):
+        return None
+    found = np.concatenate(seen)
+    wide_keys = key_function(found, superlevel)[1](found)
+    distinct, rank = np.unique(wide_keys, return_inverse=True)
+    if len(distinct) > MAX_RANKS:
+        return None
+    tables = np.split(rank.astype(np.uint16), np.cumsum(list(map(len, seen[:-1])), dtype=int))
+    threads.each(lambda k: _translate(ranks[shares[k]], tables[k]), range(len(shares)))
+    never = -np.inf if superlevel else np.inf
+    return ranks.reshape(values.shape), len(distinct) - (never in found)
 
 
 @kernel
-def _look_up(
-    bits: NDArray[np.uint64],
-    seen: NDArray[np.uint64],
-    ranks: Ints,
-    room: int,
-    found: NDArray[np.uint16],
+def _number(
+    bits: NDArray[Key], slots: Shorts, seen: NDArray[Key], count: int, numbers: Shorts
 ) -> int:
-    """Find each value's rank, entering new values. Returns the room left, or −1 if it ran out."""
-    last = len(seen) - 1
+    """Find each value's place in `seen`, where new ones go. Returns their count, or −1 if full."""
+    last = len(slots) - 1
     for i in range(len(bits)):
         # Fibonacci hashing, with the halves folded first, as round floats differ only at the top.
-        mixed = (bits[i] ^ (bits[i] >> np.uint64(32))) * _GOLDEN
+        word = np.uint64(bits[i])
+        mixed = (word ^ (word >> np.uint64(32))) * _GOLDEN
         slot = int(np.int64(mixed >> np.uint64(64 - _SLOT_BITS))) & last
-        while ranks[index(slot)] != _EMPTY and seen[index(slot)] != bits[i]:
+        while slots[index(slot)] != _EMPTY and seen[slots[index(slot)]] != word:
             slot = (slot + 1) & last
-        if ranks[index(slot)] == _EMPTY:
-            if room == 0:
-                found[i] = 2**16 - 1
+        if slots[index(slot)] == _EMPTY:
+            if count == len(seen):
                 return -1
-            seen[slot], ranks[slot], room = bits[i], 0, room - 1
-        found[i] = ranks[index(slot)]
-    return room
+            slots[index(slot)], seen[count], count = count, word, count + 1
+        numbers[i] = slots[index(slot)]
+    return count
+
+
+@kernel
+def _translate(numbers: Shorts, table: Shorts) -> None:
+    for i in range(len(numbers)):
+        numbers[i] = table[numbers[i]]
 
 
 def _float_keys(values: NDArray, wide: bool, superlevel: bool) -> NDArray:

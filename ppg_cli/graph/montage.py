@@ -52,10 +52,10 @@ class Montage(CubicalFiltration):
         return cls(pixels, *settings, is_gap=is_gap, starts=np.array(starts, np.int32))
 
     @threads.cached
-    def keys(self) -> NDArray:
-        keys = super().keys
+    def _keyed(self) -> tuple[NDArray, np.generic]:
+        keys, mask_key = super()._keyed
         np.copyto(pixel_sites(self.grid, keys), outside(keys), where=self.is_gap)
-        return keys
+        return keys, mask_key
 
     def graphs(self, p: int, max_dim: int | None, simplify: float | None) -> list[PairingGraph]:
         """Each image's graph. Their arrays are slices of common ones."""

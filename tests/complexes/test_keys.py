@@ -11,8 +11,8 @@ def test_keys_order_and_tie_as_the_values_do(distinct, dtype, superlevel):
     rng = np.random.default_rng(distinct)
     ranks = rng.permutation(np.arange(100_000) % distinct)
     values = ((ranks - 3) * 2**14).astype(dtype)
-    key_type, keys_of = keys.compact_key_function(values, superlevel)
-    found = keys_of(values).astype(key_type)
+    found = keys.compact_keys(values, superlevel)
+    key_type = found.dtype.type
     assert (key_type is np.uint16) == (distinct <= keys.MAX_RANKS)
     assert found.max() < np.iinfo(key_type).max
     expected = distinct - 1 - ranks if superlevel else ranks

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.guards import image_of
 from ppg_cli.analysis.match.mixed import Pairs, mixed_pairs
 from ppg_cli.complexes.cubical import MAX_AXES, CubicalFiltration
-from ppg_cli.complexes.keys import compact_key_function, stable_order
+from ppg_cli.complexes.keys import compact_keys, stable_order
 from ppg_cli.graph.graph import EXACT_INTEGERS
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Reduction
@@ -103,7 +103,7 @@ def _common_keys(a: NDArray, b: NDArray, superlevel: bool) -> NDArray:
     both = np.stack([a, b], dtype=_common_type(a, b))
     if both.dtype == object:
         both = np.unique(both, return_inverse=True)[1].reshape(both.shape)
-    keys = compact_key_function(both, superlevel)[1](both)
+    keys = compact_keys(both, superlevel)
     keys -= keys.min()
     if keys.max() < 2**32:
         return keys

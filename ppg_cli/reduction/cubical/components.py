@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.grid import Grid, kind, site
 from ppg_cli.reduction.cubical.flow import Raster
-from ppg_cli.reduction.cubical.gradient import DIRECTION, Gradient
+from ppg_cli.reduction.cubical.gradient import OUTSIDE, Gradient
 from ppg_cli.reduction.general.relations import Cells
 from ppg_cli.reduction.reduction import Layer, Transitions
 from ppg_cli.runtime import threads
@@ -41,13 +41,16 @@ def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual:
     """
     ends = np.empty((len(links.ranks), 2), np.int32)
     if len(ends):
-        labels = np.zeros(grid.sites, np.int32)
-        _label_sites(grid, dual, gradient, sinks, np.zeros((2, 256), np.int64), labels)
+        labels = np.empty(grid.sites, np.int32)
+        _label_sites(grid, dual, gradient, sinks, np.zeros(256, np.int64), labels)
+
+        def write(share: slice) -> None:
+            part = Raster(links.addresses[share], links.ranks[share])
+            _write_ends(grid, dual, part, labels, np.empty((2, 16), np.int64), ends)
+
         # Threads may shorten one path at once, as any site on the way will do for a label.
         with threads.limited(None, len(ends) // 2):
-            shares = threads.shares(0, len(ends))
-            parts = [Raster(links.addresses[share], links.ranks[share]) for share in shares]
-            threads.each(lambda part: _write_ends(grid, dual, part, labels, ends), parts)
+            threads.each(write, threads.shares(0, len(ends)))
     return ends
 
 
@@ -87,60 +90,73 @@ def find(parent: Ints, x: int) -> int:
 
 @kernel
 def _label_sites(
-    grid: Grid, dual: bool, gradient: Gradient, sinks: Longs, steps: Table[np.int64], labels: Ints
+    grid: Grid, dual: bool, gradient: Gradient, sinks: Longs, steps: Longs, labels: Ints
 ) -> None:
-    """Label each site with its sink's number, or else with −(a site on the way there).
+    """Label each sink with ~(its number), and every other site with one further along its path.
 
-    Sweeps have no branches to mispredict, and leave little to `_sink_of`. The first goes against
-    the paths of a plateau, so a site whose path leads to a finished row takes that site's label.
+    This is *pointer jumping*, in sweeps that have no branches to mispredict. Each shortens the
+    paths that lead back to where it began, the first being those of a plateau. Until they are done
+    a sink points to itself, and site 0 is that of the outside.
     """
-    pairs, way, last = gradient[-1 if dual else 0], -1 if dual else 1, len(labels) - 1
-    behind, onward = steps[0], steps[1]  # for each byte of the gradient; one of them is 0
-    for direction in range(grid.steps.shape[1]):
-        axis = min(direction, grid.steps.shape[1] - 1 - direction)
-        step = -grid.strides[axis] if direction == axis else grid.strides[axis]
-        steps[0 if way * step < -1 else 1, 1 << direction] = step
+    for axis, stride in enumerate(grid.strides):
+        steps[1 << axis], steps[1 << (grid.steps.shape[1] - 1 - axis)] = -stride, stride
+    steps[OUTSIDE] = -len(labels)
+    pairs = gradient[-1 if dual else 0]
+    for at in range(len(labels)):
+        labels[at] = max(at + steps[pairs[at]], 0)
+    _jump(labels, dual)
+    if _DENSE * len(sinks) > len(labels):
+        _jump(labels, not dual)
+    labels[0] = ~0
     for k in range(len(sinks)):
         prefetch(labels, site(sinks[min(k + 32, len(sinks) - 1)]))
-        labels[index(site(sinks[k]))] = k + 1
-    for k in range(len(labels)):
-        at = last - k if dual else k
-        pair = pairs[index(at)]
-        label = -at - onward[pair] if onward[pair] else 0
-        labels[index(at)] = label + labels[index(at + behind[pair])]  # its own is 0, if no sink
-    for k in range(len(labels) if _DENSE * len(sinks) > len(labels) else 0):
-        at = k if dual else last - k
-        label = labels[index(at)]
-        labels[index(at)] = labels[index(at - (label < 0) * (at + label))]  # skip a generation
+        labels[index(site(sinks[k]))] = ~(k + 1)
+
+
+@subroutine
+def _jump(labels: Ints, backwards: bool) -> None:
+    if backwards:
+        for at in range(len(labels) - 1, -1, -1):
+            labels[index(at)] = labels[np.uint32(labels[index(at)])]
+    else:
+        for at in range(len(labels)):
+            labels[at] = labels[np.uint32(labels[at])]
 
 
 @subroutine
 def _sink_of(labels: Ints, at: int) -> int:
     """The number of a site's sink. The path to it is halved on the way."""
     label = labels[index(at)]
-    label = labels[index(at - (label < 0) * (at + label))]  # one step needs no branch
-    while label < 0:
-        label = labels[index(at)] = labels[index(-label)]
-        if label < 0:
-            at = -label
+    label = labels[index(at + (label >= 0) * (label - at))]  # one step needs no branch
+    while label >= 0:
+        label = labels[index(at)] = labels[index(label)]
+        if label >= 0:
+            at = label
             label = labels[index(at)]
-    return label
+    return ~label
 
 
 @kernel
-def _write_ends(grid: Grid, dual: bool, links: Raster, labels: Ints, ends: Ends) -> None:
-    last = grid.steps.shape[1] - 1
-    for i, link in enumerate(links.addresses):
-        soon = min(i + 32, len(links.ranks) - 1)
-        prefetch(ends, 2 * links.ranks[soon])
-        prefetch(labels, site(links.addresses[soon]) + (0 if dual else grid.strides[0]))
-        prefetch(labels, site(links.addresses[soon]) - (grid.strides[0] if dual else 0))
+def _write_ends(
+    grid: Grid, dual: bool, links: Raster, labels: Ints, offsets: Table[np.int64], ends: Ends
+) -> None:
+    """`offsets` gets, for each end and each kind of link, the step from its site to that end's."""
+    last, across = grid.steps.shape[1] - 1, -grid.strides[0] if dual else grid.strides[0]
+    for axis in range(len(grid.strides)):
         # The one axis along which an edge extends, or a cell of codimension 1 does not.
-        axis = DIRECTION[index((len(grid.dims) - 1) ^ kind(link) if dual else kind(link))]
-        for side in range(2):
-            end = site(link + grid.steps[index(kind(link)), index(last - axis if side else axis)])
-            # Incidences alternate with the axis, so on odd axes the ends change places.
-            ends[index(links.ranks[i]), index((side + axis) % 2)] = _sink_of(labels, end)
+        k = (len(grid.dims) - 1) ^ (1 << axis) if dual else 1 << axis
+        # Incidences alternate with the axis, so on odd axes the ends change places.
+        offsets[axis % 2, k] = (k + grid.steps[k, axis]) >> 4
+        offsets[1 - axis % 2, k] = (k + grid.steps[k, last - axis]) >> 4
+    (addresses, ranks), to_first, to_second = links, offsets[0], offsets[1]
+    for i in range(len(ranks)):
+        soon = index(min(i + 32, len(ranks) - 1))
+        prefetch(ends, 2 * ranks[soon])
+        prefetch(labels, site(addresses[soon]))
+        prefetch(labels, site(addresses[soon]) + across)
+        at, k, row = site(addresses[i]), index(kind(addresses[i])), index(ranks[i])
+        first, second = _sink_of(labels, at + to_first[k]), _sink_of(labels, at + to_second[k])
+        ends[row, 0], ends[row, 1] = first, second
 
 
 @kernel

@@ -27,6 +27,7 @@ from ppg_cli.runtime.report import stage
 Listed = TypeVar("Listed", Cells, Raster)
 
 # One Morse complex is quicker than blocks on two cores, but above so many pixels, memory matters.
+# With two axes a pixel takes less, and four times as many are allowed.
 WHOLE = 2**24
 
 
@@ -38,18 +39,18 @@ def working_bytes(pixels: int, d: int) -> int:
 
 def is_quicker_whole(filtration: CubicalFiltration) -> bool:
     """Whether the image is small enough for one Morse complex, even if it is all noise."""
-    pixels = math.prod(filtration.shape)
-    nbytes = working_bytes(pixels, len(filtration.shape))
+    pixels, d = math.prod(filtration.shape), len(filtration.shape)
+    nbytes, most = working_bytes(pixels, d), 4 * WHOLE if d == 2 else WHOLE
     # Asking the system would add a tenth to the time of a photograph.
     is_small = nbytes <= 4 * memory.NEGLIGIBLE
-    fits = is_small or (pixels <= WHOLE and nbytes <= memory.available_bytes())
+    fits = is_small or (pixels <= most and nbytes <= memory.available_bytes())
     return fits and filtration.has_grid
 
 
 def reduce_image(filtration: CubicalFiltration, p: int, max_dim: int | None) -> Reduction:
     """The compact reduction of an image that is held whole."""
     (dims, *ends), W = join(image_layers(filtration, p, max_dim))
-    with threads.limited(None, 10 * len(dims)):
+    with threads.limited(None, 2 * len(dims)):
         (births, born), (deaths, died) = threads.each(filtration.at_addresses, ends)
     intervals = Intervals(dims, births, deaths)
     return Reduction(filtration, p, max_dim, "standard", intervals, W, ends=[born, died])

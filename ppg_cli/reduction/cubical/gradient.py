@@ -31,12 +31,13 @@ OUTSIDE = 255
 DIRECTION = np.array([max(byte.bit_length() - 1, 0) for byte in range(256)], np.uint8)
 
 _RUN_BYTES = 6144  # of a few arrays at once, these fit the first cache
+_CHEAPER = 16  # a pass spends so much less on a cell than other work does, and needs threads later
 _NONE = np.uint8(0)
 _LOW_BITS = np.uint64(0x7F7F_7F7F_7F7F_7F7F)
 _GATHER = np.uint64(0x0002_0408_1020_4081)  # as a factor, moves each byte's top bit to the top byte
-# The powers of two below 2⁶⁴ differ modulo 67, so this table gives their logarithms.
-_LOG2 = np.zeros(67, np.uint8)
-_LOG2[[2**k % 67 for k in range(64)]] = range(64)
+# In a de Bruijn sequence all runs of six bits differ, so the top ones tell how far it is shifted.
+_DE_BRUIJN = np.uint64(0x03F7_9D71_B4CB_0A89)
+_LOG2 = np.argsort([(int(_DE_BRUIJN) << k) % 2**64 for k in range(64)]).astype(np.uint8)
 
 
 def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
@@ -54,20 +55,21 @@ def apparent_pairs(grid: Grid, keys: NDArray) -> tuple[Gradient, Longs]:
         return counts
 
     # No pass changes the bits that it reads of a cell's neighbours, so threads cannot clash.
-    shares = threads.shares(grid.margin, grid.sites - grid.margin)
-    threads.each(mark, shares)
-    threads.each(lambda share: _pick_children(grid, share.start, share.stop, gradient), shares)
-    counts = functools.reduce(np.add, threads.each(confirm, shares))
+    with threads.limited(None, gradient.size // _CHEAPER):
+        shares = threads.shares(grid.margin, grid.sites - grid.margin)
+        threads.each(mark, shares)
+        threads.each(lambda share: _pick_children(grid, share.start, share.stop, gradient), shares)
+        counts = functools.reduce(np.add, threads.each(confirm, shares))
     gradient[-1, grid.margin - grid.strides[0] : grid.margin] = OUTSIDE
     return gradient, counts
 
 
 def critical_cells(grid: Grid, gradient: Gradient, q: int, count: int) -> Longs:
     """The addresses of the `count` critical q-cells, in row-major order of the doubled grid."""
-    cells = np.empty(count + 1, np.int64)
+    cells = np.empty(count, np.int64)
     words = np.frombuffer(gradient, np.uint64, gradient.size // 8)
     _list_critical(grid, words, q, np.zeros(len(grid.strides) - 1, np.int64), cells)
-    return cells[:count]
+    return cells
 
 
 @subroutine
@@ -204,7 +206,7 @@ def _list_critical(
 ) -> None:
     """Along the last axis two kinds alternate, so a row holds q-cells of one kind at most.
 
-    The gradient is read in whole words. What they hold of other rows is written but not counted.
+    The gradient is read eight words at a time, into a bit for each site of the row.
     """
     count, last_axis, width = 0, len(grid.strides) - 1, grid.extents[-1] // 2 + 1
     row = 16 * grid.margin
@@ -213,16 +215,17 @@ def _list_critical(
         if odd == 0 or odd == 1:
             address = row + (odd << last_axis)
             first = kind(address) * grid.sites + site(address)
-            stop = (first + width + 7) >> 3
-            for start in range(first >> 3, stop, 8):
+            for start in range(first & -8, first + width, 64):
                 bits = 0
-                for k in range(min(8, stop - start)):
-                    bits |= _zero_bytes(words[index(start + k)]) << 8 * k
+                for k in range(8):
+                    bits |= _zero_bytes(words[index((start >> 3) + k)]) << 8 * k
+                bits &= -1 << max(first - start, 0)
+                bits &= ~(-2 << min(first + width - 1 - start, 63))
                 while bits:
                     lowest = bits & -bits
-                    x = 8 * start + _LOG2[index(lowest) % index(67)] - first
+                    x = start - first + _LOG2[np.uint64(lowest) * _DE_BRUIJN >> np.uint64(58)]
                     cells[index(count)] = address + 16 * x
-                    count, bits = count + (index(x) < index(width)), bits ^ lowest
+                    count, bits = count + 1, bits ^ lowest
         row = _next_row(grid, row, place)
 
 

@@ -55,7 +55,7 @@ def void_graph(tree: DualTree, links: Cells, sinks: Cells, entering: int, p: int
         )
 
     def drain() -> None:
-        _drain(tree.ends, earlier, region, np.zeros((n, 4), np.int32), exits)
+        _drain(tree.ends, earlier, region, np.zeros((n, 4), np.int32), np.empty(n, np.int32), exits)
 
     with threads.limited(None, n):
         _, (nodes, count) = threads.together(drain, list_nodes)
@@ -153,12 +153,18 @@ _DEGREE, _LINKS, _FIRST, _SECOND = range(4)
 
 @kernel
 def _drain(
-    ends: Ends, earlier: Ints, region: Ints, forest: Table[np.int32], exits: Table[np.int32]
+    ends: Ends,
+    earlier: Ints,
+    region: Ints,
+    forest: Table[np.int32],
+    leaves: Ints,
+    exits: Table[np.int32],
 ) -> None:
     """Find each region's exit, a value at a time.
 
     The cells that die at one value join regions into trees, each with one surviving sink. Leaves
     are peeled off towards it. A leaf's one cell is known from the XOR of all that touched it.
+    To spare branches, what concerns a survivor is written to row 0, which is never read.
     """
     for g in range(len(region)):
         region[g] = g
@@ -168,29 +174,40 @@ def _drain(
             continue
         for u in range(start, stop):
             for side in range(2):
-                prefetch(region, ends[max(u - 16, 0), side])
-                g = forest[u, _FIRST + side] = find(region, ends[u, side])
-                if g >= start:
-                    forest[g, _DEGREE] += 1
-                    forest[g, _LINKS] ^= u
-        for leaf in range(start, stop):
-            _peel(leaf, start, region, forest, exits)
+                prefetch(region, ends[index(max(u - 16, 0)), side])
+                g = forest[index(u), _FIRST + side] = find(region, ends[index(u), side])
+                forest[index(g * (g >= start)), _DEGREE] += 1
+                forest[index(g * (g >= start)), _LINKS] ^= u
+        _peel(start, stop, region, forest, leaves, exits)
 
 
 @subroutine
 def _peel(
-    g: int, start: int, region: Ints, forest: Table[np.int32], exits: Table[np.int32]
+    start: int,
+    stop: int,
+    region: Ints,
+    forest: Table[np.int32],
+    leaves: Ints,
+    exits: Table[np.int32],
 ) -> None:
-    while g >= start and forest[g, _DEGREE] == 1:
-        u = forest[g, _LINKS]
-        beyond = forest[u, _FIRST] + forest[u, _SECOND] - g  # the end that is not g
-        exits[g, _EXIT] = 2 * u + (forest[u, _FIRST] != g)
-        exits[g, _INTO] = region[g] = beyond
-        forest[g, _DEGREE] = 0
-        if beyond >= start:
-            forest[beyond, _DEGREE] -= 1
-            forest[beyond, _LINKS] ^= u
-        g = beyond
+    """Each region from `start` to `stop` joins the queue of `leaves` when it has one cell left."""
+    count = 0
+    for g in range(start, stop):
+        leaves[index(count)] = g
+        count += forest[index(g), _DEGREE] == 1
+    done = 0
+    while done < count:
+        g, done = leaves[index(done)], done + 1
+        u = forest[index(g), _LINKS]
+        first, second = forest[index(u), _FIRST], forest[index(u), _SECOND]
+        beyond = first + second - g  # the end that is not g
+        exits[index(g), _EXIT] = 2 * u + (first != g)
+        exits[index(g), _INTO] = region[index(g)] = beyond
+        row = forest[index(beyond * (beyond >= start))]
+        row[_DEGREE] -= 1
+        row[_LINKS] ^= u
+        leaves[index(count)] = beyond
+        count += (beyond >= start) & (row[_DEGREE] == 1)
 
 
 @kernel

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.cycle import Chain
 from ppg_cli.analysis.cycles.guards import MAX_PIXELS, require_stored
 from ppg_cli.complexes.cubical import CubicalFiltration
-from ppg_cli.complexes.keys import compact_key_function
+from ppg_cli.complexes.keys import compact_keys
 from ppg_cli.errors import TooLarge
 from ppg_cli.images.pixels import wrapped
 from ppg_cli.runtime import memory
@@ -91,8 +91,7 @@ def _loops(
     memory.require_memory(_BYTES_PER_PIXEL * room, what, "allow more, or use --bin")
     wraps = tuple(a for a in filtration.periodic if len(ranges[a]) == filtration.shape[a])
     window = np.ascontiguousarray(wrapped(filtration.pixels, ranges))
-    dtype, keys_of = compact_key_function(window, filtration.superlevel)
-    keys = _framed(keys_of(window).astype(dtype, copy=False), wraps)
+    keys = _framed(compact_keys(window, filtration.superlevel), wraps)
     lattice = _lattice(filtration, ranges, wraps, keys)
     search = Search._make(np.zeros(room, kind) for kind in ("u1", "i4", "i8", "i4"))
     sites, axes = (names // 2 - lattice.first + 1) @ lattice.strides, (names % 2).argmax(axis=1)
