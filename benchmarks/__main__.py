@@ -28,6 +28,8 @@ PARTS = {
     "volumes": arrays.volumes,
     "two-threads": arrays.two_threads,
     "photographs": arrays.photographs,
+    "stacks": arrays.stacks,
+    "large-photographs": arrays.large_photographs,
     "options": arrays.options,
     "shapes": arrays.shapes,
     "matrices": arrays.matrices,

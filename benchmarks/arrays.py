@@ -1,5 +1,6 @@
 """From an array in memory to its whole graph."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -11,11 +12,13 @@ from ppg_cli import (
     CubicalFiltration,
     build_graph,
     pairing_graph,
+    pairing_graphs,
     reduce_filtration,
     signed_distance,
 )
 from ppg_cli.runtime.threads import cores
 
+PHOTOGRAPHS = ("camera", "grass", "brick", "gravel", "moon")
 CUBE, SQUARE = (128,) * 3, (2048,) * 2
 
 
@@ -51,7 +54,7 @@ def two_threads(_):
 
 def photographs(_):
     heading("2D: the whole graph against GUDHI's barcode by its 2D path")
-    cases = {name: getattr(data, name)() for name in ("camera", "grass", "brick", "gravel", "moon")}
+    cases = {name: getattr(data, name)() for name in PHOTOGRAPHS}
     cases["noise 2048², uint8"] = images.noise(SQUARE)
     cases["noise 2048², floats"] = images.noise(SQUARE, np.float64)
     cases["28² of camera"] = data.camera()[200:228, 200:228].copy()
@@ -59,7 +62,35 @@ def photographs(_):
         calls = partial(pairing_graph, image), partial(peers.gudhi_diagrams, image.astype(float))
         times, (graph, diagrams) = medians(*calls)
         require_equal(name, peers.barcode(graph), peers.gudhi_barcode(diagrams))
-        row(name, *(1000 * t for t in times), "ms", at_most=0.7 if image.size > 28**2 else 3)
+        row(name, *(1000 * t for t in times), "ms", at_most=0.55 if image.size > 28**2 else None)
+
+
+def stacks(_):
+    heading("Stacks of 28² images: pairing_graphs against one call of GUDHI's CubicalPersistence")
+    tiles = np.concatenate([images.tiles(getattr(data, name)(), 28) for name in PHOTOGRAPHS])
+    cases = {"tiles of photographs": tiles, "the same as floats": tiles / np.float32(255)}
+    cases["rings, like digits"] = images.rings(len(tiles), 28)
+    cases["noise, uint8"] = images.noise(tiles.shape)
+    cases["noise, floats"] = images.noise(tiles.shape, np.float64)
+    for name, stack in cases.items():
+        calls = partial(pairing_graphs, stack), partial(peers.gudhi_stack, stack.astype(float))
+        times, (graphs, diagrams) = medians(*calls)
+        for graph, own in zip(graphs, diagrams, strict=True):
+            require_equal(name, peers.barcode(graph), peers.gudhi_barcode(own))
+        row(f"{name}, each", *(1e6 * t / len(stack) for t in times), "µs", at_most=2)
+
+
+def large_photographs(_):
+    heading("Ten times the pixels in 2D, up to those of an 8k photograph")
+    shapes = [(round(4320 / 10 ** (k / 2)), round(7680 / 10 ** (k / 2))) for k in (2, 1, 0)]
+    four = np.block([[data.camera(), data.grass()], [data.brick(), data.gravel()]])
+    # Every size must show the same things, so the smallest is mirrored to make the others.
+    patch = four[512 - shapes[0][0] // 2 :, 512 - shapes[0][1] // 2 :][tuple(map(slice, shapes[0]))]
+    for name, own in {"photograph": patch, "as 16 bits": images.deepened(patch)}.items():
+        sizes = [images.mirrored(own, shape) for shape in shapes]
+        for small, large in itertools.pairwise(sizes):
+            times, _ = medians(partial(pairing_graph, large), partial(pairing_graph, small))
+            row(f"{name}, {large.size / 1e6:.1f} / {small.size / 1e6:.2f} Mpx", *times, at_most=13)
 
 
 def options(given):

@@ -32,6 +32,32 @@ def noisy_ct(shape):
     return (grey + speckle).astype(np.uint16)
 
 
+def tiles(image, side):
+    """The whole squares of a picture, as a stack."""
+    rows, columns = (n // side for n in image.shape)
+    cut = image[: rows * side, : columns * side].reshape(rows, side, columns, side)
+    return cut.swapaxes(1, 2).reshape(-1, side, side)
+
+
+def rings(count, side):
+    """Bright strokes on a plain ground, which have hardly any nodes."""
+    y, x = np.ogrid[:side, :side]
+    squeeze = 1 + noise((count, 1, 1), np.float64)
+    off = np.abs(np.hypot(y - side / 2, (x - side / 2) * squeeze) - side / 4)
+    return np.clip(400 - 150 * off, 0, 255).astype(np.uint8)
+
+
+def mirrored(image, shape):
+    """An image continued by its reflections."""
+    added = [(0, n - own) for n, own in zip(shape, image.shape, strict=True)]
+    return np.pad(image, added, "symmetric")
+
+
+def deepened(image):
+    """An 8-bit image with 16 bits, of which the new ones are noise."""
+    return image.astype(np.uint16) * 255 + noise(image.shape)
+
+
 def awkward(shape):
     """Images that are far from noise: huge plateaus, long paths and deep nesting."""
     axes = np.ogrid[tuple(slice(n) for n in shape)]

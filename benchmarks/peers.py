@@ -22,9 +22,13 @@ def cripser_barcode(table):
 
 def gudhi_diagrams(image):
     """H0 and H1 of a 2D image, by GUDHI's special path for those."""
+    return gudhi_stack([image])[0]
+
+
+def gudhi_stack(images):
     from gudhi.sklearn.cubical_persistence import CubicalPersistence
 
-    return CubicalPersistence(homology_dimensions=[0, 1]).fit_transform([image])[0]
+    return CubicalPersistence(homology_dimensions=[0, 1]).fit_transform(images)
 
 
 def gudhi_barcode(diagrams):

@@ -30,6 +30,7 @@ from ppg_cli.options.commands import TILE, FeatureOptions, Selection
 from ppg_cli.options.declaration import takes
 from ppg_cli.options.recipe import RUNNING, Recipe
 from ppg_cli.pipeline.batch import table_of
+from ppg_cli.pipeline.stacks import graphs_of
 from ppg_cli.pipeline.stages import Input, identify
 from ppg_cli.pipeline.step import Rows, Step, group
 from ppg_cli.pipeline.units import first_unit, graph_in_unit, header_unit, read_in_unit
@@ -108,17 +109,31 @@ class Features(Step):
 
     def make(self, given: Any, only_scope: bool = False) -> Description:
         """A fit needs `only_scope`."""
-        options, wanted = self.columns, None if only_scope else self.columns.set or "all"
         given, name, _ = identify(given, self.recipe)
-        summaries, provenances = [], []
         with blame(name):
             if isinstance(given, Source) and KIND.recognises(given):
                 raise PpgError("is a table of features, and no image; leave it out")
-            for graph in self._graphs(given):
-                summaries.append(summarise(graph, wanted, options.null))
-                provenances.append(Provenance(graph.convention, graph.preparation, graph.selection))
-                unit = header_unit(graph)
-                del graph  # before the next is made
+            return self._description(self._graphs(given), only_scope)
+
+    def make_together(self, arrays: Mapping[str, NDArray], only_scope: bool) -> list[Description]:
+        """What `make` gives for each of these arrays, which is quicker if they are small."""
+        turned = replace(self.recipe, superlevel=not self.recipe.superlevel)
+        recipes = [self.recipe, turned] if self.columns.both else [self.recipe]
+        directions = (graphs_of(arrays.items(), recipe, self.selection) for recipe in recipes)
+        descriptions = []
+        for name, *graphs in zip(arrays, *directions, strict=True):
+            with blame(name):
+                descriptions.append(self._description(graphs, only_scope))
+        return descriptions
+
+    def _description(self, graphs: Iterable[PairingGraph], only_scope: bool) -> Description:
+        options, wanted = self.columns, None if only_scope else self.columns.set or "all"
+        summaries, provenances = [], []
+        for graph in graphs:
+            summaries.append(summarise(graph, wanted, options.null))
+            provenances.append(Provenance(graph.convention, graph.preparation, graph.selection))
+            unit = header_unit(graph)
+            del graph  # before the next is made
         return Description(provenances[0], summaries, unit)
 
     def _graphs(self, given: Any) -> Iterator[PairingGraph]:

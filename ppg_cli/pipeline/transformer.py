@@ -46,6 +46,8 @@ _OPTIONS = {
     if name not in ("like", "jobs", "scheduler")  # `fit` and `n_jobs` stand for these
 }
 _TRAINING = "the training data"
+# A task has at most so many pixels and images, which leaves enough tasks for all workers.
+_BUNDLE, _MOST = 2**16, 64
 
 
 class GraphFeatures(TransformerMixin, BaseEstimator):
@@ -132,28 +134,49 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
         step = replace(Features.among(options).checked(is_batch=True), unit=unit)
 
         def tasks(step: Features) -> Iterator[Any]:
-            for k, given in enumerate(_items(X)):
-                step = step.fitted_to([given])
-                yield delayed(_describe)(f"input {k}", step, anywhere(given), only_scope)
+            for bundle in _bundles(map(anywhere, _items(X))):
+                step = step.fitted_to(bundle.values())
+                yield delayed(_describe)(step, bundle, only_scope)
 
         try:
             parallel = Parallel(self.n_jobs, return_as="generator")
         except ValueError:  # not every back end can give results one by one
             parallel = Parallel(self.n_jobs)
         noticed = set()
-        for description, notices in parallel(tasks(step)):
+        for descriptions, notices in parallel(tasks(step)):
             for notice in notices:
                 if notice not in noticed:
                     noticed.add(notice)
                     report.notice(notice)
-            yield description
+            yield from descriptions
+
+
+def _bundles(inputs: Iterable[Any]) -> Iterator[dict[str, Any]]:
+    """The inputs by name, each alone but for small arrays that follow one another."""
+    bundle: dict[str, Any] = {}
+    pixels = 0
+    for k, given in enumerate(inputs):
+        is_small = type(given) is np.ndarray and given.size <= _BUNDLE // 2
+        if bundle and (not is_small or pixels + given.size > _BUNDLE or len(bundle) == _MOST):
+            yield bundle
+            bundle, pixels = {}, 0
+        if is_small:  # A generator may fill one array again and again.
+            bundle[f"input {k}"], pixels = given.copy(), pixels + given.size
+        else:
+            yield {f"input {k}": given}
+    if bundle:
+        yield bundle
 
 
 def _describe(
-    name: str, step: Features, given: Any, only_scope: bool
-) -> tuple[Description, list[str]]:
-    with blame(name), report.collecting_notices() as notices:
-        return step.make(given, only_scope), notices
+    step: Features, bundle: dict[str, Any], only_scope: bool
+) -> tuple[list[Description], list[str]]:
+    with report.collecting_notices() as notices:
+        if len(bundle) > 1:
+            return step.make_together(bundle, only_scope), notices
+        [(name, given)] = bundle.items()
+        with blame(name):
+            return [step.make(given, only_scope)], notices
 
 
 def _items(X: Any) -> Iterable[Any]:

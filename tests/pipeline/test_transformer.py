@@ -62,6 +62,13 @@ def test_images_and_graphs_agree():
     assert np.array_equal(from_images, GraphFeatures().fit_transform(graphs))
 
 
+def test_small_arrays_share_their_tasks_and_keep_their_order():
+    rng = np.random.default_rng(1)
+    inputs = [*rng.random((70, 4, 5)), rng.random((200, 200)), *IMAGES[:2], IMAGES[2].tolist()]
+    graphs = [pairing_graph(image) for image in inputs]
+    assert np.array_equal(*(GraphFeatures().fit_transform(X) for X in (inputs, graphs)))
+
+
 def test_ranges_are_those_of_the_training_images():
     train = [np.array([0, 33, 1]), np.array([5, 9, 7, 8])]
     features = GraphFeatures().fit(train)
