@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import locale
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -29,14 +28,6 @@ class Scan(NamedTuple):
     arguments: list
     place: np.ndarray
     volume: float
-
-
-@pytest.fixture(autouse=True)
-def own_locale():
-    """SimpleITK's DICOM library leaves the process in the C locale."""
-    before = locale.setlocale(locale.LC_ALL)
-    yield
-    locale.setlocale(locale.LC_ALL, before)
 
 
 def random_directions(rng, is_oblique):
