@@ -46,7 +46,7 @@ def frequency_verdicts(graph: PairingGraph) -> Iterator[Verdict]:
         lambda k: f"those of node {graph.id[k]} give {out[k]:g}",
     )
     yield for_all(
-        "every node is longer than twice the noise",
+        "every node's persistence is above twice the noise",
         graph.essential | (graph.persistence > 2.0 * reruns.noise),
         lambda k: f"not node {graph.id[k]}",
     )
