@@ -16,11 +16,11 @@ from ppg_cli.basins.labelling import Labelled, label_image
 from ppg_cli.basins.measures import basin_measures, contact_measures
 from ppg_cli.basins.segments import Segments
 from ppg_cli.basins.sums import Extents, Greys
-from ppg_cli.basins.tree import kept_minima, persistences, threshold_at_gap
+from ppg_cli.basins.tree import persistences, threshold_at_gap
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.errors import PpgError
 from ppg_cli.images.geometry import Geometry, is_distance
-from ppg_cli.images.metric import Metric
+from ppg_cli.images.metric import Metric, threshold
 from ppg_cli.images.pixels import Pixels
 from ppg_cli.options.commands import SegmentOptions
 from ppg_cli.options.recipe import Recipe
@@ -43,8 +43,7 @@ def segment_filtration(
         _require_pixels(catchments, cut, options)
         if options.min_persistence is None and options.top is None:
             options = replace(options, min_persistence=_chosen_tau(catchments, deaths, cut))
-        tau = abs(relief.height_of(options.min_persistence or 0))
-        kept = np.append(False, kept_minima(tree.height[1:], deaths[1:], cut, tau, options.top))
+        kept = _kept(filtration, catchments, deaths, cut, options)
         label_of = (np.cumsum(kept, dtype=np.int32) * kept)[tree.parts(cut, kept)]
 
         images = [image] if filtration.original is None else [image, filtration.original]
@@ -129,6 +128,27 @@ def _require_pixels(catchments: Catchments, cut: float, options: SegmentOptions)
             f"no pixel is {side} the cut at {options.cut:g}, as the {end} value is "
             f"{relief.values(heights[1:2])[0]:g}; {way} it with --cut"
         )
+
+
+def _kept(
+    filtration: CubicalFiltration,
+    catchments: Catchments,
+    deaths: Floats,
+    cut: float,
+    options: SegmentOptions,
+) -> Flags:
+    """The minima below the cut whose nodes `select` would take, or that are still alive there."""
+    relief, births = catchments.relief, catchments.tree.height
+    tau = threshold(options.min_persistence or 0, filtration.preparation) / (relief.unit or 1)
+    is_below = (births < cut) & (np.arange(len(births)) > 0)
+    lives = persistences(births, deaths)
+    kept = is_below & (lives > tau)
+    if options.top is not None:
+        if "spacing" in filtration.preparation and not relief.unit:  # so that equals stay equal
+            in_units = Metric.of(filtration.spaced().lengths).in_units
+            lives = persistences(in_units(births), in_units(deaths))
+        kept[np.argsort(-np.where(is_below, lives, 0), kind="stable")[options.top :]] = False
+    return kept | (is_below & (deaths >= cut))
 
 
 def _chosen_tau(catchments: Catchments, deaths: Floats, cut: float) -> float:

@@ -109,15 +109,6 @@ def persistences(births: Floats, deaths: Floats) -> Floats:
         return np.where(deaths > births, deaths - births, 0)
 
 
-def kept_minima(births: Floats, deaths: Floats, cut: float, tau: float, top: int | None) -> Flags:
-    """Of those below the cut, the ones that are selected or still alive there."""
-    lives = np.where(births < cut, persistences(births, deaths), 0)
-    kept = lives > tau
-    if top is not None:
-        kept[np.argsort(-lives, kind="stable")[top:]] = False
-    return kept | ((births < cut) & (deaths >= cut))
-
-
 def threshold_at_gap(lives: Floats) -> float:
     """A round number within the gap that best parts the long persistences from the short.
 

@@ -102,6 +102,19 @@ def test_labels_do_not_depend_on_the_size_of_cubic_voxels(rock, side):
         assert np.allclose(scaled.percolation, side * unit.percolation, 1e-15, 0)
 
 
+@pytest.mark.parametrize("sides", [0.1, (0.3, 0.1, 0.1), (0.7, 0.35, 0.35)])
+def test_a_bar_of_just_one_voxel_is_selected_as_in_the_graph(sides):
+    # Blocks side by side, of radii from 2 to 9, with necks that are one voxel narrower.
+    radii = [radius for r in range(2, 10) for radius in [r] * 2 * r + [r - 1] * 2 * r]
+    image = np.abs(np.arange(-10, 11))[None, :, None] >= np.array(radii)
+    options = {"signed_distance": 0, "spacing": sides}
+    graph = ppg_cli.pairing_graph(image, max_dim=0, **options)
+    assert len(graph) == 8
+    for chosen in ({"min_persistence": np.min(sides)}, {"top": 3}, {"top": 5}):
+        found = segment(image, **options, **chosen)
+        assert found.node.tolist() == ppg_cli.select(graph, **chosen).id.tolist()
+
+
 def test_unequal_voxels_and_the_other_phase(rock):
     rock, sides = rock[:8, :10, :12], (2.5, 1, 1.5)
     distance = ppg_cli.signed_distance(rock, 135, sides)
