@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from numpy.typing import NDArray
 
 from ppg_cli.basins.arrays import Measures
 from ppg_cli.basins.network import pore_network
 from ppg_cli.errors import PpgError
+from ppg_cli.graph.graph import as_records
 from ppg_cli.images.pixels import Pixels, whole_labels
 
 if TYPE_CHECKING:
@@ -47,16 +47,11 @@ class Segments(Measures):
         except ImportError:
             raise PpgError("to_networkx needs networkx; run: pip install networkx") from None
         graph = networkx.Graph(unit=self.geometry.unit)
-        graph.add_nodes_from(enumerate(_records(self.arrays("basins")), start=1))
+        graph.add_nodes_from(enumerate(as_records(self.arrays("basins")), start=1))
         throats = {k.removeprefix("throat_"): own for k, own in self.arrays("throats").items()}
-        graph.add_edges_from((*throat.pop("ends"), throat) for throat in _records(throats))
+        graph.add_edges_from((*throat.pop("ends"), throat) for throat in as_records(throats))
         return graph
 
     def to_openpnm(self) -> dict[str, NDArray]:
         """The pore network, for `openpnm.io.network_from_porespy`."""
         return pore_network(self)
-
-
-def _records(columns: Mapping[str, NDArray]) -> list[dict[str, Any]]:
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -25,8 +25,8 @@ class Walls(NamedTuple):
     @classmethod
     def of(cls, tiling: Tiling) -> Self:
         layers = []
-        for axis, (n, blocks) in enumerate(zip(tiling.shape, tiling.root, strict=True)):
-            cuts = n * np.arange(axis not in tiling.periodic, len(blocks)) // len(blocks)
+        for axis, (*starts, n) in enumerate(tiling.edges):
+            cuts = np.array(starts if axis in tiling.periodic else starts[1:], np.int64)
             layers.append(np.union1d(cuts, (cuts - 1) % n))
         walls = cls(tiling, tuple(layers))
         if walls.size >= 2**31:

@@ -26,8 +26,8 @@ from numpy.typing import NDArray
 from ppg_cli.errors import PpgError, not_installed
 from ppg_cli.formats.archive import NpyHeader
 from ppg_cli.formats.output import PathName, output_folder
-from ppg_cli.images.geometry import Geometry, convertible
-from ppg_cli.images.pixels import Box, Pixels, box_shape, pieces
+from ppg_cli.images.geometry import METRIC, Geometry, convertible
+from ppg_cli.images.pixels import Box, Pixels, box_shape, pieces, within
 from ppg_cli.runtime import report, threads
 from ppg_cli.runtime.boxes import read_box
 
@@ -43,12 +43,7 @@ _LEVEL = 1
 _PART_BYTES = 2**18  # compressed by one thread
 _CHUNKS = {2: (1024, 1024), 3: (64, 128, 128), 4: (1, 64, 128, 128)}
 _NIFTI_UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
-_OME_UNITS = {"Å": "angstrom", "inch": "inch", "m": "meter"} | {
-    f"{letter}m": f"{prefix}meter"
-    for letter, prefix in zip(
-        "kcmµnp", ["kilo", "centi", "milli", "micro", "nano", "pico"], strict=True
-    )
-}
+_OME_UNITS = {unit: name for unit, (name, _) in METRIC.items()} | {"inch": "inch"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +143,8 @@ def _column_major(image: LabelImage) -> Iterator[NDArray]:
             slab = np.empty(box_shape(box), dtype)
             for held, offset in stored:
                 if both := _overlap(box, held):
-                    part = read_box(file, offset, box_shape(held), dtype, _within(both, held))
-                    slab[_within(both, box)] = part
+                    part = read_box(file, offset, box_shape(held), dtype, within(both, held))
+                    slab[within(both, box)] = part
             yield slab
 
 
@@ -157,11 +152,6 @@ def _overlap(box: Box, other: Box) -> Box | None:
     pairs = zip(box, other, strict=True)
     both = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
     return both if min(box_shape(both)) > 0 else None
-
-
-def _within(box: Box, outer: Box) -> Box:
-    pairs = zip(box, outer, strict=True)
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
 
 
 def _gzipped(contents: Iterable[Any]) -> Iterator[bytes]:

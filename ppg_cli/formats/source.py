@@ -58,6 +58,10 @@ class Source:
         """Its path, if that is a folder's."""
         return self.content if isinstance(self.content, Path) and self.content.is_dir() else None
 
+    @property
+    def is_archive(self) -> bool:
+        return self.read(2) == b"PK"
+
     def absolute(self) -> Source:
         """The same, to be read later or by a worker, which may be from another folder."""
         content = self.content

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -194,12 +194,10 @@ class PairingGraph:
         if self.points:
             optional |= {"birth_point": self.points.birth, "death_point": self.points.death}
         columns |= {name: column for name, column in optional.items() if column is not None}
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        for u, row in zip(self.id.tolist(), rows, strict=True):
-            graph.add_node(u, **dict(zip(columns, row, strict=True)))
-            if graph.nodes[u]["essential"]:
-                graph.nodes[u].update(death_cell=None, death_pixel=None)
-                graph.nodes[u].update({"death_point": None} if self.points else {})
+        graph.add_nodes_from(zip(self.id.tolist(), as_records(columns), strict=True))
+        for u in self.id[self.essential].tolist():
+            graph.nodes[u].update(death_cell=None, death_pixel=None)
+            graph.nodes[u].update({"death_point": None} if self.points else {})
         edges = np.column_stack([self.source, self.target, self.exact_weight])
         graph.add_weighted_edges_from(edges.tolist())
         if self.frequency is not None:
@@ -253,3 +251,9 @@ def endpoints(
     birth, death = birth.astype(dtype), death.astype(dtype)
     death[essential] = -np.inf if superlevel else np.inf
     return birth, death
+
+
+def as_records(columns: Mapping[str, NDArray]) -> Iterator[dict[str, Any]]:
+    """A dict of plain values for each row."""
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return (dict(zip(columns, row, strict=True)) for row in rows)

@@ -20,23 +20,21 @@ from ppg_cli.errors import PpgError
 
 Vector = tuple[float, ...]
 
-_POWERS_OF_TEN = {"km": 3, "m": 0, "cm": -2, "mm": -3, "µm": -6, "nm": -9, "Å": -10, "pm": -12}
-_METRES = {unit: Fraction(10) ** power for unit, power in _POWERS_OF_TEN.items()}
+# Each metric unit's symbol, with its name and its power of ten in metres.
+METRIC = {
+    "km": ("kilometer", 3),
+    "m": ("meter", 0),
+    "cm": ("centimeter", -2),
+    "mm": ("millimeter", -3),
+    "µm": ("micrometer", -6),
+    "nm": ("nanometer", -9),
+    "Å": ("angstrom", -10),
+    "pm": ("picometer", -12),
+}
+_METRES = {unit: Fraction(10) ** power for unit, (_, power) in METRIC.items()}
 _METRES["inch"] = Fraction(254, 10_000)
-_PREFIXES = {
-    "": "",
-    "kilo": "k",
-    "centi": "c",
-    "milli": "m",
-    "micro": "µ",
-    "nano": "n",
-    "pico": "p",
-}
-_SYMBOLS = {"um": "µm", "μm": "µm", "micron": "µm", "angstrom": "Å", "ångström": "Å"} | {
-    prefix + metre: f"{letter}m"
-    for prefix, letter in _PREFIXES.items()
-    for metre in ("meter", "metre")
-}
+_SYMBOLS = {name: unit for unit, (name, _) in METRIC.items()}
+_SYMBOLS |= {"um": "µm", "μm": "µm", "micron": "µm", "ångström": "Å"}
 
 
 @dataclass(frozen=True)
@@ -169,7 +167,8 @@ def unit_of_values(preparation: Mapping[str, Any], geometry: Geometry | None) ->
 
 def unit_symbol(name: str | None) -> str | None:
     """One spelling for each unit, such as µm for "microns". An unknown name stays as it is."""
-    return _SYMBOLS.get((name or "").lower().removesuffix("s"), name) or None
+    spelling = (name or "").lower().removesuffix("s").replace("metre", "meter")
+    return _SYMBOLS.get(spelling, name) or None
 
 
 def convertible(unit: str | None, other: str | None) -> bool:

@@ -105,6 +105,12 @@ def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in box)
 
 
+def within(box: Box, outer: Sequence[slice | range]) -> Box:
+    """Where a box lies in one that holds it."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(own.start - wide.start, own.stop - wide.start) for own, wide in pairs)
+
+
 def dimensions(shape: Sequence[int]) -> str:
     return "×".join(map(str, shape))
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ppg_cli.images.pixels import Box
+from ppg_cli.images.pixels import Box, within
 
 # A box of the tree: for each axis, the blocks that it spans. A block is a leaf.
 Tile = tuple[range, ...]
@@ -26,8 +26,7 @@ class Window(NamedTuple):
     @property
     def inner(self) -> Box:
         """Where the box lies among the pixels in `ranges`."""
-        pairs = zip(self.box, self.ranges, strict=True)
-        return tuple(slice(own.start - wide.start, own.stop - wide.start) for own, wide in pairs)
+        return within(self.box, self.ranges)
 
 
 class Tiling(NamedTuple):
@@ -57,6 +56,12 @@ class Tiling(NamedTuple):
             (n * own.start // len(whole), n * own.stop // len(whole))
             for n, own, whole in zip(self._lengths, tile, self.root, strict=True)
         ]
+
+    @property
+    def edges(self) -> tuple[list[int], ...]:
+        """Along each axis, where each block begins, and where the last one ends."""
+        pairs = zip(self._lengths, map(len, self.root), strict=True)
+        return tuple([n * k // count for k in range(count + 1)] for n, count in pairs)
 
     def window(self, tile: Tile, halo: int = 0) -> Window:
         box = tuple(slice(start, stop + self.overlap) for start, stop in self.cuts(tile))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import bisect
 import itertools
-import math
 import platform
 import weakref
 import zlib
@@ -17,7 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ppg_cli.images.pixels import Box
-from ppg_cli.images.tiling import Tiling
+from ppg_cli.images.tiling import Tiling, leaf_count
 from ppg_cli.options.recipe import Recipe
 from ppg_cli.runtime import memory
 from ppg_cli.runtime.boxes import box_ranges
@@ -80,10 +79,9 @@ class Mosaic:
 
     @classmethod
     def create(cls, path: Path, tiling: Tiling, dtype: DTypeLike) -> Mosaic:
-        pairs = list(zip(tiling.shape, map(len, tiling.root), strict=True))
-        cuts = tuple([n * k // count for k in range(count + 1)] for n, count in pairs)
-        shape = (math.prod(count for _, count in pairs), *(-(-n // count) for n, count in pairs))
-        return cls(cuts, ScratchArray.create(path, shape, dtype))
+        longest = (int(np.diff(own).max()) for own in tiling.edges)
+        shape = (leaf_count(tiling.root), *longest)
+        return cls(tiling.edges, ScratchArray.create(path, shape, dtype))
 
     @property
     def shape(self) -> tuple[int, ...]:

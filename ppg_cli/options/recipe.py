@@ -7,7 +7,7 @@ stored file then decides, or else the default.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -207,6 +207,10 @@ class Recipe(Options):
     @property
     def needs_v(self) -> bool:
         return self.basis == "interval" or bool(self.add_cycles)
+
+    def spaced(self, spacing: tuple[float, ...] | str | None) -> Recipe:
+        """With a command's own --spacing, if there is a distance to be measured by it."""
+        return replace(self, spacing=spacing) if self.measures_distance else self
 
     @cached_property
     def preparation(self) -> dict[str, Any]:

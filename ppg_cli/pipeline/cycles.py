@@ -79,9 +79,7 @@ class Cycles(Step):
                 "Only regions make a table; add --kind region, or write JSON. "
                 "ppg graph -o X.nodes.csv lists any nodes with their places."
             )
-        if self.recipe.measures_distance:
-            return replace(self, recipe=replace(self.recipe, spacing=self.options.spacing))
-        return self
+        return replace(self, recipe=self.recipe.spaced(self.options.spacing))
 
     def make(self, given: Any) -> Representatives:
         recipe, options = self.recipe, self.options

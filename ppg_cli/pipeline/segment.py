@@ -58,9 +58,7 @@ class Segment(Step):
     )
 
     def checked(self, is_batch: bool) -> Self:
-        if self.recipe.measures_distance:
-            return replace(self, recipe=replace(self.recipe, spacing=self.options.spacing))
-        return self
+        return replace(self, recipe=self.recipe.spaced(self.options.spacing))
 
     def make(self, given: Any) -> Segments:
         given, name, kind = identify(given, self.recipe)

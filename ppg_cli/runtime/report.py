@@ -32,6 +32,14 @@ def notice(message: str) -> None:
         LOGGER.info("%s", message)
 
 
+def notice_new(messages: Iterable[str], told: set[str]) -> None:
+    """Give those that are not yet among the `told`, and add them."""
+    for message in messages:
+        if message not in told:
+            told.add(message)
+            notice(message)
+
+
 @contextmanager
 def collecting_notices() -> Iterator[list[str]]:
     """Keep the notices given within in a list, instead of announcing them."""

@@ -28,10 +28,6 @@ _FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 _CURE = "free some room, or name another folder with --scratch"
 
 
-class DiskFull(PpgError):
-    """There is no room for scratch files."""
-
-
 @contextmanager
 def scratch_folder(
     parent: str | Path | None = None, name: str | None = None, *, keep_if_stopped: bool = False
@@ -109,7 +105,7 @@ def _minding_room(path: Path) -> Iterator[None]:
     except OSError as error:
         # NumPy tells of a short write in words of its own, with no number.
         if error.errno in _FULL or (error.errno is None and "written" in str(error)):
-            raise DiskFull(f"no room is left for scratch files; {_CURE}", _home(path)) from None
+            raise PpgError(f"no room is left for scratch files; {_CURE}", _home(path)) from None
         raise
 
 
@@ -156,4 +152,4 @@ def require_room(path: Path, nbytes: int) -> None:
     """Refuse at the start a scratch file that would fill the disk on the way."""
     if nbytes > (free := shutil.disk_usage(path.parent).free):
         sizes = f"{format_bytes(nbytes)}, and {format_bytes(free)} is free"
-        raise DiskFull(f"the scratch files need {sizes}; {_CURE}", _home(path))
+        raise PpgError(f"the scratch files need {sizes}; {_CURE}", _home(path))

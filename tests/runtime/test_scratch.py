@@ -11,7 +11,7 @@ import pytest
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime import boxes
-from ppg_cli.runtime.scratch import DiskFull, ScratchArray, scratch_folder, writing
+from ppg_cli.runtime.scratch import ScratchArray, scratch_folder, writing
 
 resource = pytest.importorskip("resource")
 
@@ -42,7 +42,7 @@ def test_the_folder_goes_however_the_run_ends(tmp_path, name, ending):
     assert list((tmp_path / "new").iterdir()) == []
 
 
-@pytest.mark.parametrize("ending", [KeyboardInterrupt(), DiskFull("full"), MemoryError()])
+@pytest.mark.parametrize("ending", [KeyboardInterrupt(), PpgError("full"), MemoryError()])
 def test_a_stopped_run_may_keep_its_folder_for_the_next(tmp_path, ending):
     with pytest.raises(type(ending)), scratch_folder(tmp_path, "a", keep_if_stopped=True) as folder:
         save(folder / "x", b"done")
@@ -87,7 +87,7 @@ def test_a_place_that_cannot_serve(tmp_path):
 
 def test_a_full_disk_is_a_clear_error_and_leaves_no_part_of_a_file(tmp_path, monkeypatch):
     array = ScratchArray.create(tmp_path / "array", (100, 100), "f8")
-    full = pytest.raises(DiskFull, match=r"no room is left.*--scratch")
+    full = pytest.raises(PpgError, match=r"no room is left.*--scratch")
     with files_of_at_most(1000):
         with full:
             array[50:, :] = 1
@@ -97,7 +97,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_no_part_of_a_file(tmp_path, mon
             np.save(file, np.ones(10000))
     assert list(tmp_path.iterdir()) == [array.path]
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=5e6))
-    with pytest.raises(DiskFull, match="need 8 MB, and 5 MB is free"):
+    with pytest.raises(PpgError, match="need 8 MB, and 5 MB is free"):
         ScratchArray.create(tmp_path / "x", (1000, 1000), "f8")
 
 

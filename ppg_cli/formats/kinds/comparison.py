@@ -81,7 +81,7 @@ def printed_table(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
 def read_comparison(source: Source) -> Comparison:
     """A comparison in JSON or .npz."""
     with blame(source.name):
-        if source.read(2) == b"PK":
+        if source.is_archive:
             archive = read_archive(source, "comparison")
             meta, rows = archive.meta, _npz_rows(archive)
         else:
@@ -196,7 +196,7 @@ def _examine(source: Source) -> Findings:
         return _printed_findings(source, printed["numeric"].split())
     comparison = read_comparison(source)
     verdicts = list(comparison_verdicts(comparison.rows, comparison.measure))
-    if source.read(2) == b"PK":
+    if source.is_archive:
         verdicts.append(_matrices_verdict(read_archive(source, "comparison"), comparison))
     counts = {"results": [row["dim"] for row in comparison.rows]}
     name = title("comparison", versioned("comparison", comparison.meta)["version"])

@@ -68,7 +68,7 @@ def read_features(source: Source) -> FeatureTable:
         raise PpgError(
             "a CSV table records no ranges; write it as .npz, and give that", source.name
         )
-    if source.read(2) != b"PK":
+    if not source.is_archive:
         raise PpgError("is no table of features; give an .npz of ppg features", source.name)
     archive = read_archive(source, "features")
     with blame(source.name):

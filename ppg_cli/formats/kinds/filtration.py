@@ -58,9 +58,7 @@ def filtration_findings(filtration: Filtration, name: str) -> Findings:
 
 def _examine(source: Source) -> Findings:
     archive = read_archive(source, "filtration")
-    with blame(source.name):
-        name = title("filtration", archive.meta["version"])
-        return filtration_findings(filtration_in(archive), name)
+    return filtration_findings(filtration_in(archive), title("filtration", archive.meta["version"]))
 
 
 def _cells_in(archive: Archive, superlevel: bool) -> CellFiltration:

@@ -126,10 +126,7 @@ class Volume:
         """Give the notices, and from now on those that decoding adds. Each is given once."""
         with self._lock:
             self._announced = self._announced or set()
-            for notice in self.notices + self._no_data_notices():
-                if notice not in self._announced:
-                    self._announced.add(notice)
-                    report.notice(notice)
+            report.notice_new(self.notices + self._no_data_notices(), self._announced)
 
     def read(self) -> np.ndarray:
         """All of it."""

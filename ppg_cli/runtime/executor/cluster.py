@@ -20,7 +20,7 @@ from functools import partial
 from typing import Any
 
 from ppg_cli import __version__
-from ppg_cli.errors import PpgError
+from ppg_cli.errors import PpgError, not_installed
 from ppg_cli.runtime import report
 from ppg_cli.runtime.executor.tasks import Executor, Function, Outcome, Task, attempt
 from ppg_cli.runtime.store import code_digest
@@ -43,8 +43,6 @@ class Cluster(Executor):
     The shared function is no dependency in Dask's sense, or tasks would crowd onto the worker that
     holds it, and follow a task that kills workers to its end.
     """
-
-    is_local = False
 
     def __init__(self, address: str, jobs: int | None = None, cap: int | None = None) -> None:
         self._address, self._jobs, self.cap = address, jobs, cap
@@ -177,10 +175,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise PpgError(
-            "--scheduler needs Dask, which is not installed; in ppg's folder, "
-            "run: pip install '.[dask]'"
-        ) from None
+        raise not_installed("--scheduler", "Dask", "dask") from None
     try:
         return Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:

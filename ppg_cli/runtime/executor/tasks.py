@@ -70,7 +70,6 @@ class Executor(ABC):
     cap: int | None = None  # if given, each task is held to its part of this
     backlog = 0  # so many more tasks of a `stream` stand ready, so that no worker waits
     shares_memory = False  # whether items and results are passed as they are, and not pickled
-    is_local = True  # whether its workers have this working folder
 
     def outcomes(
         self,
@@ -106,13 +105,10 @@ class Executor(ABC):
 
         Meanwhile the caller may put further items in `urgent`, which go first.
         """
-        told = set()
+        told: set[str] = set()
         with closing(self._run(function, items, count, cost, urgent, self.backlog)) as outcomes:
             for position, value, error, notices in outcomes:
-                for notice in notices:
-                    if notice not in told:
-                        told.add(notice)
-                        report.notice(notice)
+                report.notice_new(notices, told)
                 if error:
                     raise error
                 yield position, value

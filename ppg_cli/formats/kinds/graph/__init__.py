@@ -35,7 +35,7 @@ def read_graph(source: Source) -> PairingGraph:
     from ppg_cli.formats.kinds.graph import arrays, graphml, records
 
     with blame(source.name), report.stage("Reading the graph"), without_collection():
-        if source.read(2) == b"PK":
+        if source.is_archive:
             return arrays.graph_in(read_archive(source, "graph"))
         # The first sign tells the others apart in any encoding.
         is_xml = re.match(rb"[^{\[<]*<", source.read(4096))

@@ -19,7 +19,7 @@ from ppg_cli.formats.rows import (
     write_json,
 )
 from ppg_cli.graph.betti import betti_curves
-from ppg_cli.graph.graph import PairingGraph
+from ppg_cli.graph.graph import PairingGraph, as_records
 from ppg_cli.images.geometry import Geometry
 from ppg_cli.runtime import report
 
@@ -60,9 +60,7 @@ def _text_meta(graph: PairingGraph) -> dict[str, Any]:
     """With the rivals, which other programs must not take for edges."""
     if graph.rivals is None:
         return graph_meta(graph)
-    rows = zip(*(column.tolist() for column in graph.rivals), strict=True)
-    rivals = [dict(zip(graph.rivals._fields, row, strict=True)) for row in rows]
-    return graph_meta(graph) | {"rivals": rivals}
+    return graph_meta(graph) | {"rivals": list(as_records(graph.rivals._asdict()))}
 
 
 def interval_table(graph: PairingGraph, id: str = "id") -> dict[str, Any]:

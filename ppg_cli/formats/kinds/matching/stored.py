@@ -98,7 +98,7 @@ def _record_verdicts(meta: dict[str, Any], matching: Matching) -> Iterator[Verdi
 
 def _read(source: Source) -> tuple[dict[str, Any], Matching | None]:
     """A batch's table holds no matching."""
-    if source.read(2) == b"PK":
+    if source.is_archive:
         archive = read_archive(source, "matching")
         graphs = [graph_in(_part(archive, "graph", side)) for side in SIDES]
         matching = _assembled(archive.meta, graphs, archive.array("pairs"))
