@@ -84,7 +84,8 @@ class Raster(NamedTuple):
         """The cells at these positions of the list, ranked as they are given."""
         ranks = np.full(len(self.ranks), -1, np.int32)
         ranks[positions] = np.arange(len(positions), dtype=np.int32)
-        taken = Raster(*(np.empty(len(positions) + 1, own.dtype) for own in self))
+        room = len(positions) + 1
+        taken = Raster(np.empty(room, np.int64), np.empty(room, np.int32))
         _write_taken(self, ranks, taken)
         return Raster(taken.addresses[:-1], taken.ranks[:-1])
 
