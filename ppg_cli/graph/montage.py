@@ -67,7 +67,7 @@ class Montage(CubicalFiltration):
     def _split(self, whole: PairingGraph) -> list[PairingGraph]:
         count = len(self.starts) - 1
         image_at = np.arange(count, dtype=np.min_scalar_type(count)).repeat(np.diff(self.starts))
-        owner = image_at.take(whole.end_pixels()[:, 0, 0])
+        owner = image_at.take(np.asarray(whole.places.birth_pixel)[:, 0])
         nodes, node_starts = _grouped(owner, count)
         edges, edge_starts = _grouped(owner.take(whole.source), count)
         sizes = np.diff(node_starts)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.grid import numbers_of
-from ppg_cli.reduction.cubical.components import elder_rule, link_ends
+from ppg_cli.reduction.cubical.components import elder_rule
 from ppg_cli.reduction.cubical.contraction import negative_cells
 from ppg_cli.reduction.cubical.gradient import CRITICAL, apparent_pairs
 from ppg_cli.reduction.cubical.morse import MorseComplex, sorted_complex
@@ -64,9 +64,7 @@ def _mixed(by_row: MorseComplex, by_column: MorseComplex, q: int) -> MorseComple
 
 
 def _components(morse: MorseComplex) -> Pairs:
-    vertices = morse.cells[0].names
-    ends = link_ends(morse.grid, morse.gradient, vertices, morse.rasters[1], dual=False)
-    killer = elder_rule(ends, len(vertices) + 1, backwards=False)[0][1:]
+    killer = elder_rule(morse.ends(), len(morse.cells[0].names) + 1, backwards=False)[0][1:]
     dying = np.flatnonzero(killer >= 0)
     return dying, killer[dying]
 

@@ -17,7 +17,7 @@ from ppg_cli.complexes.grid import Grid, carrier_axes, divide, site
 from ppg_cli.complexes.sparse import SparseMatrix, offsets
 from ppg_cli.images.tiling import Tile
 from ppg_cli.reduction.blocks.block import NUMBER_SHIFT, WALL_SHIFT, Block, Problem, upwards
-from ppg_cli.reduction.cubical.components import elder_rule, link_ends
+from ppg_cli.reduction.cubical.components import elder_rule
 from ppg_cli.reduction.cubical.gradient import (
     CRITICAL,
     OUTSIDE,
@@ -47,7 +47,6 @@ class Leaf(Block):
 
 def leaf(problem: Problem, tile: Tile, pixels: NDArray) -> Leaf:
     """The block of a smallest box, given its pixels with their halo."""
-    d = problem.d
     image = CubicalFiltration(problem.rising(pixels), "T" if problem.grid.top else "V")
     grid, terms = image.grid, _name_terms(problem, tile, image.grid)
     gradient, _ = apparent_pairs(grid, image.keys)
@@ -60,10 +59,7 @@ def leaf(problem: Problem, tile: Tile, pixels: NDArray) -> Leaf:
         morse.rasters[q], morse.cells[q] = sort_cells(grid, image.keys, addresses)
         names.append(_names(grid, terms, morse.cells[q].names))
     levels, keys = _levels(image, list(morse.cells.values()))
-    ends = np.empty((0, 2), np.int32)
-    if problem.dual:
-        sinks = morse.cells[d].names[::-1].copy()
-        ends = link_ends(grid, gradient, sinks, morse.rasters[d - 1], dual=True)
+    ends = morse.ends(dual=True) if problem.dual else np.empty((0, 2), np.int32)
     return Leaf(levels, list(map(Cells, names, keys)), [], ends, morse=morse)
 
 
@@ -122,9 +118,7 @@ def _levels(image: CubicalFiltration, cells: list[Cells]) -> tuple[NDArray, list
 
 def _merges(morse: MorseComplex, cofaces: Longs, p: int) -> SparseMatrix:
     """The columns of some edges, reduced by union-find: a component less its heir, or nothing."""
-    vertices, edges = morse.cells[0].names, morse.rasters[1]
-    ends = link_ends(morse.grid, morse.gradient, vertices, edges, dual=False)
-    ends = ends.take(cofaces, axis=0)
+    vertices, ends = morse.cells[0].names, morse.ends().take(cofaces, axis=0)
     killer, heir = elder_rule(ends, len(vertices) + 1, backwards=False)
     dying = np.flatnonzero(killer >= 0)
     lengths = np.zeros(len(ends), np.int32)

@@ -33,11 +33,11 @@ Ends = Table[np.int32]
 _DENSE = 32  # with a sink in so many sites, paths are followed often enough to pay for a sweep
 
 
-def link_ends(grid: Grid, gradient: Gradient, sinks: Longs, links: Raster, dual: bool) -> Ends:
-    """The two sinks that each link joins: as 1 + their place in `sinks`, or 0 for the outside.
+def link_ends(grid: Grid, gradient: Gradient, sinks: Raster, links: Raster, dual: bool) -> Ends:
+    """The two sinks that each link joins: numbered from 1 in cell order, or 0 for the outside.
 
-    Rows are in cell order. On the dual grid, a link's incidence is +1 in its first end and −1 in
-    its second.
+    Rows are in cell order too. On the dual grid the sinks are numbered from the last, and a link's
+    incidence is +1 in its first end and −1 in its second.
     """
     ends = np.empty((len(links.ranks), 2), np.int32)
     if len(ends):
@@ -90,7 +90,7 @@ def find(parent: Ints, x: int) -> int:
 
 @kernel
 def _label_sites(
-    grid: Grid, dual: bool, gradient: Gradient, sinks: Longs, steps: Longs, labels: Ints
+    grid: Grid, dual: bool, gradient: Gradient, sinks: Raster, steps: Longs, labels: Ints
 ) -> None:
     """Label each sink with ~(its number), and every other site with one further along its path.
 
@@ -101,16 +101,17 @@ def _label_sites(
     for axis, stride in enumerate(grid.strides):
         steps[1 << axis], steps[1 << (grid.steps.shape[1] - 1 - axis)] = -stride, stride
     steps[OUTSIDE] = -len(labels)
-    pairs = gradient[-1 if dual else 0]
+    pairs, count = gradient[-1 if dual else 0], len(sinks.ranks)
     for at in range(len(labels)):
         labels[at] = max(at + steps[pairs[at]], 0)
     _jump(labels, dual)
-    if _DENSE * len(sinks) > len(labels):
+    if _DENSE * count > len(labels):
         _jump(labels, not dual)
     labels[0] = ~0
-    for k in range(len(sinks)):
-        prefetch(labels, site(sinks[min(k + 32, len(sinks) - 1)]))
-        labels[index(site(sinks[k]))] = ~(k + 1)
+    for k in range(count):
+        prefetch(labels, site(sinks.addresses[index(min(k + 32, count - 1))]))
+        number = count - sinks.ranks[k] if dual else sinks.ranks[k] + 1
+        labels[index(site(sinks.addresses[k]))] = ~number
 
 
 @subroutine

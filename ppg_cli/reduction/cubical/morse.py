@@ -12,7 +12,7 @@ from ppg_cli.complexes.grid import Grid, note_carriers
 from ppg_cli.complexes.keys import arranged, stable_ranks
 from ppg_cli.complexes.sparse import SparseMatrix
 from ppg_cli.errors import PpgError
-from ppg_cli.reduction.cubical.components import link_ends, merge_tree
+from ppg_cli.reduction.cubical.components import Ends, link_ends, merge_tree
 from ppg_cli.reduction.cubical.flow import Raster, morse_boundaries
 from ppg_cli.reduction.cubical.gradient import Gradient, apparent_pairs, critical_cells
 from ppg_cli.reduction.cubical.voids import DualTree, dual_tree
@@ -36,17 +36,20 @@ class MorseComplex(NamedTuple):
     cells: dict[int, Cells]  # in cell order
     unmasked: dict[int, Cells]  # the first of those
 
+    def ends(self, dual: bool = False) -> Ends:
+        """The `link_ends` of the critical edges, or of the critical cells of codimension 1."""
+        d = len(self.grid.strides)
+        sinks, links = (d, d - 1) if dual else (0, 1)
+        return link_ends(self.grid, self.gradient, self.rasters[sinks], self.rasters[links], dual)
+
     def components(self) -> tuple[Layer, Flags]:
         """The graph in dimension 0, and which unmasked edges are negative."""
-        ends = link_ends(self.grid, self.gradient, self.cells[0].names, self.rasters[1], dual=False)
-        return merge_tree(self.unmasked[0], self.unmasked[1], ends[: len(self.unmasked[1].names)])
+        vertices, edges = self.unmasked[0], self.unmasked[1]
+        return merge_tree(vertices, edges, self.ends()[: len(edges.names)])
 
     def dual_tree(self) -> DualTree:
         """The positive cells of codimension 1."""
-        d = len(self.grid.strides)
-        sinks = self.cells[d].names[::-1].copy()
-        ends = link_ends(self.grid, self.gradient, sinks, self.rasters[d - 1], dual=True)
-        return dual_tree(ends, len(sinks))
+        return dual_tree(self.ends(dual=True), len(self.cells[len(self.grid.strides)].names))
 
     def pairs(self, q: int) -> Gradient:
         """A copy of the gradient's rows for q-cells."""
