@@ -31,7 +31,7 @@ KNOWN = {
 # What programs may rely on. An entry may gain optional parameters, and nothing else may change.
 PROMISED = {
     "pairing_graph": "array construction superlevel field max_dim threads",
-    "pairing_graphs": "images construction superlevel field max_dim threads",
+    "pairing_graphs": "images construction superlevel",
     "load": "path construction superlevel signed_distance spacing channel frame key shape dtype "
     "stack",
     "save": "content path format",

@@ -19,7 +19,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
@@ -137,7 +136,7 @@ class CubicalFiltration:
     def pixels(self) -> Pixels:
         return vars(self)["pixels"]
 
-    @property
+    @threads.cached
     def shape(self) -> tuple[int, ...]:
         return self.pixels.shape
 
@@ -145,7 +144,7 @@ class CubicalFiltration:
     def doubled(self) -> DoubledGrid:
         return DoubledGrid(self.shape, self.construction == "T", self.periodic)
 
-    @cached_property
+    @threads.cached
     def grid_shape(self) -> tuple[int, ...]:
         return self.doubled.extents
 
@@ -193,12 +192,12 @@ class CubicalFiltration:
         """The same, if that gives the voxel a size."""
         return geometry if (geometry := self.spaced(spacing)).has_size else None
 
-    @cached_property
+    @threads.cached
     def has_grid(self) -> bool:
         """Whether the kernels' grid can stand for the whole image."""
         return not self.periodic and site_count(self.shape) <= MAX_SITES
 
-    @property
+    @threads.cached
     def grid(self) -> Grid:
         assert not self.periodic, "the kernels' grid does not wrap"
         if not self.has_grid:
@@ -236,7 +235,7 @@ class CubicalFiltration:
         elif image.dtype.kind == "f":
             [mask_key] = keys_of(np.array([self.never], image.dtype))
         sites: NDArray = np.full(grid.sites, 256 ** np.dtype(dtype).itemsize - 1, dtype)
-        pixels = pixel_sites(grid, sites)
+        pixels = pixel_sites(grid, image.shape, sites)
         step = max(_SLAB * len(image) // image.size, 1)
 
         def fill(share: slice) -> None:

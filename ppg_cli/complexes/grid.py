@@ -134,9 +134,8 @@ def outside(keys: NDArray) -> int:
     return 256**keys.itemsize - 1
 
 
-def pixel_sites(grid: Grid, sites: NDArray) -> NDArray:
+def pixel_sites(grid: Grid, shape: tuple[int, ...], sites: NDArray) -> NDArray:
     """Of an array with an entry for each site, the view that has one for each pixel."""
-    shape = [(extent + 1) // 2 - grid.top for extent in grid.extents.tolist()]
     padded = sites[grid.margin : -grid.margin].reshape([n + 1 for n in shape])
     return padded[tuple(map(slice, shape))]
 

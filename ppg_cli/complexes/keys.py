@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppg_cli.runtime import threads
-from ppg_cli.runtime.kernels import Flags, Ints, Key, Longs, index, kernel, prefetch
+from ppg_cli.runtime.kernels import Ints, Key, Longs, index, kernel, prefetch
 
 KEY_TYPES = (np.uint16, np.uint32, np.uint64)
 # Up to this many distinct values can be ranked in the smallest type.
@@ -21,9 +21,11 @@ MAX_RANKS = 2**16 - 1
 
 KeyFunction = tuple[type, Callable[[NDArray], NDArray]]
 Shorts = NDArray[np.uint16]
+Words = NDArray[np.uint64]
 
 _EMPTY = MAX_RANKS
 _BLOCK = 2**16
+_REPEATS = 16  # Ranks are worth sorting the distinct values if each comes about so often.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 _SLOT_BITS = 17  # the table is at most half full
 
@@ -61,17 +63,17 @@ def few_ranks(values: NDArray, superlevel: bool) -> tuple[Shorts, int] | None:
     hash table numbers them in one pass, which is given up as soon as there are too many.
     """
     flat, ranks = values.ravel(), np.empty(values.size, np.uint16)
-    bits, room = flat.view(f"u{values.itemsize}"), min(values.size, MAX_RANKS)
+    bits, room = flat.view(f"u{values.itemsize}"), min(256 + values.size // _REPEATS, MAX_RANKS)
 
     def number(share: slice) -> NDArray:
         slots = np.full(2 << room.bit_length(), _EMPTY, np.uint16)
-        seen, count = np.empty(room, bits.dtype), 0
+        seen, count = np.empty(room, np.uint64), 0
         for start in range(share.start, share.stop, _BLOCK):
             block = slice(start, min(start + _BLOCK, share.stop))
-            own = bits[block] if bits.flags.behaved else bits[block].copy()
+            own = np.require(bits[block], np.uint64, ["A", "W"])
             if (count := _number(own, slots, seen, count, ranks[block])) < 0:
                 return flat[:0]
-        return seen[:count].view(values.dtype)
+        return seen[:count].astype(bits.dtype).view(values.dtype)
 
     shares = threads.shares(0, len(flat), at_most=1 + len(flat) // (16 * _BLOCK))
     seen = threads.each(number, shares)
@@ -89,14 +91,12 @@ def few_ranks(values: NDArray, superlevel: bool) -> tuple[Shorts, int] | None:
 
 
 @kernel
-def _number(
-    bits: NDArray[Key], slots: Shorts, seen: NDArray[Key], count: int, numbers: Shorts
-) -> int:
+def _number(bits: Words, slots: Shorts, seen: Words, count: int, numbers: Shorts) -> int:
     """Find each value's place in `seen`, where new ones go. Returns their count, or −1 if full."""
     last = len(slots) - 1
     for i in range(len(bits)):
         # Fibonacci hashing, with the halves folded first, as round floats differ only at the top.
-        word = np.uint64(bits[i])
+        word = bits[i]
         mixed = (word ^ (word >> np.uint64(32))) * _GOLDEN
         slot = int(np.int64(mixed >> np.uint64(64 - _SLOT_BITS))) & last
         while slots[index(slot)] != _EMPTY and seen[slots[index(slot)]] != word:
@@ -182,35 +182,36 @@ def stable_order(keys: NDArray) -> NDArray[np.int64]:
     places = len(keys).bit_length()
     low = keys.min()
     lost = max(int(keys.max() - low).bit_length() + places - 64, 0)
-    words = np.subtract(keys, low, dtype=np.uint64)
-    _pack(words, lost, places)
+    whole, words = np.subtract(keys, low, dtype=np.uint64), np.empty(len(keys), np.uint64)
+    _pack(whole, lost, places, words)
     words.sort()
-    is_close = np.zeros(len(keys), bool)
-    _unpack(words, places, is_close)
-    order, close = words.view(np.int64), np.flatnonzero(is_close if lost else is_close[:0])
-    if np.any(keys[order[close]] > keys[order[close + 1]]):
-        unsure = np.zeros(len(keys), bool)
-        unsure[close] = unsure[close + 1] = True
-        members = order[unsure]
-        order[unsure] = members[np.argsort(keys[members], kind="stable")]
-    return order
+    is_mended = not lost or _mend(words, places, whole)
+    order = words.view(np.int64)
+    order &= 2**places - 1
+    return order if is_mended else order[np.argsort(keys[order], kind="stable")]
 
 
 @kernel
-def _pack(words: NDArray[np.uint64], lost: int, places: int) -> None:
+def _pack(keys: Words, lost: int, places: int, words: Words) -> None:
     """Drop the `lost` last bits of each key, and append its position in `places` bits."""
     for i in range(len(words)):
-        words[i] = words[i] >> np.uint64(lost) << np.uint64(places) | np.uint64(i)
+        words[i] = keys[i] >> np.uint64(lost) << np.uint64(places) | np.uint64(i)
 
 
 @kernel
-def _unpack(words: NDArray[np.uint64], places: int, is_close: Flags) -> None:
-    """Leave the positions, and mark each word that has the leading bits of the next."""
-    shift = np.uint64(places)
-    for i in range(len(words) - 1):
-        is_close[i] = words[i] >> shift == words[i + 1] >> shift
-    for i in range(len(words)):
-        words[i] -= words[i] >> shift << shift
+def _mend(words: Words, places: int, keys: Words) -> bool:
+    """An insertion sort of the words whose leading bits agree. It gives up if that takes long."""
+    position, moves = np.uint64((1 << places) - 1), 0
+    for i in range(1, len(words)):
+        word, at = words[i], i
+        while at and words[index(at - 1)] ^ word <= position:
+            if keys[words[index(at - 1)] & position] <= keys[word & position]:
+                break
+            words[index(at)], at = words[index(at - 1)], at - 1
+        words[index(at)], moves = word, moves + i - at
+        if moves > 16 * len(words):
+            return False
+    return True
 
 
 @kernel

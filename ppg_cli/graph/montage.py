@@ -54,7 +54,7 @@ class Montage(CubicalFiltration):
     @threads.cached
     def _keyed(self) -> tuple[NDArray, np.generic]:
         keys, mask_key = super()._keyed
-        np.copyto(pixel_sites(self.grid, keys), outside(keys), where=self.is_gap)
+        np.copyto(pixel_sites(self.grid, self.shape, keys), outside(keys), where=self.is_gap)
         return keys, mask_key
 
     def graphs(self, p: int, max_dim: int | None, simplify: float | None) -> list[PairingGraph]:
