@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from numbers import Number
 from typing import TYPE_CHECKING, Any, cast
 
 from ppg_cli.analysis.provenance import require_one_convention
@@ -154,13 +155,29 @@ def matched_bound(
     )
 
 
-@takes(Selection, Recipe.up_to("reduce"))
+@takes(Plot.keywords(writing=False), TILE)
 def figure(content: Any, *, graph: Any = None, **options: Any) -> Figure:
     """What `ppg plot` draws of a path, an image, a stage's result or a comparison.
 
     `graph`, or its path, is a graph of that image to draw with it, such as one from `stability`.
+    With `show`, the content may be several inputs: a folder, a list, or a dict by name.
     """
-    return cast("Figure", Plot.among({"graph": graph, **options}).make(content))
+    from ppg_cli.pipeline.jobs import list_jobs
+
+    step = Plot.for_many({"graph": graph, **options}).checked(is_batch=False)
+    if step.show:
+        is_several = isinstance(content, Mapping) or (
+            isinstance(content, list | tuple) and not any(map(_is_of_pixels, content))
+        )
+        content = list_jobs(step, content if is_several else [content])
+    elif step.batch.has_parts:
+        raise UsageError("Frames and tiles share a figure only under show=; give that too.")
+    return cast("Figure", step.make(content))
+
+
+def _is_of_pixels(item: object) -> bool:
+    """Whether an item of a list is a part of one image, and no input of its own."""
+    return isinstance(item, Number | list | tuple)
 
 
 @takes(Selection, Recipe.up_to("reduce"), {"cut": Plot.declared()["cut"]})

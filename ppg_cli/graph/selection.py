@@ -91,6 +91,10 @@ def induced(graph: PairingGraph, keep: NDArray[np.bool_]) -> PairingGraph:
     )
 
 
+def without_edges(graph: PairingGraph) -> PairingGraph:
+    return _with_edges(graph, lambda edges: np.zeros(len(edges.source), bool))
+
+
 def is_thinned(graph: PairingGraph) -> bool:
     """Whether nodes may be missing from a dimension that is there, by its record or by its ids."""
     has_gaps = np.any((np.diff(graph.id) > 1) & (np.diff(graph.dim) <= 1))

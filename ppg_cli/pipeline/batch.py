@@ -27,7 +27,7 @@ from ppg_cli.pipeline.jobs import (
     paths_of,
     with_outputs,
 )
-from ppg_cli.pipeline.output import Output, check_outputs, promises_format, write
+from ppg_cli.pipeline.output import Output, check_outputs, names_one_file, write
 from ppg_cli.pipeline.step import Rows, Step
 from ppg_cli.pipeline.workers import absolute, each_job
 from ppg_cli.runtime import memory, report, threads
@@ -43,7 +43,7 @@ REPEATS = 3
 
 def run_batch(step: Step, paths: Sequence[str], output: str | None) -> Tally:
     """Do the jobs that are not up to date. If any fails, the others are still done."""
-    folder = None if step.ONLY_TABLE else _output_folder(paths, output, step.recipe)
+    folder = None if step.ONLY_TABLE else _output_folder(step, paths, output)
     main = Output.of(output if folder is None else None, step.KIND, step.format)
     step = replace(step, format=main.format).checked(is_batch=True)
     jobs = _planned(step, list_jobs(step, paths, outside=folder), main, folder)
@@ -80,8 +80,8 @@ def table_of(step: Step, inputs: Any) -> Any:
     return table
 
 
-def _output_folder(paths: Sequence[str], output: str | None, recipe: Recipe) -> str:
-    if recipe.stack and len(paths) > 1 and not any(map(is_folder, paths)):
+def _output_folder(step: Step, paths: Sequence[str], output: str | None) -> str:
+    if step.recipe.stack and len(paths) > 1 and not any(map(is_folder, paths)):
         raise UsageError("--stack reads a folder of slices; give the folder, not its files.")
     if "-" in paths:
         raise UsageError(
@@ -89,10 +89,14 @@ def _output_folder(paths: Sequence[str], output: str | None, recipe: Recipe) -> 
         )
     may_be_slices = len(paths) == 1 and is_folder(paths[0])
     hint = " To read the folder as one volume, add --stack." * may_be_slices
+    if step.GATHERED_BY:
+        hint += f" To have them all in one file, add --{step.GATHERED_BY}."
     if not output or output == "-":
-        several = "Several inputs or a folder" if hint or len(paths) > 1 else "Frames and tiles"
+        several = (
+            "Several inputs or a folder" if may_be_slices or len(paths) > 1 else "Frames and tiles"
+        )
         raise UsageError(f"{several} make a batch; add -o FOLDER.{hint}")
-    if not is_folder(output) and (Path(output).exists() or promises_format(output)):
+    if names_one_file(output):
         raise UsageError(f"In a batch -o is a folder, but {output!r} names a file.{hint}")
     return output
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from ppg_cli.analysis.compare.collection import Method, common_dims, occupied_di
 from ppg_cli.analysis.compare.comparison import Comparison
 from ppg_cli.analysis.compare.measured import SCALE_QUANTILE, measure, pooled_scale
 from ppg_cli.analysis.provenance import notice_differences, require_one_convention
-from ppg_cli.errors import Failures, PpgError, UsageError
+from ppg_cli.errors import UsageError
 from ppg_cli.formats.header import provenance
 from ppg_cli.formats.kinds.comparison import read_comparison
 from ppg_cli.formats.source import Source
@@ -29,7 +28,7 @@ from ppg_cli.pipeline.jobs import Job
 from ppg_cli.pipeline.pairs import GraphsInDim, compare_pairs, require_room_for
 from ppg_cli.pipeline.step import Step, group, second_output
 from ppg_cli.pipeline.units import first_unit, graph_in_unit, header_unit, read_in_unit
-from ppg_cli.pipeline.workers import Work, each_job
+from ppg_cli.pipeline.workers import all_jobs
 from ppg_cli.runtime import memory, report
 
 
@@ -134,7 +133,7 @@ class Compare(Step):
         """Each graph's selected part, with all nodes if it is to be matched, and the dimensions."""
         options, selection = self.measuring, self.selection
         kept = replace(selection, min_persistence=None, top=None) if options.matched else selection
-        read = _read_all(partial(_read, kept, unit), jobs, self.recipe)
+        read = all_jobs(partial(_read, kept, unit), jobs, self.recipe)
         graphs = {name: graph for name, (graph, _) in read.items()}
         if not options.allow_mixed:
             require_one_convention({name: graph.convention for name, graph in graphs.items()})
@@ -144,24 +143,6 @@ class Compare(Step):
                 report.notice(f"{name} is a selection, so its whole diagram cannot be matched")
         occupied = {dim for _, dims in read.values() for dim in dims}
         return graphs, sorted(set(selection.dims)) or common_dims(graphs, occupied)
-
-
-def _read_all(work: Work, jobs: list[Job], recipe: Recipe) -> dict[str, Any]:
-    """An input that fails stops the run, once all are tried."""
-    with closing(each_job(work, jobs, recipe, "Reading")) as outcomes:
-        ended = dict(zip((job.name for job in jobs), sorted(outcomes), strict=True))
-    for message in dict.fromkeys(n for outcome in ended.values() for n in outcome.notices):
-        report.notice(message)
-    failures = [
-        PpgError(outcome.error.message, outcome.error.file or name)
-        for name, outcome in ended.items()
-        if outcome.error
-    ]
-    if len(failures) > 1:
-        raise Failures(f"{len(failures)} of the {len(jobs)} inputs cannot be read", failures)
-    if failures:
-        raise failures[0]
-    return {name: outcome.value for name, outcome in ended.items()}
 
 
 def _read(

@@ -71,6 +71,13 @@ def promises_format(name: str) -> bool:
     return bool(_TELLING.search(name.lower()))
 
 
+def names_one_file(path: str | None) -> bool:
+    """Whether it is a file or a stream, and so cannot be the folder of a batch."""
+    if not path or path == "-":
+        return True
+    return not Path(path).is_dir() and (Path(path).exists() or promises_format(path))
+
+
 def is_terminal(path: str | None) -> bool:
     return path in (None, "-", "/dev/stdout") and sys.stdout is not None and sys.stdout.isatty()
 

@@ -19,6 +19,7 @@ from ppg_cli.options.commands import SegmentOptions, Selection
 from ppg_cli.options.declaration import VALUES_DIGEST, option, spell_all
 from ppg_cli.options.recipe import PLAIN, PREPARING, READING, RUNNING, Recipe
 from ppg_cli.pipeline.agreement import agree_with_segments
+from ppg_cli.pipeline.jobs import Job
 from ppg_cli.pipeline.stages import Input, graph_of, identify, read_input, reduction_of
 from ppg_cli.pipeline.step import Step, group
 from ppg_cli.reduction.reduction import Reduction
@@ -33,31 +34,49 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Plot(Step):
-    """Draw a graph or a comparison.
+    """Draw an image's features, its Betti curves or its pore sizes; or any stored result.
 
-    A graph is drawn as bars, with each edge at its source's death value, and as a persistence
-    diagram. Without --top, the 15 longest nodes of each dimension are drawn. If INPUT is an image,
-    or its filtration or reduction, that is shown too, with birth cycles in the bars' colours.
+    Without --show, the figure has the 15 most persistent nodes of each dimension, as bars and as a
+    persistence diagram, with the edges between them. An image is shown too, with the birth cycles
+    in the bars' colours.
 
-    A comparison, as JSON or .npz, is drawn as a heat map for each dimension.
+    With --show, it is one panel of all the nodes. Several inputs, or a folder, then share its axes
+    if -o names a file.
 
-    A matching is drawn as its two images, with the features that only one of them has.
+    Stored segments are drawn as their network, a comparison as a heat map for each dimension, and
+    a matching as its two images, with the features that only one of them has.
 
-    With -o X.html the result is an interactive page that works offline. It holds the 100 longest
-    nodes of each dimension; click one to see its region or cycle.
+    With -o X.html the result is an interactive page that works offline. It holds the 100 most
+    persistent nodes of each dimension; click one to see its basin, region or cycle.
     """
 
     OUTPUT = "The figure: .png, .svg, .pdf or .html; for a batch, a folder."
     EXAMPLES = """
         ppg plot sample_data/pants.csv -o pants.png
         ppg plot sample_data/volume.tif --dim 2 --top 5 -o voids.pdf
+        # A volume's Betti curves, and the sizes of its pores and throats:
+        ppg plot sample_data/volume.tif --show betti -o betti.png
+        ppg plot sample_data/volume.tif --signed-distance 128 --show sizes -o sizes.svg
+        # A folder of images on one pair of axes:
+        ppg plot sample_data/images --superlevel --dim 0 --show diagram --no-edges -o all.pdf
+        # A page to click through, on which doubtful edges are fainter:
         ppg stability sample_data/volume.tif --runs 20 -o trusted.graph.json
         ppg plot sample_data/volume.tif --graph trusted.graph.json -o volume.html
+        # A heat map of the differences between images:
         ppg compare sample_data/images -o distances.json
         ppg plot distances.json -o distances.svg
     """
-    TAKES, KIND = "plot", "figure"
+    TAKES, KIND, GATHERED_BY = "plot", "figure", "show"
 
+    show: str | None = option(
+        values.one_of("bars", "diagram", "betti", "sizes"),
+        "Draw one panel of all the nodes. bars: each from its birth to its death. diagram: each as "
+        "a point, shaded by density. betti: how many are alive at each value, and the Euler "
+        "characteristic. sizes: histograms of the diameters of pores and throats, or of "
+        "persistences.",
+        metavar="PANEL",
+    )
+    no_edges: bool = option(values.FLAG, "Leave out the edges, or a network's throats.")
     graph: Any = option(
         values.INPUT,
         "Draw this graph of INPUT, such as one from ppg stability, or these stored segments, "
@@ -65,8 +84,8 @@ class Plot(Step):
     )
     cut: float | None = option(
         values.NUMBER,
-        "On a page, end basins and regions at this value. The default is 0 under a signed "
-        "distance, which keeps pores out of the solid, and otherwise no cut.",
+        "On a page or for --show sizes, end basins and regions at this value. The default is 0 "
+        "under a signed distance, which keeps pores out of the solid, and otherwise no cut.",
         metavar="V",
     )
     selection: Selection = group(Selection)
@@ -75,6 +94,11 @@ class Plot(Step):
     def checked(self, is_batch: bool) -> Self:
         if is_batch and self.graph is not None:
             raise UsageError("--graph is of one input; give that alone, and a file for -o.")
+        if self.format == "html" and (self.show or self.no_edges):
+            flag = "--show" if self.show else "--no-edges"
+            raise UsageError(f"{flag} is for a still figure; write X.png, X.svg or X.pdf.")
+        if self.show and self.graph is not None:
+            raise UsageError("--show draws no image; give the file of --graph as the input.")
         return self
 
     @property
@@ -82,6 +106,16 @@ class Plot(Step):
         return [self.graph] if isinstance(self.graph, str) else []
 
     def make(self, given: Any) -> Figure | Page:
+        if self.show is None:
+            return self._overview(given)
+        from ppg_cli.pipeline.panels import Panel
+
+        panel = Panel(self.show, self.selection, self.cut, self.no_edges)
+        is_several = isinstance(given, list) and all(isinstance(job, Job) for job in given)
+        with memory.limited(self.recipe.memory):
+            return (panel.of_all if is_several else panel.of_one)(given, self.recipe)
+
+    def _overview(self, given: Any) -> Figure | Page:
         """`graph` is drawn in place of the input's own, of which it must be a part."""
         recipe, graph, interactive = self.recipe, None, self.format == "html"
         if self.graph is not None:
@@ -91,35 +125,35 @@ class Plot(Step):
                 raise PpgError(f"is a {kind}, but --graph goes with an image; leave it out", name)
             if graph.kind == "segments":
                 found = _with_pixels(graph, given, kind, recipe)
-                return _segments(found, name, recipe, self.selection, self.cut, interactive)
+                return _segments(found, name, recipe, self)
             recipe = _completed(recipe, kind, graph.content)
         given = read_input(given, recipe, "plot")
         with blame(given.name), memory.limited(recipe.memory), report.stage("Drawing"):
             if given.kind == "segments":
                 found, name = given.content, given.name
-                return _segments(found, name, recipe, self.selection, self.cut, interactive)
+                return _segments(found, name, recipe, self)
             if self.cut is not None and not (interactive and given.has_image):
-                raise PpgError("--cut is for the page of an image; leave it out, or write X.html")
+                raise PpgError(
+                    "--cut is for an image's page or sizes; leave it out, or write X.html"
+                )
+            if self.no_edges and given.kind in ("comparison", "matching"):
+                raise PpgError(f"is a {given.kind}, which is drawn without edges; drop --no-edges")
             if given.kind == "comparison":
                 return _comparison(given, recipe, self.selection, interactive)
             if given.kind == "matching":
                 return _matching(given, recipe, self.selection, interactive)
-            return _graph(given, recipe, self.selection, self.cut, graph, interactive)
+            return _graph(given, recipe, graph, self)
 
 
-def _graph(
-    given: Input,
-    recipe: Recipe,
-    selection: Selection,
-    cut: float | None,
-    stored: Input | None,
-    interactive: bool,
-) -> Figure | Page:
+def _graph(given: Input, recipe: Recipe, stored: Input | None, step: Plot) -> Figure | Page:
     from ppg_cli.view.graph import graph_figure
     from ppg_cli.view.page.graph import graph_page
 
-    page = partial(graph_page, name=Path(given.name).name, cut=cut, recipe=recipe)
-    draw: Any = page if interactive else graph_figure
+    selection = step.selection
+    page = partial(graph_page, name=Path(given.name).name, cut=step.cut, recipe=recipe)
+    draw: Any = (
+        page if step.format == "html" else partial(graph_figure, has_edges=not step.no_edges)
+    )
     draw = partial(draw, top=selection.top, min_persistence=selection.min_persistence)
     dims = Selection(selection.dims, min_frequency=selection.min_frequency)
     if given.filtration is None:
@@ -144,7 +178,7 @@ def _comparison(
     chosen = given.content.rows, selection.dims, given.content.measure
     if interactive:
         return comparison_page(*chosen, Path(given.name).name)
-    return comparison_figure(*chosen)
+    return comparison_figure(*chosen, given.content.settings.get("unit"))
 
 
 def _matching(
@@ -159,24 +193,21 @@ def _matching(
     return drawing_of(given.content.selected(selection), interactive)
 
 
-def _segments(
-    found: Segments,
-    name: str,
-    recipe: Recipe,
-    selection: Selection,
-    cut: float | None,
-    interactive: bool,
-) -> Figure | Page:
+def _segments(found: Segments, name: str, recipe: Recipe, step: Plot) -> Figure | Page:
     from ppg_cli.formats.kinds.segments import drawing_of
+    from ppg_cli.view.segments import segments_figure
 
+    selection = step.selection
     with blame(name), memory.limited(recipe.memory):
         if selection.min_frequency is not None or set(selection.dims) - {0}:
             raise PpgError(
                 "segments are of dimension 0, and have no frequencies; select by neither"
             )
-        asked = SegmentOptions(selection.min_persistence, selection.top, cut)
+        asked = SegmentOptions(selection.min_persistence, selection.top, step.cut)
         agree_with_segments(found, asked.given(), recipe)
-        return drawing_of(found, interactive, Path(name).name)
+        if step.no_edges:
+            return segments_figure(found, has_throats=False)
+        return drawing_of(found, step.format == "html", Path(name).name)
 
 
 def _with_pixels(stored: Input, given: Any, kind: str, recipe: Recipe) -> Segments:

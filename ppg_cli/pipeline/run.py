@@ -10,7 +10,7 @@ from typing import Any
 from ppg_cli.errors import UsageError
 from ppg_cli.formats.kinds import kind_named
 from ppg_cli.pipeline.inputs import files_read, is_collection, is_folder
-from ppg_cli.pipeline.output import Output, check_outputs, is_terminal, write
+from ppg_cli.pipeline.output import Output, check_outputs, is_terminal, names_one_file, write
 from ppg_cli.pipeline.step import Shown, Step
 from ppg_cli.runtime import memory, threads
 from ppg_cli.runtime.store import delivering
@@ -51,7 +51,7 @@ def run(
 
 def _given(step: Step, paths: Sequence[str]) -> tuple[Any, Sequence[str]]:
     """What `make` takes, and the paths in that."""
-    if step.ARITY is not None:
+    if step.ARITY is not None and not step.gathers:
         return paths[0] if step.ARITY == 1 else tuple(paths), paths
     from ppg_cli.pipeline.jobs import list_jobs, paths_of
 
@@ -65,7 +65,7 @@ def _is_batch(step: Step, paths: Sequence[str], output: str | None) -> bool:
         return False
     is_several = len(paths) > step.ARITY or step.batch.has_parts
     if is_several or any(is_collection(path, step.recipe) for path in paths):
-        return True
+        return not (step.gathers and names_one_file(output))
     if step.ONLY_TABLE:
         return step.ARITY == 1
     if not output or kind_named(step.KIND).format_of(output) == "zarr":

@@ -39,7 +39,7 @@ class Segment(Step):
 
     OUTPUT = (
         "X.segments.npz, the basins' X.csv, X.throats.csv, X.graphml, X.vtp for ParaView, "
-        "X.openpnm.csv, or a label image; for a batch, a folder."
+        "X.openpnm.csv, a label image, or a figure such as X.png; for a batch, a folder."
     )
     EXAMPLES = """
         ppg segment sample_data/volume.tif --signed-distance 128 -o pores.csv --labels pores.tif

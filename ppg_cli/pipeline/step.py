@@ -72,6 +72,8 @@ class Step(Options):
     KIND: ClassVar[str]
     # How many inputs make one result: 1; 2, of which folders are paired by name; or None, for all.
     ARITY: ClassVar[int | None] = 1
+    # An option with which all the inputs make one result, if -o names a file.
+    GATHERED_BY: ClassVar[str | None] = None
     # A batch writes each result into the folder -o, and with this name and kind its `table` too.
     TABLE: ClassVar[tuple[str, str] | None] = None
     # Or else -o is the table itself, and only two files that are one pair do without it.
@@ -94,7 +96,8 @@ class Step(Options):
     def make(self, given: Any) -> Any:
         """The result of an input: a path, or from Python also an array or an earlier result.
 
-        By the `ARITY` it is given one, a tuple of two, or the `Job` of each.
+        By the `ARITY` it is given one, a tuple of two, or the `Job` of each. One that
+        `gathers` is given the jobs too, except in a batch.
         """
         raise NotImplementedError
 
@@ -112,6 +115,10 @@ class Step(Options):
     def table(self, rows: Rows) -> Any:
         """A result that gathers the rows, of which there is one at least. None writes nothing."""
         raise NotImplementedError
+
+    @property
+    def gathers(self) -> bool:
+        return self.GATHERED_BY is not None and bool(getattr(self, self.GATHERED_BY))
 
     @property
     def other_inputs(self) -> list[str]:

@@ -65,7 +65,7 @@ def read_in_unit(given: Any, recipe: Recipe, unit: str | None) -> Input:
     given, name, kind = identify(given, recipe)
     if unit and recipe.spacing == "header" and kind == "array":
         given = given if isinstance(given, Volume) else volume_of(given, recipe)
-        if _needs_converting(name, given.geometry, unit):
+        if needs_converting(name, given.geometry.unit, unit):
             given.geometry = given.geometry.in_unit(unit)
     return read_input(given, recipe, beside_images=True)
 
@@ -76,8 +76,9 @@ def graph_in_unit(
     """A stored file's values are converted. The lengths in the options are in `unit` too."""
     content: Any = read.filtration or read.content
     is_stored = read.kind != "array" and content.preparation.get("spacing") == "header"
-    if not (unit and is_stored and _needs_converting(read.name, own := content.geometry, unit)):
+    if not (unit and is_stored and needs_converting(read.name, header_unit(content), unit)):
         return graph_of(read, recipe, selection)
+    own = content.geometry
     tau = recipe.simplify and converted(recipe.simplify, unit, own.unit)
     graph = graph_of(read, replace(recipe, simplify=tau), Selection(selection.dims))
     geometry = own.in_unit(unit)
@@ -100,8 +101,9 @@ def _rescaled(distances: NDArray, old: Geometry, new: Geometry) -> NDArray:
     return np.where(np.isclose(exact, near, rtol=1e-12, atol=0), exact, near)
 
 
-def _needs_converting(name: str, geometry: Geometry | None, unit: str) -> bool:
-    own, name = geometry.unit if geometry else None, name or "an input"
+def needs_converting(name: str, own: str | None, unit: str) -> bool:
+    """With a notice, if the input's `own` unit is another."""
+    name = name or "an input"
     if not convertible(own, unit):
         has = f"are in {own}" if own else "have no recorded unit"
         report.notice(

@@ -6,6 +6,7 @@ import itertools
 import os
 import zipfile
 from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 from numpy.lib import format as npy
 
 from ppg_cli.complexes.cubical import peak_bytes
+from ppg_cli.errors import Failures, PpgError
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.readers.recognise import files_of, source_of
 from ppg_cli.formats.readers.volume import Volume
@@ -26,7 +28,7 @@ from ppg_cli.pipeline.stages import volume_of
 from ppg_cli.runtime import memory, threads
 from ppg_cli.runtime.executor import Outcome, Threads, executor_for
 from ppg_cli.runtime.kernels import CORE, warm_up
-from ppg_cli.runtime.report import collecting_notices
+from ppg_cli.runtime.report import collecting_notices, notice
 
 Work = Callable[[Job, Recipe], Any]
 
@@ -77,6 +79,24 @@ def each_job(
         worker, sizes = _Worker(work, each), (cost(job) for job in sent)
         for outcome in executor.outcomes(worker, sent, label=label, cost=cost, sizes=sizes):
             yield outcome._replace(position=apart[outcome.position])
+
+
+def all_jobs(work: Work, jobs: Sequence[Job], recipe: Recipe) -> dict[str, Any]:
+    """Each job's result, by its name. One that fails stops the run, once all are tried."""
+    with closing(each_job(work, jobs, recipe, "Reading")) as outcomes:
+        ended = dict(zip((job.name for job in jobs), sorted(outcomes), strict=True))
+    for message in dict.fromkeys(n for outcome in ended.values() for n in outcome.notices):
+        notice(message)
+    failures = [
+        PpgError(outcome.error.message, outcome.error.file or name)
+        for name, outcome in ended.items()
+        if outcome.error
+    ]
+    if len(failures) > 1:
+        raise Failures(f"{len(failures)} of the {len(jobs)} inputs cannot be read", failures)
+    if failures:
+        raise failures[0]
+    return {name: outcome.value for name, outcome in ended.items()}
 
 
 class _Worker:

@@ -6,6 +6,7 @@ solver, so that a figure has the same bytes every time.
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
@@ -14,6 +15,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 
@@ -84,7 +86,9 @@ def panel(figure: Figure, left: float, top: float, width: float, height: float) 
     )
 
 
-def colour_bar(axes: Axes, shown: ScalarMappable, label: str, below: bool = False) -> None:
+def colour_bar(
+    axes: Axes, shown: ScalarMappable, label: str, below: bool = False, **more: Any
+) -> Colorbar:
     """The key to `shown`, to the right of `axes` or below."""
     axes.apply_aspect()
     width, height = np.array(axes.bbox.size) / axes.figure.dpi
@@ -92,12 +96,25 @@ def colour_bar(axes: Axes, shown: ScalarMappable, label: str, below: bool = Fals
     across, down = thick / width, thick / height
     place = axes.inset_axes((0, -2 * down, 1, down) if below else (1 + across, 0, across, 1))
     orientation = "horizontal" if below else "vertical"
-    axes.figure.colorbar(shown, cax=place, orientation=orientation, label=label)
+    return axes.figure.colorbar(shown, cax=place, orientation=orientation, label=label, **more)
 
 
 def heading(axes: Axes, dim: int, remark: str) -> None:
     axes.set_title(subscript("H", dim), weight="bold", size=10)
     axes.set_title(remark, loc="right", color=MUTED, size=7)
+
+
+def footnote(axes: Axes, text: str, width: int, drop: float = 30) -> None:
+    """In lines of at most `width` letters, from the axes' left, `drop` points below all axes."""
+    for each in axes.figure.axes:
+        each.apply_aspect()
+    lowest = min(axes.figure.axes, key=lambda each: each.get_position().y0)
+    lines = textwrap.fill(text, width, break_on_hyphens=False)
+    below: dict[str, Any] = {
+        "xycoords": (axes.transAxes, lowest.transAxes),
+        "textcoords": "offset points",
+    }
+    axes.annotate(lines, (0, 0), (0, -drop), va="top", color=MUTED, size=6.5, **below)
 
 
 def fitting(dims: Sequence[int]) -> Sequence[int]:

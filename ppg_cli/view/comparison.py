@@ -17,12 +17,23 @@ from numpy.typing import NDArray
 
 from ppg_cli.errors import PpgError
 from ppg_cli.runtime.memory import require_memory
-from ppg_cli.view.canvas import FAINT, INK, colour_bar, fitting, heading, legible, panel, styled
+from ppg_cli.view.canvas import (
+    FAINT,
+    INK,
+    MUTED,
+    colour_bar,
+    fitting,
+    heading,
+    legible,
+    panel,
+    styled,
+)
 from ppg_cli.view.ruler import Ruler
 
 Row = Mapping[str, Any]
 
 MAX_NAMED = 30  # labels on an axis
+MAX_SLANTED = 14  # more labels than this stand upright
 MAX_WRITTEN = 8  # rows of a map that has its values written in
 _SIDE, _ACROSS = 2.8, 0.85  # inches
 _NAMES = {"fused": "discrepancy", "heirs": "heirs' distance"}
@@ -58,7 +69,7 @@ def heat_maps(
 
 @styled()
 def comparison_figure(
-    rows: Sequence[Row], dims: Iterable[int] = (), measure: str = "fused"
+    rows: Sequence[Row], dims: Iterable[int] = (), measure: str = "fused", unit: str | None = None
 ) -> Figure:
     """The heat maps of these dimensions, or of all, from the rows that `ppg compare` writes."""
     down, across, maps = heat_maps(rows, dims, measure)
@@ -68,12 +79,16 @@ def comparison_figure(
     for k, (q, matrix, quantity, remark) in enumerate(maps):
         axes = panel(figure, k * (width + _ACROSS), 0, width, _SIDE)
         _draw_map(axes, matrix, quantity)
-        heading(axes, q, remark)
+        heading(axes, q, f"{remark} {legible(str(unit))}" if unit else remark)
         _name_ticks(axes.xaxis, [short[name] for name in across])
         _name_ticks(axes.yaxis, [short[name] for name in down])
         axes.tick_params(length=0, labelleft=k == 0)
         for label in axes.get_xticklabels():
-            label.set(rotation=45, ha="right", rotation_mode="anchor")
+            label.set(ha="right", rotation_mode="anchor", rotation=45)
+            if len(axes.get_xticks()) > MAX_SLANTED or len(axes.get_xticks(minor=True)):
+                label.set(rotation=90, va="center")
+        if k == 0 and (step := _step(len(down))) > 1 and not len(axes.get_yticks(minor=True)):
+            axes.set_ylabel(f"{len(down):,} inputs, of which one in {step} is named", c=MUTED)
     return figure
 
 
@@ -128,18 +143,23 @@ def _draw_map(axes: Axes, matrix: NDArray[np.float64], label: str) -> None:
             axes.text(column, row, text, color=colour, size=6.5, ha="center", va="center")
 
 
+def _step(count: int) -> int:
+    return -(-count // MAX_NAMED)
+
+
 def _name_ticks(axis: Axis, names: list[str]) -> None:
-    """Name every graph; if they are too many, their folders; and failing that, every so many."""
+    """Name every graph; if they are too many, their folders; and if those crowd, every so many."""
     folders = [str(PurePath(name).parent) for name in names]
     runs = [(folder, len(list(run))) for folder, run in itertools.groupby(folders)]
-    if 1 < len(runs) <= MAX_NAMED < len(names):
-        labels, sizes = zip(*runs, strict=True)
-        ends = np.cumsum(sizes) - 0.5
-        axis.set_ticks(ends - np.divide(sizes, 2), list(map(legible, labels)))
+    labels, sizes = zip(*runs, strict=True)
+    ends = np.cumsum(sizes) - 0.5
+    middles = ends - np.divide(sizes, 2)
+    if len(runs) > 1 and len(names) > MAX_NAMED and min(np.diff(middles)) >= len(names) / MAX_NAMED:
+        size = 7 if min(np.diff(middles)) >= len(names) / 20 else 5.5
+        axis.set_ticks(middles, list(map(legible, labels)), size=size)
         axis.set_ticks(ends[:-1], minor=True)
         axis.set_tick_params("minor", length=0)
         axis.grid(which="minor", color="white", lw=0.8)
     else:
-        step = -(-len(names) // MAX_NAMED)
-        size = 7 if len(names) <= 20 else 5.5
+        step, size = _step(len(names)), 7 if len(names) <= 20 else 5.5
         axis.set_ticks(range(0, len(names), step), list(map(legible, names[::step])), size=size)

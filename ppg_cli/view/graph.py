@@ -14,7 +14,7 @@ from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.complexes.simplicial import has_points
 from ppg_cli.errors import TooLarge
 from ppg_cli.graph.graph import Convention, PairingGraph
-from ppg_cli.graph.selection import select
+from ppg_cli.graph.selection import select, without_edges
 from ppg_cli.reduction.reduction import Intervals, Reduction
 from ppg_cli.runtime import report
 from ppg_cli.runtime.memory import require_memory
@@ -39,21 +39,24 @@ def graph_figure(
     *,
     top: int | None = None,
     min_persistence: float | None = None,
+    has_edges: bool = True,
 ) -> Figure:
-    """The `top` longest nodes of each dimension, of those with persistence > `min_persistence`.
+    """The `top` most persistent nodes of each dimension, of those beyond `min_persistence`.
 
-    An edge leads to a longer node, so none that starts at a node drawn is lost. If the graph's
-    `reduction` is given and lies in space, that is shown with the longest nodes' birth cycles.
+    An edge leads to a more persistent node, so none that starts at a node drawn is lost. If the
+    graph's `reduction` is given and lies in space, that is shown with the first few birth cycles.
     """
     dims = fitting(np.unique(graph.dim).tolist() or graph.dims or [0])
-    graph = select(graph, dims=dims)
+    graph = select(graph if has_edges else without_edges(graph), dims=dims)
     shown = longest(graph, top, min_persistence, DEFAULT_TOP)
-    ruler = Ruler.of(np.concatenate([shown.birth, shown.death]), graph.integral, graph.unit)
+    ruler = Ruler.of(np.concatenate([shown.birth, shown.death]), graph.integral, unit_name(graph))
     ranked = [RankedNodes.of(select(shown, dims=[q]), ruler) for q in dims]
 
     figure = Figure((2 * (_SIDE + _ACROSS) + _BARS, len(dims) * (_SIDE + _DOWN)))
     left, foot = 0.0, caption(graph.convention)
-    if graph.frequency is not None:
+    if len(shown) < len(graph):
+        foot += "\nFor all the nodes, use --show bars, diagram, betti or sizes."
+    if graph.frequency is not None and has_edges:
         foot = f"Fainter edges came back in fewer reruns. {foot}"
     if reduction is not None and (has_pixels(space := reduction.filtration) or has_points(space)):
         coloured = np.concatenate([nodes.id[: len(COLOURS)] for nodes in ranked])
@@ -78,7 +81,9 @@ def graph_figure(
         heading(bars, q, _count(len(nodes.id), total))
         diagram = panel(figure, left + _BARS + _ACROSS, row * (_SIDE + _DOWN), _SIDE, _SIDE)
         draw_diagram(diagram, nodes, ruler, falling)
-    diagram.text(1, -0.3, foot, transform=diagram.transAxes, ha="right", color=MUTED, size=6.5)
+    diagram.text(
+        1, -0.25, foot, transform=diagram.transAxes, ha="right", va="top", c=MUTED, size=6.5
+    )
     return figure
 
 
@@ -89,8 +94,9 @@ def longest(
     shown = select(graph, min_persistence=min_persistence, top=default if top is None else top)
     if top is None and len(shown) < len(select(graph, min_persistence=min_persistence)):
         report.notice(
-            f"drew the {default} longest nodes per dimension and left out "
-            f"{len(graph) - len(shown):,} of {len(graph):,}; --top K draws more"
+            f"drew the {default} most persistent nodes per dimension and left out "
+            f"{len(graph) - len(shown):,} of {len(graph):,}; --top K draws more, and a still "
+            "figure with --show bars, diagram, betti or sizes has them all"
         )
     nbytes = _BLANK_BYTES + _MARK_BYTES * (len(shown) + len(shown.source))
     require_memory(nbytes, f"drawing {len(shown):,} nodes", "allow more, or draw fewer with --top")
@@ -114,7 +120,7 @@ def _cycles(reduction: Reduction, nodes: NDArray) -> tuple[list[Cycle], list[str
 
 
 def _focus(filtration: CubicalFiltration, intervals: Intervals, nodes: RankedNodes) -> list[int]:
-    """A pixel within the longest feature that dies: where a component starts, or a hole fills."""
+    """A pixel within the first feature that dies: where a component starts, or a hole fills."""
     if nodes.essential.all():
         return [n // 2 for n in filtration.shape]
     u = nodes.id[~nodes.essential][0]
@@ -124,8 +130,13 @@ def _focus(filtration: CubicalFiltration, intervals: Intervals, nodes: RankedNod
 
 def _count(shown: int, total: int) -> str:
     if shown < total:
-        return f"the {shown:,} longest; {total - shown:,} left out"
-    return "" if total else "no intervals"
+        return f"the {shown:,} most persistent; {total - shown:,} left out"
+    return "" if total else "no nodes"
+
+
+def unit_name(graph: PairingGraph) -> str | None:
+    """That of its values, for an axis. Grey values have none."""
+    return graph.unit or ("units of the spacing" if "spacing" in graph.preparation else None)
 
 
 def caption(convention: Convention) -> str:

@@ -5,22 +5,26 @@ Cells are rows of coordinates on the doubled grid.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
 from ppg_cli.analysis.cycles.cycle import Cycle
 from ppg_cli.complexes.cubical import CubicalFiltration
 from ppg_cli.complexes.doubled import DoubledGrid
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.images.pixels import Pixels
 from ppg_cli.runtime.memory import require_memory
-from ppg_cli.view.canvas import MUTED, colour_bar
+from ppg_cli.view.canvas import MUTED, colour_bar, legible
 from ppg_cli.view.intervals import COLOURS
-from ppg_cli.view.ruler import Ruler
+from ppg_cli.view.ruler import Ruler, usual_range
 
 _SIDES = np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
 MASKED = "#f3e3cf"
@@ -104,6 +108,8 @@ def draw_image(
         return
     plane = Plane.through(filtration.doubled, focus)
     draw_pixels(axes, plane.pixels(filtration.pixels), filtration.never, filtration.unit)
+    if (geometry := filtration.spaced()).unit:
+        draw_scale(axes, plane, geometry)
     sliced = len(plane.axes) < filtration.dimension
     index = ", ".join(str(plane.at.get(k, ":")) for k in range(len(filtration.shape)))
     axes.set_title(f"{title}, slice [{index}]" if sliced else title)
@@ -124,12 +130,17 @@ def draw_image(
             draw_edges(axes, segments(edges, plane.grid), colour, width)
 
 
-def draw_pixels(axes: Axes, pixels: NDArray, never: float, unit: str | None = None) -> None:
+def draw_pixels(
+    axes: Axes, pixels: NDArray, never: float, unit: str | None = None, has_key: bool = True
+) -> None:
+    """The greys span the usual values. A tip on their key stands for those far out."""
     rows, columns = pixels.shape
-    pixels = pixels[:: -(-rows // MAX_SIDE), :: -(-columns // MAX_SIDE)]
-    ruler = Ruler.of(pixels, unit=unit)
+    pixels = thinned(pixels)
+    low, high = usual_range(pixels)
+    ruler = Ruler.of(np.array([low, high], pixels.dtype), unit=unit)
+    inside = np.where(np.isfinite(pixels), pixels.clip(low, high), pixels)
     shown = axes.imshow(
-        np.ma.masked_where(pixels == never, ruler(pixels)),
+        np.ma.masked_where(pixels == never, ruler(inside)),
         matplotlib.colormaps["gray"].with_extremes(bad=MASKED),
         vmin=ruler.low,
         vmax=ruler.high,
@@ -138,7 +149,42 @@ def draw_pixels(axes: Axes, pixels: NDArray, never: float, unit: str | None = No
     )
     axes.set(xticks=[], yticks=[], autoscale_on=False, anchor="SE")
     axes.spines[:].set_visible(True)
-    colour_bar(axes, shown, ruler.label("value"), below=True)
+    if has_key:
+        is_below, is_above = (pixels < inside).any(), (pixels > inside).any()
+        tips = (("neither", "max"), ("min", "both"))[int(is_below)][int(is_above)]
+        colour_bar(axes, shown, ruler.label("value"), below=True, extend=tips)
+
+
+def thinned(pixels: NDArray) -> NDArray:
+    rows, columns = pixels.shape
+    return pixels[:: -(-rows // MAX_SIDE), :: -(-columns // MAX_SIDE)]
+
+
+def draw_scale(axes: Axes, plane: Plane, geometry: Geometry) -> None:
+    """Give a picture's pixels their true shape, and draw a bar of a round length on it."""
+    (rows, columns), (down, across) = plane.grid.shape, (geometry.lengths[k] for k in plane.axes)
+    if 1 / MAX_ASPECT <= rows * down / (columns * across) <= MAX_ASPECT:
+        axes.set_aspect(down / across)
+    length = round_length(columns * across / 4)
+    words = legible(f"{length:g} {length_unit(geometry)}")
+    font = FontProperties(size=6.5)
+    bar = AnchoredSizeBar(
+        axes.transData, length / across, words, "lower right", fontproperties=font
+    )
+    bar.patch.set(alpha=0.85, lw=0)
+    axes.add_artist(bar).set_zorder(6)
+
+
+def round_length(most: float) -> float:
+    """1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max((k * power for k in (2, 5) if k * power <= most), default=power)
+
+
+def length_unit(geometry: Geometry) -> str:
+    if geometry.has_size:
+        return geometry.unit or "units of the spacing"
+    return "voxels" if len(geometry.lengths) > 2 else "pixels"
 
 
 def _draw_curve(axes: Axes, filtration: CubicalFiltration, cycles: Sequence[Cycle]) -> None:

@@ -15,7 +15,7 @@ from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.view.canvas import FAINT, INK, MUTED, legible
 from ppg_cli.view.ruler import Ruler
 
-# Of the longest nodes, in order. Okabe and Ito chose them to suit colour-blind readers.
+# Of the most persistent nodes, in order. Okabe and Ito chose them to suit colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
 MAX_NAMED = 20  # bars with a label
 MAX_ARROWS = 200  # more edges than this are plain lines
@@ -25,9 +25,9 @@ _FAINTEST = 0.12  # the opacity of an edge that never came back
 
 
 class RankedNodes(NamedTuple):
-    """The nodes of one dimension, longest first, with their ends as positions on a ruler.
+    """The nodes of one dimension, most persistent first, with their ends as positions on a ruler.
 
-    Edges refer to nodes by rank. Each leads to a longer node, and so to a smaller rank.
+    Edges refer to nodes by rank. Each leads to a more persistent node, and so to a smaller rank.
     """
 
     id: NDArray[np.int32]
@@ -77,11 +77,7 @@ def draw_bars(axes: Axes, nodes: RankedNodes, ruler: Ruler, falling: bool) -> No
     colours = np.array(nodes.colours, str)[endless]
     axes.scatter(nodes.death[endless], endless, (2.1 * width) ** 2, colours, marker=">", lw=0)
 
-    at = nodes.death[nodes.source]
-    # Edges of one value would hide each other if straight: the longer bow out further.
-    bends = 0.55 / np.sqrt(np.abs(nodes.source - nodes.target).clip(min=2))
-    ends = np.stack([np.c_[at, nodes.source], np.c_[at, nodes.target]], axis=1)
-    _draw_edges(axes, nodes, ends, bends, gap=width / 2)
+    draw_bar_edges(axes, nodes, rows, gap=width / 2)
 
     ruler.mark(axes.xaxis, "filtration value")
     axes.set_xlim(ruler.limits(falling))
@@ -91,21 +87,22 @@ def draw_bars(axes: Axes, nodes: RankedNodes, ruler: Ruler, falling: bool) -> No
     axes.spines["left"].set_visible(False)
 
 
+def draw_bar_edges(axes: Axes, nodes: RankedNodes, rows: NDArray, gap: float) -> None:
+    """Between bars that lie at these heights."""
+    at = nodes.death[nodes.source]
+    # Edges of one value would hide each other if straight: the longer bow out further.
+    bends = 0.55 / np.sqrt(np.abs(nodes.source - nodes.target).clip(min=2))
+    ends = np.stack([np.c_[at, rows[nodes.source]], np.c_[at, rows[nodes.target]]], axis=1)
+    _draw_edges(axes, nodes, ends, bends, gap)
+
+
 def draw_diagram(axes: Axes, nodes: RankedNodes, ruler: Ruler, falling: bool) -> None:
     """A point (birth, death) for each node, and each edge from point to point."""
-    limits = ruler.limits(falling)
-    axes.plot(limits, limits, color=FAINT, lw=0.6, zorder=0)
-    # Each infinity belongs to one axis only.
-    never = -np.inf if falling else np.inf
-    births = ruler._replace(infinities=tuple({*ruler.infinities} - {never}))
-    deaths = ruler._replace(infinities=tuple({*ruler.infinities} & {never}))
-    for height in ruler(np.array(deaths.infinities)):
-        axes.axhline(height, color=FAINT, lw=0.6, ls="--", zorder=0)
     points = np.c_[nodes.birth, nodes.death]
     size = np.clip(14 / max(len(points), 1) ** 0.5, 1.5, 5.5)
     sizes = np.where(np.arange(len(points)) < len(COLOURS), max(size, 4.2), size) ** 2
     axes.scatter(
-        nodes.birth[::-1],  # the longest on top
+        nodes.birth[::-1],  # the most persistent on top
         nodes.death[::-1],
         sizes[::-1],
         nodes.colours[::-1],
@@ -114,10 +111,26 @@ def draw_diagram(axes: Axes, nodes: RankedNodes, ruler: Ruler, falling: bool) ->
         zorder=4,
         rasterized=nodes.dense,
     )
+    draw_point_edges(axes, nodes, gap=size / 2)
+    frame_diagram(axes, ruler, falling)
 
+
+def draw_point_edges(axes: Axes, nodes: RankedNodes, gap: float) -> None:
+    points = np.c_[nodes.birth, nodes.death]
     ends = np.stack([points[nodes.source], points[nodes.target]], axis=1)
-    _draw_edges(axes, nodes, ends, np.full(len(ends), -0.08), gap=size / 2)
+    _draw_edges(axes, nodes, ends, np.full(len(ends), -0.08), gap)
 
+
+def frame_diagram(axes: Axes, ruler: Ruler, falling: bool) -> None:
+    """The axes, the diagonal, and the line of the nodes that never die."""
+    limits = ruler.limits(falling)
+    axes.plot(limits, limits, color=FAINT, lw=0.6, zorder=0)
+    # Each infinity belongs to one axis only.
+    never = -np.inf if falling else np.inf
+    births = ruler._replace(infinities=tuple({*ruler.infinities} - {never}))
+    deaths = ruler._replace(infinities=tuple({*ruler.infinities} & {never}))
+    for height in ruler(np.array(deaths.infinities)):
+        axes.axhline(height, color=FAINT, lw=0.6, ls="--", zorder=0)
     births.mark(axes.xaxis, "birth")
     deaths.mark(axes.yaxis, "death")
     axes.set(xlim=limits, ylim=limits)

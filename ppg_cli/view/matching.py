@@ -87,8 +87,8 @@ def longest_unmatched(matching: Matching, top: int) -> list[PairingGraph]:
     shown = [select(graph, top=matching.a.selection.get("top", top)) for graph in alone]
     if left_out := sum(map(len, alone)) - sum(map(len, shown)):
         report.notice(
-            f"marked the {top} longest unmatched nodes per image and dimension, and left out "
-            f"{left_out:,}; choose with --min-persistence or --top"
+            f"marked the {top} most persistent unmatched nodes per image and dimension, and left "
+            f"out {left_out:,}; choose with --min-persistence or --top"
         )
     if not matching.reductions:
         report.notice("a matching in JSON has no images to draw; store it as .npz to see them")
@@ -197,7 +197,7 @@ def _notes(
     matching: Matching, drawn: list[dict[str, int]], shown: list[PairingGraph], plane: Plane
 ) -> Iterator[str]:
     if (marked := sum(map(len, shown))) < (errors := sum(row["error"] for row in drawn)):
-        yield f"Of the {errors:,} unmatched nodes, the {marked:,} longest are marked."
+        yield f"Of the {errors:,} unmatched nodes, the {marked:,} most persistent are marked."
     if others := [row for row in matching.results if row not in drawn]:
         counts = (f"{row['matched']:,} in {subscript('H', row['dim'])}" for row in others)
         yield f"All other nodes are matched: {', '.join(counts)}."

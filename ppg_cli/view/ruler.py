@@ -10,7 +10,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -18,6 +18,10 @@ from numpy.typing import NDArray
 _BEYOND, _MARGIN = 0.14, 0.05
 # The share of the pixels at either end that may be far out. Among too few, none is.
 _TAIL, _FEWEST = 0.005, 64
+# Far-out values are squeezed if they would leave the others less than this share of an axis. They
+# then get a strip, whose width is a share of the others'.
+_CRAMPED, _STRIP = 0.1, 0.2
+_LETTER = 0.06  # inches, in a tick's label
 
 
 def usual_range(pixels: NDArray) -> tuple[Any, Any]:
@@ -42,7 +46,11 @@ def usual_range(pixels: NDArray) -> tuple[Any, Any]:
 
 
 class Ruler(NamedTuple):
-    """The value x stands at (x − origin) / 10^exponent. Finite ones run from `low` to `high`."""
+    """The value x stands at (x − origin) / 10^exponent. Finite ones run from `low` to `high`.
+
+    A `broken` one has `knots`: the least value so scaled, the ends of the usual range, and the
+    greatest. What lies beyond the usual range is squeezed.
+    """
 
     origin: float
     exponent: int
@@ -51,6 +59,7 @@ class Ruler(NamedTuple):
     infinities: tuple[float, ...]
     integral: bool
     unit: str | None = None
+    knots: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, values: NDArray, integral: bool = False, unit: str | None = None) -> Ruler:
@@ -68,6 +77,22 @@ class Ruler(NamedTuple):
         spare = float(low == high)
         return ruler._replace(low=low - spare, high=high + spare)
 
+    @classmethod
+    def broken(cls, values: NDArray, integral: bool = False, unit: str | None = None) -> Ruler:
+        """As `of`, but a hot pixel's value does not push all others into a corner."""
+        whole = cls.of(values, integral, unit)
+        least, most = usual_range(at := whole.scaled(values))
+        if not 0 < most - least < _CRAMPED * (whole.high - whole.low):
+            return whole
+        ruler = cls.of(values[((least <= at) & (at <= most)) | np.isinf(at)], integral, unit)
+        with np.errstate(over="ignore"):
+            finite = ruler.scaled(values[np.isfinite(at)])
+        if not np.isfinite(finite).all():
+            return whole
+        knots = finite.min(), ruler.low, ruler.high, finite.max()
+        below, above = _STRIP * (ruler.high - ruler.low) * (np.diff(knots)[::2] > 0)
+        return ruler._replace(low=ruler.low - below, high=ruler.high + above, knots=knots)
+
     def scaled(self, values: NDArray) -> NDArray[np.float64]:
         """The positions of the finite values. Infinite ones stay infinite."""
         shifted = (values - self.origin if self.origin else values).astype(np.float64)
@@ -77,6 +102,9 @@ class Ruler(NamedTuple):
     def __call__(self, values: NDArray) -> NDArray[np.float64]:
         """The positions of all values, with the infinite ones just beyond the rest."""
         beyond = _BEYOND * (self.high - self.low)
+        if self.knots:
+            at, places = self.scaled(values), (self.low, *self.knots[1:3], self.high)
+            return np.interp(at, self.knots, places, self.low - beyond, self.high + beyond)
         return self.scaled(values).clip(self.low - beyond, self.high + beyond)
 
     def limits(self, falling: bool = False) -> tuple[float, float]:
@@ -93,18 +121,38 @@ class Ruler(NamedTuple):
             name = f"{f'({name})' if self.origin else name} / 1e{self.exponent}"
         return f"{name} ({self.unit})" if self.unit and self.unit.isprintable() else name
 
-    def ticks(self) -> tuple[list[float], list[str]]:
+    def ticks(self, most: int = 6) -> tuple[list[float], list[str]]:
         """Where the ticks stand, and what they say."""
-        locator = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], integer=self.integral)
+        locator = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10], integer=self.integral)
         slack = 0.02 * (self.high - self.low)
-        ticks = np.asarray(locator.tick_values(self.low, self.high))
-        ticks = ticks[(self.low - slack <= ticks) & (ticks <= self.high + slack)]
+        low, high = self.knots[1:3] or (self.low, self.high)
+        ticks = np.asarray(locator.tick_values(low, high))
+        ticks = ticks[(low - slack <= ticks) & (ticks <= high + slack)]
         ends = np.array(self.infinities)
-        texts = [
-            f"{round(x, 12) + 0:.9g}".replace("inf", "∞").replace("-", "−") for x in (*ticks, *ends)
+        texts = {x: f"{round(x, 12) + 0:.9g}" for x in ticks}
+        texts |= {end: f"{farthest:.5g}" for _, end, farthest in self._strips}
+        texts |= dict(zip(self(ends), map(str, ends), strict=True))
+        return list(texts), [text.replace("inf", "∞").replace("-", "−") for text in texts.values()]
+
+    @property
+    def _strips(self) -> list[tuple[float, float, float]]:
+        """Where each begins and ends, and the value at its end."""
+        if not self.knots:
+            return []
+        least, low, high, most = self.knots
+        return [
+            own for own in ((low, self.low, least), (high, self.high, most)) if own[0] != own[1]
         ]
-        return [*ticks, *self(ends)], texts
 
     def mark(self, axis: Axis, name: str) -> None:
-        axis.set_ticks(*self.ticks())
+        ticks, texts = self.ticks()
+        if isinstance(axis, XAxis) and len(ticks) > 2:
+            inches = axis.axes.bbox.width / axis.axes.figure.dpi
+            room = inches * (ticks[1] - ticks[0]) / np.ptp(self.limits())
+            if room < _LETTER * (1 + max(map(len, texts))):
+                ticks, texts = self.ticks(3)
+        axis.set_ticks(ticks, texts)
         axis.set_label_text(self.label(name))
+        span = axis.axes.axvspan if isinstance(axis, XAxis) else axis.axes.axhspan
+        for start, end, _ in self._strips:
+            span(start, end, color="0.93", lw=0, zorder=-1)

@@ -28,7 +28,7 @@ def draw_complex(axes: Axes, filtration: SimplicialFiltration, cycles: Sequence[
     the end. So of those only the points are drawn.
     """
     assert filtration.points is not None
-    seen, vertices = _as_seen(filtration.points), filtration.vertices
+    seen, vertices = as_seen(filtration.points), filtration.vertices
     triangles = np.flatnonzero(filtration.dims == 2)
     is_surface = 0 < len(triangles) <= MAX_TRIANGLES and _enter_with_vertices(filtration, triangles)
     own = seen[vertices[filtration.dims == 0, 0]]
@@ -59,7 +59,7 @@ def _enter_with_vertices(filtration: SimplicialFiltration, cells: NDArray) -> bo
     return bool((filtration.carriers(cells) != cells).all())
 
 
-def _as_seen(points: NDArray) -> NDArray[np.float64]:
+def as_seen(points: NDArray) -> NDArray[np.float64]:
     """Across, up and to the eye, which sees a flat complex from above, and others aslant."""
     extent = np.ptp(points, axis=0)
     points = (points - points.min(axis=0)) / (extent.max() or 1)

@@ -59,18 +59,21 @@ def test_the_figure_names_its_convention(texts):
 def test_a_large_graph_says_how_many_it_left_out(ppg, texts):
     # An essential component, and one of each persistence from 1 to 40.
     np.save("dips.npy", [0, *(x for k in range(1, 41) for x in (50, 50 - k))])
-    assert "left out 26 of 41" in ppg("plot", "dips.npy", "--format", "svg").err
-    assert "the 15 longest; 26 left out" in texts("dips.npy")
-    assert "the 30 longest; 11 left out" in texts("dips.npy", "--top", 30)
-    assert "the 4 longest; 37 left out" in texts("dips.npy", "--min-persistence", 37)
+    notice = ppg("plot", "dips.npy", "--format", "svg").err
+    assert "left out 26 of 41" in notice and "--show bars" in notice
+    assert any("--show bars" in text for text in texts("dips.npy"))
+    assert not any("--show" in text for text in texts("dips.npy", "--top", 41))
+    assert "the 15 most persistent; 26 left out" in texts("dips.npy")
+    assert "the 30 most persistent; 11 left out" in texts("dips.npy", "--top", 30)
+    assert "the 4 most persistent; 37 left out" in texts("dips.npy", "--min-persistence", 37)
     assert not ppg("plot", "dips.npy", "--format", "svg", "--top", 30).err
 
 
 def test_nothing_to_draw_still_gives_a_figure(texts):
     np.save("masked.npy", np.full((2, 3, 4), np.inf))
-    assert "no intervals" in texts("masked.npy")
-    assert {"H₂", "no intervals"} <= set(texts(PANTS, "--dim", 2))
-    assert "the 0 longest; 3 left out" in texts(PANTS, "--top", 0)
+    assert "no nodes" in texts("masked.npy")
+    assert {"H₂", "no nodes"} <= set(texts(PANTS, "--dim", 2))
+    assert "the 0 most persistent; 3 left out" in texts(PANTS, "--top", 0)
 
 
 @pytest.mark.parametrize("shape", [(1,), (1, 1, 1), (2, 5000), (1, 4, 5), (3, 3, 4, 4)])

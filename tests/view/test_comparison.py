@@ -72,3 +72,16 @@ def test_what_was_not_compared_is_refused():
         comparison_figure([row("a", "b", 0)], [0, 1])
     with pytest.raises(PpgError, match="no results"):
         comparison_figure([])
+
+
+@pytest.mark.parametrize("sizes", [[60], [9] * 7, [1] * 6 + [54], [2] * 30])
+def test_sixty_names_do_not_overlap(sizes):
+    names = [f"set{s}/specimen{k}" for s, size in enumerate(sizes) for k in range(size)]
+    figure = comparison_figure([row(a, b, 1) for a, b in itertools.combinations(names, 2)])
+    figure.set_dpi(300)
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    for labels in (axes.get_xticklabels(), axes.get_yticklabels()):
+        boxes = [label.get_window_extent() for label in labels]
+        assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+    assert ("one in 2 is named" in axes.get_ylabel()) == ("specimen" in labels[0].get_text())

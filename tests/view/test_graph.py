@@ -102,7 +102,7 @@ def test_bars_points_and_arrows_are_the_oracles_longest_nodes_and_all_their_edge
         assert bars.xaxis_inverted() == diagram.yaxis_inverted() == superlevel
         left_out = len(ids) - len(kept)
         assert bars.get_title("right") == (
-            f"the {top} longest; {left_out} left out" * bool(left_out)
+            f"the {top} most persistent; {left_out} left out" * bool(left_out)
         )
 
 

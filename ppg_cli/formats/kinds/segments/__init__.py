@@ -38,7 +38,11 @@ def _as_label_image(found: Segments) -> LabelImage:
 
 @as_drawing.register
 def drawing_of(found: Segments, interactive: bool, name: str = "") -> Any:
-    raise PpgError("segments cannot be drawn; write them as .vtp, for ParaView")
+    from ppg_cli.view.segments import segments_figure
+
+    if interactive:
+        raise PpgError("segments have no page; write X.png, X.svg or X.pdf")
+    return segments_figure(found)
 
 
 def _examine(source: Source) -> Findings:
@@ -69,5 +73,5 @@ KIND = Kind(
     _examine,
     stored.read,
     _recognises,
-    also=("labels",),
+    also=("labels", "figure"),
 )

@@ -1,0 +1,1 @@
+"""What `--show` draws: one panel of all the nodes, of one input or of several."""
