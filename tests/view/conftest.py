@@ -37,14 +37,27 @@ class Viewer:
         self.settle()
 
     def click_at(self, panel, x, y):
-        self.point_at(panel, x, y)
-        self.tab.mouse.down()
-        self.tab.mouse.up()
+        self.tab.mouse.click(*self.spot(panel, x, y))
+        self.settle()
+
+    def double_click_at(self, panel, x, y):
+        self.tab.mouse.dblclick(*self.spot(panel, x, y))
+        self.settle()
+
+    def drag(self, panel, start, end):
+        before, mouse = self.ranges(panel), self.tab.mouse
+        mouse.move(*self.spot(panel, *start))
+        mouse.down()
+        mouse.move(*self.spot(panel, *end), steps=3)
+        mouse.up()
+        moved = "([id, x]) => document.getElementById(id).layout.xaxis.range[0] !== x"
+        self.tab.wait_for_function(moved, arg=[panel, before[0][0]])
+        self.tab.wait_for_timeout(200)  # as Plotly tells of a zoom after it has drawn it
         self.settle()
 
     def point_at(self, panel, x, y):
         self.tab.mouse.move(*self.spot(panel, x, y))
-        self.tab.wait_for_timeout(600)  # longer than a double click, and than Plotly takes to hover
+        self.tab.wait_for_timeout(600)  # longer than Plotly takes to hover
 
     def press(self, *keys):
         for key in keys:
@@ -59,7 +72,7 @@ class Viewer:
         self.settle()
 
     def spot(self, panel, x, y):
-        return self.tab.evaluate(SPOT, [panel, x, y])
+        return self.tab.evaluate(SPOT, [panel, float(x), float(y)])
 
     def text(self, id):
         return self.tab.inner_text(f"#{id}")
@@ -69,6 +82,16 @@ class Viewer:
 
     def facts(self):
         return dict(zip(self.texts("dt"), self.texts("dd"), strict=True))
+
+    def rows(self, table):
+        return [
+            row.locator("td").all_text_contents()
+            for row in self.tab.locator(f"{table} tbody tr").all()
+        ]
+
+    def ranges(self, panel):
+        script = "id => ['xaxis', 'yaxis'].map(a => document.getElementById(id).layout[a].range)"
+        return self.tab.evaluate(script, panel)
 
     def traces(self, panel, name):
         script = "([id, name]) => document.getElementById(id).data.filter(t => t.name === name)"

@@ -52,8 +52,11 @@ def test_a_click_anywhere_chooses_the_node_everywhere(view, samples):
     assert pants.points("picture", "cycle here") == corners((2.5, 3.5, 4.5), (7.5, 8.5))
 
     pants.click("#dim-0")
+    pants.set("kind", "region")
     pants.click_at("picture", 5, 9)  # in the lower ring, which is also within node 0's region
     assert "Node 2" in pants.text("chosen") and pants.facts()["Region"] == "10 pixels"
+    pants.click_at("picture", 5, 9)
+    assert "Node 0" in pants.text("chosen")
     pants.click_at("picture", 2, 2)  # on the upper ring's mark
     assert "Node 1" in pants.text("chosen")
 
@@ -68,7 +71,10 @@ def test_all_can_be_done_by_keyboard(view, samples):
     assert "Node 2" in pants.text("chosen")
     frame, upper, cloth = pants.colours("picture", (0, 5), (5, 4), (3, 5))
     assert is_blue(frame) and is_blue(upper) and not is_blue(cloth)
-    pants.press("Tab", "Enter")
+    pants.press("Tab", "Tab", "Enter")
+    assert pants.traces("picture", "spot")[0]["text"] == ["death"]
+    pants.tab.focus("#targets button")
+    pants.press("Enter")
     assert "Node 0" in pants.text("chosen") and pants.facts()["Dies"] == "never"
     pants.press("Shift+Tab", "ArrowRight")
     assert pants.text("persistence-text") == "20" and pants.text("count") == "2 of 3"
@@ -78,18 +84,37 @@ def test_all_can_be_done_by_keyboard(view, samples):
 
 def test_a_zoom_outlasts_a_choice_until_a_double_click(view, samples):
     pants = view(samples / "pants.csv")
-    mouse, whole = pants.tab.mouse, pants.spot("diagram", 10, 80)
-    mouse.move(*pants.spot("diagram", -2, 95))
-    mouse.down()
-    mouse.move(*pants.spot("diagram", 30, 60), steps=3)
-    mouse.up()
+    whole = pants.spot("diagram", 10, 80)
+    pants.drag("diagram", (-2, 95), (30, 60))
     pants.set("node", 4)
     assert pants.spot("diagram", 10, 80)[0] > whole[0] + 50
     assert "∞" not in pants.texts("#diagram .ytick")
-    pants.point_at("diagram", 20, 70)
-    mouse.dblclick(*pants.spot("diagram", 20, 70))
-    pants.settle()
+    pants.double_click_at("diagram", 0, 90)  # on node 3
     assert pants.spot("diagram", 10, 80) == pytest.approx(whole, abs=1)
+
+    for panel, start, end in (("picture", (1, 4), (5, 10)), ("bars", (5, 0), (60, 2))):
+        whole = pants.ranges(panel)
+        pants.drag(panel, start, end)
+        pants.double_click_at(panel, *{"picture": (3, 5), "bars": (25, 1.8)}[panel])
+        assert np.allclose(pants.ranges(panel), whole) and "Node 4" in pants.text("chosen")
+
+
+def test_a_cut_list_of_sources_says_how_many_there_are(view):
+    signal = view(np.array([0, *(x for k in range(54) for x in (100 + k, 90))]), top=3)
+    signal.set("node", 0)
+    assert signal.text("sources-count") == "2 of 54" and "52" in signal.text("omissions")
+    signal.set("persistence", 2)
+    assert signal.text("sources-count") == "0 of 54" and "hide 2" in signal.text("omissions")
+    assert signal.text("sources") == "" and signal.text("targets") == "none"
+
+
+def test_a_hot_pixel_leaves_the_picture_its_greys_and_the_slider_its_stops(view):
+    image = np.arange(1000, 1000 + 40 * 40, dtype=np.uint16).reshape(40, 40)
+    image[5, 5] = 65535
+    hot = view(image)
+    greys = [colour[0] for colour in hot.colours("picture", (20, 1), (20, 20), (20, 38))]
+    assert greys == pytest.approx([255 * (40 * row + 20) / 1599 for row in (1, 20, 38)], abs=3)
+    assert int(hot.tab.get_attribute("#value", "max")) > 250 and "1 pixel far" in hot.text("notes")
 
 
 def test_rare_edges_are_fainter_and_go_with_the_slider(view, samples):
@@ -160,6 +185,15 @@ def test_a_signal_is_a_curve(view):
     assert signal.facts()["Region"] == "5 pixels"
 
 
+def test_a_thinned_signal_keeps_its_peaks_and_its_dips(view):
+    signal = np.zeros(100_000)
+    signal[[1001, 50_003, 70_002, 70_003]] = 7, -3, 9, np.inf
+    shown = view(signal)
+    extremes = {point for point in shown.points("picture", "slice") if point[1]}
+    assert extremes == {(1000, 7), (50_000, -3), (70_000, 9)}
+    assert "every 4 samples" in shown.text("notes")
+
+
 def test_a_thinned_image_says_so_and_keeps_its_place(view, monkeypatch):
     monkeypatch.setattr(picture, "MAX_BYTES", 0)
     image = np.zeros((90, 96))
@@ -208,5 +242,32 @@ def test_a_comparison_links_its_map_and_its_embedding(view):
     assert np.linalg.norm(b - c) == pytest.approx(5, abs=1e-4)
     shown.click_at("embedding", *b)
     assert shown.text("chosen") == "Nearest to b"
+    shown.click('#facts button:text-is("c")')
+    assert shown.text("chosen") == "Nearest to c"
     shown.click("#dim-1")
     assert not shown.tab.is_visible("#embedding") and "every pair" in shown.text("notes")
+
+
+def overlap(viewer, selector):
+    boxes = [each.bounding_box() for each in viewer.tab.locator(selector).all()]
+    assert boxes
+    sides = (("x", "width"), ("y", "height"))
+    return any(
+        all(min(a[at] + a[n], b[at] + b[n]) - max(a[at], b[at]) > 1 for at, n in sides)
+        for a, b in itertools.combinations(boxes, 2)
+    )
+
+
+@pytest.mark.parametrize(("folders", "remark"), [(7, "Only folders"), (60, "One name in")])
+def test_many_graphs_in_many_folders_can_be_told_apart(view, folders, remark):
+    names = [f"kind {k * folders // 60:02}/sample {k:02}" for k in range(60)]
+    pairs = itertools.combinations(range(60), 2)
+    shown = view(comparison([(names[i], names[j], 0, j - i) for i, j in pairs]))
+    marks = [shown.traces("embedding", f"kind {k:02}")[0]["marker"] for k in range(folders)]
+    assert len({(mark["color"], mark["symbol"]) for mark in marks}) == min(folders, 56)
+    assert ("look alike" in shown.text("notes")) == (folders > 56)
+    assert remark in shown.text("map-text") and len(shown.facts()) == 59
+    assert not overlap(shown, "#map .ytick text") and not overlap(shown, "#map .xtick text")
+    shown.drag("map", (9.5, 9.5), (19.5, 19.5))
+    assert set(shown.texts("#map .ytick")) >= set(names[11:19])
+    assert not overlap(shown, "#map .ytick text")

@@ -25,11 +25,19 @@ def test_both_images_show_the_wrong_cells_and_zoom_together(view):
     assert page.facts()["Region"] == "21 pixels"
     assert page.points("a", "chosen") == {(x, y)}
 
-    page.point_at("a", 10, 10)
-    page.tab.mouse.down()
-    page.tab.mouse.move(*page.spot("a", 30, 30), steps=4)
-    page.tab.mouse.up()
-    page.tab.wait_for_function("document.getElementById('b').layout.xaxis.range[0] > 9")
+    page.click("#to-birth")
+    assert page.points("a", "spot") == page.points("b", "spot") != set()
+
+    for label in range(1, 6):  # anywhere in a missed cell, and not only on its mark
+        row, column = np.argwhere(labels == label)[-1]
+        page.click_at("a", column, row)
+        assert page.points("b", "chosen") <= {(j, i) for i, j in np.argwhere(labels == label)}
+
+    chosen, whole = page.text("chosen"), page.ranges("b")
+    page.drag("a", (10, 10), (30, 30))
+    assert page.ranges("b")[0][0] > 9
+    page.double_click_at("b", 20, 20)
+    assert np.allclose(page.ranges("a"), whole) and page.text("chosen") == chosen
     page.click("#dim-0")
     assert page.text("chosen") == "Every node is matched."
 

@@ -11,12 +11,14 @@ import pytest
 from scipy import ndimage
 from scipy.spatial.distance import pdist, squareform
 
-from ppg_cli import CubicalFiltration, figure, page, reduce_filtration
+from ppg_cli import CubicalFiltration, figure, page, reduce_filtration, save, segment
 from ppg_cli.analysis.cycles import guards
+from ppg_cli.errors import PpgError
 from ppg_cli.images import pixels as reading
-from ppg_cli.view.page import picture, shapes
+from ppg_cli.view.page import basins, picture, shapes
 from ppg_cli.view.page.comparison import embedding
 from ppg_cli.view.page.picture import Levels
+from tests.formats.saving import run
 from tests.generators import oracle_graph
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
@@ -46,7 +48,7 @@ def test_nodes_edges_and_regions_are_those_of_the_definition(seed):
     filtration = CubicalFiltration(sign * image, construction, sign < 0)
     expected, edges = oracle_graph(filtration, 2)
     data = page(filtration).data
-    assert sorted(edges) == sorted(
+    assert sorted((u, v, str(weight)) for u, v, weight in edges) == sorted(
         (layer["nodes"][edge["source"]]["id"], layer["nodes"][edge["target"]]["id"], edge["weight"])
         for layer in data["layers"]
         for edge in layer["edges"]
@@ -67,6 +69,74 @@ def test_nodes_edges_and_regions_are_those_of_the_definition(seed):
             assert image[tuple(region["at"])] == sign * (death if dim else birth)
             part = labels == labels[tuple(region["at"])]
             assert np.array_equal(painted(region["mask"], image.shape), part)
+
+
+def column(table, name):
+    return unpacked(table[name]["bytes"], table[name]["type"].lower())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_each_component_has_the_basin_that_segment_gives_its_node(seed):
+    rng = np.random.default_rng(seed)
+    image = rng.integers(0, 6, [(40,), (12, 13), (5, 6, 7)][seed % 3])
+    options = {"construction": "TV"[seed % 2], "superlevel": seed % 4 > 1, "cut": 2.5}
+    options |= {"min_persistence": 0, "periodic": [0] if seed > 7 else None}
+    found, data = segment(image, **options), page(image, **options).data
+    labels = {node["id"]: node["label"] for node in nodes_of(data) if "label" in node}
+    assert labels == {node: k + 1 for k, node in enumerate(found.node.tolist())}
+    held = unpacked(data["picture"]["held"]["labels"], np.uint16)
+    assert np.array_equal(held, found.labels().ravel())
+    assert np.array_equal(column(data["network"]["throats"], "ends") + 1, found.throat_ends.ravel())
+
+
+def test_basins_stay_with_their_nodes_when_simplifying_changes_the_ids():
+    data = page(np.array([0, 2, 1, 9, 3, 8, 4]), simplify=1.5, min_persistence=0).data
+    assert {node["birth"]: node["label"] for node in nodes_of(data)} == {"0": 1, "3": 3, "4": 4}
+
+
+def test_only_the_largest_basins_are_held_of_too_many(monkeypatch):
+    monkeypatch.setattr(basins, "MAX_BASINS", 2)
+    data = page(segment([0, 1, 2, 9, 3, 9, 9, 2, 1, 2], min_persistence=0, cut=5)).data
+    assert column(data["network"]["basins"], "label").tolist() == [1, 2]
+    held = unpacked(data["picture"]["held"]["labels"], np.uint16)
+    assert held.tolist() == [1, 1, 1, 0, 3, 0, 0, 2, 2, 2] and "2 of the 3" in data["notes"][0]
+
+
+def test_the_basins_of_a_thinned_image_keep_their_own_shapes(monkeypatch):
+    monkeypatch.setattr(picture, "MAX_BYTES", 0)
+    image = np.ones((90, 96))
+    image[10, 10], image[40:45, 50:52] = 0, 0
+    found = segment(image, cut=1)
+    for data in (page(found).data, page(image, cut=1).data):
+        for label, mask in data["network"]["masks"].items():
+            assert np.array_equal(painted(mask, image.shape), found.labels() == int(label))
+        assert len(data["network"]["masks"]) == 2
+
+
+def test_stored_segments_get_their_pixels_from_their_own_image_alone(samples, tmp_path):
+    scan, stored = samples / "volume.tif", tmp_path / "x.segments.npz"
+    found = segment(scan, signed_distance=128, spacing=(2, 1, 1), min_persistence=2)
+    save(found, stored)
+    assert not page(stored).data["hasPixels"]
+    held = page(scan, graph=stored).data["picture"]["held"]
+    assert held == page(found).data["picture"]["held"]
+    with pytest.raises(PpgError, match="no segments of this input"):
+        page(scan, graph=stored, signed_distance=100)
+    with pytest.raises(PpgError, match="contradicts"):
+        page(stored, cut=1)
+
+
+def test_segment_and_plot_write_pages_that_check_knows(samples, tmp_path):
+    first, second, stored = (tmp_path / name for name in ("a.html", "b.html", "x.segments.npz"))
+    for output in (first, stored):
+        run("segment", samples / "pants.csv", "--min-persistence", 0, "-o", output)
+    run("plot", stored, "-o", second)
+    assert run("check", first, second).stdout.count("a segmentation into 3 basins") == 2
+
+
+def test_a_cut_that_leaves_no_pixel_is_refused():
+    with pytest.raises(PpgError, match="no pixel is below the cut"):
+        page([3, 5, 4], cut=1)
 
 
 def test_a_region_across_a_seam_is_on_both_sides():
@@ -140,7 +210,7 @@ def test_an_image_that_packs_badly_is_thinned_further(monkeypatch):
     monkeypatch.setattr(picture, "MAX_BYTES", 2000)
     monkeypatch.setattr(reading, "PIECE", 70)
     image = np.random.default_rng(0).integers(0, 200, (100, 99))
-    data = page(image, top=1).data
+    data = page(image, top=1, dims=[1]).data
     held = data["picture"]["held"]
     assert held["steps"] == [3, 3] and len(held["pixels"]) <= 2000
     values = np.array(data["levels"]["texts"], int)[unpacked(held["pixels"])]
@@ -148,11 +218,11 @@ def test_an_image_that_packs_badly_is_thinned_further(monkeypatch):
 
 
 def test_the_longest_nodes_get_the_room_for_shapes(monkeypatch):
-    monkeypatch.setattr(shapes, "MAX_BYTES", 500)
+    monkeypatch.setattr(shapes, "MAX_BYTES", 3000)
     data = page(np.array([0, *(x for k in range(1, 20) for x in (50, k))])).data
     served = [bool(node["shapes"]) for node in nodes_of(data)]
     assert [has for has, _ in itertools.groupby(served)] == [True, False]
-    assert "no room" in data["notes"][0]
+    assert any("no room" in note for note in data["notes"])
 
 
 def test_a_volume_too_large_for_cycles_is_drawn_without_being_held(monkeypatch):
@@ -167,7 +237,8 @@ def test_a_volume_too_large_for_cycles_is_drawn_without_being_held(monkeypatch):
     reduction = replace(whole, filtration=lazy)
     monkeypatch.setattr(guards, "MAX_PIXELS", 10)
     data = page(reduction).data
-    assert "--crop" in data["notes"][0] and nodes_of(data)[1]["diesAt"] == [1, 2, 2]
+    assert nodes_of(data)[1]["shapes"]["region"]["size"] == 1
+    assert nodes_of(data)[1]["diesAt"] == [1, 2, 2]
     assert unpacked(data["picture"]["held"]["pixels"]).nonzero()[0].tolist() == [37]
     assert figure(reduction).axes[1].images[0].get_array().max() == 7
     assert not isinstance(lazy.pixels, np.ndarray)

@@ -80,6 +80,8 @@ def _summary(data: dict[str, Any]) -> tuple[dict[str, str], dict[str, list[int]]
     if data["subject"] == "matching":
         marked = [int(layer["dim"]) for layer in data["layers"] for _ in layer["nodes"]]
         return {"shows": "a matching"}, {"unmatched nodes": marked}
+    if data["subject"] == "segments":
+        return {"shows": f"a segmentation into {int(data['network']['total']):,} basins"}, {}
     facts = {"shows": "a graph"}
     if picture := data["picture"]:
         whole, held = (sides(map(int, each["shape"])) for each in (picture, picture["held"]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -16,12 +16,13 @@ from ppg_cli.view.page.picture import packed
 
 
 def comparison_page(
-    rows: Sequence[Row], dims: Iterable[int] = (), measure: str = "fused", name: str = ""
+    rows: Sequence[Row], dims: Collection[int] = (), measure: str = "fused", name: str = ""
 ) -> Page:
     down, across, maps = heat_maps(rows, dims, measure)
     short = short_names([*down, *across])
     data = {
         "name": name,
+        "dims": len(set(dims) or {row["dim"] for row in rows}),
         "down": [short[each] for each in down],
         "across": [short[each] for each in across],
         "folders": [str(PurePath(short[each]).parent) for each in down],

@@ -9,11 +9,12 @@ from importlib import resources
 from string import Template
 from typing import Any, ClassVar
 
-_OF_IMAGES = ("common", "shapes", "slices", "facts")
+_OF_IMAGES = ("common", "panel", "shapes", "slices", "curves", "facts")
 # For each subject, in the order in which they run. They share one scope.
 _SCRIPTS = {
-    "graph": (*_OF_IMAGES, "intervals", "picture", "space", "details", "graph"),
-    "comparison": ("common", "comparison"),
+    "graph": (*_OF_IMAGES, "basins", "space", "intervals", "picture", "details", "graph"),
+    "segments": (*_OF_IMAGES, "basins", "space", "segments"),
+    "comparison": ("common", "panel", "comparison"),
     "matching": (*_OF_IMAGES, "matching"),
 }
 

@@ -11,32 +11,35 @@ from ppg_cli.analysis.match.matching import Matching
 from ppg_cli.analysis.match.unmatched import marked_pixels
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.graph.selection import select
+from ppg_cli.images.geometry import Geometry
 from ppg_cli.options.declaration import spell_all
 from ppg_cli.view.graph import caption
 from ppg_cli.view.matching import longest_unmatched, titles
 from ppg_cli.view.page.document import Page
 from ppg_cli.view.page.graph import DEFAULT_TOP, layer_of
-from ppg_cli.view.page.picture import Levels, picture_data
-from ppg_cli.view.page.shapes import shapes_of
+from ppg_cli.view.page.picture import Levels, frame_of, picture_of
+from ppg_cli.view.page.shapes import Allowance, shapes_of
 from ppg_cli.view.ruler import Ruler
 
 
 def matching_page(matching: Matching) -> Page:
     shown = longest_unmatched(matching, DEFAULT_TOP)
     layers: list[dict[str, Any]] = [{**row, "nodes": []} for row in matching.results]
-    picture: dict[str, Any] = {"shape": matching.shape, "voxel": [1] * len(matching.shape)}
+    geometry = matching.a.geometry or matching.b.geometry or Geometry.unknown(len(matching.shape))
+    frame = frame_of(matching.shape, geometry)
     images: list[dict[str, Any]] = [{"name": name} for name in titles(matching)]
     notes = [] if matching.reductions else ["A matching in JSON holds no pixels; an .npz does."]
     for side, graph in enumerate(shown):
         by_dim = [_nodes(matching, side, select(graph, dims=[q])) for q in matching.dims]
         if matching.reductions:
             reduction = matching.reductions[side]
-            own, levels = picture_data(image_of(reduction, "picture"), graph.birth[:0])
-            heights = Ruler.of(levels.values)(levels.stops).tolist()
-            images[side] |= {"held": own["held"], "heights": heights}
-            picture = picture if side else own | {"held": {"steps": own["held"]["steps"]}}
+            image = image_of(reduction, "picture")
+            picture = picture_of(image.pixels, image.spaced(), image.superlevel, unit=image.unit)
+            images[side]["held"] = picture.data["held"]
+            frame = frame if side else picture.data | {"held": {"steps": picture.steps}}
+            notes += [f"{'AB'[side]}: {note}" for note in picture.notes]
             ids = [np.array([node["id"] for node in nodes]) for nodes in by_dim]
-            shapes, remarks = shapes_of(reduction, ids, one_each=True)
+            shapes, remarks = shapes_of(reduction, ids, Allowance(), one_each=True)
             notes += remarks
             for node in (node for nodes in by_dim for node in nodes):
                 node["shapes"] = shapes.get(node["id"], {})
@@ -48,7 +51,8 @@ def matching_page(matching: Matching) -> Page:
         "caption": caption(matching.a.convention) + (f"; made with {made}" if made else ""),
         "notes": list(dict.fromkeys(notes)),
         "layers": layers,
-        "picture": picture,
+        "unit": matching.a.unit,
+        "picture": frame,
         "images": images,
     }
     return Page("matching", data)

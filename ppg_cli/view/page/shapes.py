@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from ppg_cli.analysis.cycles.cycle import Cycle, label_image
 from ppg_cli.analysis.cycles.regions import has_region, regions
 from ppg_cli.analysis.cycles.representatives import cycles, require_cheap_births
-from ppg_cli.basins.arrays import is_distance
 from ppg_cli.complexes.cubical import CubicalFiltration, has_pixels
 from ppg_cli.errors import TooLarge
+from ppg_cli.images.geometry import is_distance
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import report
 from ppg_cli.view.image import segments
@@ -32,8 +32,25 @@ MAX_CELLS = 200  # that are named
 _NOUNS = {"region": "regions", "short": "short cycles", "birth": "birth cycles"}
 
 
+class Allowance:
+    """The bytes that a page has left for shapes and tables."""
+
+    def __init__(self) -> None:
+        self.left = MAX_BYTES
+
+    def spend(self, data: object) -> bool:
+        """Whether there was room for it. After the first that had none, nothing has."""
+        self.left -= len(json.dumps(data))
+        return self.left >= 0
+
+
 def shapes_of(
-    reduction: Reduction, layers: list[NDArray], *, cut: float | None = None, one_each: bool = False
+    reduction: Reduction,
+    layers: list[NDArray],
+    room: Allowance,
+    *,
+    cut: float | None = None,
+    one_each: bool = False,
 ) -> tuple[dict[int, dict[str, Shape]], list[str]]:
     """For each node its shapes by kind, and notes on what is missing.
 
@@ -46,7 +63,7 @@ def shapes_of(
     ranked = sorted((k, int(u)) for ids in layers for k, u in enumerate(ids[:MAX_NODES]))
     nodes = np.array([u for _, u in ranked], np.int64)
     shapes: dict[int, dict[str, Shape]] = {}
-    notes, room = [], MAX_BYTES
+    notes = []
     is_whole = len(nodes) == sum(map(len, layers))
     is_served = np.zeros(len(nodes), bool)
     for kind, able in _kinds(reduction, nodes, cut).items():
@@ -56,16 +73,15 @@ def shapes_of(
             if kind == "birth" and able.any():
                 require_cheap_births(reduction)
             for node, shape in _found(reduction, nodes[able].tolist(), kind, cut):
-                if (size := len(json.dumps(shape))) > room:
+                if not room.spend(shape):
                     is_whole = False
                     break
                 shapes.setdefault(node, {})[kind] = shape
-                room -= size
         except TooLarge as refusal:
             report.notice(f"the page has no {_NOUNS[kind]}: {refusal.message}")
             notes.append(f"The input is too large for {_NOUNS[kind]}: a --crop has its own.")
     if not is_whole:
-        notes.append("There was no room for the regions and cycles of the shorter nodes.")
+        notes.append("There was no room for the regions and cycles of the less persistent nodes.")
     return shapes, notes
 
 
@@ -108,7 +124,7 @@ def _regions(
             inside = np.flatnonzero(mask)
             seed = start + np.unravel_index(inside[len(inside) // 2], mask.shape)
         shape = {"size": int(found.size[k]), "at": seed.tolist()}
-        yield int(found.node[k]), shape | _mask(mask, start)
+        yield int(found.node[k]), shape | mask_shape(mask, start)
 
 
 def _cycle(filtration: CubicalFiltration, cycle: Cycle) -> Shape:
@@ -118,7 +134,7 @@ def _cycle(filtration: CubicalFiltration, cycle: Cycle) -> Shape:
         return {"segments": packed(ends.astype(np.float32))}
     covered = label_image(filtration, [cycle]) > 0
     box = [slice(index.min(), index.max() + 1) for index in np.nonzero(covered)]
-    return _mask(covered[tuple(box)], np.array([side.start for side in box]))
+    return mask_shape(covered[tuple(box)], np.array([side.start for side in box]))
 
 
 def _unwrapped(mask: NDArray, start: NDArray, shape: tuple[int, ...]) -> tuple[NDArray, NDArray]:
@@ -130,7 +146,7 @@ def _unwrapped(mask: NDArray, start: NDArray, shape: tuple[int, ...]) -> tuple[N
     return mask, start
 
 
-def _mask(mask: NDArray[np.bool_], start: NDArray) -> Shape:
+def mask_shape(mask: NDArray[np.bool_], start: NDArray) -> Shape:
     for steps in thinnings(mask.shape):
         sample = sampled(mask, steps)
         bits = packed(np.packbits(sample, bitorder="little"))

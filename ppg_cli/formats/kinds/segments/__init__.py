@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, BinaryIO
 
 from ppg_cli.basins.segments import Segments
-from ppg_cli.errors import PpgError
 from ppg_cli.formats.kinds import Findings, Kind
 from ppg_cli.formats.kinds.figure import as_drawing
 from ppg_cli.formats.kinds.segments import network, stored, tables
@@ -38,11 +37,10 @@ def _as_label_image(found: Segments) -> LabelImage:
 
 @as_drawing.register
 def drawing_of(found: Segments, interactive: bool, name: str = "") -> Any:
+    from ppg_cli.view.page.segments import segments_page
     from ppg_cli.view.segments import segments_figure
 
-    if interactive:
-        raise PpgError("segments have no page; write X.png, X.svg or X.pdf")
-    return segments_figure(found)
+    return segments_page(found, name) if interactive else segments_figure(found)
 
 
 def _examine(source: Source) -> Findings:

@@ -12,12 +12,25 @@ const [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY] = [
   "#cc79a7",
   "#56b4e9",
 ];
+const YELLOW = "#f0e442";
 const [INK, MUTED, FAINT] = ["#22272b", "#66727c", "#b4bcc2"];
 
 const upTo = (n) => Array.from({ length: n }, (_, k) => k);
-const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
-const percent = (share) => `${+(100 * share).toFixed(1)}%`;
+const whole = (n) => n.toLocaleString("en");
+const counted = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
+const share = (part, total) => (part < total ? `${whole(part)} of ${whole(total)}` : whole(total));
+const percent = (part) => `${+(100 * part).toFixed(1)}%`;
 const homology = (dim) => "H" + [...`${dim}`].map((digit) => "₀₁₂₃₄₅₆₇₈₉"[digit]).join("");
+
+function rounded(x, digits = 4) {
+  const size = Math.abs(x);
+  const notation =
+    size && size < Infinity && (size < 1e-4 || size >= 1e12) ? "scientific" : "standard";
+  return (x + 0)
+    .toLocaleString("en", { maximumSignificantDigits: digits, notation })
+    .replace("E", "e")
+    .replaceAll("-", "−");
+}
 
 /** Text for a label of Plotly's, which would otherwise be read as HTML. */
 const escaped = (text) => text.replace(/[&<>]/g, (c) => `&#${c.charCodeAt(0)};`);
@@ -41,15 +54,40 @@ function showValue(id, text) {
   byId(`${id}-text`).textContent = byId(id).ariaValueText = text;
 }
 
-function showFacts(pairs) {
+const button = (text, onclick, title = "") => make("button", { onclick, title }, text);
+
+/** A button that goes with the words round it, and so first hands the focus to the page's list. */
+const choice = (text, choose, title) =>
+  button(
+    text,
+    () => {
+      document.querySelector("aside select[size]").focus();
+      choose();
+    },
+    title,
+  );
+
+/** A name or a fact is text, an element, or a list of those. */
+function showFacts(pairs, id = "facts") {
+  const cell = (tag, content) => make(tag, {}, ...[content].flat());
   fill(
-    byId("facts"),
-    pairs.flatMap(([name, fact]) => [make("dt", {}, name), make("dd", {}, fact)]),
+    byId(id),
+    pairs.flatMap(([name, fact]) => [cell("dt", name), cell("dd", fact)]),
   );
 }
 
-function showHeading(nameless, layerName, chooseLayer) {
+/** A text in pieces, so that no line ends within an option. */
+const prose = (text) =>
+  text
+    .split(/(--[a-z-]+)/)
+    .map((piece, k) => (k % 2 ? make("span", { className: "option" }, piece) : piece));
+
+function showHeading(nameless) {
   document.title = byId("name").textContent = data.name || nameless;
+  fill(byId("caption"), prose(data.caption ?? ""));
+}
+
+function showLayers(layerName, chooseLayer) {
   for (const layer of data.layers) {
     const onchange = () => chooseLayer(layer);
     const radio = make("input", { type: "radio", name: "dim", id: `dim-${layer.dim}`, onchange });
@@ -57,51 +95,19 @@ function showHeading(nameless, layerName, chooseLayer) {
   }
 }
 
-/** The buffer of an array that `packing.packed` wrote. */
+function showNotes(notes) {
+  fill(
+    byId("notes"),
+    notes.map((note) => make("p", {}, ...prose(note))),
+  );
+}
+
+/** The buffer of an array that `picture.packed` wrote. */
 function unpacked(text) {
   const letters = atob(text);
   const bytes = new Uint8Array(letters.length).map((_, k) => letters.charCodeAt(k));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   return new Response(stream).arrayBuffer();
-}
-
-function axis(title, more) {
-  const line = { showline: true, linecolor: MUTED, ticks: "outside", tickcolor: MUTED };
-  const plain = { showgrid: false, zeroline: false, automargin: true };
-  return { title: { text: title, standoff: 6 }, ...line, ...plain, ...more };
-}
-
-const goBack = () => update({ resets: state.resets + 1, zoomed: [] });
-
-/**
- * Draw a panel. The user's zoom stays until `uirevision` changes, or they go back.
- * `handlers` are for Plotly's events, and are attached the first time.
- */
-async function plot(id, traces, layout, handlers = {}) {
-  const panel = byId(id);
-  const isNew = !panel.data;
-  const size = () => ({ width: panel.clientWidth, height: panel.clientHeight });
-  const common = {
-    font: { family: "system-ui, sans-serif", size: 12, color: INK },
-    margin: { l: 48, r: 12, t: 22, b: 40 },
-    hoverlabel: { bgcolor: "white", font: { color: INK } },
-    hovermode: "closest",
-    showlegend: false,
-  };
-  const home = { name: "Go back", icon: Plotly.Icons.home, click: goBack };
-  const modeBarButtons = [["toImage", ...(layout.scene ? [] : ["zoom2d", "pan2d"]), home]];
-  const config = { displaylogo: false, showTips: false, doubleClick: false, modeBarButtons };
-  const uirevision = `${state.resets} ${layout.uirevision}`;
-  await Plotly.react(panel, traces, { ...common, ...layout, ...size(), uirevision }, config);
-  if (!isNew) return;
-  for (const [event, handler] of Object.entries({ doubleclick: goBack, ...handlers })) {
-    panel.on(`plotly_${event}`, handler);
-  }
-  new ResizeObserver(() => {
-    const { width, height } = size();
-    const fits = width === panel.layout.width && height === panel.layout.height;
-    if (width && !fits) Plotly.relayout(panel, { width, height });
-  }).observe(panel);
 }
 
 let [isStale, isDrawing] = [false, false];

@@ -1,43 +1,66 @@
 // A node in words.
 
-const KINDS = { region: "region", short: "short cycle", birth: "birth cycle" };
+const KINDS = { basin: "basin", region: "region", short: "short cycle", birth: "birth cycle" };
+
+const capital = (text) => text.replace(/^./, (letter) => letter.toUpperCase());
+const withUnit = (text, unit) => (unit && !text.includes("∞") ? `${text} ${unit}` : text);
 
 function nounOf(dim) {
   if (dim === 2 && data.picture && longAxes().length === 3) return "void";
   return ["component", "loop"][dim];
 }
 
-function eventAt(value, place) {
-  if (place === undefined) return value;
-  return `${value} at ${Array.isArray(place) ? `[${place.join(", ")}]` : place}`;
+const layerName = ({ dim }) => homology(dim) + (nounOf(dim) ? ` ${nounOf(dim)}s` : "");
+
+/** The unit of a length, an area or a volume. Without a voxel size they are counts. */
+function unitTo(power) {
+  const { unit, shape } = data.picture;
+  if (!power) return "";
+  if (!unit) return power === 1 || power === shape.length ? lengthUnit() : "faces";
+  return unit + ["", "²", "³", "⁴"][power - 1];
 }
 
+const measured = (x, power) => withUnit(rounded(x), unitTo(power));
+
+/** A value and where it is reached. A pixel is a button that takes the picture there. */
+function eventAt(name, value, place) {
+  if (place === undefined) return value;
+  if (!Array.isArray(place)) return `${value} at ${place}`;
+  const text = `[${place.join(", ")}]`;
+  if (!data.picture) return `${value} at ${text}`;
+  const go = button(text, () => visit({ name, pixel: place }), "Show this pixel");
+  return [`${value} at `, Object.assign(go, { id: `to-${name}` })];
+}
+
+function lifeOf({ birth, death, persistence, bornAt, diesAt, essential }, unit) {
+  return [
+    ["Born", eventAt("birth", withUnit(birth, unit), bornAt)],
+    ["Dies", essential ? "never" : eventAt("death", withUnit(death, unit), diesAt)],
+    ["Persistence", withUnit(persistence, unit)],
+  ];
+}
+
+const thinning = (mask) =>
+  mask?.steps.some((step) => step > 1) ? `; drawn at steps of ${mask.steps.join(" × ")}` : "";
+
 function sizeOf(kind, { size, cells, mask, segments }) {
-  if (cells)
-    return cells.join(", ") + (size > cells.length ? `, and ${size - cells.length} more` : "");
-  const { voxel, unit } = data.picture;
-  let text = counted(
-    size,
-    segments ? "edge" : kind !== "region" ? "cell" : isVolume() ? "voxel" : "pixel",
-  );
-  if (kind === "region" && unit) {
-    const measure = longAxes().reduce((product, a) => product * voxel[a], size);
-    text += `, ${measure.toLocaleString("en", { maximumSignificantDigits: 4 })} ${unit}${["", "²", "³", "⁴"][longAxes().length - 1]}`;
+  if (cells) {
+    return (
+      cells.join(", ") + (size > cells.length ? `, and ${whole(size - cells.length)} more` : "")
+    );
   }
-  return (
-    text +
-    (mask?.steps.some((step) => step > 1) ? `; drawn at steps of ${mask.steps.join(" × ")}` : "")
-  );
+  if (kind !== "region" && kind !== "basin")
+    return counted(size, segments ? "edge" : "cell") + thinning(mask);
+  const { voxel, unit } = data.picture;
+  const measure = longAxes().reduce((product, a) => product * voxel[a], size);
+  const inUnit = unit && kind === "region" ? `, ${measured(measure, longAxes().length)}` : "";
+  return counted(size, isVolume() ? "voxel" : "pixel") + inUnit + thinning(mask);
 }
 
 function factsOf(node) {
-  const facts = [
-    ["Born", eventAt(node.birth, node.bornAt)],
-    ["Dies", node.essential ? "never" : eventAt(node.death, node.diesAt)],
-    ["Persistence", node.persistence],
-  ];
+  const facts = lifeOf(node, data.unit);
   for (const [kind, shape] of Object.entries(node.shapes)) {
-    facts.push([KINDS[kind].replace(/^./, (letter) => letter.toUpperCase()), sizeOf(kind, shape)]);
+    if (kind !== "basin") facts.push([capital(KINDS[kind]), sizeOf(kind, shape)]);
   }
   if (node.inPlace !== undefined) facts.push(["In place", `in ${percent(node.inPlace)} of reruns`]);
   return facts;

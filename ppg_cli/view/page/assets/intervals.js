@@ -93,18 +93,8 @@ function arrows(view, route) {
 /** Its own ticks name the infinities. Once it is zoomed, Plotly's serve better. */
 function valueAxis(panel, title) {
   const { range, ticks, texts } = data.axis;
-  const own = state.zoomed.includes(panel) ? {} : { tickvals: ticks, ticktext: texts };
+  const own = state.windows[panel] ? {} : { tickvals: ticks, ticktext: texts };
   return axis(escaped(data.axis[title]), { range: [...range], ...own });
-}
-
-function intervalHandlers(panel) {
-  return {
-    click: ({ points }) => choose(state.layer.nodes[points[0].customdata]),
-    relayout: (change) => {
-      const isZoom = Object.keys(change).some((name) => name.includes("axis.range"));
-      if (isZoom && !state.zoomed.includes(panel)) update({ zoomed: [...state.zoomed, panel] });
-    },
-  };
 }
 
 function drawBars(view) {
@@ -147,7 +137,6 @@ function drawBars(view) {
   const layout = {
     xaxis: valueAxis("bars", "value"),
     yaxis: axis("node", {
-      uirevision: `${state.resets} ${state.layer.dim} ${rows}`,
       range: [rows - 1 + spare, -spare],
       tickvals: named.map((node) => node.rank),
       ticktext: named.map((node) => `${node.id}`),
@@ -156,7 +145,8 @@ function drawBars(view) {
     hovermode: "y",
   };
   const silent = starts.map((trace) => ({ ...trace, mode: "markers", hoverinfo: "skip" }));
-  return plot("bars", [bars, ...arrows(view, bowed), ...silent], layout, intervalHandlers("bars"));
+  const click = ({ y }) => nodes[Math.round(y)] && choose(nodes[Math.round(y)]);
+  return plot("bars", [bars, ...arrows(view, bowed), ...silent], layout, { click });
 }
 
 function drawDiagram(view) {
@@ -184,5 +174,6 @@ function drawDiagram(view) {
     yaxis: valueAxis("diagram", "death"),
     shapes: shapes.map((shape) => ({ ...shape, layer: "below" })),
   };
-  return plot("diagram", traces, layout, intervalHandlers("diagram"));
+  const click = ({ mark }) => mark && choose(view.nodes[mark.index]);
+  return plot("diagram", traces, layout, { click });
 }

@@ -5,8 +5,8 @@ const stridesOf = (shape) => shape.map((_, a) => shape.slice(a + 1).reduce((x, y
 /** A shape with its arrays unpacked, and its `box`: the least and greatest coordinate per axis. */
 async function opened(shape) {
   const { mask, segments, at } = shape;
-  if (mask && !mask.bytes) {
-    mask.bytes = new Uint8Array(await unpacked(mask.bits));
+  if (mask && !shape.box) {
+    mask.bytes ??= new Uint8Array(await unpacked(mask.bits));
     mask.strides = stridesOf(mask.shape);
     shape.box = mask.start.map((start, a) => [
       start - 0.5,
@@ -54,6 +54,22 @@ function cut(mask, axes, pixel) {
       return ((mask.bytes[bit >> 3] >> (bit & 7)) & 1) === 1;
     },
   };
+}
+
+let lastAsked;
+
+/**
+ * Of the nodes whose opened regions hold a pixel, the one with the smallest. Regions lie within one
+ * another, so on the same pixel again it is the next larger than the `chosen` one.
+ */
+function regionAt(pixel, nodes, regionOf, chosen) {
+  const around = nodes.filter(
+    (node) => regionOf(node)?.mask && cut(regionOf(node).mask, [], pixel)?.has(0),
+  );
+  around.sort((u, v) => regionOf(u).size - regionOf(v).size);
+  const isAgain = `${pixel}` === lastAsked;
+  lastAsked = `${pixel}`;
+  return around[isAgain ? (around.indexOf(chosen) + 1) % around.length : 0];
 }
 
 /** The [start, stop) of each run of the indices below n that pass the test. */

@@ -1,7 +1,18 @@
 // Slices of an image along `state.axes` through `state.pixel`, shapes on them, and their controls.
+// Traces are made in pixels, and turned into lengths as they are drawn.
 
 const MASKED = "#f3e3cf";
 const rgb = (colour) => [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
+const CLEAR = [0, 0, 0, 0];
+
+/** What the state of every page with an image begins with. */
+const SLICE_STATE = {
+  ...PANEL_STATE,
+  axes: [], // of the slice
+  pixel: [], // through which the slice passes
+  spot: null, // a pixel that the user has asked to see, and its name
+  zoom: false, // to the chosen shape
+};
 
 /** The axes that are longer than a pixel, longest first; of equals, the last. */
 function longAxes() {
@@ -12,22 +23,25 @@ function longAxes() {
 
 const isVolume = () => data.picture && longAxes().length > 2;
 const slicedAxes = () => longAxes().filter((a) => !state.axes.includes(a));
+const isOnSlice = (pixel) => slicedAxes().every((a) => pixel[a] === state.pixel[a]);
+const lengthUnit = () => data.picture.unit ?? (isVolume() ? "voxels" : "pixels");
+const axisTitle = (a) => escaped(`axis ${a} (${lengthUnit()})`);
 
-/** The stop at which each held pixel enters, on the line or the plane through `state.pixel`. */
-function heldSlice({ shape, steps, bytes }) {
+async function openImage(held) {
+  held.stops = new Uint8Array(await unpacked(held.pixels));
+  if (held.labels) held.numbers = new Uint16Array(await unpacked(held.labels));
+  if (held.curve) held.curve.values = new Float64Array(await unpacked(held.curve.heights));
+}
+
+/** The entries of a held image, on the line or the plane through `state.pixel`. */
+function heldSlice({ shape, steps }, entries) {
   const strides = stridesOf(shape);
   const offset = slicedAxes().reduce(
     (sum, a) => sum + Math.floor(state.pixel[a] / steps[a]) * strides[a],
     0,
   );
   const [down, across = 0] = state.axes.map((a) => strides[a]);
-  return (i, j = 0) => bytes[offset + i * down + j * across];
-}
-
-/** How bright the pixels of each stop are, from 0 to 1. */
-function brightness({ heights }) {
-  const [low, high] = [Math.min(...heights), Math.max(...heights)];
-  return heights.map((height) => (high > low ? (height - low) / (high - low) : 0.5));
+  return (i, j = 0) => entries[offset + i * down + j * across];
 }
 
 /** A trace of rows × columns blocks of `steps` pixels, which begin at the pixel `start`. */
@@ -44,7 +58,34 @@ function raster(name, { shape, steps, start }, colourAt) {
   return { name, type: "image", source: canvas.toDataURL(), x0, y0, dx, dy, hoverinfo: "skip" };
 }
 
-function shapeTraces({ shape, colour }) {
+/** A slice of a held image in a `palette`. It is kept for its `look`, as a large one takes a while. */
+function keptRaster(name, held, entries, palette, look) {
+  const key = `${state.axes} ${slicedAxes().map((a) => state.pixel[a])} ${look}`;
+  held.rasters ??= {};
+  if (held.rasters[name]?.key !== key) {
+    const [colours, at] = [
+      palette().map((c) => Uint8ClampedArray.from(c)),
+      heldSlice(held, entries),
+    ];
+    held.rasters[name] = { key, trace: raster(name, held, (i, j) => colours[at(i, j)]) };
+  }
+  return held.rasters[name].trace;
+}
+
+/** The slice in grey or the curve, and in blue what has entered by a `stop`. */
+function imageTraces(held, stop = -1) {
+  if (isCurve()) {
+    const hasEntered = (index) => held.stops[index / held.steps[state.axes[0]]] <= stop;
+    return [curveTrace(held, "entered", SKY, 6, hasEntered), curveTrace(held, "slice", MUTED, 1)];
+  }
+  const shade = (grey, k) =>
+    rgb(SKY).map((tint) => (k <= stop ? 115 * grey + 0.55 * tint : 255 * grey));
+  const palette = () => [...held.greys.map(shade), rgb(MASKED)].map((colour) => [...colour, 255]);
+  return [keptRaster("slice", held, held.stops, palette, stop)];
+}
+
+function shapeTraces(held, { shape, colour }) {
+  if (isCurve()) return held ? [shapeOnCurve(held, { shape, colour })] : [];
   const lines = (name, ends, axes, color, width, opacity = 1) => {
     const [y, x] = axes.map((a) => coordinate(ends, a));
     return { name, mode: "lines", x, y, line: { color, width }, opacity, hoverinfo: "skip" };
@@ -60,35 +101,118 @@ function shapeTraces({ shape, colour }) {
   }
   const part = cut(shape.mask, state.axes, state.pixel);
   if (!part) return [];
-  const [inside, outside] = [
-    [...rgb(colour), 100],
-    [0, 0, 0, 0],
-  ];
+  const [inside, border] = [[...rgb(colour), 100], outline(part)];
   return [
-    raster("region", shape.mask, (i, j) => (part.has(i, j) ? inside : outside)),
-    lines("outline", outline(part), [0, 1], colour, 2),
+    raster("region", shape.mask, (i, j) => (part.has(i, j) ? inside : CLEAR)),
+    lines("rim", border, [0, 1], "white", 4, 0.8),
+    lines("outline", border, [0, 1], colour, 2),
   ];
 }
 
-function shownRange({ shape }, a) {
-  return state.zoom && shape ? rangeOf([shape], a) : [-0.5, data.picture.shape[a] - 0.5];
+/** The x and the y at which a pixel is drawn. */
+function placeOf(held, pixel) {
+  const [down, across] = state.axes;
+  return isCurve() ? [pixel[down], heightAt(held, pixel)] : [pixel[across], pixel[down]];
 }
 
-function sliceLayout(view) {
+/** Markers at some pixels. With `customdata` and `hovertext` among `more`, they can be clicked. */
+function pixelMarkers(held, name, pixels, marker, more = { hoverinfo: "skip" }) {
+  const [x, y] = [0, 1].map((k) => pixels.map((pixel) => placeOf(held, pixel)[k]));
+  return { name, mode: "markers", x, y, marker, cliponaxis: false, hoverinfo: "text", ...more };
+}
+
+/** A ring, as a dot would hide a small shape. */
+const ring = (held, pixel, color) =>
+  pixelMarkers(held, "chosen", [pixel], {
+    symbol: "circle-open",
+    size: 20,
+    color,
+    line: { width: 2 },
+  });
+
+function spotTraces(held) {
+  if (!state.spot || !isOnSlice(state.spot.pixel)) return [];
+  const marker = { symbol: "star", size: 15, color: YELLOW, line: { color: INK, width: 1 } };
+  const named = { mode: "markers+text", text: [state.spot.name], textposition: "top center" };
+  const more = { ...named, textfont: { shadow: "auto" }, hoverinfo: "skip" };
+  return [pixelMarkers(held, "spot", [state.spot.pixel], marker, more)];
+}
+
+const spotShapes = () => (state.spot ? [{ box: state.spot.pixel.map((x) => [x, x]) }] : []);
+
+/** The axis of the image that each of a plot's shows. */
+const plottedAxes = () =>
+  isCurve() ? { x: state.axes[0] } : { x: state.axes[1], y: state.axes[0] };
+
+/** The change of state that brings a pixel into view: its slice, and a zoomed window if need be. */
+function reaching(pixel) {
+  if (state.zoom) return { pixel, windows: windowsWithout("picture") };
+  const ranges = state.windows.picture && { ...state.windows.picture };
+  for (const [name, a] of Object.entries(ranges ? plottedAxes() : {})) {
+    const [[from, to], at] = [ranges[`${name}axis`], pixel[a] * data.picture.voxel[a]];
+    if ((at - from) * (at - to) < 0) continue;
+    if (isCurve()) return { pixel, windows: windowsWithout("picture") };
+    ranges[`${name}axis`] = [at - (to - from) / 2, at + (to - from) / 2];
+  }
+  return { pixel, windows: { ...state.windows, picture: ranges } };
+}
+
+const visit = (spot) => update({ spot, ...reaching(spot.pixel) });
+
+const lengthsOf = new WeakMap(); // so that Plotly can tell which arrays have not changed
+
+/** A trace in the scan's unit. `axes` has the image's axis for each of x, y and z. */
+function inLengths(trace, axes) {
+  const scaled = { ...trace };
+  for (const [name, a] of Object.entries(axes)) {
+    const [length, pixels] = [data.picture.voxel[a], trace[name]];
+    const times = (x) => (Array.isArray(x) ? x.map(times) : x === null ? x : x * length);
+    if (pixels && !lengthsOf.has(pixels)) lengthsOf.set(pixels, times(pixels));
+    if (pixels) scaled[name] = lengthsOf.get(pixels);
+    for (const key of [`${name}0`, `d${name}`]) if (key in trace) scaled[key] = times(trace[key]);
+  }
+  return scaled;
+}
+
+function sliceLayout(held, shapes) {
   const { shape, voxel } = data.picture;
-  const [down, across] = state.axes;
-  const aspect = (shape[down] * voxel[down]) / (shape[across] * voxel[across]);
+  const isZoomed = state.zoom && shapes.length > 0;
+  const rangeAlong = (a) =>
+    (isZoomed ? rangeOf([...shapes, ...spotShapes()], a) : [-0.5, shape[a] - 0.5]).map(
+      (x) => x * voxel[a],
+    );
+  const { x, y } = plottedAxes();
+  if (isCurve()) {
+    const title = data.picture.unit ? escaped(`position (${lengthUnit()})`) : "position (samples)";
+    return {
+      xaxis: axis(title, { range: rangeAlong(x) }),
+      yaxis: axis(escaped(held?.curve.label ?? "")),
+    };
+  }
+  const aspect = (shape[y] * voxel[y]) / (shape[x] * voxel[x]);
   const toScale = 1 / 8 <= aspect && aspect <= 8;
-  const tight = { constrain: state.zoom ? "range" : "domain", showline: false };
+  const tight = { constrain: isZoomed ? "range" : "domain", showline: false };
   return {
-    xaxis: axis(`axis ${across}`, { ...tight, range: shownRange(view, across) }),
-    yaxis: axis(`axis ${down}`, {
+    xaxis: axis(axisTitle(x), { ...tight, range: rangeAlong(x) }),
+    yaxis: axis(axisTitle(y), {
       ...tight,
-      range: shownRange(view, down).reverse(),
+      range: rangeAlong(y).reverse(),
       scaleanchor: toScale && "x",
-      scaleratio: voxel[down] / voxel[across],
     }),
   };
+}
+
+/** Draw an image's traces, framed on the chosen `shapes`. A `click` gets a mark, and a pixel or null. */
+function plotSlice(id, held, traces, shapes, click) {
+  const { shape, voxel } = data.picture;
+  const clicked = (point) => {
+    const pixel = [...state.pixel];
+    for (const [name, a] of Object.entries(plottedAxes()))
+      pixel[a] = Math.round(point[name] / voxel[a]) + 0;
+    click(point.mark, pixel.every((x, a) => 0 <= x && x < shape[a]) ? pixel : null);
+  };
+  const all = [...traces, ...spotTraces(held)].map((trace) => inLengths(trace, plottedAxes()));
+  return plot(id, all, sliceLayout(held, shapes), { click: clicked, window: "picture" });
 }
 
 function startSlicing() {
@@ -109,10 +233,15 @@ function startSlicing() {
     byId("slicing").append(make("label", {}, `Slice on axis ${a}`, slider, text));
     on(slider.id, ({ value }) => update({ pixel: state.pixel.with(a, +value) }));
   }
-  on("plane", ({ selectedIndex }) => update({ axes: planes[selectedIndex] }));
+  byId("slicing").hidden = !isVolume();
+  on("plane", ({ selectedIndex }) =>
+    update({ axes: planes[selectedIndex], windows: windowsWithout("picture") }),
+  );
+  on("zoom", ({ checked }) => update({ zoom: checked, windows: windowsWithout("picture") }));
 }
 
 function showSlicing() {
+  byId("zoom").checked = state.zoom;
   for (const a of longAxes()) {
     const [index, step] = [state.pixel[a], data.picture.held?.steps[a] ?? 1];
     Object.assign(byId(`slice-${a}`), { value: index }).parentElement.hidden =

@@ -1,4 +1,4 @@
-// The chosen regions and cycles in three dimensions, round the slice.
+// Shapes and marks in three dimensions, round the slice.
 
 const MAX_BLOCKS = 80; // along a side of a surface, or of the slice
 // Of a square, by the axis that it faces. Plotly's own light fails where an axis is reversed.
@@ -83,16 +83,17 @@ function solidTraces({ shape, colour }, axes) {
   return shape.solid.mesh ? [{ name: "region", type: "mesh3d", ...shape.solid.mesh, ...look }] : [];
 }
 
-function planeTrace([depth, down, across], [, ...ranges]) {
-  const { steps } = data.picture.held;
+function planeTrace({ axes: [depth, down, across], ranges: [, ...ranges] }) {
+  const { held } = data.picture;
+  const { steps, greys } = held;
   const [y, x] = ranges.map(([low, high]) => {
     const [first, count] = [Math.ceil(low), Math.floor(high) - Math.ceil(low) + 1];
     const stride = Math.ceil(count / MAX_BLOCKS);
     return upTo(Math.ceil(count / stride)).map((k) => first + k * stride);
   });
-  const [stopAt, light] = [heldSlice(data.picture.held), brightness(data.levels)];
+  const stopAt = heldSlice(held, held.stops);
   const lightAt = (i, j) =>
-    light[stopAt(Math.floor(i / steps[down]), Math.floor(j / steps[across]))];
+    greys[stopAt(Math.floor(i / steps[down]), Math.floor(j / steps[across]))];
   return {
     name: "slice",
     type: "surface",
@@ -112,30 +113,54 @@ function planeTrace([depth, down, across], [, ...ranges]) {
   };
 }
 
-function drawSpace({ drawn }) {
+/** The axis of the image that each of the scene's shows. */
+const spaceAxes = () => ({ z: slicedAxes()[0], y: state.axes[0], x: state.axes[1] });
+
+/** Markers at some pixels. With `customdata` and `hovertext` among `more`, they can be clicked. */
+function spaceMarkers(name, pixels, marker, more = { hoverinfo: "skip" }) {
+  const [z, y, x] = Object.values(spaceAxes()).map((a) => pixels.map((pixel) => pixel[a]));
+  return { name, type: "scatter3d", mode: "markers", x, y, z, marker, hoverinfo: "text", ...more };
+}
+
+/** For z, y and x, the ranges of pixels that hold these shapes, or all if there are none. */
+function spaceFrame(own) {
   const { shape, voxel } = data.picture;
-  const axes = [slicedAxes()[0], ...state.axes];
-  const shapes = drawn.map((each) => each.shape);
+  const [axes, shapes] = [Object.values(spaceAxes()), [...own, ...spotShapes()]];
   const span = (a) => rangeOf(shapes, a).reduce((low, high) => high - low) * voxel[a];
   const framed = (a) => rangeOf(shapes, a, (0.6 * Math.max(...axes.map(span))) / voxel[a]);
-  const ranges = axes.map((a) => (shapes.length ? framed(a) : [-0.5, shape[a] - 0.5]));
-  const traces = [planeTrace(axes, ranges), ...drawn.flatMap((each) => solidTraces(each, axes))];
+  const ranges = axes.map((a) => (own.length ? framed(a) : [-0.5, shape[a] - 0.5]));
+  return { axes, ranges, lengths: ranges.map(([low, high], k) => (high - low) * voxel[axes[k]]) };
+}
 
-  const size = Math.max(1, ...shapes.map((each) => each.solid?.size ?? 1));
-  const blocks = size > 1 ? ` Surfaces are in blocks of up to ${size} voxels a side.` : "";
-  byId("space-text").textContent = `Drag to turn.${blocks}`;
+/** Draw some shapes as solids, with more traces. A `click` gets the mark under it, if any. */
+function plotSpace({ axes, ranges, lengths }, drawn, more, click, remark) {
+  const star = { symbol: "diamond", size: 8, color: YELLOW, line: { color: INK, width: 2 } };
+  const spot = state.spot ? [spaceMarkers("spot", [state.spot.pixel], star)] : [];
+  const traces = [...more, ...drawn.flatMap((each) => solidTraces(each, axes)), ...spot];
 
-  const lengths = ranges.map(([low, high], k) => (high - low) * voxel[axes[k]]);
+  const size = Math.max(1, ...drawn.map(({ shape }) => shape.solid?.size ?? 1));
+  const blocks = size > 1 ? `Surfaces are in blocks of up to ${size} voxels a side.` : "";
+  byId("space-text").textContent = ["Drag to turn.", remark, blocks].filter(Boolean).join(" ");
+
   const [z, y, x] = lengths.map((length) => Math.max(length / Math.max(...lengths), 0.1));
   // Rows run towards the eye, so that from above the slice looks as it does in the image.
   const [zaxis, yaxis, xaxis] = axes.map((a, k) => ({
-    title: { text: `axis ${a}` },
-    range: k === 1 ? ranges[k].toReversed() : ranges[k],
+    title: { text: axisTitle(a), font: { size: 12 } },
+    tickfont: { size: 11 },
+    range: (k === 1 ? ranges[k].toReversed() : ranges[k]).map((at) => at * data.picture.voxel[a]),
     nticks: 5,
     showspikes: false,
     zeroline: false,
   }));
-  const camera = { eye: { x: 0.8, y: -1.6, z: 1 }, center: { x: 0, y: 0, z: -0.15 } };
+  // A tall panel shows less to either side, so there the eye stands further back.
+  const back = Math.max(1, (1.15 * byId("space").clientHeight) / byId("space").clientWidth);
+  const eye = { x: 0.8 * back, y: -1.6 * back, z: back };
+  const camera = { eye, center: { x: 0, y: 0, z: -0.15 } };
   const scene = { xaxis, yaxis, zaxis, camera, aspectmode: "manual", aspectratio: { x, y, z } };
-  return plot("space", traces, { scene, margin: { l: 0, r: 0, t: 0, b: 0 } });
+  return plot(
+    "space",
+    traces.map((trace) => inLengths(trace, spaceAxes())),
+    { scene, margin: { l: 0, r: 0, t: 0, b: 0 } },
+    { click: ({ mark }) => click(mark) },
+  );
 }
