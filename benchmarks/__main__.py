@@ -43,6 +43,7 @@ PARTS = {
     "graph-files": files.main,
     "distance": distance.main,
     "compare": compare.main,
+    "foams": compare.foams,
     "match": match.main,
     "features": features.main,
     "stability": stability.main,

@@ -7,9 +7,12 @@ distance of the whole graphs is then timed beside their fused discrepancy.
 
 import itertools
 import statistics
+import tempfile
 import time
 import tracemalloc
 import warnings
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import ot
@@ -18,16 +21,18 @@ from threadpoolctl import threadpool_limits
 
 import benchmarks.measure as table
 from ppg_cli import pairing_graph, select
-from ppg_cli.analysis.compare.discrepancy import discrepancy, unbalanced_distance
+from ppg_cli.analysis.compare.discrepancy import ROUNDING, discrepancy, unbalanced_distance
 from ppg_cli.analysis.compare.fused import Fused
 from ppg_cli.analysis.compare.measured import measure, pooled_scale
 from ppg_cli.analysis.compare.transport import Plan
+from sample_data import specimens
 
 QUALITY = list(itertools.product([30, 100, 200], [0.1, 0.5, 0.95]))
 LARGE = 3000
 # POT's solver may zigzag for thousands of steps, of seconds each at that size. Stopping it sooner
 # understates its time.
 LARGE_STEPS = 25
+FOAM_PAIRS = 10
 
 
 def timed(function, repeats=1):
@@ -109,6 +114,32 @@ def main(_volumes=None):
     table.heading(f"The same, unbalanced, {sums.value:.1f}")
     table.row("time, against the balanced", sums_seconds, heirs_seconds, at_most=3)
     table.verdict("certified gap, as a share", 1 - sums.lower_bound / sums.value, at_most=0.01)
+
+
+def foams(_volumes=None):
+    """Random pairs of the tutorial's foams with no options, with the shortlist and without it."""
+    with tempfile.TemporaryDirectory() as folder:
+        specimens.foams(Path(folder), np.random.default_rng(0))
+        graphs = [pairing_graph(path) for path in sorted(Path(folder).glob("*/*.png"))]
+    by_dim = [[measure(graph, dim) for graph in graphs] for dim in (0, 1)]
+    random = np.random.default_rng(0)
+    pairs = [random.choice(len(graphs), 2, replace=False) for _ in range(FOAM_PAIRS)]
+    problems = [Fused(g[a], g[b], 0.5, pooled_scale(g)) for a, b in pairs for g in by_dim]
+    ours(problems[0])  # loads the libraries
+    quick, plain = [], []
+    with threadpool_limits(1):
+        for objective in problems:
+            quick.append(ours(objective))
+            with mock.patch("ppg_cli.analysis.compare.discrepancy.SHORTLIST_PAIRS", 0):
+                plain.append(ours(objective))
+    table.heading(f"{FOAM_PAIRS} pairs of foams, against the solvers that need no shortlist")
+    seconds = (sum(seconds for _, seconds in each) / FOAM_PAIRS for each in (quick, plain))
+    table.row("a pair, in both dimensions", *seconds, at_most=0.2)
+    found = [(x, y) for (x, _), (y, _) in zip(quick, plain, strict=True)]
+    higher = sum(x.value > y.value + ROUNDING for x, y in found)
+    lower = sum(x.lower_bound < y.lower_bound - ROUNDING for x, y in found)
+    table.verdict("values that are higher", higher, at_most=0)
+    table.verdict("bounds that are lower", lower, at_most=0)
 
 
 if __name__ == "__main__":

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ppg_cli.analysis.compare import measured
-from ppg_cli.analysis.compare.fused import Fused, solve_small
+from ppg_cli.analysis.compare.fused import THOROUGH, Fused, solve_small
 from ppg_cli.analysis.compare.grouping import solve_large
 from ppg_cli.analysis.compare.heirs import Heirs, solve_heirs
 from ppg_cli.analysis.compare.isomorphism import isomorphism
 from ppg_cli.analysis.compare.measured import MeasuredGraph, pooled_scale
 from ppg_cli.analysis.compare.objective import Objective
+from ppg_cli.analysis.compare.shortlist import solve_by_shortlist
 from ppg_cli.analysis.compare.transport import MARGINAL_TOLERANCE, NODE_BYTES, Plan, require_room
 from ppg_cli.analysis.compare.unbalanced import Unbalanced, solve_unbalanced, to_diagonal
 from ppg_cli.analysis.provenance import require_one_convention
@@ -24,6 +25,8 @@ from ppg_cli.options.compare import CompareOptions
 # Graphs within both limits are solved on their whole cost matrix.
 SMALL_PAIRS = 500_000
 SMALL_NODES = 4000
+# Up to this many pairs of nodes, a shortlist of them is tried first.
+SHORTLIST_PAIRS = 2_000_000
 # What rounding may add to a figure between 0 and 1.
 ROUNDING = 1e-12
 
@@ -163,4 +166,6 @@ def _solve(objective: Fused | Heirs) -> tuple[Plan, float]:
         return plan, 0.0
     n, m = len(objective.a), len(objective.b)
     small = n * m <= SMALL_PAIRS and max(n, m) <= SMALL_NODES
+    if THOROUGH < n * m <= SHORTLIST_PAIRS and (found := solve_by_shortlist(objective, small)):
+        return found
     return solve_small(objective) if small else solve_large(objective)

@@ -8,6 +8,7 @@ As A and B hold only 0 and 1, the second sum is μᵀAμ + νᵀBν − 2⟨Aᵀ
 from __future__ import annotations
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -118,6 +119,69 @@ class Minimum(NamedTuple):
     plan: Floats
 
 
+class Routes(ABC):
+    """F(T) = offset + ⟨costs − pull(T), T⟩, for the couplings T that use only certain routes.
+
+    A route is a pair of nodes. Plans, costs and gradients are arrays with an entry for each.
+    """
+
+    costs: Floats
+    offset: float
+
+    @abstractmethod
+    def pull(self, plan: Floats) -> Floats:
+        """α·(ATBᵀ + AᵀTB): for each pair of nodes, how much of their neighbours T couples."""
+
+    @abstractmethod
+    def vertex(self, gradient: Floats) -> Floats:
+        """The coupling that lies furthest down the gradient."""
+
+    def gradient(self, plan: Floats) -> Floats:
+        return self.costs - 2 * self.pull(plan)
+
+    def descend(self, plan: Floats, bound: float, least_gain: float = LEAST_GAIN) -> Minimum:
+        """Frank–Wolfe with exact line search, until no vertex lies much downhill."""
+        pull = self.pull(plan)
+        value = self.offset + _inner(self.costs - pull, plan)
+        for _ in range(MAX_STEPS):
+            gradient = self.costs - 2 * pull
+            vertex = self.vertex(gradient)
+            direction = vertex - plan
+            change = self.pull(vertex) - pull
+            # F(plan + t·direction) − F(plan) = slope·t + curvature·t²
+            slope, curvature = _inner(gradient, direction), -_inner(change, direction)
+            step = -slope / (2 * curvature) if 0 < -slope < 2 * curvature else 1.0
+            gain = -slope * step - curvature * step**2
+            if gain < TOLERANCE:
+                break
+            plan = vertex if step == 1 else plan + step * direction
+            pull += step * change
+            value -= gain
+            if gain < least_gain * (value - bound):
+                break
+        return Minimum(value, plan)
+
+
+class AllRoutes(Routes):
+    """Its arrays are whole matrices."""
+
+    def __init__(self, objective: Fused) -> None:
+        self.objective = objective
+        self.costs = objective.node_costs(*objective.points)
+        self.offset = objective.alpha * objective.edge_reach
+
+    def pull(self, plan: Floats) -> Floats:
+        a, b = self.objective.a, self.objective.b
+        pull = a.adjacency @ (b.adjacency @ plan.T).T
+        pull += a.reverse_adjacency @ (b.reverse_adjacency @ plan.T).T
+        pull *= self.objective.alpha
+        return pull
+
+    def vertex(self, gradient: Floats) -> Floats:
+        # POT's solver may call a problem with negative costs infeasible.
+        return optimal_transport(*self.objective.masses, gradient - gradient.min())[0]
+
+
 def solve_small(objective: Fused) -> tuple[Plan, float]:
     """A good coupling, by descents on the whole cost matrix, and a lower bound for every one."""
     require_room(3 * PAIR_BYTES * len(objective.a) * len(objective.b))
@@ -127,23 +191,23 @@ def solve_small(objective: Fused) -> tuple[Plan, float]:
 
 def _search(objective: Fused, first: Floats, bound: float) -> Minimum:
     """The best of several descents. They end early if one reaches the bound."""
-    costs = objective.node_costs(*objective.points)
-    best = _descend(objective, costs, first, bound)
+    routes = AllRoutes(objective)
+    best = routes.descend(first, bound)
 
     def starts() -> Iterator[Floats]:
-        yield from _best_permutation(objective, costs)
-        yield _anneal(objective, costs)
-        if costs.size <= THOROUGH:
+        yield from _best_permutation(objective, routes.costs)
+        yield _anneal(routes)
+        if routes.costs.size <= THOROUGH:
             yield from _pot_plans(objective)
             random = np.random.default_rng(0)
             for _ in range(SHAKES):
-                yield _shake(objective, costs, best.plan, random)
+                yield _shake(routes, best.plan, random)
         else:
             yield objective.a.mass[:, None] * objective.b.mass
 
     remaining = starts()
     while best.value > bound + TOLERANCE and (start := next(remaining, None)) is not None:
-        best = min(best, _descend(objective, costs, start, bound), key=lambda found: found.value)
+        best = min(best, routes.descend(start, bound), key=lambda found: found.value)
     return best
 
 
@@ -163,15 +227,16 @@ def _permutations(n: int) -> NDArray[np.intp]:
     return np.array(list(itertools.permutations(range(n))))
 
 
-def _anneal(objective: Fused, costs: Floats) -> Floats:
+def _anneal(routes: AllRoutes) -> Floats:
     """Cool a blurred coupling slowly, so that the edges decide before the plan commits itself."""
-    mu, nu = objective.a.mass, objective.b.mass
+    objective, costs = routes.objective, routes.costs
+    mu, nu = objective.masses
     edge_gain = 2 * objective.alpha / max(costs.shape)
     plan = mu[:, None] * nu
     # A few of Sinkhorn's steps suffice at each temperature, as the potential is carried along.
     _, potential = optimal_transport(mu, nu, costs)
     for temperature in np.geomspace(2, 0.05, 16) * edge_gain:
-        reduced = costs - 2 * _pull(objective, plan) - potential
+        reduced = routes.gradient(plan) - potential
         reduced -= reduced.min(axis=1, keepdims=True)
         kernel = np.exp(-np.minimum(reduced, 60 * temperature) / temperature)
         columns = nu
@@ -180,7 +245,7 @@ def _anneal(objective: Fused, costs: Floats) -> Floats:
             columns = nu / np.einsum("uv,u", kernel, rows)
         plan = rows[:, None] * kernel * columns
         potential = potential + temperature * np.log(columns / nu)
-    return _vertex(objective, costs - 2 * _pull(objective, plan))
+    return routes.vertex(routes.gradient(plan))
 
 
 def _pot_plans(objective: Fused) -> Iterator[Floats]:
@@ -197,48 +262,12 @@ def _pot_plans(objective: Fused) -> Iterator[Floats]:
         yield plan.T
 
 
-def _shake(objective: Fused, costs: Floats, plan: Floats, random: np.random.Generator) -> Floats:
+def _shake(routes: AllRoutes, plan: Floats, random: np.random.Generator) -> Floats:
     """A vertex near `plan`, found under noise that is worth a few shared edges."""
-    edge_gain = 2 * objective.alpha * np.minimum(objective.a.mass[:, None], objective.b.mass)
-    noise = 4 * edge_gain * random.random(costs.shape)
-    return _vertex(objective, costs - 2 * _pull(objective, plan) + noise)
-
-
-def _descend(objective: Fused, costs: Floats, plan: Floats, bound: float) -> Minimum:
-    """Frank–Wolfe with exact line search, until no vertex of the polytope lies much downhill."""
-    pull = _pull(objective, plan)
-    value = objective.alpha * objective.edge_reach + _inner(costs - pull, plan)
-    for _ in range(MAX_STEPS):
-        gradient = costs - 2 * pull
-        vertex = _vertex(objective, gradient)
-        direction = vertex - plan
-        change = _pull(objective, vertex) - pull
-        # F(plan + t·direction) − F(plan) = slope·t + curvature·t²
-        slope, curvature = _inner(gradient, direction), -_inner(change, direction)
-        step = -slope / (2 * curvature) if 0 < -slope < 2 * curvature else 1.0
-        gain = -slope * step - curvature * step**2
-        if gain < TOLERANCE:
-            break
-        plan = vertex if step == 1 else plan + step * direction
-        pull += step * change
-        value -= gain
-        if gain < LEAST_GAIN * (value - bound):
-            break
-    return Minimum(value, plan)
-
-
-def _vertex(objective: Fused, gradient: Floats) -> Floats:
-    # POT's solver may call a problem with negative costs infeasible.
-    return optimal_transport(objective.a.mass, objective.b.mass, gradient - gradient.min())[0]
-
-
-def _pull(objective: Fused, plan: Floats) -> Floats:
-    """α·(ATBᵀ + AᵀTB): for each pair of nodes, how much of their neighbours T couples."""
-    a, b = objective.a, objective.b
-    pull = a.adjacency @ (b.adjacency @ plan.T).T
-    pull += a.reverse_adjacency @ (b.reverse_adjacency @ plan.T).T
-    pull *= objective.alpha
-    return pull
+    mu, nu = routes.objective.masses
+    edge_gain = 2 * routes.objective.alpha * np.minimum(mu[:, None], nu)
+    noise = 4 * edge_gain * random.random(plan.shape)
+    return routes.vertex(routes.gradient(plan) + noise)
 
 
 def _inner(x: Floats, y: Floats) -> float:

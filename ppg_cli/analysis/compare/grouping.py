@@ -41,25 +41,35 @@ NEGLIGIBLE = 1e-3
 def solve_large(objective: Objective, tighten: bool = False) -> tuple[Plan, float]:
     """A good coupling, and a lower bound for every coupling.
 
-    Both graphs' nodes are grouped together. Under a metric, the mass that both
-    have in a group stays there, and only the groups' surpluses travel. To `tighten` the
-    bound is worth its time where the metric is the whole cost, and no relaxation of it.
+    Both graphs' nodes are grouped together. To `tighten` the bound is worth its time where the
+    metric is the whole cost, and no relaxation of it.
     """
-    n = len(objective.points[0])
     points, mass = np.concatenate(objective.points), np.concatenate(objective.masses)
     count = min(max(len(points) // 4, MIN_GROUPS), MAX_GROUPS)
     order, group = _partition(points * objective.axis_weights, mass, count)
     weight = totals(group, mass)
     centres = np.column_stack([totals(group, mass * x) / weight for x in points.T])
-    mu, nu = (totals(group[side], mass[side], len(weight)) for side in (np.s_[:n], np.s_[n:]))
+    plan, potential = transport_by_groups(objective, order, group, centres)
+    apexes = _apexes(objective, centres, potential, weight, BOUND_WORK // len(points))
+    bound = _dual_value(objective, centres[apexes], potential[apexes], tighten)
+    return _improve(objective, plan, bound), bound
 
+
+def transport_by_groups(
+    objective: Objective, order: NDArray, group: NDArray, centres: Floats
+) -> tuple[Plan, Floats]:
+    """The best coupling if every node lay at its group's centre, and the centres' potential.
+
+    `group` is that of a's nodes and then b's, and `order` sorts it. Under a metric, the mass that
+    both graphs have in a group stays there, and only the groups' surpluses travel.
+    """
+    n, mass = len(objective.points[0]), np.concatenate(objective.masses)
+    mu, nu = (totals(group[side], mass[side], len(centres)) for side in (np.s_[:n], np.s_[n:]))
     stays = Plan(np.arange(len(mu)), np.arange(len(mu)), np.minimum(mu, nu))
     moves, potential = _move_surplus(objective, centres, mu - nu)
     left, right = order[order < n], order[order >= n]
     plan = spread(Plan.sum_of(stays, moves), (left, mass[left]), (right - n, mass[right]))
-    apexes = _apexes(objective, centres, potential, weight, BOUND_WORK // len(points))
-    bound = _dual_value(objective, centres[apexes], potential[apexes], tighten)
-    return _improve(objective, plan, bound), bound
+    return plan, potential
 
 
 def _partition(points: Floats, mass: Floats, count: int) -> tuple[NDArray, NDArray]:
