@@ -11,6 +11,7 @@ from ppg_cli.analysis.provenance import require_one_convention
 from ppg_cli.complexes.field import Field
 from ppg_cli.errors import PpgError, UsageError
 from ppg_cli.formats.kinds import kind_named
+from ppg_cli.formats.output import PathName
 from ppg_cli.graph.graph import PairingGraph
 from ppg_cli.options.commands import TILE, Selection
 from ppg_cli.options.compare import CompareOptions
@@ -29,8 +30,6 @@ if TYPE_CHECKING:
     from ppg_cli.analysis.compare.comparison import Comparison
     from ppg_cli.pipeline.check import Checked
     from ppg_cli.view.page.document import Page
-
-PathName = str | os.PathLike[str]
 
 
 # Defaults that can be told from the same values given, and so yield to what an input has fixed.
@@ -75,7 +74,7 @@ def load(path: PathName, **options: Any) -> Any:
     if not has_distance and options.pop("spacing", None) is not None:
         report.notice("spacing is ignored: it gives the voxel sizes for signed_distance")
     recipe = Recipe(**options)
-    given, name, kind = stages.identify(os.fspath(path), recipe)
+    given, name, kind = stages.identify(os.fspath(path))
     asked = recipe.given().keys() - recipe.given(RUNNING).keys()
     if kind != "array" and asked - ({"superlevel", "values"} if kind == "cells" else set()):
         raise PpgError(f"a {kind} file takes no such options; leave them out", name)

@@ -109,7 +109,7 @@ class Features(Step):
 
     def make(self, given: Any, only_scope: bool = False) -> Description:
         """A fit needs `only_scope`."""
-        given, name, _ = identify(given, self.recipe)
+        given, name, _ = identify(given)
         with blame(name):
             if isinstance(given, Source) and KIND.recognises(given):
                 raise PpgError("is a table of features, and no image; leave it out")

@@ -132,7 +132,7 @@ def _read(pair: tuple[Any, Any], recipe: Recipe) -> list[Input]:
     """The second of two scans is turned onto the first, before a crop or a mask applies to it."""
     inputs, first = [], None
     for given, side in zip(pair, SIDES, strict=True):
-        given, name, kind = identify(given, recipe)
+        given, name, kind = identify(given)
         with blame(name or side):
             if kind == "array" and isinstance(given, Source):
                 given = volume_of(given, recipe)

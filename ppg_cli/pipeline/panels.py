@@ -83,7 +83,7 @@ class Panel(NamedTuple):
         return self._draw(_in_one_unit(samples) if self.show == "sizes" else samples)
 
     def sample(self, given: Any, recipe: Recipe) -> Sample:
-        given, name, kind = identify(given, recipe)
+        given, name, kind = identify(given)
         with blame(name):
             if kind in ("comparison", "matching"):
                 raise PpgError(f"is a {kind}, which has a figure of its own; leave out --show")

@@ -28,7 +28,7 @@ class Part(NamedTuple):
 
 
 def parts_of(given: Any, recipe: Recipe, batch: BatchOptions) -> list[Part]:
-    given, name, kind = identify(given, recipe)
+    given, name, kind = identify(given)
     with blame(name):
         if kind != "array":
             noun = "cell complex" if kind == "cells" else kind

@@ -120,7 +120,7 @@ class Plot(Step):
         recipe, graph, interactive = self.recipe, None, self.format == "html"
         if self.graph is not None:
             graph = _stored_graph(self.graph)
-            given, name, kind = identify(given, recipe)
+            given, name, kind = identify(given)
             if kind in ("graph", "comparison", "matching", "segments"):
                 raise PpgError(f"is a {kind}, but --graph goes with an image; leave it out", name)
             if graph.kind == "segments":
@@ -237,7 +237,7 @@ def _with_pixels(stored: Input, given: Any, kind: str, recipe: Recipe) -> Segmen
 
 
 def _stored_graph(given: Any) -> Input:
-    given, name, kind = identify(given, PLAIN)
+    given, name, kind = identify(given)
     if kind not in ("graph", "segments"):
         raise PpgError("is no graph; give --graph what ppg graph, stability or segment wrote", name)
     return read_input(given, PLAIN, "graph" if kind == "graph" else "segment")

@@ -61,7 +61,7 @@ class Segment(Step):
         return replace(self, recipe=self.recipe.spaced(self.options.spacing))
 
     def make(self, given: Any) -> Segments:
-        given, name, kind = identify(given, self.recipe)
+        given, name, kind = identify(given)
         if kind == "graph":
             raise PpgError(
                 "a graph has no pixels to segment; give its image or its filtration", name

@@ -74,7 +74,7 @@ def read_input(
     if isinstance(given, Input):
         _check_stage(given.name, given.kind, stage)
         return given
-    given, name, kind = identify(given, recipe)
+    given, name, kind = identify(given)
     _check_stage(name, kind, stage)
     with blame(name), memory.limited(recipe.memory), report.stage(f"Reading {name}"):
         content = _read(given, kind, recipe, like, with_original=stage in ("segment", "plot"))
@@ -89,7 +89,7 @@ def read_input(
     return Input(name, kind, content)
 
 
-def identify(given: Any, recipe: Recipe) -> tuple[Any, str, str]:
+def identify(given: Any) -> tuple[Any, str, str]:
     """An input, with a file opened as a `Source`; its name; and its kind, as `kind_of` gives it."""
     if isinstance(given, str | os.PathLike):
         given = source_of(given)

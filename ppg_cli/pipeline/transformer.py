@@ -142,12 +142,9 @@ class GraphFeatures(TransformerMixin, BaseEstimator):
             parallel = Parallel(self.n_jobs, return_as="generator")
         except ValueError:  # not every back end can give results one by one
             parallel = Parallel(self.n_jobs)
-        noticed = set()
+        told: set[str] = set()
         for descriptions, notices in parallel(tasks(step)):
-            for notice in notices:
-                if notice not in noticed:
-                    noticed.add(notice)
-                    report.notice(notice)
+            report.notice_new(notices, told)
             yield from descriptions
 
 

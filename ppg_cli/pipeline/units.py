@@ -41,7 +41,7 @@ def first_unit(inputs: Iterable[Any], recipe: Recipe) -> str | None:
 
 
 def _unit_ahead(given: Any, recipe: Recipe) -> str | None:
-    given, _, kind = identify(given, recipe)
+    given, _, kind = identify(given)
     is_file = isinstance(given, Source)
     if kind == "array":
         if not is_file or recipe.spacing != "header":
@@ -62,7 +62,7 @@ def header_unit(content: Any) -> str | None:
 
 def read_in_unit(given: Any, recipe: Recipe, unit: str | None) -> Input:
     """An image's voxel is converted before any distance is taken, so nothing is rounded twice."""
-    given, name, kind = identify(given, recipe)
+    given, name, kind = identify(given)
     if unit and recipe.spacing == "header" and kind == "array":
         given = given if isinstance(given, Volume) else volume_of(given, recipe)
         if needs_converting(name, given.geometry.unit, unit):

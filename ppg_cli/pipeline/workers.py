@@ -12,10 +12,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from numpy.lib import format as npy
-
 from ppg_cli.complexes.cubical import peak_bytes
 from ppg_cli.errors import Failures, PpgError
+from ppg_cli.formats.archive import NpyHeader
 from ppg_cli.formats.detect import kind_of
 from ppg_cli.formats.readers.recognise import files_of, source_of
 from ppg_cli.formats.readers.volume import Volume
@@ -176,6 +175,5 @@ def _stored_image(source: Source) -> Layout | None:
         if "image.npy" not in archive.namelist():
             return None
         with archive.open("image.npy") as member:
-            npy.read_magic(member)
-            shape, _, dtype = npy.read_array_header_1_0(member)
-    return shape, dtype
+            header = NpyHeader.read(member)
+    return header.shape, header.dtype

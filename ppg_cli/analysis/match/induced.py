@@ -21,7 +21,7 @@ from ppg_cli.analysis.cycles.guards import image_of
 from ppg_cli.analysis.match.mixed import Pairs, mixed_pairs
 from ppg_cli.complexes.cubical import MAX_AXES, CubicalFiltration
 from ppg_cli.complexes.keys import compact_keys, stable_order
-from ppg_cli.graph.graph import EXACT_INTEGERS
+from ppg_cli.images.pixels import EXACT_INTEGERS, magnitude
 from ppg_cli.reduction.reduce import reduce_filtration
 from ppg_cli.reduction.reduction import Reduction
 from ppg_cli.runtime import threads
@@ -118,6 +118,6 @@ def _common_type(a: NDArray, b: NDArray) -> np.dtype:
     dtype = np.result_type(a, b)
     for image in (a, b):
         is_converted = dtype.kind == "f" and image.dtype.kind in "iu"
-        if is_converted and max(int(image.max()), -int(image.min())) > EXACT_INTEGERS:
+        if is_converted and magnitude(image) > EXACT_INTEGERS:
             return np.dtype(object)
     return dtype
