@@ -30,6 +30,7 @@ from ppg_cli.runtime.kernels import (
 
 Ends = Table[np.int32]
 
+_BAND = 2**15  # sites, at least
 _DENSE = 32  # with a sink in so many sites, paths are followed often enough to pay for a sweep
 
 
@@ -97,16 +98,26 @@ def _label_sites(
     This is *pointer jumping*, in sweeps that have no branches to mispredict. Each shortens the
     paths that lead back to where it began, the first being those of a plateau. Until they are done
     a sink points to itself, and site 0 is that of the outside.
+
+    They go a *band* of rows at a time, which stays in the cache. Their jumps reach at most three
+    rows into the next band, whose first steps are therefore written ahead.
     """
     for axis, stride in enumerate(grid.strides):
         steps[1 << axis], steps[1 << (grid.steps.shape[1] - 1 - axis)] = -stride, stride
     steps[OUTSIDE] = -len(labels)
     pairs, count = gradient[-1 if dual else 0], len(sinks.ranks)
-    for at in range(len(labels)):
-        labels[at] = max(at + steps[pairs[at]], 0)
-    _jump(labels, dual)
-    if _DENSE * count > len(labels):
-        _jump(labels, not dual)
+    band = max(16 * grid.strides[0], _BAND)
+    bands, labels[0] = (len(labels) - 1) // band + 1, 0
+    for turn in range(bands + 1):
+        ahead = band * (bands - 1 - turn if dual else turn)
+        for at in range(max(ahead, 0), min(ahead + band, len(labels))):
+            labels[index(at)] = max(at + steps[pairs[index(at)]], 0)
+        if turn:
+            start = ahead + band if dual else ahead - band
+            stop = min(start + band, len(labels))
+            _jump(labels, start, stop, dual)
+            if _DENSE * count > len(labels):
+                _jump(labels, start, stop, not dual)
     labels[0] = ~0
     for k in range(count):
         prefetch(labels, site(sinks.addresses[index(min(k + 32, count - 1))]))
@@ -115,13 +126,13 @@ def _label_sites(
 
 
 @subroutine
-def _jump(labels: Ints, backwards: bool) -> None:
+def _jump(labels: Ints, start: int, stop: int, backwards: bool) -> None:
     if backwards:
-        for at in range(len(labels) - 1, -1, -1):
+        for at in range(stop - 1, start - 1, -1):
             labels[index(at)] = labels[np.uint32(labels[index(at)])]
     else:
-        for at in range(len(labels)):
-            labels[at] = labels[np.uint32(labels[at])]
+        for at in range(start, stop):
+            labels[index(at)] = labels[np.uint32(labels[index(at)])]
 
 
 @subroutine
