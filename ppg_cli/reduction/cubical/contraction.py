@@ -63,7 +63,7 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
     middle = range(1, min(max_dim, d - 2) + 1)
     dual = max_dim >= max(d - 2, 1)  # the dual tree gives dimension d − 1, and clears d − 2
     morse = morse_complex(filtration, d if dual else max_dim + 1)
-    grid, rasters, cells, unmasked = morse.grid, morse.rasters, morse.cells, morse.unmasked
+    grid, cells, unmasked = morse.grid, morse.cells, morse.unmasked
     if d > 2:  # where the peak of memory is yet to come
         filtration.release_keys()
     layers: dict[int, Layer] = {}
@@ -87,7 +87,7 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
     def between(negative: Flags, tree: DualTree | None) -> None:
         """The flow is the peak of memory, so all else is let go at its last use."""
         nonlocal morse
-        pairs = {q: morse.pairs(q) for q in middle}
+        rasters, pairs = morse.rasters, {q: morse.pairs(q) for q in middle}
         del morse
         for q in middle:
             uncleared = _uncleared(unmasked[q + 1], tree if q == d - 2 else None)
@@ -109,7 +109,10 @@ def image_layers(filtration: CubicalFiltration, p: int, max_dim: int | None) -> 
         if not dual:
             between(components(morse), None)
         elif d == 2:
-            threads.together(lambda: voids(morse.dual_tree()), lambda: components(morse))
+            # The voids are the peak of memory, so the gradient goes once both trees have had it.
+            uses = [morse, morse]
+            del morse
+            threads.together(lambda: components(uses.pop()), lambda: voids(uses.pop().dual_tree()))
         else:
             tree, negative = threads.together(morse.dual_tree, lambda: components(morse))
             between(negative, tree)
