@@ -130,12 +130,12 @@ class Ruler(NamedTuple):
         ticks = ticks[(low - slack <= ticks) & (ticks <= high + slack)]
         ends = np.array(self.infinities)
         texts = {x: f"{round(x, 12) + 0:.9g}" for x in ticks}
-        texts |= {end: f"{farthest:.5g}" for _, end, farthest in self._strips}
+        texts |= {end: f"{farthest:.5g}" for _, end, farthest in self.strips}
         texts |= dict(zip(self(ends), map(str, ends), strict=True))
         return list(texts), [text.replace("inf", "∞").replace("-", "−") for text in texts.values()]
 
     @property
-    def _strips(self) -> list[tuple[float, float, float]]:
+    def strips(self) -> list[tuple[float, float, float]]:
         """Where each begins and ends, and the value at its end."""
         if not self.knots:
             return []
@@ -154,5 +154,5 @@ class Ruler(NamedTuple):
         axis.set_ticks(ticks, texts)
         axis.set_label_text(self.label(name))
         span = axis.axes.axvspan if isinstance(axis, XAxis) else axis.axes.axhspan
-        for start, end, _ in self._strips:
+        for start, end, _ in self.strips:
             span(start, end, color="0.93", lw=0, zorder=-1)

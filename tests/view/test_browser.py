@@ -182,7 +182,7 @@ def test_a_signal_is_a_curve(view):
     assert signal.points("picture", "slice") == {(0, 4), (1, 1), (2, 5), (3, 2), (4, 3)}
     assert signal.points("picture", "region") == {(3, 2), (4, 3)}
     signal.click_at("picture", 1, 1)
-    assert signal.facts()["Region"] == "5 pixels"
+    assert signal.facts()["Region"] == "5 pixels, with all that merges into it"
 
 
 def test_a_thinned_signal_keeps_its_peaks_and_its_dips(view):

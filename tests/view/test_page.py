@@ -134,6 +134,16 @@ def test_segment_and_plot_write_pages_that_check_knows(samples, tmp_path):
     assert run("check", first, second).stdout.count("a segmentation into 3 basins") == 2
 
 
+def test_a_hot_pixels_bar_leaves_the_others_most_of_the_axis():
+    image = np.random.default_rng(0).integers(1000, 2000, (40, 40))
+    image[5, 5] = 65535
+    data = page(image).data
+    (strip,), (left, right) = data["axis"]["strips"], data["axis"]["range"]
+    hot, *others = data["layers"][1]["nodes"]
+    assert hot["to"] == strip[1] and "65535" in data["axis"]["texts"]
+    assert all(node["to"] == int(node["death"]) for node in others) and right - left < 1600
+
+
 def test_a_cut_that_leaves_no_pixel_is_refused():
     with pytest.raises(PpgError, match="no pixel is below the cut"):
         page([3, 5, 4], cut=1)

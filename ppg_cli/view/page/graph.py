@@ -1,4 +1,4 @@
-"""The page of a graph: for each dimension its longest nodes and their edges, and the image."""
+"""The page of a graph: for each dimension its most persistent nodes, and the image."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ def graph_page(
             image.pixels, image.spaced(), falling, ends=ends, unit=image.unit, labels=labels
         )
         levels = picture.levels
-    ruler = Ruler.of(ends, graph.integral, graph.unit)
+    ruler = Ruler.broken(ends, graph.integral, graph.unit)
     of_levels = Ruler.of(levels.values)
 
     layers: list[dict[str, Any]] = [
@@ -95,6 +95,7 @@ def graph_page(
         "runs": graph.reruns.get("runs") if graph.reruns else None,
         "hasFrequency": graph.frequency is not None,
         "axis": {"range": ruler.limits(falling), "ticks": ticks, "texts": texts}
+        | {"strips": [[start, end] for start, end, _ in ruler.strips]}
         | {title: ruler.label(title) for title in ("value", "birth", "death")},
         "levels": {
             "texts": [written(value, of_levels) for value in levels.stops.tolist()],
@@ -140,7 +141,7 @@ def _positions(values: NDArray, ruler: Ruler) -> list[float]:
 def layer_of(
     graph: PairingGraph, ruler: Ruler, levels: Levels, whole: PairingGraph | None = None
 ) -> dict[str, Any]:
-    """The nodes of one dimension, longest first, and edges that refer to them by that rank.
+    """The nodes of one dimension by falling persistence, and edges that refer to them by rank.
 
     Each node says how many edges it has in the `whole` graph, of which this is a part.
     """

@@ -1,4 +1,4 @@
-"""The page of a matching: the two images, and the longest nodes that only one of them has."""
+"""The page of a matching: the two images, and the nodes that only one of them has."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def matching_page(matching: Matching) -> Page:
 
 
 def _nodes(matching: Matching, side: int, graph: PairingGraph) -> list[dict[str, Any]]:
-    """Those of one image and one dimension, longest first."""
+    """Those of one image and one dimension, most persistent first."""
     ends = np.concatenate([graph.birth, graph.death])
     levels = Levels.of(ends, graph.convention.superlevel)
     nodes = layer_of(graph, Ruler.of(ends, graph.integral), levels)["nodes"]

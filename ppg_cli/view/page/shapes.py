@@ -54,7 +54,7 @@ def shapes_of(
 ) -> tuple[dict[int, dict[str, Shape]], list[str]]:
     """For each node its shapes by kind, and notes on what is missing.
 
-    `layers` has the ids of each dimension, longest first. The longest are served first. With
+    `layers` has the ids of each dimension, by falling persistence, and is served so. With
     `one_each`, a node gets only the first kind that it has. Regions end at the `cut`, which under
     a signed distance is 0 by default.
     """

@@ -83,6 +83,11 @@ function showRemarks() {
       `An edge's frequency is its share of ${data.runs ?? "the"} reruns; rarer ones are fainter.`,
     );
   }
+  if (data.axis.strips.length) {
+    notes.push(
+      "Values far beyond the rest are squeezed into the grey strips of the bars and the diagram.",
+    );
+  }
   if (isVolume()) {
     notes.push(
       "Hollow sources and targets lie on other slices. A loop is thick where it runs in the slice.",

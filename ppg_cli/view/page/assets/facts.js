@@ -60,7 +60,8 @@ function sizeOf(kind, { size, cells, mask, segments }) {
 function factsOf(node) {
   const facts = lifeOf(node, data.unit);
   for (const [kind, shape] of Object.entries(node.shapes)) {
-    if (kind !== "basin") facts.push([capital(KINDS[kind]), sizeOf(kind, shape)]);
+    const more = shape.size > node.basin?.size ? ", with all that merges into it" : "";
+    if (kind !== "basin") facts.push([capital(KINDS[kind]), sizeOf(kind, shape) + more]);
   }
   if (node.inPlace !== undefined) facts.push(["In place", `in ${percent(node.inPlace)} of reruns`]);
   return facts;

@@ -90,11 +90,23 @@ function arrows(view, route) {
   });
 }
 
-/** Its own ticks name the infinities. Once it is zoomed, Plotly's serve better. */
+/** Its own ticks name the infinities. Once it is zoomed Plotly's serve better, unless it has strips. */
 function valueAxis(panel, title) {
-  const { range, ticks, texts } = data.axis;
-  const own = state.windows[panel] ? {} : { tickvals: ticks, ticktext: texts };
+  const { range, ticks, texts, strips } = data.axis;
+  const own = state.windows[panel] && !strips.length ? {} : { tickvals: ticks, ticktext: texts };
   return axis(escaped(data.axis[title]), { range: [...range], ...own });
+}
+
+/** The grey strips at the ends of an axis, into which far-out values are squeezed. */
+function stripShapes(along, across) {
+  const look = { type: "rect", layer: "below", fillcolor: "#ededed", line: { width: 0 } };
+  const span = { [`${across}ref`]: "paper", [`${across}0`]: 0, [`${across}1`]: 1 };
+  return data.axis.strips.map(([start, end]) => ({
+    ...look,
+    ...span,
+    [`${along}0`]: start,
+    [`${along}1`]: end,
+  }));
 }
 
 function drawBars(view) {
@@ -141,7 +153,10 @@ function drawBars(view) {
       tickvals: named.map((node) => node.rank),
       ticktext: named.map((node) => `${node.id}`),
     }),
-    shapes: level === undefined ? [] : [{ ...line, line: { color: SKY, width: 2 } }],
+    shapes: [
+      ...stripShapes("x", "y"),
+      ...(level === undefined ? [] : [{ ...line, line: { color: SKY, width: 2 } }]),
+    ],
     hovermode: "y",
   };
   const silent = starts.map((trace) => ({ ...trace, mode: "markers", hoverinfo: "skip" }));
@@ -160,7 +175,7 @@ function drawDiagram(view) {
     y1: end,
     line: { color: FAINT, width: 1 },
   };
-  const shapes = [diagonal];
+  const shapes = [...stripShapes("x", "y"), ...stripShapes("y", "x"), diagonal];
   if (view.level !== undefined) {
     const alive = { x0: start, x1: view.level, y0: view.level, y1: end };
     shapes.push({ type: "rect", ...alive, fillcolor: SKY, opacity: 0.2, line: { width: 0 } });
