@@ -127,7 +127,7 @@ def test_max_dim_leaves_the_lower_dimensions_as_they_are():
 
 
 @pytest.mark.parametrize(
-    "shape", [(5000,), (150, 130), (27, 30, 25), (8, 7, 9, 8), (2, 2, 3000), (200, 7, 8)]
+    "shape", [(5000,), (260, 270), (27, 30, 25), (8, 7, 9, 8), (2, 2, 3000), (200, 7, 8)]
 )
 @pytest.mark.parametrize("levels", [3, 40, 2**40])
 @pytest.mark.parametrize("construction", "TV")
