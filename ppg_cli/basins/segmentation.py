@@ -159,8 +159,8 @@ def _chosen_tau(catchments: Catchments, deaths: Floats, cut: float) -> float:
         longer, nodes = np.count_nonzero(lives > tau), int(np.count_nonzero(lives))
         report.notice(
             f"chose --min-persistence {tau:.15g}, at the clearest gap among the persistences: "
-            f"{longer:,} of {report.plural(nodes, 'node')} last longer. Give another to split "
-            "or merge more"
+            f"{longer:,} of {report.plural(nodes, 'node')} are more persistent. Lower it "
+            "to split more, or raise it to merge more"
         )
     return tau
 

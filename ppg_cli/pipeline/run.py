@@ -12,7 +12,7 @@ from ppg_cli.formats.kinds import kind_named
 from ppg_cli.pipeline.inputs import files_read, is_collection, is_folder
 from ppg_cli.pipeline.output import Output, check_outputs, is_terminal, names_one_file, write
 from ppg_cli.pipeline.step import Shown, Step
-from ppg_cli.runtime import memory, threads
+from ppg_cli.runtime import memory, report, threads
 from ppg_cli.runtime.store import delivering
 
 
@@ -46,6 +46,9 @@ def run(
             write(result, outputs[is_summarised:])
     if is_summarised:
         show(step.summary(result))
+    elif is_terminal(None) and not is_terminal(output):
+        for line in step.headline(result):
+            report.notice(line)
     step.announce(result)
 
 

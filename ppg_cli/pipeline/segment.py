@@ -27,13 +27,18 @@ from ppg_cli.runtime.report import plural
 
 @dataclass(frozen=True)
 class Segment(Step):
-    """Label and measure each pore, grain or cell, and find the throats between them.
+    """Count, label and measure each pore, grain or cell, and find the throats between them.
 
-    INPUT is an image, its filtration or its reduction; or stored segments, to convert. Each pixel
-    below the cut goes to the basin of one node of dimension 0. So dark objects are found, and with
-    --superlevel bright ones. To part objects by their shape, add --signed-distance.
+    Each object gets a basin: its pixels, with one label and one row of X.csv. Its size is in the
+    columns volume and equivalent_diameter. A throat is the passage between two basins that touch.
 
-    Without -o, a terminal gets a summary and a pipe gets the stored form. A batch also writes
+    For pores, give --signed-distance T, where values above T are solid. For grains or cells that
+    touch, add --superlevel, and they are parted at their necks. To part bright spots by their
+    brightness instead, give --superlevel, and a --cut V above the background; for dark spots, leave
+    out --superlevel. In a noisy image, add --smooth 1.
+
+    INPUT is an image, its filtration or its reduction. It may also be stored segments, to convert
+    them. Without -o, a terminal gets a summary and a pipe gets the stored form. A batch also writes
     summary.csv, with a row for each input.
     """
 
@@ -42,10 +47,16 @@ class Segment(Step):
         "X.openpnm.csv, a label image, or a figure such as X.png; for a batch, a folder."
     )
     EXAMPLES = """
+        # The size of each pore, with a label image; and the same as a picture:
         ppg segment sample_data/volume.tif --signed-distance 128 -o pores.csv --labels pores.tif
+        ppg segment sample_data/volume.tif --signed-distance 128 -o pores.png
+        # Count cells that touch, and are brighter than 50:
+        ppg segment sample_data/images/cluster.png --signed-distance 50 --superlevel -o cells.csv
+        # Count the bright spots in each image of a folder:
+        ppg segment sample_data/images --superlevel --cut 100 --format csv -o spots
+        # Store everything, and make a pore network for OpenPNM from that:
         ppg segment sample_data/volume.tif --signed-distance 128 -o pores.segments.npz
         ppg segment pores.segments.npz --format openpnm -o network.csv
-        ppg segment sample_data/images --superlevel --cut 100 --format csv -o spots
     """
     TAKES, KIND, TABLE = "segment", "segments", ("summary.csv", "segments")
 
@@ -106,10 +117,18 @@ class Segment(Step):
                     "make the signed distance with --spacing header to have one unit"
                 )
 
-    def summary(self, found: Segments) -> Iterator[Shown]:
+    def headline(self, found: Segments) -> Iterator[str]:
         counts = f"{plural(len(found), 'basin')}, {plural(len(found.throat_ends), 'throat')}"
         yield f"{counts} ({spell_all(found.selection)})"
-        yield f"porosity {found.porosity:.2%}"
+        if "cut" not in found.selection:
+            yield "every pixel has a label; to leave out a background, give --cut V"
+        elif found.superlevel:  # which finds grains or cells, and seldom pores
+            yield f"the basins fill {found.porosity:.2%} of the image"
+        else:
+            yield f"porosity {found.porosity:.2%}"
+
+    def summary(self, found: Segments) -> Iterator[Shown]:
+        yield from self.headline(found)
         yield ""
         unit = unit_of_values(found.preparation, found.geometry)
         columns = ["axis", "connected porosity", "percolates at"]

@@ -105,6 +105,10 @@ class Step(Options):
         """What a person at a terminal gets in place of the data, if the step defines it."""
         raise NotImplementedError
 
+    def headline(self, result: Any) -> Iterable[str]:
+        """What a person at a terminal is told when the data goes to a file."""
+        return ()
+
     def announce(self, result: Any) -> None:
         """Give notice of what has been written."""
 

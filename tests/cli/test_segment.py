@@ -261,7 +261,13 @@ def test_a_terminal_gets_a_summary(ppg_terminal):
     image[1:4, :], image[1, 3], image[3, 3] = 0, 1, 1
     np.save("neck.npy", image)
     shown = ppg_terminal(
-        "segment", "neck.npy", "--signed-distance", 0, "--labels", "neck.tif", env={"NO_COLOR": "1"}
+        "segment",
+        "neck.npy",
+        "--signed-distance",
+        0,
+        "--labels",
+        "neck.tif",
+        env={"NO_COLOR": "1", "TERM": "dumb"},
     ).out
     assert [line.split() for line in shown.splitlines()[-6:]] == [
         ["2", "basins,", "1", "throat", "(--min-persistence", "0.5", "--cut", "0)"],
@@ -272,6 +278,21 @@ def test_a_terminal_gets_a_summary(ppg_terminal):
         ["1", "54.29%", "-1", "1"],
     ]
     assert tifffile.imread("neck.tif").max() == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "lines"),
+    [
+        ("--cut 5", ["2 basins, 0 throats", "porosity 40.00%"]),
+        ("--cut 5 --superlevel", ["3 basins, 0 throats", "the basins fill 60.00%"]),
+        ("", ["2 basins, 1 throat", "to leave out a background, give --cut"]),
+    ],
+)
+def test_a_terminal_is_told_the_count_when_the_table_goes_to_a_file(ppg_terminal, options, lines):
+    np.save("dips.npy", np.array([[9, 0, 9, 1, 9]], np.uint8))
+    arguments = f"dips.npy --min-persistence 1 {options} -o dips.csv".split()
+    run = ppg_terminal("segment", *arguments, env={"NO_COLOR": "1"})
+    assert all(line in run.out + run.err for line in lines)
 
 
 @pytest.mark.parametrize(
