@@ -47,6 +47,8 @@ MAX_LINKS = 300_000
 QUICK_COOLING = np.geomspace(0.4, 0.07, 16)
 SLOW_COOLINGS = np.geomspace(0.4, 0.07, 30), np.geomspace(1, 0.03, 30)
 NOISES = 1, 0.5
+# A very short list goes through the noises up to four times, for the work of so many routes.
+SHAKEN_ROUTES = 22_500
 SINKHORN_STEPS = 5
 
 
@@ -78,7 +80,7 @@ def _search(routes: Shortlist, bound: float) -> Minimum:
     descend, value = partial(routes.descend, bound=bound, least_gain=1e-4), attrgetter("value")
     best = min((descend(_propagate_beliefs(routes, each)) for each in SLOW_COOLINGS), key=value)
     random = np.random.default_rng(0)
-    for size in NOISES:
+    for size in NOISES * int(np.clip(SHAKEN_ROUTES // len(routes.costs), 1, 4)):
         noise = size * _edge_gain(routes.objective) * random.random(len(routes.costs))
         best = min(best, descend(routes.vertex(routes.gradient(best.plan) + noise)), key=value)
     return best
