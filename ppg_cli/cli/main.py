@@ -39,6 +39,8 @@ EXAMPLES = """
 ppg segment sample_data/volume.tif --signed-distance 128 -o pores.csv
 # Where a segmentation is wrong:
 ppg match sample_data/truth sample_data/predicted --superlevel -o errors.csv
+# How many components, loops and voids there are at each threshold:
+ppg plot sample_data/volume.tif --show betti -o betti.png
 # The graph, in one go and stage by stage:
 ppg graph sample_data/pants.csv -o pants.graph.json
 ppg filter sample_data/pants.yaml | ppg reduce - | ppg graph -

@@ -16,7 +16,7 @@ COMMANDS = {
     "features": ("features", "Describe each image by a row of numbers, for statistics."),
     "cycles": ("cycles", "Show where features lie, as regions or as loops."),
     "stability": ("stability", "Say which edges to trust, by rerunning with noise."),
-    "plot": ("plot", "Draw a figure, or a page to explore in a browser."),
+    "plot": ("plot", "Draw Betti curves, sizes, or a page to explore in a browser."),
 }
 
 
