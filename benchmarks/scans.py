@@ -95,16 +95,15 @@ def large_rock(given):
     row("1024³ against 8 GB", large.megabytes, 8000, "MB", at_most=1)
     each = 1e9 * large.seconds / 1024**3, 1e9 * small.seconds / 256**3
     row("time per voxel, against 256³", *each, "ns", at_most=1.5)
-    busy = large.cpu_seconds / large.seconds
-    serial = (cores() * large.seconds - large.cpu_seconds) / (cores() - 1 or 1) / large.cpu_seconds
+    cores_busy(large)
+
+
+def cores_busy(cost):
+    """The serial share is the time for which the other cores are idle, over the processor time."""
+    idle = (cores() * cost.seconds - cost.cpu_seconds) / max(cores() - 1, 1)
+    busy, serial = cost.cpu_seconds / cost.seconds, idle / cost.cpu_seconds
     note = f"{busy:.2f} cores busy; serial share {serial:.1%}"
-    row(
-        "clock against processor time",
-        large.seconds,
-        large.cpu_seconds,
-        at_most=1 / 1.85,
-        note=note,
-    )
+    row("clock against processor time", cost.seconds, cost.cpu_seconds, at_most=1 / 1.85, note=note)
 
 
 def bounded(given):

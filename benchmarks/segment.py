@@ -51,6 +51,7 @@ def large(given, side=1024):
     with scans.folder() as own:
         arguments = scans.rock(own, given, side)
         graph, ours = scans.run(own, "its graph", *arguments), segmenting(own, arguments, rounds=1)
+    scans.cores_busy(graph)
     row("time, against its graph", ours.seconds, graph.seconds, at_most=1.5)
     row("against 4 GB", ours.megabytes, 4000, "MB", at_most=1)
 
