@@ -20,7 +20,9 @@ function unitTo(power) {
   return unit + ["", "²", "³", "⁴"][power - 1];
 }
 
-const measured = (x, power) => withUnit(rounded(x), unitTo(power));
+/** Counts of pixels and faces keep all their digits. */
+const measured = (x, power) =>
+  withUnit(rounded(x, !data.picture.unit && Number.isInteger(x) ? 7 : 4), unitTo(power));
 
 /** A value and where it is reached. A pixel is a button that takes the picture there. */
 function eventAt(name, value, place) {
