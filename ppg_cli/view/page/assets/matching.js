@@ -114,6 +114,8 @@ async function start() {
   showLayers(layerName, chooseLayer);
   const isCut = data.layers.some(({ nodes, error }) => nodes.length < error);
   const remarks = [
+    data.layers.some(({ dim, error }) => dim === 0 && error) &&
+      "The oldest components of A and B always match. If they lie apart, a component that both have may be marked in place of one of them.",
     isCut && "Only the most persistent are listed and marked; a larger --top shows more.",
     isVolume() && "Hollow marks lie on other slices. Loops are seen through all.",
   ];
