@@ -108,9 +108,11 @@ def test_from_python():
     tiles = ppg_cli.feature_table({"m": MOVIE}, axes="TYX", frame="10:", tile=9)
     assert tiles.names == ["m --frame 10 --crop 0:9,0:9"]
     assert np.array_equal(tiles.features, ppg_cli.feature_table([MOVIE[10, :, :9]]).features)
-    for function in (load, pairing_graph, ppg_cli.figure, ppg_cli.stability):
+    for function in (load, pairing_graph, ppg_cli.stability):
         with pytest.raises(PpgError, match="for a batch, all"):
             function("movie.tif", frame="all")
+    with pytest.raises(PpgError, match="share a figure only under show="):
+        ppg_cli.figure("movie.tif", frame="all")
 
 
 def test_an_input_without_such_parts_fails_alone(ppg):

@@ -90,7 +90,7 @@ def test_formats_with_an_origin_alone(tmp_path, name):
     assert_as_simpleitk(written(tmp_path / name, placed(IMAGE, 0, oblique=False)))
 
 
-@pytest.mark.parametrize("codes", itertools.product(range(3), repeat=2))
+@pytest.mark.parametrize("codes", list(itertools.product(range(3), repeat=2)))
 def test_nifti_s_two_affines(tmp_path, codes):
     image = nibabel.Nifti1Image(IMAGE, None)
     for seed, (set_form, code) in enumerate(
