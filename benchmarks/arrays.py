@@ -1,6 +1,8 @@
 """From an array in memory to its whole graph."""
 
+import hashlib
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -38,9 +40,17 @@ def volumes(given):
     verdict("geometric mean", mean, 1 / 30, f"{1 / mean:.1f}× faster")
 
 
+def hashing(count):
+    """Work that shares nothing. On a shared host, even that may not gain twofold."""
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(hashlib.sha512, [bytes(2**20)] * 200))
+
+
 def two_threads(_):
     """By Amdahl's law, a serial share s lets two threads gain 2 / (1 + s)."""
     heading("Two threads against one, on a volume that is held whole")
+    (two, one), _ = medians(partial(hashing, 2), partial(hashing, 1), rounds=9)
+    row("hashing, the most to be had", two, one, note=f"{one / two:.2f} times as fast")
     distance = signed_distance(images.grains((230, 200, 260), 5), 0)
     for name, image in {
         "smooth distance 230×200×260": distance,
