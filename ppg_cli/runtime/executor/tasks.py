@@ -144,6 +144,7 @@ class Executor(ABC):
 
         start_what_fits()
         while running:
+            has_next()  # now, so that no worker stands idle while its next task's cost is found
             outcome = self._wait()
             del running[outcome.position]
             yield outcome
