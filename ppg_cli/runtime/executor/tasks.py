@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from contextvars import copy_context
 from functools import partial
+from itertools import islice
 from threading import Thread
 from typing import Any, NamedTuple, Self
 
@@ -127,9 +128,9 @@ class Executor(ABC):
         started = 0
 
         def has_next() -> bool:
-            for item in () if ready else [urgent.popleft()] if urgent else rest:
-                ready.append((item, cost(item) if cost else 0))
-                break
+            if not ready:
+                following = [urgent.popleft()] if urgent else islice(rest, 1)
+                ready.extend((item, cost(item) if cost else 0) for item in following)
             return bool(ready)
 
         def start_what_fits() -> None:
